@@ -1,0 +1,100 @@
+/* Substruct: non-overlapping domain decomposition solvers for PETSc.
+
+   A program that loads the plugin with -dll_append needs nothing from this header. */
+#ifndef SUBSTRUCT_H
+#define SUBSTRUCT_H
+
+#include <petscksp.h>
+
+#define SUBSTRUCT_VERSION_MAJOR 0
+#define SUBSTRUCT_VERSION_MINOR 1
+#define SUBSTRUCT_VERSION_PATCH 0
+
+#if defined(__cplusplus)
+  #define SUBSTRUCT_EXTERN extern "C" __attribute__((visibility("default")))
+#else
+  #define SUBSTRUCT_EXTERN extern __attribute__((visibility("default")))
+#endif
+
+#define PCBDD        "bdd"
+#define PCFETI       "feti"
+#define PCHYBRIDDD   "hybriddd"
+#define PCMIXEDDD    "mixeddd"
+#define KSPPROJECTED "projected"
+
+SUBSTRUCT_EXTERN PetscErrorCode SubstructInitializePackage(void);
+
+/* Shared by the four preconditioners */
+
+typedef enum { PC_DD_SCALING_MULTIPLICITY, PC_DD_SCALING_STIFFNESS, PC_DD_SCALING_SHEAR, PC_DD_SCALING_DELUXE } PCDDScaling;
+typedef enum { PC_DD_KERNEL_AUTO, PC_DD_KERNEL_ALGEBRAIC, PC_DD_KERNEL_GEOMETRIC } PCDDKernel;
+typedef enum { PC_DD_CONSTRAINTS_AUGMENT, PC_DD_CONSTRAINTS_CONDENSE } PCDDConstraintHandling;
+typedef enum {
+  PC_DD_CONSTRAINT_CORNERS   = 1,
+  PC_DD_CONSTRAINT_TRIANGLES = 2,
+  PC_DD_CONSTRAINT_EDGES     = 4,
+  PC_DD_CONSTRAINT_FACES     = 8,
+  PC_DD_CONSTRAINT_MOMENTS   = 16,
+  PC_DD_CONSTRAINT_STRAINS   = 32
+} PCDDConstraint;
+
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomains(PC, PetscInt, const Mat[], const IS[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomainsPerRank(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomainSize(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetCapture(PC, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetComponents(PC, IS);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetScaling(PC, PCDDScaling);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetShearModuli(PC, PetscInt, const Vec[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetKernel(PC, PCDDKernel);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraints(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintVectors(PC, PetscInt, const Vec[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintHandling(PC, PCDDConstraintHandling);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetAdaptiveThreshold(PC, PetscReal);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSubdomainCount(PC, PetscInt *, PetscInt *);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetCoarseSize(PC, PetscInt *);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);
+
+/* PCBDD */
+
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetBalance(PC, PetscBool);
+
+/* PCFETI */
+
+typedef enum { PC_FETI_PRECONDITIONER_DIRICHLET, PC_FETI_PRECONDITIONER_LUMPED, PC_FETI_PRECONDITIONER_SUPERLUMPED } PCFETIPreconditioner;
+typedef enum { PC_FETI_PROJECTOR_IDENTITY, PC_FETI_PROJECTOR_SUPERLUMPED, PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_DIRICHLET } PCFETIProjector;
+typedef enum { PC_FETI_SPLITTING_NONE, PC_FETI_SPLITTING_CLASSICAL, PC_FETI_SPLITTING_CONDENSED } PCFETISplitting;
+typedef enum { PC_FETI_MULTIPLIERS_REDUNDANT, PC_FETI_MULTIPLIERS_NONREDUNDANT, PC_FETI_MULTIPLIERS_ORTHONORMAL, PC_FETI_MULTIPLIERS_LOCAL } PCFETIMultipliers;
+
+SUBSTRUCT_EXTERN PetscErrorCode PCFETISetPreconditioner(PC, PCFETIPreconditioner);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETISetProjector(PC, PCFETIProjector);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETISetSplitting(PC, PCFETISplitting);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETISetMultipliers(PC, PCFETIMultipliers);
+
+/* PCHYBRIDDD */
+
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetTreatment(PC, const char[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetDualUnknowns(PC, IS);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetDualFields(PC, PetscInt, const PetscInt[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetProjector(PC, PCFETIProjector);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetBalance(PC, PetscBool);
+
+/* PCMIXEDDD */
+
+typedef enum { PC_MIXEDDD_STIFFNESS_NEIGHBOR, PC_MIXEDDD_STIFFNESS_STRIP, PC_MIXEDDD_STIFFNESS_LUMPED } PCMixedDDStiffness;
+typedef enum { PC_MIXEDDD_COARSE_NONE, PC_MIXEDDD_COARSE_RIGID, PC_MIXEDDD_COARSE_INTERFACE } PCMixedDDCoarse;
+
+SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetStiffness(PC, PCMixedDDStiffness);
+SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetStripLayers(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetCoarse(PC, PCMixedDDCoarse);
+
+/* KSPPROJECTED */
+
+typedef enum { KSP_PROJECTED_AUTO, KSP_PROJECTED_CG, KSP_PROJECTED_GMRES } KSPProjectedMethod;
+
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetMethod(KSP, KSPProjectedMethod);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRestart(KSP, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetConstraints(KSP, Mat, Vec);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetMultipliers(KSP, Vec *);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetAugmentation(KSP, PetscInt, const Vec[]);
+
+#endif

@@ -1,0 +1,64 @@
+/* Agreement between ranks: on failures, flags and counts. */
+#include "sys/sys.h"
+
+/* Keeps the first failure; later ones are usually its consequences. */
+void FaultRecord(Fault *fault, PetscErrorCode code, const char format[], ...)
+{
+  va_list arguments;
+
+  if (fault->code) return;
+  fault->code = code;
+  va_start(arguments, format);
+  (void)vsnprintf(fault->message, sizeof(fault->message), format, arguments);
+  va_end(arguments);
+}
+
+/* Collective. Raises on every rank the fault of the lowest rank that has one.
+   The error is raised on PETSC_COMM_SELF: on a wider communicator PETSc's handler lets only rank 0 return. */
+PetscErrorCode FaultRaise(MPI_Comm comm, const Fault *fault)
+{
+  PetscMPIInt rank, size, first;
+  Fault       shared = *fault;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  first = fault->code ? rank : size;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
+  if (first == size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Bcast(&shared, (int)sizeof(shared), MPI_BYTE, first, comm));
+  SETERRQ(PETSC_COMM_SELF, shared.code, "%s", shared.message);
+}
+
+PetscErrorCode AnyRank(MPI_Comm comm, PetscBool mine, PetscBool *any)
+{
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(MaxOverRanks(comm, mine ? 1 : 0, &count));
+  *any = (PetscBool)(count > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SumOverRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(&mine, sum, 1, MPIU_INT, MPI_SUM, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MaxOverRanks(MPI_Comm comm, PetscInt mine, PetscInt *largest)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(&mine, largest, 1, MPIU_INT, MPI_MAX, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The global number of this rank's first item, when every rank has `mine` of them. */
+PetscErrorCode SumOverLowerRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Scan(&mine, sum, 1, MPIU_INT, MPI_SUM, comm));
+  *sum -= mine;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

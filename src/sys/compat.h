@@ -1,0 +1,21 @@
+/* Differences between PETSc versions. No other file tests PETSC_VERSION. */
+#ifndef SUBSTRUCT_COMPAT_H
+#define SUBSTRUCT_COMPAT_H
+
+#include <petsc/private/petscimpl.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "Substruct needs PETSc 3.18 or later"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *OptionItems;
+#else
+typedef PetscOptionItems OptionItems;
+#endif
+
+#endif

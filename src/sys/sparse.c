@@ -1,0 +1,198 @@
+/* Square sparse matrices on plain arrays. */
+#include "sys/sys.h"
+
+/* Leaves everything but start[0] for the caller to fill. */
+PetscErrorCode SparseAllocate(PetscInt size, PetscInt entries, Sparse *matrix)
+{
+  PetscFunctionBegin;
+  matrix->size = size;
+  PetscCall(PetscMalloc1(size + 1, &matrix->start));
+  PetscCall(PetscMalloc1(entries, &matrix->column));
+  PetscCall(PetscMalloc1(entries, &matrix->value));
+  matrix->start[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseDestroy(Sparse *matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(matrix->start));
+  PetscCall(PetscFree(matrix->column));
+  PetscCall(PetscFree(matrix->value));
+  matrix->size = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline void Append(Sparse *matrix, PetscInt *entries, PetscInt column, PetscScalar value)
+{
+  matrix->column[*entries]    = column;
+  matrix->value[(*entries)++] = value;
+}
+
+/* Copies a square sequential matrix of any type that converts to AIJ. A missing diagonal entry becomes a stored zero. */
+PetscErrorCode SparseFromMat(Mat mat, Sparse *matrix)
+{
+  Mat                aij = mat;
+  PetscBool          is_aij, done;
+  PetscInt           size, entries = 0;
+  const PetscInt    *start, *column;
+  const PetscScalar *value;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATSEQAIJ, &is_aij));
+  if (!is_aij) PetscCall(MatConvert(mat, MATSEQAIJ, MAT_INITIAL_MATRIX, &aij));
+  PetscCall(MatGetRowIJ(aij, 0, PETSC_FALSE, PETSC_FALSE, &size, &start, &column, &done));
+  PetscCall(MatSeqAIJGetArrayRead(aij, &value));
+  PetscCall(SparseAllocate(size, size ? start[size] + size : 0, matrix));
+  for (PetscInt i = 0; i < size; i++) {
+    PetscInt k = start[i];
+
+    for (; k < start[i + 1] && column[k] < i; k++) Append(matrix, &entries, column[k], value[k]);
+    if (k == start[i + 1] || column[k] != i) Append(matrix, &entries, i, 0);
+    for (; k < start[i + 1]; k++) Append(matrix, &entries, column[k], value[k]);
+    matrix->start[i + 1] = entries;
+  }
+  PetscCall(MatSeqAIJRestoreArrayRead(aij, &value));
+  PetscCall(MatRestoreRowIJ(aij, 0, PETSC_FALSE, PETSC_FALSE, &size, &start, &column, &done));
+  if (!is_aij) PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseToMat(const Sparse *matrix, Mat *mat)
+{
+  PetscFunctionBegin;
+  PetscCall(MatCreate(PETSC_COMM_SELF, mat));
+  PetscCall(MatSetSizes(*mat, matrix->size, matrix->size, matrix->size, matrix->size));
+  PetscCall(MatSetType(*mat, MATSEQAIJ));
+  PetscCall(MatSeqAIJSetPreallocationCSR(*mat, matrix->start, matrix->column, matrix->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sorts a row that consists of a few ascending runs, as a row does after a renumbering by classes. */
+static void SortRow(PetscInt length, PetscInt column[], PetscScalar value[])
+{
+  for (PetscInt k = 1; k < length; k++) {
+    const PetscInt    moved_column = column[k];
+    const PetscScalar moved_value  = value[k];
+    PetscInt          j            = k;
+
+    for (; j > 0 && column[j - 1] > moved_column; j--) {
+      column[j] = column[j - 1];
+      value[j]  = value[j - 1];
+    }
+    column[j] = moved_column;
+    value[j]  = moved_value;
+  }
+}
+
+/* The principal submatrix on the distinct rows kept[], in that order. */
+PetscErrorCode SparseExtract(const Sparse *matrix, PetscInt size, const PetscInt kept[], Sparse *part)
+{
+  const PetscInt long_row = 256; /* beyond it, sorting by insertion costs more than it saves */
+  PetscInt      *renumbered, entries = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(matrix->size, &renumbered));
+  for (PetscInt i = 0; i < matrix->size; i++) renumbered[i] = -1;
+  for (PetscInt i = 0; i < size; i++) renumbered[kept[i]] = i;
+  for (PetscInt i = 0; i < size; i++)
+    for (PetscInt k = matrix->start[kept[i]]; k < matrix->start[kept[i] + 1]; k++) entries += renumbered[matrix->column[k]] >= 0;
+  PetscCall(SparseAllocate(size, entries, part));
+  entries = 0;
+  for (PetscInt i = 0; i < size; i++) {
+    const PetscInt first = entries;
+
+    for (PetscInt k = matrix->start[kept[i]]; k < matrix->start[kept[i] + 1]; k++)
+      if (renumbered[matrix->column[k]] >= 0) Append(part, &entries, renumbered[matrix->column[k]], matrix->value[k]);
+    part->start[i + 1] = entries;
+    if (entries - first < long_row) SortRow(entries - first, part->column + first, part->value + first);
+    else PetscCall(PetscSortIntWithScalarArray(entries - first, part->column + first, part->value + first));
+  }
+  PetscCall(PetscFree(renumbered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The conjugate transpose. */
+PetscErrorCode SparseAdjoint(const Sparse *matrix, Sparse *adjoint)
+{
+  const PetscInt size = matrix->size;
+  PetscInt      *next;
+
+  PetscFunctionBegin;
+  PetscCall(SparseAllocate(size, matrix->start[size], adjoint));
+  PetscCall(PetscCalloc1(size, &next));
+  for (PetscInt k = 0; k < matrix->start[size]; k++) next[matrix->column[k]]++;
+  for (PetscInt i = 0; i < size; i++) {
+    adjoint->start[i + 1] = adjoint->start[i] + next[i];
+    next[i]               = adjoint->start[i];
+  }
+  for (PetscInt i = 0; i < size; i++)
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) Append(adjoint, &next[matrix->column[k]], i, PetscConj(matrix->value[k]));
+  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* sum = matrix + factor * corner, where corner covers the last rows and columns. */
+PetscErrorCode SparseAddTrailing(const Sparse *matrix, PetscScalar factor, const Sparse *corner, Sparse *sum)
+{
+  const PetscInt shift   = matrix->size - corner->size;
+  PetscInt       entries = 0;
+
+  PetscFunctionBegin;
+  PetscCall(SparseAllocate(matrix->size, matrix->start[matrix->size] + corner->start[corner->size], sum));
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    const PetscInt corner_end = i < shift ? 0 : corner->start[i - shift + 1];
+    PetscInt       k = matrix->start[i], c = i < shift ? 0 : corner->start[i - shift];
+
+    while (k < matrix->start[i + 1] || c < corner_end) {
+      const PetscInt own = k < matrix->start[i + 1] ? matrix->column[k] : matrix->size, added = c < corner_end ? corner->column[c] + shift : matrix->size;
+      PetscScalar    value = 0;
+
+      if (own <= added) value += matrix->value[k++];
+      if (added <= own) value += factor * corner->value[c++];
+      Append(sum, &entries, PetscMin(own, added), value);
+    }
+    sum->start[i + 1] = entries;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool SameColumns(const Sparse *matrix, PetscInt a, PetscInt b)
+{
+  const PetscInt length = matrix->start[a + 1] - matrix->start[a];
+
+  if (length != matrix->start[b + 1] - matrix->start[b]) return PETSC_FALSE;
+  return (PetscBool)!memcmp(matrix->column + matrix->start[a], matrix->column + matrix->start[b], (size_t)length * sizeof(PetscInt));
+}
+
+/* Nodes are runs of rows with the same columns. Node k has the rows first[k] to first[k + 1] - 1; the caller frees first. */
+PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *first[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(matrix->size + 1, first));
+  *count = 0;
+  for (PetscInt i = 0; i < matrix->size; i++)
+    if (!i || !SameColumns(matrix, i - 1, i)) (*first)[(*count)++] = i;
+  (*first)[*count] = matrix->size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where value[] holds the diagonal entry of a row. */
+PetscInt SparseDiagonalPosition(const Sparse *matrix, PetscInt row)
+{
+  PetscInt low = matrix->start[row], high = matrix->start[row + 1] - 1;
+
+  while (low < high) {
+    const PetscInt middle = low + (high - low) / 2;
+
+    if (matrix->column[middle] < row) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+PetscBool SparseSamePattern(const Sparse *a, const Sparse *b)
+{
+  if (a->size != b->size || memcmp(a->start, b->start, (size_t)(a->size + 1) * sizeof(PetscInt)) != 0) return PETSC_FALSE;
+  return (PetscBool)(!a->size || !memcmp(a->column, b->column, (size_t)a->start[a->size] * sizeof(PetscInt)));
+}

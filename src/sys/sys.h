@@ -1,0 +1,39 @@
+/* The bottom layer: collective errors, and sparse and dense matrices on plain arrays. */
+#ifndef SUBSTRUCT_SYS_H
+#define SUBSTRUCT_SYS_H
+
+#include <petscksp.h>
+#include "sys/compat.h"
+
+/* A failure that one rank has met and the others do not know of yet. Start from {0}. */
+typedef struct {
+  PetscErrorCode code;
+  char           message[512];
+} Fault;
+
+void           FaultRecord(Fault *, PetscErrorCode, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+PetscErrorCode FaultRaise(MPI_Comm, const Fault *);
+PetscErrorCode AnyRank(MPI_Comm, PetscBool, PetscBool *);
+PetscErrorCode SumOverRanks(MPI_Comm, PetscInt, PetscInt *);
+PetscErrorCode MaxOverRanks(MPI_Comm, PetscInt, PetscInt *);
+PetscErrorCode SumOverLowerRanks(MPI_Comm, PetscInt, PetscInt *);
+
+/* A square matrix in compressed rows. Both triangles are stored, columns ascend within a row, and every row has a diagonal entry. */
+typedef struct {
+  PetscInt     size;
+  PetscInt    *start, *column;
+  PetscScalar *value;
+} Sparse;
+
+PetscErrorCode SparseAllocate(PetscInt, PetscInt, Sparse *);
+PetscErrorCode SparseDestroy(Sparse *);
+PetscErrorCode SparseFromMat(Mat, Sparse *);
+PetscErrorCode SparseToMat(const Sparse *, Mat *);
+PetscErrorCode SparseExtract(const Sparse *, PetscInt, const PetscInt[], Sparse *);
+PetscErrorCode SparseAdjoint(const Sparse *, Sparse *);
+PetscErrorCode SparseAddTrailing(const Sparse *, PetscScalar, const Sparse *, Sparse *);
+PetscErrorCode SparseFindNodes(const Sparse *, PetscInt *, PetscInt *[]);
+PetscInt       SparseDiagonalPosition(const Sparse *, PetscInt);
+PetscBool      SparseSamePattern(const Sparse *, const Sparse *);
+
+#endif
