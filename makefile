@@ -1,0 +1,131 @@
+# Substruct. docs/building.md describes every target and variable.
+MAKEFLAGS += --no-print-directory --no-builtin-rules
+.DELETE_ON_ERROR:
+
+ifneq ($(filter setup,$(MAKECMDGOALS)),)
+# PETSc may not exist until setup has run, so a second make looks for it and builds the other goals.
+later_goals := $(filter-out setup,$(MAKECMDGOALS))
+.PHONY: setup $(later_goals)
+setup:
+	@bash scripts/setup.sh
+	$(if $(later_goals),@$(MAKE) $(later_goals))
+$(later_goals): setup
+	@:
+else
+
+BUILD   ?= build
+PREFIX  ?= /usr/local
+CFLAGS  ?= -O3 -g
+MESHES  ?= ../shared/meshes
+CHOLMOD ?= 1
+JOBS    ?= $(shell getconf _NPROCESSORS_ONLN)
+
+build        := $(abspath $(BUILD))
+version_part  = $(shell sed -n 's/^.define SUBSTRUCT_VERSION_$1 *//p' include/substruct.h)
+major        := $(call version_part,MAJOR)
+version      := $(major).$(call version_part,MINOR).$(call version_part,PATCH)
+library      := $(build)/libsubstruct.so
+soname       := libsubstruct.so.$(major)
+
+.PHONY: all clean tutorials demo bench paper install dist FORCE
+all: $(library)
+
+include scripts/petsc.mk
+
+# Compiling and linking
+
+objects          = $(patsubst %.c,$(build)/obj/%.o,$1)
+library_sources := $(sort $(shell find src -name '*.c'))
+common_sources  := $(wildcard tutorials/common/*.c)
+support_sources := $(wildcard tests/support/*.c)
+tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
+linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
+c_sources       := $(library_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks) -name '*.c'))
+
+# ISO C forbids fused multiply-adds unless -ffp-contract allows them.
+source_flags  := -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(CPPFLAGS)
+compile       := $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast $(CFLAGS)
+library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(blas_libs) -ldl -lm
+link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
+announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
+quiet         := $(if $(V),,@)
+
+# A file that is rewritten only when its text changes, so that other flags or a removed source rebuild what they affect.
+remember = @mkdir -p $(@D) && echo '$1' | cmp -s - $@ || echo '$1' > $@
+$(build)/obj/flags: FORCE
+	$(require_petsc)
+	$(call remember,$(compile) $(LDFLAGS) $(library_libs))
+$(build)/obj/sources: FORCE
+	$(call remember,$(library_sources) $(common_sources) $(support_sources))
+
+$(build)/obj/%.o: %.c $(build)/obj/flags
+	$(call announce,CC)
+	$(quiet)$(compile) -MMD -MP -c $< -o $@
+
+$(library): $(call objects,$(library_sources)) $(build)/obj/sources
+	$(call announce,LD)
+	$(quiet)$(link) -shared -Wl,-soname,$(soname) $(library_libs)
+	$(quiet)ln -sf $(@F) $(@D)/$(soname)
+
+$(build)/obj/library.a: $(call objects,$(library_sources))
+$(build)/obj/common.a: $(call objects,$(common_sources))
+$(build)/obj/support.a: $(call objects,$(support_sources))
+$(build)/obj/%.a: $(build)/obj/sources
+	$(quiet)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
+
+# Tests link the library's objects, so they reach its internal functions. Tutorials do not link it at all.
+$(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,support.a common.a library.a)
+	$(call announce,LD)
+	$(quiet)$(link) $(hdf5_libs) $(library_libs)
+
+$(tutorials): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
+	$(call announce,LD)
+	$(quiet)$(link) $(hdf5_libs) $(petsc_libs) -lm
+
+fortran_tutorials := $(if $(have_fortran),$(patsubst %.F90,$(build)/%,$(wildcard tutorials/*.F90)))
+$(fortran_tutorials): $(build)/%: %.F90 $(build)/obj/flags
+	$(call announce,FC)
+	$(quiet)$(FC) -ffree-line-length-none $(patsubst -isystem%,-I%,$(petsc_includes)) $(LDFLAGS) -o $@ $< $(petsc_libs)
+
+-include $(patsubst %.o,%.d,$(call objects,$(c_sources)))
+
+tutorials: $(tutorials) $(fortran_tutorials)
+
+clean:
+	rm -rf $(addprefix $(build)/,obj harness lint tests tutorials benchmarks variants libsubstruct.so* substruct-*.tar.gz bracket.* bench.* paper.csv)
+
+# Running
+
+$(build)/bracket.msh: tutorials/bracket.geo
+	$(call announce,GMSH)
+	$(quiet)gmsh -3 -v 2 -o $@ $<
+
+demo: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
+	$(MPIEXEC) -n 2 $(build)/tutorials/mesh -mesh $(build)/bracket.msh -options_file tutorials/bracket.options \
+	  $(if $(hdf5_libs),-output $(build)/bracket.h5) -dll_append $(library) -ksp_type projected -pc_type bdd
+
+bench: $(library) $(tutorials)
+	@$(PYTHON) benchmarks/bench.py $(foreach name,CASES SOLVERS REPEATS LIMIT RANKS SIZE,$(if $($(name)),--$(name)='$($(name))'))
+
+paper: $(build)/benchmarks/paper
+	$< -output $(build)/paper.csv
+
+# Distributing
+
+install: $(library)
+	install -d '$(DESTDIR)$(PREFIX)/lib/pkgconfig' '$(DESTDIR)$(PREFIX)/include'
+	install -m 644 include/substruct.h '$(DESTDIR)$(PREFIX)/include'
+	install -m 755 $(library) '$(DESTDIR)$(PREFIX)/lib/libsubstruct.so.$(version)'
+	ln -sf libsubstruct.so.$(version) '$(DESTDIR)$(PREFIX)/lib/$(soname)'
+	ln -sf $(soname) '$(DESTDIR)$(PREFIX)/lib/libsubstruct.so'
+	sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(version)|' -e 's|@PETSC_CFLAGS@|$(PETSC_CFLAGS)|' -e 's|@PETSC_LIBS@|$(petsc_libs)|' \
+	  scripts/substruct.pc.in > '$(DESTDIR)$(PREFIX)/lib/pkgconfig/substruct.pc'
+
+distributed := $(wildcard makefile LICENSE *.md .clang-format .clang-tidy .gitignore .ci benchmarks docs include scripts src tests tutorials)
+dist:
+	@mkdir -p $(build)
+	tar -czf $(build)/substruct-$(version).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ \
+	  --transform 's,^,substruct-$(version)/,S' $(distributed)
+
+include scripts/checks.mk
+endif

@@ -1,0 +1,38 @@
+# Tests and lint.
+.PHONY: test test-builds test-sanitize lint format
+
+TIMEOUT ?= 120
+
+test:
+	$(require_petsc)
+	+@$(PYTHON) scripts/run_tests.py --only='$(ONLY)' --jobs=$(JOBS) --timeout=$(TIMEOUT) $(if $(REPLACE),--replace)
+
+test-builds:
+	+@bash scripts/test_builds.sh
+
+# Leaks are left to -malloc_dump, since MPI has its own. The tutorials are instrumented too, so they can load the library.
+test-sanitize:
+	+@ASAN_OPTIONS=detect_leaks=0 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test BUILD=$(build)/variants/sanitize TIMEOUT=600 \
+	  CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address'
+
+c_headers    := $(sort $(shell find $(wildcard include src tests tutorials benchmarks) -name '*.h'))
+shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh'))
+python_files := $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.py'))
+mpi_includes  = $(patsubst -I%,-isystem%,$(filter -I%,$(shell $(CC) -show)))
+c_checks     := $(patsubst %.c,$(build)/lint/%.ok,$(c_sources))
+
+$(c_checks): $(build)/lint/%.ok: %.c $(c_headers) .clang-tidy $(build)/obj/flags
+	$(call announce,LINT)
+	$(quiet)$(compile) -Werror -c $< -o /dev/null
+	$(quiet)clang-tidy --quiet $< -- $(source_flags) $(mpi_includes) -fno-caret-diagnostics
+	@touch $@
+
+lint:
+	@clang-format --dry-run --Werror $(c_sources) $(c_headers)
+	shellcheck --external-sources $(shell_files)
+	flake8 --max-line-length=160 $(python_files)
+	mypy --strict --ignore-missing-imports --cache-dir=$(build)/lint/mypy $(filter-out tests/%,$(python_files))
+	+@$(MAKE) --keep-going --silent -j$(JOBS) $(c_checks)
+
+format:
+	@clang-format -i $(or $(FILES),$(c_sources) $(c_headers))
