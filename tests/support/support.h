@@ -1,0 +1,103 @@
+/* What the tests share: linear systems and solvers described by strings of options, and checks on them. */
+#ifndef TESTS_SUPPORT_H
+#define TESTS_SUPPORT_H
+
+#include "model.h"
+
+#define LENGTH(array) ((PetscInt)(sizeof(array) / sizeof((array)[0])))
+
+/* options.c: options that live in the database, under a prefix of their own, for as long as their object does */
+
+typedef struct {
+  char text[1024], prefix[24];
+} OptionSet;
+
+PetscErrorCode OptionSetInsert(const char text[], OptionSet *);
+PetscErrorCode OptionSetRemove(const OptionSet *, PetscBool must_be_used);
+
+/* problem.c: a model as a distributed linear system */
+
+typedef enum { SOURCE_GIVEN, SOURCE_MATIS, SOURCE_AIJ, SOURCE_LOCAL } ProblemSource;
+
+typedef struct {
+  PetscBool block, components, coordinates, modes, shear;
+} ProblemHints;
+
+typedef struct {
+  OptionSet     options;
+  Model         model;
+  ProblemSource source;
+  ProblemHints  hints;
+  PetscBool     keep_supports; /* supported unknowns stay in the system, as diagonal rows */
+  PetscInt      idle_ranks;    /* the first ranks, which get no elements and no rows */
+  PetscInt     *row;           /* of component c of node n, at 6 n + c; -1 if there is none */
+  PetscInt      size, first, owned, block_size;
+  PetscInt     *unknown;   /* 6 n + c for each owned row */
+  Mat           matrix;    /* what the solver gets */
+  Mat           assembled; /* the same operator in AIJ form, which only the checks see */
+  Vec           load, solution;
+  PetscInt      first_part, part_count; /* the subdomains of this rank */
+  Mat          *local;
+  IS           *global;
+  Vec          *shear;
+} Problem;
+
+PetscErrorCode ProblemCreate(Problem *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode ProblemAssemble(Problem *);
+PetscErrorCode ProblemDestroy(Problem *);
+PetscErrorCode ProblemNoise(const Problem *, PetscInt seed, Vec *);
+PetscErrorCode ProblemRigidModes(const Problem *, PetscInt *, Vec[6]);
+PetscErrorCode ProblemCrossPoints(const Problem *, PetscInt component, Vec *);
+
+/* assembly.c */
+
+PetscErrorCode AssembleSubdomains(Problem *);
+PetscErrorCode AssembleOperators(Problem *);
+
+/* solver.c: a KSP on a problem */
+
+typedef struct {
+  OptionSet options;
+  Problem  *problem;
+  KSP       ksp;
+  PC        pc;
+  Vec       u;
+  PetscInt  iterations;
+} Solver;
+
+PetscErrorCode SolverCreate(Solver *, Problem *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+PetscErrorCode SolverPrepare(Solver *, Problem *, const char options[]);
+PetscErrorCode SolverConfigure(Solver *);
+PetscErrorCode SolverHandOver(Solver *);
+PetscErrorCode SolverSolve(Solver *);
+PetscErrorCode SolverDestroy(Solver *);
+
+/* checks.c: a failed check prints the options that repeat it with tests/methods.c, and the test goes on */
+
+#define TIGHT "-ksp_rtol 1e-10" /* for the checks against a direct solve */
+
+PetscErrorCode TestBegin(int *argc, char ***argv, const char help[]);
+int            TestEnd(void);
+PetscErrorCode Expect(const Solver *, int condition, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+PetscErrorCode Passed(const char what[]);
+PetscErrorCode Distance(Vec, Vec reference, PetscReal *);
+PetscErrorCode TrueResidual(const Solver *, PetscReal *);
+PetscErrorCode DirectSolve(Mat, Vec, Vec);
+PetscErrorCode DirectError(const Solver *, PetscReal *);
+PetscErrorCode ExpectResidual(const Solver *, PetscReal tolerance);
+PetscErrorCode ExpectDirect(const Solver *);
+PetscErrorCode ExpectFixedForm(const Solver *);
+PetscErrorCode ExpectCoarseSize(const Solver *, PetscInt);
+PetscErrorCode CheckAgainstDirect(Problem *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode CountIterations(Problem *, PetscInt *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+
+/* Formats a function's variable arguments into an array. */
+#define FORMAT_ARGUMENTS(text, format) \
+  do { \
+    va_list arguments; \
+    va_start(arguments, format); \
+    (void)vsnprintf(text, sizeof(text), format, arguments); \
+    va_end(arguments); \
+  } while (0)
+
+#endif
