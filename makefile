@@ -80,7 +80,7 @@ $(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,suppo
 
 $(tutorials): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
 	$(call announce,LD)
-	$(quiet)$(link) $(hdf5_libs) $(petsc_libs) -lm
+	$(quiet)$(link) $(petsc_libs) -lm
 
 fortran_tutorials := $(if $(have_fortran),$(patsubst %.F90,$(build)/%,$(wildcard tutorials/*.F90)))
 $(fortran_tutorials): $(build)/%: %.F90 $(build)/obj/flags

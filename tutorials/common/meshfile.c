@@ -1,0 +1,211 @@
+/* Reads, distributes and refines a Gmsh mesh with DMPlex, and turns it into a body. */
+#include "meshfile.h"
+#include <petscsf.h>
+
+/* DMPlex's reader takes its settings from the options alone. Of a second-order cell only the corners are kept. */
+static PetscErrorCode ReadPlex(const char path[], DM *plex)
+{
+  PetscOptions settings;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsCreate(&settings));
+  PetscCall(PetscOptionsInsertString(settings, "-dm_plex_gmsh_highorder 0 -dm_plex_gmsh_periodic 0 -dm_plex_gmsh_hybrid 0 -dm_plex_gmsh_spacedim 3"));
+  PetscCall(PetscOptionsSetValue(settings, "-dm_plex_gmsh_multiple_tags", "1"));
+  PetscCall(PetscOptionsPush(settings));
+  PetscCall(DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path, PETSC_TRUE, plex));
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckDimension(const char path[], const MeshFile *mesh)
+{
+  const char advice[] = "Once a model has physical groups Gmsh saves only their elements, so put the whole body in one";
+  PetscReal  low[3], high[3];
+
+  PetscFunctionBeginUser;
+  PetscCheck(mesh->dim > 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "The mesh %s has no surface or volume elements. %s", path, advice);
+  PetscCall(DMGetBoundingBox(mesh->plex, low, high));
+  PetscCheck(mesh->dim == 3 || high[2] - low[2] <= PETSC_SQRT_MACHINE_EPSILON * (high[0] - low[0]), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "The mesh %s has no volume elements, and its surfaces are not in the x-y plane. %s", path, advice);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* DMPlex returns no new mesh when it has nothing to do. */
+static PetscErrorCode Replace(DM *plex, DM changed)
+{
+  PetscFunctionBeginUser;
+  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMDestroy(plex));
+  *plex = changed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *mesh)
+{
+  PetscPartitioner partitioner;
+  DM               changed;
+
+  PetscFunctionBeginUser;
+  *mesh = (MeshFile){0};
+  PetscCall(MeshFileReadHeader(path, mesh));
+  PetscCall(ReadPlex(path, &mesh->plex));
+  PetscCall(DMGetDimension(mesh->plex, &mesh->dim));
+  PetscCall(CheckDimension(path, mesh));
+  PetscCall(DMPlexGetPartitioner(mesh->plex, &partitioner));
+  if (PetscDefined(HAVE_PTSCOTCH)) PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERPTSCOTCH));
+  PetscCall(PetscPartitionerSetFromOptions(partitioner));
+  PetscCall(DMPlexDistribute(mesh->plex, 0, NULL, &changed));
+  PetscCall(Replace(&mesh->plex, changed));
+  for (PetscInt level = 0; level < refinements; level++) {
+    PetscCall(DMPlexSetRefinementUniform(mesh->plex, PETSC_TRUE));
+    PetscCall(DMRefine(mesh->plex, PETSC_COMM_WORLD, &changed));
+    PetscCall(Replace(&mesh->plex, changed));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The body's nodes on a cell or face, in the order of the plex. */
+PetscErrorCode MeshFileGetNodes(const MeshFile *mesh, PetscInt point, PetscInt *count, PetscInt nodes[])
+{
+  PetscInt first, end, length, *closure = NULL;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMPlexGetDepthStratum(mesh->plex, 0, &first, &end));
+  PetscCall(DMPlexGetTransitiveClosure(mesh->plex, point, PETSC_TRUE, &length, &closure));
+  *count = 0;
+  for (PetscInt k = 0; k < length; k++)
+    if (closure[2 * k] >= first && closure[2 * k] < end) nodes[(*count)++] = closure[2 * k] - first;
+  PetscCall(DMPlexRestoreTransitiveClosure(mesh->plex, point, PETSC_TRUE, &length, &closure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlaceNodes(const MeshFile *mesh, Body *body)
+{
+  const PetscScalar *positions;
+  const PetscInt    *labels;
+  Vec                coordinates;
+  IS                 numbering;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMPlexGetVertexNumbering(mesh->plex, &numbering));
+  PetscCall(DMGetCoordinatesLocal(mesh->plex, &coordinates));
+  PetscCall(ISGetIndices(numbering, &labels));
+  PetscCall(VecGetArrayRead(coordinates, &positions));
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    body->nodes[n].label = labels[n] < 0 ? -(labels[n] + 1) : labels[n]; /* negative where another rank owns the vertex */
+    for (PetscInt i = 0; i < body->dim; i++) body->nodes[n].position[i] = PetscRealPart(positions[3 * n + i]);
+  }
+  PetscCall(VecRestoreArrayRead(coordinates, &positions));
+  PetscCall(ISRestoreIndices(numbering, &labels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeshFileCreateBody(const MeshFile *mesh, Body *body)
+{
+  PetscInt first_vertex, end_vertex, cell_count;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMPlexGetDepthStratum(mesh->plex, 0, &first_vertex, &end_vertex));
+  PetscCall(DMPlexGetHeightStratum(mesh->plex, 0, NULL, &cell_count));
+  PetscCall(BodyCreate(mesh->dim, end_vertex - first_vertex, cell_count, body));
+  PetscCall(PlaceNodes(mesh, body));
+  for (PetscInt c = 0; c < cell_count; c++) {
+    PetscCall(MeshFileGetNodes(mesh, c, &body->cells[c].node_count, body->cells[c].nodes));
+    PetscCall(DMPlexReorderCell(mesh->plex, c, body->cells[c].nodes));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A face between two ranks has an area on one of them only. */
+PetscErrorCode MeshFileGetOwnedArea(const MeshFile *mesh, PetscInt face, PetscReal *area)
+{
+  PetscSF         shared;
+  const PetscInt *borrowed;
+  PetscInt        count, position = -1;
+  PetscReal       centroid[3], normal[3];
+
+  PetscFunctionBeginUser;
+  PetscCall(DMGetPointSF(mesh->plex, &shared));
+  PetscCall(PetscSFGetGraph(shared, NULL, &count, &borrowed, NULL));
+  if (count > 0) PetscCall(PetscFindInt(face, count, borrowed, &position));
+  *area = 0;
+  if (position < 0) PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, face, area, centroid, normal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The tag that a name or number stands for among the groups of one dimension, or -1. An exact name wins over one in another letter case. */
+static PetscErrorCode FindTag(const MeshFile *mesh, const char name[], PetscInt dim, PetscInt *tag)
+{
+  char      *end;
+  const long number = strtol(name, &end, 10);
+
+  PetscFunctionBeginUser;
+  *tag = end == name || *end || number < 0 || number > INT_MAX ? -1 : (PetscInt)number;
+  for (int k = 0; k < mesh->name_count; k++) {
+    PetscBool alike;
+
+    PetscCall(PetscStrcasecmp(mesh->names[k].name, name, &alike));
+    if (!alike || mesh->names[k].dim != dim) continue;
+    *tag = mesh->names[k].tag;
+    if (!strcmp(mesh->names[k].name, name)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Refinement labels the edges and vertices inside a labelled point too; they are left out. */
+static PetscErrorCode CollectGroup(const MeshFile *mesh, const char name[], Group *group, PetscBool *exists)
+{
+  const PetscInt *points;
+  PetscInt        tag, first, end, size = 0;
+  IS              stratum = NULL;
+
+  PetscFunctionBeginUser;
+  PetscCall(FindTag(mesh, name, group->of_cells ? mesh->dim : mesh->dim - 1, &tag));
+  PetscCall(DMPlexGetDepthStratum(mesh->plex, group->of_cells ? mesh->dim : mesh->dim - 1, &first, &end));
+  if (tag > 0) PetscCall(DMGetStratumIS(mesh->plex, group->of_cells ? "Cell Sets" : "Face Sets", tag, &stratum));
+  if (stratum) {
+    PetscCall(ISGetLocalSize(stratum, &size));
+    PetscCall(PetscMalloc1(size, &group->points));
+    PetscCall(ISGetIndices(stratum, &points));
+    for (PetscInt k = 0; k < size; k++)
+      if (points[k] >= first && points[k] < end) group->points[group->count++] = points[k];
+    PetscCall(ISRestoreIndices(stratum, &points));
+    PetscCall(ISDestroy(&stratum));
+  }
+  PetscCallMPI(MPI_Allreduce(&group->count, &size, 1, MPIU_INT, MPI_MAX, PETSC_COMM_WORLD));
+  *exists = (PetscBool)(size > 0);
+  if (!*exists) PetscCall(PetscFree(group->points));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Looks among the groups of faces first, unless only cells will do. The caller frees group->points. */
+PetscErrorCode MeshFileGetGroup(const MeshFile *mesh, const char name[], PetscBool cells_only, Group *group)
+{
+  char      known[1024] = "";
+  PetscBool exists      = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  *group = (Group){0};
+  if (!cells_only) PetscCall(CollectGroup(mesh, name, group, &exists));
+  if (exists) PetscFunctionReturn(PETSC_SUCCESS);
+  group->of_cells = PETSC_TRUE;
+  PetscCall(CollectGroup(mesh, name, group, &exists));
+  if (exists) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < mesh->name_count; k++) {
+    const size_t used = strlen(known);
+
+    if (mesh->names[k].dim < (cells_only ? mesh->dim : mesh->dim - 1)) continue;
+    (void)snprintf(known + used, sizeof(known) - used, "%s\"%s\" (%d)", used ? ", " : "", mesh->names[k].name, mesh->names[k].tag);
+  }
+  SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "The mesh has no physical group \"%s\" of %s. Those with names are: %s", name,
+          cells_only ? "cells" : "faces or cells", known[0] ? known : "none");
+}
+
+PetscErrorCode MeshFileDestroy(MeshFile *mesh)
+{
+  PetscFunctionBeginUser;
+  PetscCall(DMDestroy(&mesh->plex));
+  PetscCall(PetscFree(mesh->names));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

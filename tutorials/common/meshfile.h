@@ -1,0 +1,37 @@
+/* A Gmsh mesh, distributed over the ranks, with its physical groups. */
+#ifndef TUTORIALS_MESHFILE_H
+#define TUTORIALS_MESHFILE_H
+
+#include "elasticity.h"
+#include <petscdmplex.h>
+
+typedef struct {
+  int  dim, tag;
+  char name[128];
+} GroupName;
+
+typedef struct {
+  DM         plex;
+  PetscInt   dim;
+  int        name_count;
+  GroupName *names;
+} MeshFile;
+
+/* This rank's part of a physical group. Cell c of the plex is cell c of the body. */
+typedef struct {
+  PetscBool of_cells; /* or else of faces, which are edges in 2D */
+  PetscInt  count, *points;
+} Group;
+
+/* meshheader.c */
+PetscErrorCode MeshFileReadHeader(const char[], MeshFile *);
+
+/* meshfile.c */
+PetscErrorCode MeshFileRead(const char[], PetscInt, MeshFile *);
+PetscErrorCode MeshFileCreateBody(const MeshFile *, Body *);
+PetscErrorCode MeshFileGetNodes(const MeshFile *, PetscInt, PetscInt *, PetscInt[]);
+PetscErrorCode MeshFileGetOwnedArea(const MeshFile *, PetscInt, PetscReal *);
+PetscErrorCode MeshFileGetGroup(const MeshFile *, const char[], PetscBool, Group *);
+PetscErrorCode MeshFileDestroy(MeshFile *);
+
+#endif

@@ -1,0 +1,186 @@
+/* Writes displacement and stress to NAME.h5, and beside it NAME.xdmf, which tells ParaView what they are. */
+#include "elasticity.h"
+
+#if defined(PETSC_HAVE_HDF5) && !defined(PETSC_USE_COMPLEX)
+  #include <petscviewerhdf5.h>
+
+typedef struct {
+  PetscViewer viewer;
+  FILE       *xdmf;
+  const char *data_name; /* without its folder, so that the two files can move together */
+} Files;
+
+static PetscErrorCode Describe(const Files *files, const char format[], ...)
+{
+  char    text[2 * PETSC_MAX_PATH_LEN];
+  va_list arguments;
+
+  PetscFunctionBeginUser;
+  va_start(arguments, format);
+  (void)vsnprintf(text, sizeof(text), format, arguments);
+  va_end(arguments);
+  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, files->xdmf, "%s\n", text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WriteArray(const Files *files, PetscObject array, const char name[], const char type[], int bytes, PetscInt rows, PetscInt columns)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectSetName(array, name));
+  PetscCall(PetscObjectView(array, files->viewer));
+  PetscCall(Describe(files, "  <DataItem Format='HDF' NumberType='%s' Precision='%d' Dimensions='%" PetscInt_FMT " %" PetscInt_FMT "'>%s:/%s</DataItem>", type,
+                     bytes, rows, columns, files->data_name, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateField(PetscInt local_rows, PetscInt rows, PetscInt columns, Vec *field)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecCreate(PETSC_COMM_WORLD, field));
+  PetscCall(VecSetSizes(*field, local_rows < 0 ? PETSC_DECIDE : local_rows * columns, rows < 0 ? PETSC_DETERMINE : rows * columns));
+  PetscCall(VecSetBlockSize(*field, columns));
+  PetscCall(VecSetType(*field, VECMPI));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Destroys the field. Without a kind, it is the geometry. */
+static PetscErrorCode WriteField(const Files *files, Vec *field, const char name[], const char kind[], const char center[])
+{
+  PetscInt size, columns;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecAssemblyBegin(*field));
+  PetscCall(VecAssemblyEnd(*field));
+  PetscCall(VecGetSize(*field, &size));
+  PetscCall(VecGetBlockSize(*field, &columns));
+  if (kind) PetscCall(Describe(files, "<Attribute Name='%s' AttributeType='%s' Center='%s'>", name, kind, center));
+  else PetscCall(Describe(files, "<Geometry GeometryType='XYZ'>"));
+  PetscCall(WriteArray(files, (PetscObject)*field, name, "Float", (int)sizeof(PetscReal), size / columns, columns));
+  PetscCall(Describe(files, kind ? "</Attribute>" : "</Geometry>"));
+  PetscCall(VecDestroy(field));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each cell is XDMF's code for its shape, followed by its nodes. */
+static PetscErrorCode WriteCells(const Files *files, const Body *body)
+{
+  const PetscInt codes[2][CELL_MAX_NODES + 1] = {{[3] = 4, [4] = 5}, {[4] = 6, [5] = 7, [6] = 8, [8] = 9}};
+  PetscInt      *entries, length = 0, cell_count;
+  IS             cells;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(body->cell_count * (CELL_MAX_NODES + 1), &entries));
+  for (PetscInt c = 0; c < body->cell_count; c++) {
+    entries[length++] = codes[body->dim - 2][body->cells[c].node_count];
+    for (PetscInt a = 0; a < body->cells[c].node_count; a++) entries[length++] = body->nodes[body->cells[c].nodes[a]].label;
+  }
+  PetscCall(ISCreateGeneral(PETSC_COMM_WORLD, length, entries, PETSC_OWN_POINTER, &cells));
+  PetscCall(ISGetSize(cells, &length));
+  PetscCallMPI(MPI_Allreduce(&body->cell_count, &cell_count, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(Describe(files, "<Topology TopologyType='Mixed' NumberOfElements='%" PetscInt_FMT "'>", cell_count));
+  PetscCall(WriteArray(files, (PetscObject)cells, "cells", "Int", (int)sizeof(PetscInt), length, 1));
+  PetscCall(Describe(files, "</Topology>"));
+  PetscCall(ISDestroy(&cells));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WriteNodeFields(const Files *files, const Body *body)
+{
+  Vec      positions, displacements;
+  PetscInt count;
+
+  PetscFunctionBeginUser;
+  PetscCall(BodyCountLabels(body, &count));
+  PetscCall(CreateField(PETSC_DECIDE, count, 3, &positions));
+  PetscCall(VecDuplicate(positions, &displacements));
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    PetscCall(VecSetValuesBlocked(positions, 1, &body->nodes[n].label, body->nodes[n].position, INSERT_VALUES));
+    PetscCall(VecSetValuesBlocked(displacements, 1, &body->nodes[n].label, body->nodes[n].displacement, INSERT_VALUES));
+  }
+  PetscCall(WriteField(files, &positions, "position", NULL, NULL));
+  PetscCall(WriteField(files, &displacements, "displacement", "Vector", "Node"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal VonMises(PetscReal stress[3][3])
+{
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < 3; i++) sum += PetscSqr(stress[i][i] - stress[(i + 1) % 3][(i + 1) % 3]) / 2 + 3 * PetscSqr(stress[i][(i + 1) % 3]);
+  return PetscSqrtReal(sum);
+}
+
+static PetscErrorCode WriteCellFields(const Files *files, const Body *body)
+{
+  Vec      stresses, equivalents;
+  PetscInt first;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateField(body->cell_count, PETSC_DETERMINE, 9, &stresses));
+  PetscCall(CreateField(body->cell_count, PETSC_DETERMINE, 1, &equivalents));
+  PetscCall(VecGetOwnershipRange(equivalents, &first, NULL));
+  for (PetscInt row = first; row < first + body->cell_count; row++) {
+    PetscReal stress[3][3];
+
+    PetscCall(BodyCellStress(body, &body->cells[row - first], stress));
+    PetscCall(VecSetValuesBlocked(stresses, 1, &row, (const PetscScalar *)stress, INSERT_VALUES));
+    PetscCall(VecSetValue(equivalents, row, VonMises(stress), INSERT_VALUES));
+  }
+  PetscCall(WriteField(files, &stresses, "stress", "Tensor", "Cell"));
+  PetscCall(WriteField(files, &equivalents, "von_mises", "Scalar", "Cell"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Meant for before the solve, so that a mistyped name costs no time. */
+PetscErrorCode BodyCheckResultName(const char name[])
+{
+  const char *slash = strrchr(name, '/');
+  char        folder[PETSC_MAX_PATH_LEN];
+  PetscBool   is_hdf5, writable;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscStrendswith(name, ".h5", &is_hdf5));
+  PetscCheck(is_hdf5, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "The name after -output must end in .h5, unlike %s", name);
+  (void)snprintf(folder, sizeof(folder), "%.*s.", slash ? (int)(slash + 1 - name) : 0, name);
+  PetscCall(PetscTestDirectory(folder, 'w', &writable));
+  PetscCheck(writable, PETSC_COMM_WORLD, PETSC_ERR_FILE_OPEN, "Cannot write %s: its folder is missing or read-only", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BodyWriteResults(const Body *body, const char name[])
+{
+  const char *slash = strrchr(name, '/');
+  char        xdmf_name[PETSC_MAX_PATH_LEN + 2];
+  Files       files = {.data_name = slash ? slash + 1 : name};
+
+  PetscFunctionBeginUser;
+  PetscCall(BodyCheckResultName(name));
+  (void)snprintf(xdmf_name, sizeof(xdmf_name), "%.*s.xdmf", (int)(strlen(name) - strlen(".h5")), name);
+  PetscCall(PetscFOpen(PETSC_COMM_WORLD, xdmf_name, "w", &files.xdmf));
+  PetscCall(PetscViewerHDF5Open(PETSC_COMM_WORLD, name, FILE_MODE_WRITE, &files.viewer));
+  PetscCall(PetscViewerHDF5SetBaseDimension2(files.viewer, PETSC_TRUE));
+  PetscCall(Describe(&files, "<?xml version='1.0'?>\n<Xdmf Version='3.0'><Domain><Grid Name='body' GridType='Uniform'>"));
+  PetscCall(WriteCells(&files, body));
+  PetscCall(WriteNodeFields(&files, body));
+  PetscCall(WriteCellFields(&files, body));
+  PetscCall(Describe(&files, "</Grid></Domain></Xdmf>"));
+  PetscCall(PetscViewerDestroy(&files.viewer));
+  PetscCall(PetscFClose(PETSC_COMM_WORLD, files.xdmf));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result for ParaView:  %s\n", xdmf_name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#else
+
+PetscErrorCode BodyCheckResultName(const char name[])
+{
+  PetscFunctionBeginUser;
+  SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_SUP_SYS, "Writing %s needs a PETSc with HDF5 and real scalars; leave out -output", name);
+}
+
+PetscErrorCode BodyWriteResults(PETSC_UNUSED const Body *body, const char name[])
+{
+  return BodyCheckResultName(name);
+}
+
+#endif
