@@ -40,7 +40,7 @@ common_sources  := $(wildcard tutorials/common/*.c)
 support_sources := $(wildcard tests/support/*.c)
 tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
 linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
-c_sources       := $(library_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks) -name '*.c'))
+c_sources       := $(library_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them.
 source_flags  := -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(CPPFLAGS)
@@ -82,10 +82,14 @@ $(tutorials): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
 	$(call announce,LD)
 	$(quiet)$(link) $(petsc_libs) -lm
 
-fortran_tutorials := $(if $(have_fortran),$(patsubst %.F90,$(build)/%,$(wildcard tutorials/*.F90)))
+# A PETSc may have no Fortran modules, or ones that another release of the compiler wrote.
+fortran_tutorials := $(patsubst %.F90,$(build)/%,$(wildcard tutorials/*.F90))
+compile_fortran   := $(FC) -ffree-line-length-none $(PETSC_CFLAGS)
 $(fortran_tutorials): $(build)/%: %.F90 $(build)/obj/flags
 	$(call announce,FC)
-	$(quiet)$(FC) -ffree-line-length-none $(patsubst -isystem%,-I%,$(petsc_includes)) $(LDFLAGS) -o $@ $< $(petsc_libs)
+	$(quiet)if echo 'use petscsys; end' | $(compile_fortran) -fsyntax-only -ffree-form -x f95 - 2>/dev/null; \
+	then $(compile_fortran) $(filter -fsanitize%,$(CFLAGS)) $(LDFLAGS) -o $@ $< $(petsc_libs); \
+	else echo "  left out: $(FC) cannot read this PETSc's Fortran modules"; fi
 
 -include $(patsubst %.o,%.d,$(call objects,$(c_sources)))
 
@@ -105,7 +109,8 @@ demo: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
 	  $(if $(hdf5_libs),-output $(build)/bracket.h5) -dll_append $(library) -ksp_type projected -pc_type bdd
 
 bench: $(library) $(tutorials)
-	@$(PYTHON) benchmarks/bench.py $(foreach name,CASES SOLVERS REPEATS LIMIT RANKS SIZE,$(if $($(name)),--$(name)='$($(name))'))
+	@$(PYTHON) benchmarks/bench.py --cases='$(CASES)' --solvers='$(SOLVERS)' $(addprefix --repeats=,$(REPEATS)) $(addprefix --limit=,$(LIMIT)) \
+	  $(addprefix --ranks=,$(RANKS)) $(addprefix --size=,$(SIZE))
 
 paper: $(build)/benchmarks/paper
 	$< -output $(build)/paper.csv

@@ -16,7 +16,7 @@ test-sanitize:
 	  CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address'
 
 c_headers    := $(sort $(shell find $(wildcard include src tests tutorials benchmarks) -name '*.h'))
-shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh'))
+shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh' -o -name '*.bash'))
 python_files := $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.py'))
 mpi_includes  = $(patsubst -I%,-isystem%,$(filter -I%,$(shell $(CC) -show)))
 c_checks     := $(patsubst %.c,$(build)/lint/%.ok,$(c_sources))

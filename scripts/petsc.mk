@@ -17,9 +17,8 @@ endif
 ifeq ($(filter command,$(origin FC)),)
   FC := $(call petsc_program,$(call petsc_variable,FC))
 endif
-MPIEXEC      ?= $(call petsc_variable,MPIEXEC)
-PYTHON       ?= python3
-have_fortran := $(wildcard $(petsc_root)/include/petscksp.mod)
+MPIEXEC ?= $(call petsc_variable,MPIEXEC)
+PYTHON  ?= python3
 
 # Conda's MPI wrappers call compilers that its PETSc package does not bring.
 ifneq ($(wildcard $(petsc_root)/conda-meta),)
@@ -52,6 +51,7 @@ export PETSC_DIR PETSC_ARCH MPIEXEC
 export MPICC             := $(CC)
 export PETSC_CFLAGS      := $(addprefix -I,$(petsc_folders))
 export PETSC_LIBS        := $(petsc_libs)
+export PETSC_PYTHON      := $(call petsc_variable,PYTHON)
 export SUBSTRUCT_BUILD   := $(build)
 export SUBSTRUCT_LIBRARY := $(library)
 export DATAFILESPATH     := $(realpath $(MESHES))

@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ["SUBSTRUCT_BUILD"])
 HARNESS = BUILD / "harness"
 FOLDERS = ("tests", "tutorials")
+SHELL_FOLDERS = ("tests", "scripts/tests")
 SKIP_STATUS = 77
 RUNS_PER_SCRIPT = 10  # a script may loop over options, so its limit is this many times that of one run
 
@@ -64,8 +65,7 @@ def find_tests() -> list[Test]:
         for script in sorted((HARNESS / folder).glob("run*.sh")):
             program = re.findall(r"^exec(?:utable)?='\.\./(.*)'", script.read_text(), re.MULTILINE)[0]
             tests.append(Test(f"{folder}/{script.stem[len('run'):]}", script, BUILD / folder / program))
-        tests += [Test(f"{folder}/{script.name}", script) for script in sorted((ROOT / folder).glob("*.sh"))]
-    return tests + [Test(f"scripts/{script.name}", script) for script in sorted((ROOT / "scripts").glob("check_*.sh"))]
+    return tests + [Test(f"{folder}/{script.name}", script) for folder in SHELL_FOLDERS for script in sorted((ROOT / folder).glob("*.sh"))]
 
 
 def build(tests: list[Test], jobs: int) -> bool:

@@ -32,7 +32,7 @@ if [ $# -gt 0 ]; then
 fi
 
 # petsc-dev brings MPI, CHOLMOD, MUMPS, SuperLU_DIST and HDF5. Any OpenBLAS will do, in place of the slow reference BLAS.
-packages=(gcc gfortran git pkg-config python3 petsc-dev slepc-dev python3-petsc4py-real libmetis-dev gmsh clang-format clang-tidy shellcheck flake8 mypy)
+packages=(gcc gfortran git pkg-config python3 petsc-dev slepc-dev python3-petsc4py libmetis-dev gmsh clang-format clang-tidy shellcheck flake8 mypy)
 installed libopenblas0-pthread || installed libopenblas0-openmp || packages+=(libopenblas0-serial libopenblas-serial-dev)
 install_missing "${packages[@]}"
 

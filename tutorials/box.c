@@ -131,3 +131,48 @@ int main(int argc, char **argv)
   PetscCall(PetscFinalize());
   return 0;
 }
+
+/*TEST
+
+  test:
+    suffix: summary
+    nsize: 2
+    args: -cells 4,4 -ksp_type preonly -pc_type redundant -mat_type aij
+    filter: grep -v memory
+
+  # A slender beam bends by 3/2 L^4 / (E h^2) = 15000, and by a little more for its shear.
+  test:
+    suffix: beam
+    output_file: output/empty.out
+    args: -cells 200,20 -lengths 10,1 -plane_stress -expect_displacement 15100.7 -summary 0 -mat_type aij -pc_type cholesky
+
+  testset:
+    output_file: output/empty.out
+    args: -summary 0 -max_residual 1e-6 -dll_append ${SUBSTRUCT_LIBRARY} -ksp_type projected
+    test:
+      suffix: supports
+      nsize: 3
+      args: -cells 10,8,6 -prescribed 0.5 -expect_displacement 2.38145 -pc_type bdd -pc_dd_subdomains_per_rank 3 -max_iterations 25
+      args: -supports {{elimination rows rows_columns elements penalty}} -mat_type {{is aij}}
+    test:
+      suffix: scale
+      nsize: 2
+      args: -cells 10,8,6 -prescribed 0.5 -expect_displacement 2.38145 -pc_type {{bdd feti}} -pc_dd_subdomains_per_rank 4 -max_iterations 30
+      args: -scale {{1e-12 1e12}}
+    test:
+      suffix: floating
+      nsize: 2
+      args: -supports none -hints {{0 1}} -pc_type {{bdd feti}} -pc_dd_subdomains_per_rank 4 -max_iterations 30
+    test:
+      suffix: patterns
+      nsize: 2
+      args: -cells 10,10,10 -pattern {{fibres layers grains}} -contrast 1e4 -pc_type bdd -pc_dd_subdomains_per_rank 4 -max_iterations 200
+    test:
+      suffix: loads
+      args: -cells 40,40 -loads 3 -pc_type {{bdd feti}} -pc_dd_subdomains_per_rank 8 -max_iterations 30
+    test:
+      suffix: idle_ranks
+      nsize: 5
+      args: -cells 2,1 -pc_type {{bdd feti}}
+
+TEST*/

@@ -155,3 +155,75 @@ int main(int argc, char **argv)
   PetscCall(PetscFinalize());
   return 0;
 }
+
+/*TEST
+
+  testset:
+    requires: datafilespath
+    output_file: output/empty.out
+    args: -mesh ${DATAFILESPATH}/truss.msh -clamp_lowest x -summary 0 -max_residual 1e-6 -max_iterations 60
+    args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_type {{bdd feti}}
+    test:
+      suffix: truss_krylov
+      nsize: {{1 2 8}}
+      args: -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
+    test:
+      suffix: truss_projected
+      nsize: {{1 2 8}}
+      args: -ksp_type projected
+    test:
+      suffix: truss_16_krylov
+      args: -pc_dd_subdomains_per_rank 16 -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
+    test:
+      suffix: truss_16_projected
+      args: -pc_dd_subdomains_per_rank 16 -ksp_type projected
+
+  testset:
+    requires: datafilespath
+    output_file: output/empty.out
+    args: -mesh ${DATAFILESPATH}/slope.msh -clamp_lowest y -summary 0 -max_residual 1e-6 -max_iterations 60
+    args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_type {{bdd feti}}
+    test:
+      suffix: slope_krylov
+      nsize: {{1 2 8}}
+      args: -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
+    test:
+      suffix: slope_projected
+      nsize: {{1 2 8}}
+      args: -ksp_type projected
+    test:
+      suffix: slope_16_krylov
+      args: -pc_dd_subdomains_per_rank 16 -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
+    test:
+      suffix: slope_16_projected
+      args: -pc_dd_subdomains_per_rank 16 -ksp_type projected
+
+  testset:
+    requires: datafilespath
+    output_file: output/empty.out
+    args: -mesh ${DATAFILESPATH}/solid.msh -clamp_lowest x -summary 0 -max_residual 1e-6 -max_iterations 60
+    args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_type {{bdd feti}}
+    test:
+      suffix: solid_krylov
+      nsize: {{1 2 8}}
+      args: -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
+    test:
+      suffix: solid_projected
+      nsize: {{1 2 8}}
+      args: -ksp_type projected
+    test:
+      suffix: solid_16_krylov
+      args: -pc_dd_subdomains_per_rank 16 -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
+    test:
+      suffix: solid_16_projected
+      args: -pc_dd_subdomains_per_rank 16 -ksp_type projected
+
+  test:
+    suffix: flag_groups
+    requires: datafilespath
+    nsize: 2
+    output_file: output/empty.out
+    args: -mesh ${DATAFILESPATH}/flag.msh -clamp fixed,cylinder -load outlet:1:0 -material solid:10:0.3 -expect_displacement 2.05991
+    args: -summary 0 -max_residual 1e-6 -max_iterations 60 -dll_append ${SUBSTRUCT_LIBRARY} -ksp_type projected -pc_type bdd
+
+TEST*/

@@ -65,14 +65,17 @@ static PetscErrorCode WriteField(const Files *files, Vec *field, const char name
 static PetscErrorCode WriteCells(const Files *files, const Body *body)
 {
   const PetscInt codes[2][CELL_MAX_NODES + 1] = {{[3] = 4, [4] = 5}, {[4] = 6, [5] = 7, [6] = 8, [8] = 9}};
+  const PetscInt prism_order[]                = {0, 2, 1, 3, 5, 4}; /* ParaView's prism is the mirror image of Gmsh's */
   PetscInt      *entries, length = 0, cell_count;
   IS             cells;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(body->cell_count * (CELL_MAX_NODES + 1), &entries));
   for (PetscInt c = 0; c < body->cell_count; c++) {
-    entries[length++] = codes[body->dim - 2][body->cells[c].node_count];
-    for (PetscInt a = 0; a < body->cells[c].node_count; a++) entries[length++] = body->nodes[body->cells[c].nodes[a]].label;
+    const BodyCell *cell = &body->cells[c];
+
+    entries[length++] = codes[body->dim - 2][cell->node_count];
+    for (PetscInt a = 0; a < cell->node_count; a++) entries[length++] = body->nodes[cell->nodes[cell->node_count == 6 ? prism_order[a] : a]].label;
   }
   PetscCall(ISCreateGeneral(PETSC_COMM_WORLD, length, entries, PETSC_OWN_POINTER, &cells));
   PetscCall(ISGetSize(cells, &length));

@@ -1,0 +1,63 @@
+"""The problems of the benchmark, and the solvers that compete on them."""
+from dataclasses import dataclass
+
+FULL_SIZE = 32  # cells along each axis of the cube
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    hard: bool
+    options: str
+    mesh: str = ""  # a file in the folder of meshes, or none for the box
+    excluded: tuple[str, ...] = ()  # solvers that need more memory for it than a workstation has
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    ours: bool
+    options: str
+
+
+def list_cases(size: int) -> list[Case]:
+    """Below the full size, the meshes lose one refinement."""
+    def cube(cells: int) -> str:
+        return f"-cells {cells},{cells},{cells} -supports rows_columns"
+
+    refine = int(size >= FULL_SIZE)
+    tenfold = round((size + 1) * 10 ** (1 / 3)) - 1
+    return [
+        Case("cube", False, cube(size)),
+        Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh"),
+        Case("fibres", True, cube(size) + " -pattern fibres -contrast 1e5"),
+        Case("grains", True, cube(size) + " -pattern grains -contrast 1e6"),
+        Case("rubber", True, cube(size) + " -poisson 0.499"),
+        Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
+        Case("loads", False, cube(size) + " -loads 20"),
+        Case("cube_large", False, cube(tenfold), excluded=("mumps", "bddc")),
+        Case("solid_large", False, f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
+    ]
+
+
+CG = "-ksp_type cg -ksp_norm_type unpreconditioned"
+PEER = CG + " -hints"
+BOOMERAMG = (PEER + " -mat_type aij -pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i"
+             " -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_strong_threshold 0.5")
+# BoomerAMG uses the rigid-body modes only when asked to. They save iterations and cost set-up, so it runs both ways.
+RIGID_MODES = " -pc_hypre_boomeramg_nodal_coarsen 4 -pc_hypre_boomeramg_vec_interp_variant 2 -pc_hypre_boomeramg_vec_interp_qmax 4"
+
+SOLVERS = [
+    Solver("bdd", True, "-ksp_type projected -pc_type bdd"),
+    Solver("feti", True, "-ksp_type projected -pc_type feti"),
+    Solver("bdd_cg", True, CG + " -pc_type bdd"),
+    Solver("gamg", False, PEER + " -mat_type aij -pc_type gamg -pc_gamg_threshold 0.01 -pc_gamg_coarse_eq_limit 1000"),
+    Solver("boomeramg", False, BOOMERAMG),
+    Solver("boomer_rbm", False, BOOMERAMG + RIGID_MODES),
+    Solver("mumps", False, PEER + " -mat_type aij -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"),
+    Solver("bddc", False, PEER + " -pc_type bddc -pc_bddc_use_faces -pc_bddc_use_change_of_basis -pc_bddc_use_change_on_faces -pc_bddc_detect_disconnected"
+           + "".join(f" -pc_bddc_{part}_pc_type cholesky -pc_bddc_{part}_pc_factor_mat_solver_type cholmod" for part in ("dirichlet", "neumann"))),
+]
+
+# Assembles our solvers' matrix without the plugin, to show what capturing the elements adds.
+ASSEMBLY_ONLY = Solver("assembly", False, "-ksp_type preonly -pc_type none -loads 1 -max_residual 0")

@@ -1,0 +1,65 @@
+#!/usr/bin/env bash
+# The mesh tutorial reads meshes as people save them, and names the cause when it cannot.
+source scripts/tests/helpers.bash
+command -v gmsh >/dev/null || skip "needs Gmsh"
+
+mesh=("$SUBSTRUCT_BUILD/tutorials/mesh" -mesh bar.msh -poisson 0 -ksp_rtol 1e-10)
+# Moduli 1 and 4 in series under a unit traction.
+stretch=(-clamp "left end" -material stiff:4:0 -load right:1:0:0 -expect_displacement 1.25)
+
+save() {
+  echo "gmsh $*"
+  gmsh -3 -v 1 "$checkout/scripts/tests/bar.geo" -o bar.msh "$@"
+}
+
+for format in msh22 msh41; do
+  save -format $format -bin
+  succeeds 2 "${mesh[@]}" "${stretch[@]}"
+  save -format $format
+  sed -i 's/$/\r/' bar.msh
+  succeeds 1 "${mesh[@]}" "${stretch[@]}"
+  # Faces that are in two groups.
+  succeeds 1 "${mesh[@]}" -clamp "both ends" -load soft:1:0:0,stiff:1:0:0
+  printed 'largest displacement: (4\.[5-9]|5\.[0-4]).*e-01'
+done
+
+for shape in 0 1 2 3; do
+  save -setnumber shape $shape
+  succeeds 3 "${mesh[@]}" "${stretch[@]}" -refine $((shape < 3))
+  save -setnumber shape $shape -order 2
+  succeeds 1 "${mesh[@]}" "${stretch[@]}"
+done
+
+save -setnumber shape 4
+succeeds 2 "${mesh[@]}" -clamp 1 -material 2:4:0 -load 2:1:0 -refine 1 -expect_displacement 1.25
+succeeds 1 "${mesh[@]}" -clamp 1 -load 2:1:0 -contrast 4 -expect_displacement 1.25
+
+for unit in 1e-3 1e3; do
+  save -setnumber unit $unit -setnumber groups 0 -setnumber shape 1
+  succeeds 2 "${mesh[@]}" -clamp_lowest x -body_force 1,0,0 -young $unit -expect_displacement "2${unit#1}"
+done
+refuses 'no physical group "left" .* none' 2 "${mesh[@]}" -clamp left
+
+save -setnumber groups 2
+refuses 'no volume elements' 2 "${mesh[@]}"
+
+save
+refuses 'no physical group "top" .* "Left End" \(1\)' 2 "${mesh[@]}" -clamp top
+refuses 'no physical group "right" of cells' 1 "${mesh[@]}" -material right:1:0
+refuses 'a group and 3 numbers' 1 "${mesh[@]}" -load right:1:0
+refuses "Poisson's ratio must be" 1 "${mesh[@]}" -material soft:1:0.5
+if grep -q 'define PETSC_HAVE_HDF5 ' "$PETSC_DIR/$PETSC_ARCH/include/petscconf.h" && ! grep -q 'define PETSC_USE_COMPLEX ' "$PETSC_DIR/$PETSC_ARCH/include/petscconf.h"; then
+  succeeds 2 "${mesh[@]}" "${stretch[@]}" -output bar.h5
+  [ -s bar.h5 ] || fail "No result file"
+  grep -q 'bar.h5:/stress' bar.xdmf || fail "No stress in the XDMF file"
+  refuses 'folder is missing' 1 "${mesh[@]}" -output absent/bar.h5
+fi
+
+truncate --size=-200 bar.msh
+refuses 'cut short' 2 "${mesh[@]}"
+save -format msh40
+refuses 'save it as 2.2 or 4.1' 1 "${mesh[@]}"
+echo "solid part" >bar.msh
+refuses 'not a Gmsh mesh' 1 "${mesh[@]}"
+rm bar.msh
+refuses 'does not exist' 2 "${mesh[@]}"
