@@ -27,9 +27,9 @@ static PetscErrorCode ReadBox(Box *box)
   PetscCall(PetscOptionsEnum("-pattern", "Where the stiffer material is", NULL, patterns, pattern, &pattern, NULL));
   PetscCall(PetscOptionsReal("-contrast", "How many times stiffer it is", NULL, box->contrast, &box->contrast, NULL));
   PetscOptionsEnd();
-  box->dim     = cell_values ? cell_values : 3;
+  box->dim     = cell_values == 2 ? 2 : 3;
   box->pattern = (Pattern)pattern;
-  PetscCheck(box->dim > 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells takes two or three numbers, such as 16,16,16");
+  PetscCheck(cell_values != 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells takes two or three numbers, such as 16,16,16");
   PetscCheck(box->contrast > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-contrast must be positive, not %g", (double)box->contrast);
   for (PetscInt i = 0; i < 3; i++)
     PetscCheck(box->cells[i] > 0 && box->lengths[i] > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells and -lengths must be positive");

@@ -18,9 +18,9 @@ static void SampleReference(PetscInt dim, PetscInt node_count, const PetscReal p
 
   *sample = (Sample){0};
   for (PetscInt k = 0; k < 1 << dim; k++) {
-    PetscReal factor[3] = {1, 1, 1};
+    PetscReal factor[3];
 
-    for (PetscInt i = 0; i < dim; i++) factor[i] = k >> i & 1 ? point[i] : 1 - point[i];
+    for (PetscInt i = 0; i < 3; i++) factor[i] = i >= dim ? 1 : k >> i & 1 ? point[i] : 1 - point[i];
     sample->value[corner_nodes[k]] += factor[0] * factor[1] * factor[2];
     for (PetscInt i = 0; i < dim; i++) sample->gradient[corner_nodes[k]][i] += (k >> i & 1 ? 1 : -1) * factor[(i + 1) % 3] * factor[(i + 2) % 3];
   }
