@@ -18,4 +18,23 @@ typedef PetscOptionItems *OptionItems;
 typedef PetscOptionItems OptionItems;
 #endif
 
+/* The argument of a function that destroys a container's contents. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef void *ContainerContext;
+  #define ContainerContextPointer(context) (context)
+  #define ContainerSetDestroy              PetscContainerSetUserDestroy
+#else
+  #if PETSC_VERSION_LT(3, 25, 0)
+typedef void **ContainerContext;
+  #else
+typedef PetscCtxRt ContainerContext;
+  #endif
+  #define ContainerContextPointer(context) (*(void **)(context))
+  #define ContainerSetDestroy              PetscContainerSetCtxDestroy
+#endif
+
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define MatISGetAllowRepeated(mat, allowed) (*(allowed) = PETSC_FALSE, PETSC_SUCCESS)
+#endif
+
 #endif

@@ -1,0 +1,210 @@
+/* Creating a basis, and its products with vectors. */
+#include "coarse/basis.h"
+
+/* A basis with empty blocks, on the local rows start[s] to start[s + 1] - 1. */
+PetscErrorCode BasisCreate(MPI_Comm comm, PetscInt count, const PetscInt start[], PetscInt owned, Basis *basis)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(basis));
+  **basis = (struct _n_Basis){.comm = comm, .references = 1, .count = count, .rows = start[count], .owned = owned};
+  PetscCall(PetscMalloc1(count, &(*basis)->blocks));
+  for (PetscInt s = 0; s < count; s++) (*basis)->blocks[s] = (Block){.first_row = start[s], .rows = start[s + 1] - start[s]};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same layouts, and empty blocks. */
+PetscErrorCode BasisCreateLike(Basis model, Basis *basis)
+{
+  PetscInt *start;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(model->count + 1, &start));
+  for (PetscInt s = 0; s < model->count; s++) start[s] = model->blocks[s].first_row;
+  start[model->count] = model->rows;
+  PetscCall(BasisCreate(model->comm, model->count, start, model->owned, basis));
+  PetscCall(PetscFree(start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The values start at zero. */
+PetscErrorCode BlockAllocate(Block *block, PetscInt width)
+{
+  PetscFunctionBegin;
+  block->width = width;
+  PetscCall(PetscCalloc2(width, &block->column, (size_t)block->rows * width, &block->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Makes the basis block diagonal: every column of every block gets a coefficient of its own. */
+PetscErrorCode BasisNumberLocally(Basis basis)
+{
+  PetscInt next;
+
+  PetscFunctionBegin;
+  basis->owned = 0;
+  for (PetscInt s = 0; s < basis->count; s++) basis->owned += basis->blocks[s].width;
+  PetscCall(SumOverLowerRanks(basis->comm, basis->owned, &next));
+  for (PetscInt s = 0; s < basis->count; s++)
+    for (PetscInt j = 0; j < basis->blocks[s].width; j++) basis->blocks[s].column[j] = next++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Basis BasisShare(Basis basis)
+{
+  if (basis) basis->references++;
+  return basis;
+}
+
+PetscErrorCode BasisDestroy(Basis *basis)
+{
+  Basis released = *basis;
+
+  PetscFunctionBegin;
+  *basis = NULL;
+  if (!released || --released->references) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt s = 0; s < released->count; s++) PetscCall(PetscFree2(released->blocks[s].column, released->blocks[s].value));
+  PetscCall(PetscFree(released->blocks));
+  PetscCall(PetscFree(released->gathered));
+  PetscCall(PetscSFDestroy(&released->star));
+  PetscCall(PetscFree(released));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective at the first call. */
+PetscErrorCode BasisGetStar(Basis basis, PetscSF *star)
+{
+  PetscFunctionBegin;
+  if (!basis->star) {
+    PetscInt    leaves = 0, *roots;
+    PetscLayout layout;
+
+    for (PetscInt s = 0; s < basis->count; s++) leaves += basis->blocks[s].width;
+    PetscCall(PetscMalloc1(leaves, &roots));
+    PetscCall(PetscMalloc1(leaves, &basis->gathered));
+    for (PetscInt s = 0, k = 0; s < basis->count; s++)
+      for (PetscInt j = 0; j < basis->blocks[s].width; j++) roots[k++] = basis->blocks[s].column[j];
+    PetscCall(PetscLayoutCreateFromSizes(basis->comm, basis->owned, PETSC_DECIDE, 1, &layout));
+    PetscCall(PetscSFCreate(basis->comm, &basis->star));
+    PetscCall(PetscSFSetGraphLayout(basis->star, layout, leaves, NULL, PETSC_OWN_POINTER, roots));
+    PetscCall(PetscLayoutDestroy(&layout));
+    PetscCall(PetscFree(roots));
+  }
+  *star = basis->star;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = X coefficients */
+PetscErrorCode BasisExpand(Basis basis, Vec coefficients, Vec y)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+  PetscSF            star;
+
+  PetscFunctionBegin;
+  PetscCall(BasisGetStar(basis, &star));
+  PetscCall(VecGetArrayRead(coefficients, &in));
+  PetscCall(PetscSFBcastBegin(star, MPIU_SCALAR, in, basis->gathered, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(star, MPIU_SCALAR, in, basis->gathered, MPI_REPLACE));
+  PetscCall(VecRestoreArrayRead(coefficients, &in));
+  PetscCall(VecGetArrayWrite(y, &out));
+  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
+    const Block *block = &basis->blocks[s];
+
+    DenseMultiply(PLAIN, PLAIN, block->rows, 1, block->width, 1, block->value, basis->gathered + k, 0, out + block->first_row);
+  }
+  PetscCall(VecRestoreArrayWrite(y, &out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sums what the blocks have left in basis->gathered. */
+static PetscErrorCode SumGathered(Basis basis, Vec coefficients)
+{
+  PetscScalar *out;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(coefficients, 0));
+  PetscCall(VecGetArray(coefficients, &out));
+  PetscCall(PetscSFReduceBegin(basis->star, MPIU_SCALAR, basis->gathered, out, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(basis->star, MPIU_SCALAR, basis->gathered, out, MPIU_SUM));
+  PetscCall(VecRestoreArray(coefficients, &out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* coefficients = X' x */
+PetscErrorCode BasisReduce(Basis basis, Vec x, Vec coefficients)
+{
+  const PetscScalar *in;
+  PetscSF            star;
+
+  PetscFunctionBegin;
+  PetscCall(BasisGetStar(basis, &star));
+  PetscCall(VecGetArrayRead(x, &in));
+  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
+    const Block *block = &basis->blocks[s];
+
+    DenseMultiply(ADJOINT, PLAIN, block->width, 1, block->rows, 1, block->value, in + block->first_row, 0, basis->gathered + k);
+  }
+  PetscCall(VecRestoreArrayRead(x, &in));
+  PetscCall(SumGathered(basis, coefficients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The diagonal of X' diag(weights) X. No weights means ones. */
+PetscErrorCode BasisColumnEnergies(Basis basis, Vec weights, Vec *energies)
+{
+  const PetscScalar *weight = NULL;
+  PetscSF            star;
+
+  PetscFunctionBegin;
+  PetscCall(BasisGetStar(basis, &star));
+  if (weights) PetscCall(VecGetArrayRead(weights, &weight));
+  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
+    const Block *block = &basis->blocks[s];
+
+    for (PetscInt j = 0; j < block->width; j++) basis->gathered[k + j] = 0;
+    for (PetscInt i = 0; i < block->rows; i++)
+      for (PetscInt j = 0; j < block->width; j++) basis->gathered[k + j] += (weight ? weight[block->first_row + i] : 1) * Squared(block->value[i * block->width + j]);
+  }
+  if (weights) PetscCall(VecRestoreArrayRead(weights, &weight));
+  PetscCall(VecCreateOwned(basis->comm, basis->owned, energies));
+  PetscCall(SumGathered(basis, *energies));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The subdomains' right or left modes, all of them or the kernels only. */
+PetscErrorCode BasisFromModes(const Interface *interface, const Modes modes[], Form form, PetscBool kernel_only, Basis *basis)
+{
+  PetscFunctionBegin;
+  PetscCall(BasisCreate(interface->comm, interface->count, interface->trace_start, 0, basis));
+  for (PetscInt s = 0; s < interface->count; s++) {
+    Block *block = &(*basis)->blocks[s];
+
+    PetscCall(BlockAllocate(block, kernel_only ? modes[s].kernel : modes[s].count));
+    DenseCopyColumns(block->rows, block->width, modes[s].vectors[form], modes[s].count, block->value, block->width);
+  }
+  PetscCall(BasisNumberLocally(*basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One or more dense vectors: one block per rank. Rank 0 holds the coefficients. */
+PetscErrorCode BasisFromVectors(PetscInt count, const Vec vectors[], Basis *basis)
+{
+  MPI_Comm    comm     = PetscObjectComm((PetscObject)vectors[0]);
+  PetscInt    start[2] = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(VecGetLocalSize(vectors[0], &start[1]));
+  PetscCall(BasisCreate(comm, 1, start, rank ? 0 : count, basis));
+  PetscCall(BlockAllocate((*basis)->blocks, count));
+  for (PetscInt j = 0; j < count; j++) {
+    const PetscScalar *array;
+
+    (*basis)->blocks->column[j] = j;
+    PetscCall(VecGetArrayRead(vectors[j], &array));
+    DenseCopyColumns(start[1], 1, array, 1, (*basis)->blocks->value + j, count);
+    PetscCall(VecRestoreArrayRead(vectors[j], &array));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,72 @@
+/* Who shares what, and the operators that connect the copies of a shared unknown.
+
+   Three kinds of vector live here. A *trace* has one entry per copy, subdomain after subdomain. An *assembled* vector has one entry per
+   interface unknown, on the rank of its first copy. An *interior* vector has the other unknowns, subdomain after subdomain. */
+#ifndef SUBSTRUCT_INTERFACE_H
+#define SUBSTRUCT_INTERFACE_H
+
+#include <substruct.h>
+#include "decomposition/decomposition.h"
+#include "sys/map.h"
+
+typedef struct {
+  PetscInt  size;
+  PetscInt *global; /* as in the part */
+  PetscInt *order;  /* the part's unknowns in the subdomain's order: the interior, then the interface group by group */
+} Numbering;
+
+/* Read-only outside this layer. A group is a face, an edge or a corner: the unknowns that the same subdomains share.
+   It is contiguous, and in one order, in the assembled vector and in the trace of each of them. */
+typedef struct {
+  MPI_Comm   comm;
+  PetscInt   count, first_subdomain;       /* subdomains on this rank, and the global number of the first */
+  Numbering *numbering;                    /* per subdomain */
+  PetscInt  *trace_start, *interior_start; /* per subdomain, and one beyond */
+  PetscInt   copies, first_copy;           /* this rank's share of a trace */
+  PetscInt   owned, first_owned;           /* this rank's share of an assembled vector */
+  PetscInt  *peer_start, *peer;            /* per copy: all copies of its unknown, as ascending global trace indices */
+  PetscInt  *assembled;                    /* per copy: the global assembled index */
+  PetscInt   groups, *group_start;         /* the groups of all subdomains, as ranges of the trace */
+  PetscBool  promoted;                     /* some unknowns with one copy may be on the interface */
+  VecScatter to_interior, to_assembled;    /* from a vector of the matrix's layout */
+  Map        assembly;                     /* A: sums the copies */
+} Interface;
+
+static inline PetscInt InterfaceSize(const Interface *interface, PetscInt subdomain)
+{
+  return interface->trace_start[subdomain + 1] - interface->trace_start[subdomain];
+}
+
+static inline PetscInt InterfaceMultiplicity(const Interface *interface, PetscInt copy)
+{
+  return interface->peer_start[copy + 1] - interface->peer_start[copy];
+}
+
+static inline PetscBool InterfaceIsFirstCopy(const Interface *interface, PetscInt copy)
+{
+  return (PetscBool)(interface->peer[interface->peer_start[copy]] == interface->first_copy + copy);
+}
+
+PetscErrorCode InterfaceCreate(Vec, const Decomposition *, Vec, Interface *);
+PetscErrorCode InterfaceMatches(const Interface *, const Decomposition *, PetscBool *);
+PetscErrorCode InterfaceDestroy(Interface *);
+PetscErrorCode InterfaceCreateTrace(const Interface *, Vec *);
+PetscErrorCode InterfaceCreateAssembled(const Interface *, Vec *);
+PetscErrorCode InterfaceCreateInterior(const Interface *, Vec *);
+PetscErrorCode InterfaceRestrict(const Interface *, Vec, Vec, Vec);
+PetscErrorCode InterfaceExtend(const Interface *, Vec, Vec, Vec);
+PetscErrorCode InterfaceRestrictToTrace(const Interface *, Vec, Vec);
+
+PetscErrorCode AverageCreate(const Interface *, Vec, Map *);
+PetscErrorCode AverageCreateFromBlocks(const Interface *, Mat, Map *);
+
+/* The unknowns of an interface problem: a displacement for each primal unknown, multipliers for each dual one. */
+typedef struct {
+  Map plain;  /* J: assembles the primal unknowns, takes the jumps of the dual ones */
+  Map scaled; /* Jt: averages the primal unknowns; its adjoint shares a jump out */
+} Coupling;
+
+PetscErrorCode CouplingCreate(const Interface *, Map, Vec, PCFETIMultipliers, Coupling *);
+PetscErrorCode CouplingDestroy(Coupling *);
+
+#endif

@@ -1,0 +1,56 @@
+/* Moves values between the matrix's layout and the interior, assembled and trace vectors. */
+#include "interface/interface.h"
+
+PetscErrorCode InterfaceCreateTrace(const Interface *interface, Vec *trace)
+{
+  return VecCreateOwned(interface->comm, interface->copies, trace);
+}
+
+PetscErrorCode InterfaceCreateAssembled(const Interface *interface, Vec *assembled)
+{
+  return VecCreateOwned(interface->comm, interface->owned, assembled);
+}
+
+PetscErrorCode InterfaceCreateInterior(const Interface *interface, Vec *interior)
+{
+  return VecCreateOwned(interface->comm, interface->interior_start[interface->count], interior);
+}
+
+static PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, ScatterMode direction)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(scatter, from, to, INSERT_VALUES, direction));
+  PetscCall(VecScatterEnd(scatter, from, to, INSERT_VALUES, direction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `interior` may be NULL. */
+PetscErrorCode InterfaceRestrict(const Interface *interface, Vec global, Vec interior, Vec assembled)
+{
+  PetscFunctionBegin;
+  if (interior) PetscCall(Move(interface->to_interior, global, interior, SCATTER_FORWARD));
+  PetscCall(Move(interface->to_assembled, global, assembled, SCATTER_FORWARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves alone the entries of `global` that no subdomain holds. `interior` may be NULL. */
+PetscErrorCode InterfaceExtend(const Interface *interface, Vec interior, Vec assembled, Vec global)
+{
+  PetscFunctionBegin;
+  if (interior) PetscCall(Move(interface->to_interior, interior, global, SCATTER_REVERSE));
+  PetscCall(Move(interface->to_assembled, assembled, global, SCATTER_REVERSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives every copy the value of its unknown. */
+PetscErrorCode InterfaceRestrictToTrace(const Interface *interface, Vec global, Vec trace)
+{
+  Vec assembled;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateAssembled(interface, &assembled));
+  PetscCall(InterfaceRestrict(interface, global, NULL, assembled));
+  PetscCall(MapApplyAdjoint(interface->assembly, assembled, trace));
+  PetscCall(VecDestroy(&assembled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,222 @@
+/* The direct link to CHOLMOD, which is optional. CHOLMOD factorises; the factor is then packed, and CHOLMOD keeps only its pattern. */
+#include "subdomain/factor.h"
+#include "subdomain/packed.h"
+
+#if defined(HAVE_CHOLESKY)
+  #include <cholmod.h>
+  #include <dlfcn.h>
+  #include <metis.h>
+
+typedef SuiteSparse_long Long;
+
+struct _n_Cholesky {
+  cholmod_common  common;
+  cholmod_factor *pattern;
+  Packed          packed;
+};
+
+/* CHOLMOD asks OpenMP for four threads whatever the environment says, which slows ranks that fill the cores.
+   This sets how deeply parallel regions may nest (0 forbids them), and returns the former depth. */
+static int LimitThreads(int depth)
+{
+  static int (*get)(void);
+  static void (*set)(int);
+  static PetscBool searched;
+  int              former;
+
+  if (!searched) {
+    *(void **)&get = dlsym(NULL, "omp_get_max_active_levels");
+    *(void **)&set = dlsym(NULL, "omp_set_max_active_levels");
+    searched       = PETSC_TRUE;
+  }
+  if (!get || !set) return depth;
+  former = get();
+  set(depth);
+  return former;
+}
+
+/* Nested dissection of the graph of nodes, which is several times smaller than that of the unknowns. */
+static PetscErrorCode OrderByDissection(const Sparse *matrix, Long order[])
+{
+  PetscInt nodes, *first, *node_of;
+  idx_t   *start, *neighbor, *weight, *permutation, *inverse, count, edges = 0, options[METIS_NOPTIONS];
+
+  PetscFunctionBegin;
+  PetscCall(SparseFindNodes(matrix, &nodes, &first));
+  PetscCall(PetscMalloc6(matrix->size, &node_of, nodes + 1, &start, matrix->start[matrix->size], &neighbor, nodes, &weight, nodes, &permutation, nodes, &inverse));
+  for (PetscInt v = 0; v < nodes; v++)
+    for (PetscInt i = first[v]; i < first[v + 1]; i++) node_of[i] = v;
+  for (PetscInt v = 0; v < nodes; v++) {
+    start[v]       = edges;
+    weight[v]      = (idx_t)(first[v + 1] - first[v]);
+    permutation[v] = (idx_t)v;
+    for (PetscInt k = matrix->start[first[v]]; k < matrix->start[first[v] + 1]; k++) {
+      const PetscInt other = node_of[matrix->column[k]];
+
+      if (other != v && matrix->column[k] == first[other]) neighbor[edges++] = (idx_t)other;
+    }
+  }
+  start[nodes] = edges;
+  count        = (idx_t)nodes;
+  METIS_SetDefaultOptions(options);
+  options[METIS_OPTION_COMPRESS] = 0;
+  PetscCheck(!edges || METIS_NodeND(&count, start, neighbor, weight, options, permutation, inverse) == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "METIS could not order a matrix of %" PetscInt_FMT " rows", matrix->size);
+  for (PetscInt v = 0, next = 0; v < nodes; v++)
+    for (PetscInt i = first[permutation[v]]; i < first[permutation[v] + 1]; i++) order[next++] = i;
+  PetscCall(PetscFree6(node_of, start, neighbor, weight, permutation, inverse));
+  PetscCall(PetscFree(first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows' lower parts are the columns of the upper triangle, conjugated. */
+static PetscErrorCode UpperTriangle(Cholesky cholesky, const Sparse *matrix, const PetscReal added[], cholmod_sparse **upper)
+{
+  const size_t size = (size_t)matrix->size, entries = ((size_t)matrix->start[size] + size) / 2;
+  Long        *start, *row, next = 0;
+  PetscScalar *value;
+
+  PetscFunctionBegin;
+  *upper = cholmod_l_allocate_sparse(size, size, entries, 1, 1, 1, PetscDefined(USE_COMPLEX) ? CHOLMOD_COMPLEX : CHOLMOD_REAL, &cholesky->common);
+  PetscCheck(*upper, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a matrix of %" PetscInt_FMT " rows", matrix->size);
+  start = (*upper)->p, row = (*upper)->i, value = (*upper)->x;
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    start[i] = next;
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1] && matrix->column[k] <= i; k++) {
+      row[next]     = matrix->column[k];
+      value[next++] = PetscConj(matrix->value[k]);
+    }
+    value[next - 1] = PetscRealPart(value[next - 1]) + (added ? added[i] : 0);
+  }
+  start[size] = next;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PackPattern(const cholmod_factor *factor, Packed *packed)
+{
+  const PetscInt count = (PetscInt)factor->nsuper;
+  const Long    *super = factor->super, *first_row = factor->pi, *row = factor->s, *permutation = factor->Perm;
+
+  PetscFunctionBegin;
+  packed->size       = (PetscInt)factor->n;
+  packed->supernodes = count;
+  PetscCall(PetscMalloc5(packed->size, &packed->permutation, count + 1, &packed->first_column, count + 1, &packed->first_row, count + 1, &packed->first_entry,
+                         first_row[count], &packed->row));
+  for (PetscInt i = 0; i < packed->size; i++) packed->permutation[i] = (PetscInt)permutation[i];
+  for (Long k = 0; k < first_row[count]; k++) packed->row[k] = (PetscInt)row[k];
+  packed->first_column[0] = packed->first_row[0] = 0;
+  packed->first_entry[0]                         = 0;
+  for (PetscInt s = 0; s < count; s++) {
+    const Long width = super[s + 1] - super[s], height = first_row[s + 1] - first_row[s];
+
+    packed->first_column[s + 1] = (PetscInt)super[s + 1];
+    packed->first_row[s + 1]    = (PetscInt)first_row[s + 1];
+    packed->first_entry[s + 1]  = packed->first_entry[s] + (size_t)(width * (2 * height - width + 1) / 2);
+    packed->tallest             = PetscMax(packed->tallest, (PetscInt)height);
+  }
+  PetscCall(PetscMalloc1(packed->size + packed->tallest, &packed->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PackValues(const cholmod_factor *factor, Packed *packed)
+{
+  PetscScalar *entry;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(packed->rounded));
+  if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes], &packed->exact));
+  entry = packed->exact;
+  for (PetscInt s = 0; s < packed->supernodes; s++) {
+    const PetscScalar *panel = (const PetscScalar *)factor->x + ((const Long *)factor->px)[s];
+    const PetscInt     width = packed->first_column[s + 1] - packed->first_column[s], height = packed->first_row[s + 1] - packed->first_row[s];
+
+    for (PetscInt j = 0; j < width; entry += height - j++) {
+      PetscCall(PetscArraycpy(entry, panel + (size_t)j * height + j, height - j));
+      entry[0] = 1 / entry[0];
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Analyses the pattern of a matrix that is not empty. */
+PetscErrorCode CholeskyCreate(const Sparse *matrix, Cholesky *created)
+{
+  Cholesky        cholesky;
+  cholmod_sparse *upper;
+  Long           *order;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&cholesky));
+  *created = cholesky;
+  cholmod_l_start(&cholesky->common);
+  cholesky->common.print                      = 0;
+  cholesky->common.supernodal                 = CHOLMOD_SUPERNODAL;
+  cholesky->common.quick_return_if_not_posdef = 1;
+  cholesky->common.nmethods                   = 1;
+  cholesky->common.method[0].ordering         = CHOLMOD_GIVEN;
+  /* Every iteration reads the zeros that merging supernodes stores, so allow fewer than CHOLMOD would. */
+  cholesky->common.zrelax[0] = 0.3;
+  cholesky->common.zrelax[1] = 0.05;
+  cholesky->common.zrelax[2] = 0.02;
+  PetscCall(PetscMalloc1(matrix->size, &order));
+  PetscCall(OrderByDissection(matrix, order));
+  PetscCall(UpperTriangle(cholesky, matrix, NULL, &upper));
+  cholesky->pattern = cholmod_l_analyze_p(upper, order, NULL, 0, &cholesky->common);
+  cholmod_l_free_sparse(&upper, &cholesky->common);
+  PetscCall(PetscFree(order));
+  PetscCheck(cholesky->pattern, PETSC_COMM_SELF, PETSC_ERR_LIB, "CHOLMOD's analysis failed with status %d", cholesky->common.status);
+  PetscCall(PackPattern(cholesky->pattern, &cholesky->packed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factorises the matrix with added[] on its diagonal. `done` is false if the sum is not positive definite. */
+PetscErrorCode CholeskyCompute(Cholesky cholesky, const Sparse *matrix, const PetscReal added[], PetscBool *done)
+{
+  cholmod_common *common = &cholesky->common;
+  cholmod_sparse *upper;
+  int             depth;
+
+  PetscFunctionBegin;
+  PetscCall(UpperTriangle(cholesky, matrix, added, &upper));
+  depth = LimitThreads(0);
+  cholmod_l_factorize(upper, cholesky->pattern, common);
+  (void)LimitThreads(depth);
+  *done = (PetscBool)(common->status == CHOLMOD_OK);
+  PetscCheck(common->status >= CHOLMOD_OK, PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "CHOLMOD failed with status %d on %" PetscInt_FMT " unknowns; if memory ran out, lower -pc_dd_subdomain_size", common->status, matrix->size);
+  cholmod_l_free_sparse(&upper, common);
+  if (*done) PetscCall(PackValues(cholesky->pattern, &cholesky->packed));
+  cholmod_l_change_factor(CHOLMOD_PATTERN, 1, 1, 1, 1, cholesky->pattern, common);
+  cholmod_l_free_work(common);
+  PetscCall(PetscLogFlops(common->fl));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CholeskyRound(Cholesky cholesky)
+{
+  return PackedRound(&cholesky->packed);
+}
+
+PetscErrorCode CholeskySolve(Cholesky cholesky, PetscInt vectors, PetscScalar x[])
+{
+  return PackedSolve(&cholesky->packed, vectors, x);
+}
+
+PetscErrorCode CholeskyDestroy(Cholesky *cholesky)
+{
+  Packed *packed;
+
+  PetscFunctionBegin;
+  if (!*cholesky) PetscFunctionReturn(PETSC_SUCCESS);
+  packed = &(*cholesky)->packed;
+  PetscCall(PetscFree5(packed->permutation, packed->first_column, packed->first_row, packed->first_entry, packed->row));
+  PetscCall(PetscFree(packed->exact));
+  PetscCall(PetscFree(packed->rounded));
+  PetscCall(PetscFree(packed->work));
+  cholmod_l_free_factor(&(*cholesky)->pattern, &(*cholesky)->common);
+  cholmod_l_finish(&(*cholesky)->common);
+  PetscCall(PetscFree(*cholesky));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#endif

@@ -1,0 +1,185 @@
+/* Chooses between our packed Cholesky factor and a PETSc factorisation, and drives the latter. */
+#include "subdomain/factor.h"
+
+struct _n_Factor {
+  char     *prefix;
+  PetscBool definite, packed;
+  Cholesky  cholesky;
+  KSP       ksp;
+  Vec       load, solution;
+};
+
+/* Whether the user has asked for a solver under this prefix. */
+PetscErrorCode FactorIsChosenByOption(const char prefix[], PetscBool *chosen)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_type", chosen));
+  if (!*chosen) PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_factor_mat_solver_type", chosen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A `definite` factor is for Hermitian matrices, and may fail on indefinite ones. The other kind pivots. */
+PetscErrorCode FactorCreate(const char prefix[], PetscBool definite, Factor *factor)
+{
+  PetscBool chosen;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(factor));
+  PetscCall(PetscStrallocpy(prefix, &(*factor)->prefix));
+  PetscCall(FactorIsChosenByOption(prefix, &chosen));
+  (*factor)->definite = definite;
+#if defined(HAVE_CHOLESKY)
+  (*factor)->packed = (PetscBool)(definite && !chosen);
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static MatSolverType DefaultPackage(PetscBool definite)
+{
+  if (PetscDefined(HAVE_SUITESPARSE)) return definite ? MATSOLVERCHOLMOD : MATSOLVERUMFPACK;
+  return PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : MATSOLVERPETSC;
+}
+
+static PetscErrorCode CreateSolver(Factor factor, Mat mat)
+{
+  PetscBool chosen, cholesky = (PetscBool)(factor->definite && !PetscDefined(USE_COMPLEX));
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(PETSC_COMM_SELF, &factor->ksp));
+  PetscCall(KSPSetOptionsPrefix(factor->ksp, factor->prefix));
+  PetscCall(KSPSetType(factor->ksp, KSPPREONLY));
+  PetscCall(KSPSetOperators(factor->ksp, mat, mat));
+  PetscCall(KSPGetPC(factor->ksp, &pc));
+  PetscCall(PCSetType(pc, cholesky ? PCCHOLESKY : PCLU));
+  PetscCall(FactorIsChosenByOption(factor->prefix, &chosen));
+  if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, DefaultPackage(cholesky)));
+  if (!chosen && !PetscDefined(HAVE_SUITESPARSE) && !PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
+  PetscCall(PCSetFromOptions(pc));
+  PetscCall(MatCreateVecs(mat, &factor->solution, &factor->load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroySolver(Factor factor)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&factor->ksp));
+  PetscCall(VecDestroy(&factor->load));
+  PetscCall(VecDestroy(&factor->solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ComputeWithPETSc(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done)
+{
+  Mat            mat;
+  PC             pc;
+  PCFailedReason failure;
+
+  PetscFunctionBegin;
+  PetscCall(SparseToMat(matrix, &mat));
+  for (PetscInt i = 0; added && i < matrix->size; i++)
+    if (added[i] != 0) PetscCall(MatSetValue(mat, i, i, added[i], ADD_VALUES));
+  PetscCall(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+  if (factor->definite && !PetscDefined(USE_COMPLEX)) PetscCall(MatSetOption(mat, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(DestroySolver(factor));
+  PetscCall(CreateSolver(factor, mat));
+  PetscCall(MatDestroy(&mat));
+  PetscCall(KSPGetPC(factor->ksp, &pc));
+  PetscCall(PCSetUp(pc));
+  PetscCall(PCGetFailedReason(pc, &failure));
+  *done = (PetscBool)(failure == PC_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factorises the matrix with added[] (or nothing) on its diagonal. Success does not show that the sum is regular. */
+PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done)
+{
+  PetscFunctionBegin;
+  *done = PETSC_TRUE;
+  if (!matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!factor->packed) PetscCall(ComputeWithPETSc(factor, matrix, added, done));
+#if defined(HAVE_CHOLESKY)
+  if (factor->packed && !factor->cholesky) PetscCall(CholeskyCreate(matrix, &factor->cholesky));
+  if (factor->packed) PetscCall(CholeskyCompute(factor->cholesky, matrix, added, done));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Halves the factor's memory where that is possible, at the price of seven correct digits. For preconditioners only. */
+PetscErrorCode FactorRound(PETSC_UNUSED Factor factor)
+{
+  PetscFunctionBegin;
+#if defined(HAVE_CHOLESKY)
+  if (factor->cholesky) PetscCall(CholeskyRound(factor->cholesky));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Applies the direct solver of a KSP, or its adjoint. */
+PetscErrorCode KSPSolveInForm(KSP ksp, Form form, Vec load, Vec solution)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (form == PLAIN) {
+    PetscCall(PCApply(pc, load, solution));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecConjugate(load));
+  PetscCall(PCApplyTranspose(pc, load, solution));
+  PetscCall(VecConjugate(load));
+  PetscCall(VecConjugate(solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveWithPETSc(Factor factor, Form form, PetscInt vectors, PetscScalar x[])
+{
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(factor->load, &size));
+  for (PetscInt v = 0; v < vectors; v++) {
+    PetscScalar       *load;
+    const PetscScalar *solution;
+
+    PetscCall(VecGetArrayWrite(factor->load, &load));
+    DenseCopyColumns(size, 1, x + v, vectors, load, 1);
+    PetscCall(VecRestoreArrayWrite(factor->load, &load));
+    PetscCall(KSPSolveInForm(factor->ksp, factor->definite ? PLAIN : form, factor->load, factor->solution));
+    PetscCall(VecGetArrayRead(factor->solution, &solution));
+    DenseCopyColumns(size, 1, solution, 1, x + v, vectors);
+    PetscCall(VecRestoreArrayRead(factor->solution, &solution));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Overwrites x, which has `vectors` columns. */
+PetscErrorCode FactorSolve(Factor factor, Form form, PetscInt vectors, PetscScalar x[])
+{
+  PetscFunctionBegin;
+  if (factor->ksp) PetscCall(SolveWithPETSc(factor, form, vectors, x));
+#if defined(HAVE_CHOLESKY)
+  if (factor->cholesky && vectors) PetscCall(CholeskySolve(factor->cholesky, vectors, x));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *FactorName(Factor factor)
+{
+  return factor->packed ? "packed CHOLMOD factors" : factor->definite ? "a PETSc factorisation" : "a PETSc LU factorisation";
+}
+
+PetscErrorCode FactorDestroy(Factor *factor)
+{
+  PetscFunctionBegin;
+  if (!*factor) PetscFunctionReturn(PETSC_SUCCESS);
+#if defined(HAVE_CHOLESKY)
+  PetscCall(CholeskyDestroy(&(*factor)->cholesky));
+#endif
+  PetscCall(DestroySolver(*factor));
+  PetscCall(PetscFree((*factor)->prefix));
+  PetscCall(PetscFree(*factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

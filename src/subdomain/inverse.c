@@ -1,0 +1,274 @@
+/* Generalised inverses and kernels.
+
+   Springs D on a few unknowns E make Ks = K + E D E' regular. With U = Ks^-1 E D^1/2, the small matrix I - D^1/2 E' U has the
+   eigenpairs (mu, v). Each gives a mode q = U v with K q = mu E D^1/2 v, so the modes with mu = 0 span the kernel of K, and
+
+       K^+ = Ks^-1 + the sum over the other modes of q q' / mu.
+
+   No unknown is blocked, and a spring too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs. */
+#include "subdomain/factor.h"
+
+/* Energies are relative to the diagonal, x' K x / x' diag(K) x, which no change of units alters. Rounding leaves a null vector about this much: */
+static const PetscReal rounding_energy = 4 * PETSC_MACHINE_EPSILON;
+/* Below this, a mode may be a null vector: the widest gap in the energies decides. */
+static const PetscReal doubtful_energy = 5e3 * PETSC_MACHINE_EPSILON;
+/* A factorisation that broke down is repeated with this shift, only to see which unknowns are loose. */
+static const PetscReal revealing_shift = 5e4 * PETSC_MACHINE_EPSILON;
+/* Responses to noise that are this much smaller than the largest are elastic, not loose. */
+static const PetscReal loose_response = 1e-3;
+enum { FIRST_PROBES = 8, MOST_ROUNDS = 10 };
+
+typedef struct {
+  const Sparse *matrix;
+  PetscReal    *scale, *spring, *shifted;
+} Trial;
+
+/* The magnitude of each diagonal entry; for a row without one, of its largest entry, or else of the largest diagonal entry. */
+void SparseScales(const Sparse *matrix, PetscReal scale[])
+{
+  PetscReal largest = 0;
+
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    scale[i] = PetscAbsScalar(matrix->value[SparseDiagonalPosition(matrix, i)]);
+    if (scale[i] == 0)
+      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) scale[i] = PetscMax(scale[i], PetscAbsScalar(matrix->value[k]));
+    largest = PetscMax(largest, scale[i]);
+  }
+  for (PetscInt i = 0; i < matrix->size; i++)
+    if (scale[i] == 0) scale[i] = largest > 0 ? largest : 1;
+}
+
+/* The response to `width` noisy loads, in the variables that give the matrix a unit diagonal. */
+static PetscErrorCode Probe(const Inverse *inverse, const Trial *trial, PetscInt width, PetscScalar x[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < inverse->size; i++)
+    for (PetscInt j = 0; j < width; j++) x[i * width + j] = PetscSqrtReal(trial->scale[i]) * Noise(j, i);
+  PetscCall(FactorSolve(inverse->factor, PLAIN, width, x));
+  for (PetscInt i = 0; i < inverse->size; i++)
+    for (PetscInt j = 0; j < width; j++) x[i * width + j] *= PetscSqrtReal(trial->scale[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Direct solvers factorise singular matrices without complaint, but the response to noise then has no energy. */
+static PetscErrorCode IsRegular(const Inverse *inverse, const Trial *trial, PetscBool *regular)
+{
+  PetscScalar *x;
+  PetscReal    response;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(inverse->size, &x));
+  PetscCall(Probe(inverse, trial, 1, x));
+  response = PetscSqrtReal(DenseColumnNormSquared(inverse->size, 1, x, NULL));
+  *regular = (PetscBool)(response * doubtful_energy < 1);
+  PetscCall(PetscFree(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts springs where the shifted matrix moves most: on hinged pieces, and on whatever else the first springs missed. */
+static PetscErrorCode AddSprings(const Inverse *inverse, Trial *trial, PetscInt width)
+{
+  PetscScalar *x;
+  PetscInt    *loose, count;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(inverse->size * width, &x, width, &loose));
+  PetscCall(Probe(inverse, trial, width, x));
+  PetscCall(DensePivotRows(inverse->size, width, x, loose_response, &count, loose));
+  for (PetscInt k = 0; k < count; k++) trial->spring[loose[k]] += trial->scale[loose[k]];
+  PetscCall(PetscFree2(x, loose));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorWithSprings(Inverse *inverse, Trial *trial, PetscBool *regular)
+{
+  PetscFunctionBegin;
+  for (PetscInt round = 0; round < MOST_ROUNDS; round++) {
+    PetscBool factored;
+
+    PetscCall(FactorCompute(inverse->factor, trial->matrix, trial->spring, regular));
+    if (*regular) PetscCall(IsRegular(inverse, trial, regular));
+    if (*regular) break;
+    for (PetscInt i = 0; i < inverse->size; i++) trial->shifted[i] = trial->spring[i] + revealing_shift * trial->scale[i];
+    PetscCall(FactorCompute(inverse->factor, trial->matrix, trial->shifted, &factored));
+    if (!factored) break;
+    PetscCall(AddSprings(inverse, trial, PetscMin(inverse->size, FIRST_PROBES << round)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* U, or for the adjoint form its counterpart on the left. */
+static PetscErrorCode Respond(const Inverse *inverse, const Trial *trial, const PetscInt fixed[], Form form, PetscScalar response[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(response, inverse->size * inverse->modes));
+  for (PetscInt j = 0; j < inverse->modes; j++) response[fixed[j] * inverse->modes + j] = PetscSqrtReal(trial->spring[fixed[j]]);
+  PetscCall(FactorSolve(inverse->factor, form, inverse->modes, response));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Diagonalises the small matrix in place of small[ADJOINT], which then holds the left vectors. Sorts by ascending magnitude. */
+static PetscErrorCode Diagonalize(Inverse *inverse, PetscBool hermitian, PetscScalar *small[2])
+{
+  const PetscInt n = inverse->modes;
+  PetscInt      *order;
+  PetscReal     *magnitude, *values;
+  PetscScalar   *unsorted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc4(n, &order, n, &magnitude, n, &values, n * n, &unsorted));
+  if (hermitian) {
+    PetscCall(DenseEigen(n, small[ADJOINT], values));
+    PetscCall(PetscArraycpy(small[PLAIN], small[ADJOINT], n * n));
+  } else PetscCall(DenseSingularValues(n, small[ADJOINT], values, small[PLAIN]));
+  for (PetscInt j = 0; j < n; j++) {
+    order[j]     = j;
+    magnitude[j] = PetscAbsReal(values[j]);
+  }
+  PetscCall(PetscSortRealWithPermutation(n, magnitude, order));
+  for (PetscInt j = 0; j < n; j++) inverse->stiffness[j] = values[order[j]];
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(PetscArraycpy(unsorted, small[form], n * n));
+    for (PetscInt j = 0; j < n; j++) DenseCopyColumns(n, 1, unsorted + order[j], n, small[form] + j, n);
+  }
+  PetscCall(PetscFree4(order, magnitude, values, unsorted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindModes(Inverse *inverse, const Trial *trial, PetscBool hermitian)
+{
+  PetscInt    *fixed, n = 0;
+  PetscScalar *response, *small[2];
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(inverse->size, &fixed));
+  for (PetscInt i = 0; i < inverse->size; i++)
+    if (trial->spring[i] > 0) fixed[n++] = i;
+  inverse->modes = n;
+  PetscCall(PetscMalloc3((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness, n, &inverse->amplitudes));
+  inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + (hermitian ? 0 : inverse->size * n);
+  PetscCall(PetscMalloc3(inverse->size * n, &response, n * n, &small[PLAIN], n * n, &small[ADJOINT]));
+  PetscCall(Respond(inverse, trial, fixed, PLAIN, response));
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt j = 0; j < n; j++) small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(trial->spring[fixed[i]]) * response[fixed[i] * n + j];
+  PetscCall(Diagonalize(inverse, hermitian, small));
+  DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[PLAIN], 0, inverse->vectors[PLAIN]);
+  if (!hermitian) {
+    PetscCall(Respond(inverse, trial, fixed, ADJOINT, response));
+    DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[ADJOINT], 0, inverse->vectors[ADJOINT]);
+  }
+  PetscCall(PetscFree3(response, small[PLAIN], small[ADJOINT]));
+  PetscCall(PetscFree(fixed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal ModeEnergy(const Inverse *inverse, const Trial *trial, PetscInt mode)
+{
+  const PetscReal right = DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + mode, trial->scale);
+  const PetscReal left  = DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[ADJOINT] + mode, trial->scale);
+
+  return PetscMax(PetscAbsReal(inverse->stiffness[mode]) / PetscSqrtReal(left * right), rounding_energy);
+}
+
+static PetscInt KernelByGap(const Inverse *inverse, const Trial *trial)
+{
+  PetscReal below = rounding_energy, widest = 0;
+  PetscInt  kernel = 0;
+
+  for (PetscInt k = 0; k <= inverse->modes && below < doubtful_energy; k++) {
+    const PetscReal above = k < inverse->modes ? ModeEnergy(inverse, trial, k) : 1;
+
+    if (above / below > widest) {
+      widest = above / below;
+      kernel = k;
+    }
+    below = PetscMax(below, above);
+  }
+  return kernel;
+}
+
+/* Whether |K R| is as small beside |K| |R| as the kernel's energies promise. It is not if the solver was inexact. */
+static PetscErrorCode VerifyKernel(const Inverse *inverse, const Trial *trial, PetscBool *verified)
+{
+  const Sparse *matrix = trial->matrix;
+  PetscScalar  *motion;
+  PetscReal     force = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(inverse->size, &motion));
+  for (PetscInt j = 0; j < inverse->kernel; j++) {
+    const PetscReal weight = (1.5 + Noise(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, trial->scale));
+
+    for (PetscInt i = 0; i < inverse->size; i++) motion[i] += weight * inverse->vectors[PLAIN][i * inverse->modes + j];
+  }
+  for (PetscInt i = 0; inverse->kernel && i < inverse->size; i++) {
+    PetscScalar sum = 0;
+
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) sum += matrix->value[k] * motion[matrix->column[k]];
+    force += Squared(sum) / trial->scale[i];
+  }
+  *verified = (PetscBool)(force <= doubtful_energy * (PetscReal)inverse->kernel);
+  PetscCall(PetscFree(motion));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyModes(Inverse *inverse)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree3(inverse->vectors[PLAIN], inverse->stiffness, inverse->amplitudes));
+  inverse->modes = inverse->kernel = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Starts from springs on fixed[]. A second call, for new values on the same pattern, keeps the analysis.
+   A Hermitian matrix that turns out to be indefinite gets a factorisation with pivoting. */
+PetscErrorCode InverseSetUp(Inverse *inverse, const char prefix[], PetscBool hermitian, const Sparse *matrix, PetscInt count, const PetscInt fixed[], PetscBool *done)
+{
+  Trial trial = {.matrix = matrix};
+
+  PetscFunctionBegin;
+  PetscCall(DestroyModes(inverse));
+  inverse->size = matrix->size;
+  PetscCall(PetscCalloc3(matrix->size, &trial.scale, matrix->size, &trial.spring, matrix->size, &trial.shifted));
+  SparseScales(matrix, trial.scale);
+  for (PetscInt k = 0; k < count; k++) trial.spring[fixed[k]] = trial.scale[fixed[k]];
+  *done = PETSC_FALSE;
+  for (int pivoting = !hermitian; pivoting <= 1 && !*done; pivoting++) {
+    if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
+    inverse->definite = (PetscBool)!pivoting;
+    if (!inverse->factor) PetscCall(FactorCreate(prefix, inverse->definite, &inverse->factor));
+    PetscCall(FactorWithSprings(inverse, &trial, done));
+  }
+  if (*done) {
+    PetscCall(FindModes(inverse, &trial, hermitian));
+    inverse->kernel = KernelByGap(inverse, &trial);
+    PetscCall(VerifyKernel(inverse, &trial, done));
+  }
+  PetscCall(PetscFree3(trial.scale, trial.spring, trial.shifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Overwrites x, which has `vectors` columns, with K^+ x. */
+PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt vectors, PetscScalar x[])
+{
+  const PetscInt modes      = inverse->kernel < inverse->modes ? inverse->modes : 0;
+  PetscScalar   *amplitudes = inverse->amplitudes;
+
+  PetscFunctionBegin;
+  if (vectors > 1) PetscCall(PetscMalloc1(modes * vectors, &amplitudes));
+  DenseMultiply(ADJOINT, PLAIN, modes, vectors, inverse->size, 1, inverse->vectors[OtherForm(form)], x, 0, amplitudes);
+  for (PetscInt j = 0; j < modes; j++)
+    for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / inverse->stiffness[j];
+  PetscCall(FactorSolve(inverse->factor, form, vectors, x));
+  if (modes) DenseMultiply(PLAIN, PLAIN, inverse->size, vectors, modes, 1, inverse->vectors[form], amplitudes, 1, x);
+  if (vectors > 1) PetscCall(PetscFree(amplitudes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InverseDestroy(Inverse *inverse)
+{
+  PetscFunctionBegin;
+  PetscCall(DestroyModes(inverse));
+  PetscCall(FactorDestroy(&inverse->factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

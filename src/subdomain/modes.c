@@ -1,0 +1,135 @@
+/* The modes that a subdomain gives to the coarse space: its kernel, and the motions that cost it next to nothing. */
+#include "subdomain/subdomain.h"
+
+/* A mode whose trace is this small beside the whole does not move the interface. The amplitudes at a contrast of 1e12 differ by 1e-6. */
+static const PetscReal invisible_trace = 1e-9;
+/* Hinted motions that agree this closely on an interface count as one. */
+static const PetscReal dependent_motion = 1e-7;
+
+static PetscErrorCode Allocate(PetscInt boundary, PetscInt count, Modes *modes)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(boundary * count, &modes->vectors[PLAIN], boundary * count, &modes->vectors[ADJOINT], count, &modes->energy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Writes the trace of one of the inverse's modes into a column of a block, and returns the norm of the whole mode. */
+static PetscReal TakeTrace(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], Form form, PetscInt mode, PetscInt width, PetscScalar column[])
+{
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < inverse->size; i++) {
+    const PetscScalar value = inverse->vectors[form][i * inverse->modes + mode];
+
+    sum += subdomain->scale[free[i]] * Squared(value);
+    if (free[i] >= subdomain->interior) column[(free[i] - subdomain->interior) * width] = value;
+  }
+  return PetscSqrtReal(sum);
+}
+
+/* An orthonormal basis of the kernel's traces, in the first columns of a block of the given width. */
+static PetscErrorCode TakeKernel(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], Form form, PetscInt width, PetscScalar block[], PetscInt *kept)
+{
+  PetscScalar *traces;
+  PetscReal   *sizes;
+
+  PetscFunctionBegin;
+  *kept = inverse->kernel;
+  PetscCall(PetscCalloc2(subdomain->boundary * inverse->kernel, &traces, inverse->kernel, &sizes));
+  for (PetscInt j = 0; j < inverse->kernel; j++) sizes[j] = TakeTrace(subdomain, inverse, free, form, j, inverse->kernel, traces + j);
+  PetscCall(DenseOrthonormalize(subdomain->boundary, kept, traces, subdomain->scale + subdomain->interior, sizes, invisible_trace));
+  DenseCopyColumns(subdomain->boundary, *kept, traces, *kept, block, width);
+  PetscCall(PetscFree2(traces, sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A mode is soft when its energy is small beside what moving the interface in its shape would cost the whole structure, of which `weight` is
+   the diagonal. An elastic mode has a ratio of the order of h/H, for which the share of unknowns on the interface stands in. */
+static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], PetscReal softness, const PetscReal weight[], Modes *modes)
+{
+  const PetscInt width = inverse->modes, boundary = subdomain->boundary;
+  PetscInt       kept[2];
+
+  PetscFunctionBegin;
+  PetscCall(Allocate(boundary, width, modes));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(TakeKernel(subdomain, inverse, free, form, width, modes->vectors[form], &kept[form]));
+  modes->count = modes->kernel = PetscMin(kept[PLAIN], kept[ADJOINT]);
+  for (PetscInt j = inverse->kernel; j < width; j++) {
+    const PetscReal energy = inverse->stiffness[j] * (1 - inverse->stiffness[j]);
+    PetscReal       cost   = 1;
+
+    for (Form form = PLAIN; form <= ADJOINT; form++) {
+      (void)TakeTrace(subdomain, inverse, free, form, j, width, modes->vectors[form] + modes->count);
+      cost *= PetscSqrtReal(DenseColumnNormSquared(boundary, width, modes->vectors[form] + modes->count, weight));
+    }
+    if (inverse->stiffness[j] < 0.5 && energy * (PetscReal)(subdomain->interior + boundary) < softness * cost * (PetscReal)boundary) modes->energy[modes->count++] = energy;
+  }
+  for (Form form = PLAIN; form <= ADJOINT; form++) DenseCopyColumns(boundary, modes->count, modes->vectors[form], width, modes->vectors[form], modes->count);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
+{
+  const PetscScalar *array;
+  PetscInt           size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(trace, &size));
+  PetscCall(PetscMalloc1(size, parts));
+  PetscCall(VecGetArrayRead(trace, &array));
+  for (PetscInt i = 0; i < size; i++) (*parts)[i] = PetscRealPart(array[i]);
+  PetscCall(VecRestoreArrayRead(trace, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The modes of each of the solver's local problems. `weights` is a trace: the diagonal of At' (A K_bb A') At. */
+PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, PetscReal softness, Vec weights, Modes *modes[])
+{
+  PetscReal *weight;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(subdomains->count, modes));
+  PetscCall(GetRealParts(weights, &weight));
+  for (PetscInt s = 0; s < subdomains->count; s++) {
+    const PetscInt *free;
+    const Inverse  *inverse = LocalSolverGetInverse(solver, s, &free);
+
+    PetscCall(FindModes(&subdomains->each[s], inverse, free, softness, weight + subdomains->interface.trace_start[s], &(*modes)[s]));
+  }
+  PetscCall(PetscFree(weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For parts that are no Neumann matrices: the hinted motions, or without any a constant for each of the `components`, stand in for the kernel. */
+PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Modes *modes[])
+{
+  PetscReal *component;
+  PetscInt   width = subdomains->motions;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(subdomains->count, modes));
+  PetscCall(GetRealParts(components, &component));
+  for (PetscInt c = 0; !subdomains->motions && c < subdomains->interface.copies; c++) width = PetscMax(width, (PetscInt)component[c] + 1);
+  for (PetscInt s = 0; s < subdomains->count; s++) {
+    const Subdomain *subdomain = &subdomains->each[s];
+    Modes           *own       = &(*modes)[s];
+
+    PetscCall(Allocate(subdomain->boundary, width, own));
+    if (subdomains->motions) PetscCall(PetscArraycpy(own->vectors[PLAIN], subdomain->motions + subdomain->interior * width, subdomain->boundary * width));
+    for (PetscInt i = 0; !subdomains->motions && i < subdomain->boundary; i++) own->vectors[PLAIN][i * width + (PetscInt)component[subdomains->interface.trace_start[s] + i]] = 1;
+    own->count = width;
+    PetscCall(DenseOrthonormalize(subdomain->boundary, &own->count, own->vectors[PLAIN], NULL, NULL, dependent_motion));
+    PetscCall(PetscArraycpy(own->vectors[ADJOINT], own->vectors[PLAIN], subdomain->boundary * own->count));
+    own->kernel = own->count;
+  }
+  PetscCall(PetscFree(component));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[])
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; *modes && s < count; s++) PetscCall(PetscFree3((*modes)[s].vectors[PLAIN], (*modes)[s].vectors[ADJOINT], (*modes)[s].energy));
+  PetscCall(PetscFree(*modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,88 @@
+/* The subdomains of a rank and their local operators. Nothing here communicates within an iteration. */
+#ifndef SUBSTRUCT_SUBDOMAIN_H
+#define SUBSTRUCT_SUBDOMAIN_H
+
+#include "interface/interface.h"
+#include "subdomain/factor.h"
+
+/* Read-only outside this layer. Interior unknowns come first. */
+typedef struct {
+  PetscInt     interior, boundary;
+  Sparse       stiffness[2]; /* K and its adjoint, which share their arrays if K is Hermitian */
+  PetscReal   *scale;        /* the diagonal of K, made positive */
+  PetscReal   *modulus;      /* may be NULL */
+  PetscScalar *motions;      /* would-be rigid motions from hints, one per column; may be NULL */
+  PetscInt     pattern_version, value_version;
+} Subdomain;
+
+typedef struct {
+  Interface  interface;
+  PetscInt   count, motions;
+  Subdomain *each;
+  PetscBool  symmetric;
+} Subdomains;
+
+PetscErrorCode SubdomainsUpdate(Subdomains *, Decomposition *);
+PetscErrorCode SubdomainsSetMotions(Subdomains *, PetscInt, const Vec[]);
+PetscErrorCode SubdomainsGetDiagonal(const Subdomains *, Vec);
+PetscErrorCode SubdomainsGetModuli(const Subdomains *, Vec);
+PetscErrorCode SubdomainsFindComponents(const Subdomains *, Vec);
+PetscErrorCode SubdomainsDestroy(Subdomains *);
+
+/* A block diagonal operator on traces. apply() maps a block of `vectors` columns on one subdomain's interface to another. */
+typedef struct {
+  const Interface *interface;
+  const void      *context;
+  PetscErrorCode (*apply)(const void *context, PetscInt subdomain, Form, PetscInt vectors, const PetscScalar[], PetscScalar[]);
+} LocalOperator;
+
+PetscErrorCode LocalOperatorApply(LocalOperator, Form, Vec, Vec);
+PetscErrorCode LocalOperatorToMat(LocalOperator, PetscBool, Vec, Mat *);
+LocalOperator  LumpedOperator(const Subdomains *);
+LocalOperator  DiagonalOperator(const Subdomains *);
+void           SparseMultiplyTrailing(const Sparse *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[]);
+
+/* The stiffness that a subdomain's neighbours put on its interface. */
+typedef struct {
+  const Interface *interface;
+  Sparse          *matrix[2]; /* per subdomain: T and its adjoint */
+} Robin;
+
+PetscErrorCode RobinCreate(const Subdomains *, const LocalOperator *, Robin *);
+LocalOperator  RobinOperator(const Robin *);
+PetscErrorCode RobinDestroy(Robin *);
+
+/* Local problems. The solver maps displacements of the held interface unknowns and forces on the free ones to reactions on the held and
+   displacements of the free. With all held it is the Schur complement S; with none, its generalised inverse Sd. */
+typedef struct {
+  const char  *prefix;
+  Vec          free;      /* a trace, non-zero on the free unknowns; NULL holds all */
+  const Robin *robin;     /* added to the matrices, or NULL */
+  PetscInt     layers;    /* if positive, interior unknowns further than this from the interface are held at zero */
+  PetscBool    geometric; /* place the springs by the subdomains' motions */
+} LocalProblem;
+
+typedef struct _n_LocalSolver *LocalSolver;
+
+PetscErrorCode LocalSolverSetUp(const Subdomains *, LocalProblem, LocalSolver *);
+PetscErrorCode LocalSolverRound(LocalSolver);
+PetscErrorCode LocalSolverDestroy(LocalSolver *);
+LocalOperator  LocalSolverOperator(LocalSolver);
+LocalOperator  LocalSolverFlexibility(LocalSolver);
+PetscErrorCode LocalSolverCondense(LocalSolver, Form, Vec, Vec);
+PetscErrorCode LocalSolverExtend(LocalSolver, Form, Vec, Vec, Vec);
+PetscErrorCode LocalSolverAddLooseMotion(LocalSolver, Form, PetscInt, Vec);
+const Inverse *LocalSolverGetInverse(LocalSolver, PetscInt, const PetscInt *[]);
+
+/* The traces of a subdomain's kernel, followed by those of its nearly rigid modes. */
+typedef struct {
+  PetscInt     count, kernel;
+  PetscScalar *vectors[2]; /* right and left, boundary by count */
+  PetscReal   *energy;     /* of each mode; 0 in the kernel */
+} Modes;
+
+PetscErrorCode ModesFind(const Subdomains *, LocalSolver, PetscReal, Vec, Modes *[]);
+PetscErrorCode ModesFromMotions(const Subdomains *, Vec, Modes *[]);
+PetscErrorCode ModesDestroy(PetscInt, Modes *[]);
+
+#endif

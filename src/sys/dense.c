@@ -1,0 +1,187 @@
+/* Small dense algebra on BLAS and LAPACK, which see each of our matrices transposed. */
+#include "sys/dense.h"
+
+#if defined(PETSC_USE_COMPLEX)
+  #define REAL_WORK(work) work,
+#else
+  #define REAL_WORK(work)
+#endif
+
+/* c = alpha op(a) op(b) + beta c, where c is m by n and k is the inner size. */
+void DenseMultiply(Form form_a, Form form_b, PetscInt m, PetscInt n, PetscInt k, PetscScalar alpha, const PetscScalar a[], const PetscScalar b[],
+                   PetscScalar beta, PetscScalar c[])
+{
+  const PetscBLASInt rows = (PetscBLASInt)m, columns = (PetscBLASInt)n, inner = (PetscBLASInt)k, one = 1;
+  const PetscBLASInt stride_a = form_a == PLAIN ? inner : rows, stride_b = form_b == PLAIN ? columns : inner;
+
+  if (!m || !n) return;
+  if (!k) {
+    for (size_t i = 0; i < (size_t)m * (size_t)n; i++) c[i] = beta == (PetscScalar)0 ? 0 : beta * c[i];
+  } else if (n == 1 && !PetscDefined(USE_COMPLEX)) {
+    BLASgemv_(form_a == PLAIN ? "T" : "N", &stride_a, form_a == PLAIN ? &rows : &inner, &alpha, a, &stride_a, b, &one, &beta, c, &one);
+  } else {
+    BLASgemm_(form_b == PLAIN ? "N" : "C", form_a == PLAIN ? "N" : "C", &columns, &rows, &inner, &alpha, b, &stride_b, a, &stride_a, &beta, c, &columns);
+  }
+}
+
+/* Copies a rows by width block between matrices of other widths. The target may be the source, if it is no wider. */
+void DenseCopyColumns(PetscInt rows, PetscInt width, const PetscScalar from[], PetscInt from_width, PetscScalar to[], PetscInt to_width)
+{
+  for (PetscInt i = 0; i < rows; i++)
+    for (PetscInt j = 0; j < width; j++) to[i * to_width + j] = from[i * from_width + j];
+}
+
+/* The sum of weight |x|^2 down the column that starts at x. No weight means ones. */
+PetscReal DenseColumnNormSquared(PetscInt rows, PetscInt width, const PetscScalar x[], const PetscReal weight[])
+{
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < rows; i++) sum += (weight ? weight[i] : 1) * Squared(x[i * width]);
+  return sum;
+}
+
+static void TakeAdjoint(PetscInt n, PetscScalar a[])
+{
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt j = 0; j <= i; j++) {
+      const PetscScalar lower = a[i * n + j];
+
+      a[i * n + j] = PetscConj(a[j * n + i]);
+      a[j * n + i] = PetscConj(lower);
+    }
+}
+
+/* Replaces a by the eigenvectors of its Hermitian part, one per column, in ascending order of their values. */
+PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
+{
+  PetscBLASInt size = (PetscBLASInt)n, work_size = 34 * size, info;
+  PetscScalar *work;
+  PetscReal   *real_work;
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt j = 0; j <= i; j++) a[i * n + j] = (a[i * n + j] + PetscConj(a[j * n + i])) / 2;
+  PetscCall(PetscMalloc2(work_size, &work, 3 * n, &real_work));
+  LAPACKsyev_("V", "U", &size, a, &size, values, work, &work_size, REAL_WORK(real_work)(&info));
+  PetscCall(PetscFree2(work, real_work));
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);
+  TakeAdjoint(n, a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* a = left diag(values) right^H, with descending values. The left vectors replace a. */
+PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values[], PetscScalar right[])
+{
+  PetscBLASInt size = (PetscBLASInt)n, work_size = 34 * size, info;
+  PetscScalar *work;
+  PetscReal   *real_work;
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(work_size, &work, 5 * n, &real_work));
+  LAPACKgesvd_("S", "O", &size, &size, a, &size, values, right, &size, a, &size, work, &work_size, REAL_WORK(real_work)(&info));
+  PetscCall(PetscFree2(work, real_work));
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's singular value decomposition failed with code %d", (int)info);
+  TakeAdjoint(n, right);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DenseInvert(PetscInt n, PetscScalar a[], PetscBool *done)
+{
+  PetscBLASInt size = (PetscBLASInt)n, work_size = 32 * size, info, *pivots;
+  PetscScalar *work;
+
+  PetscFunctionBegin;
+  *done = PETSC_TRUE;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(work_size, &work, n, &pivots));
+  LAPACKgetrf_(&size, &size, a, &size, pivots, &info);
+  if (!info) LAPACKgetri_(&size, a, &size, pivots, work, &work_size, &info);
+  *done = (PetscBool)!info;
+  PetscCall(PetscFree2(work, pivots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gram-Schmidt in the inner product of the given weights (ones if NULL). A column is dropped when less than `tolerance` of its
+   norm remains, or of sizes[] where that is given. The kept columns are packed, and *width becomes their number. */
+PetscErrorCode DenseOrthonormalize(PetscInt rows, PetscInt *width, PetscScalar x[], const PetscReal weight[], const PetscReal sizes[], PetscReal tolerance)
+{
+  PetscScalar *vectors, *weighted, *overlap;
+  PetscInt     kept = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(rows * *width, &vectors, rows, &weighted, *width, &overlap));
+  for (PetscInt j = 0; rows && j < *width; j++) {
+    PetscScalar *next = vectors + kept * rows;
+    PetscReal    before, after;
+
+    DenseCopyColumns(rows, 1, x + j, *width, next, 1);
+    before = sizes ? sizes[j] : PetscSqrtReal(DenseColumnNormSquared(rows, 1, next, weight));
+    for (PetscInt pass = 0; pass < 2; pass++) {
+      for (PetscInt i = 0; i < rows; i++) weighted[i] = (weight ? weight[i] : 1) * PetscConj(next[i]);
+      DenseMultiply(PLAIN, PLAIN, kept, 1, rows, 1, vectors, weighted, 0, overlap);
+      DenseMultiply(ADJOINT, PLAIN, 1, rows, kept, -1, overlap, vectors, 1, next);
+    }
+    after = PetscSqrtReal(DenseColumnNormSquared(rows, 1, next, weight));
+    if (!(after > tolerance * before)) continue;
+    for (PetscInt i = 0; i < rows; i++) next[i] /= after;
+    kept++;
+  }
+  for (PetscInt j = 0; j < kept; j++) DenseCopyColumns(rows, 1, vectors + j * rows, 1, x + j, kept);
+  *width = kept;
+  PetscCall(PetscFree3(vectors, weighted, overlap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Picks the most independent rows, until what is left of the others is below `tolerance` of the first. Destroys x. */
+PetscErrorCode DensePivotRows(PetscInt rows, PetscInt width, PetscScalar x[], PetscReal tolerance, PetscInt *count, PetscInt picked[])
+{
+  PetscScalar *direction, *overlap;
+  PetscReal    first = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(width, &direction, rows, &overlap));
+  for (*count = 0; *count < width; (*count)++) {
+    PetscReal largest = 0;
+
+    for (PetscInt i = 0; i < rows; i++) {
+      const PetscReal size = DenseColumnNormSquared(width, 1, x + i * width, NULL);
+
+      if (size > largest) {
+        largest        = size;
+        picked[*count] = i;
+      }
+    }
+    if (!*count) first = largest;
+    if (!(largest > tolerance * tolerance * first)) break;
+    for (PetscInt j = 0; j < width; j++) direction[j] = x[picked[*count] * width + j] / PetscSqrtReal(largest);
+    DenseMultiply(PLAIN, ADJOINT, rows, 1, width, 1, x, direction, 0, overlap);
+    DenseMultiply(PLAIN, PLAIN, rows, width, 1, -1, overlap, direction, 1, x);
+  }
+  PetscCall(PetscFree2(direction, overlap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Item `index` of a repeatable sequence of numbers in (-1, 1): a multiply-and-shift hash, which needs no state. */
+PetscReal Noise(PetscInt sequence, PetscInt index)
+{
+  const uint64_t golden = UINT64_C(0x9E3779B97F4A7C15);
+  uint64_t       bits   = ((uint64_t)index + 1) * golden + ((uint64_t)sequence << 32);
+
+  for (int pass = 0; pass < 3; pass++) bits = (bits ^ (bits >> 29)) * golden;
+  return (PetscReal)((double)(bits >> 11) / (double)(UINT64_C(1) << 52) - 1);
+}
+
+PetscErrorCode VecSetNoise(Vec x, PetscInt sequence)
+{
+  PetscInt     first, end;
+  PetscScalar *array;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  PetscCall(VecGetArrayWrite(x, &array));
+  for (PetscInt i = first; i < end; i++) array[i - first] = Noise(sequence, i);
+  PetscCall(VecRestoreArrayWrite(x, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

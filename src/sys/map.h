@@ -1,0 +1,40 @@
+/* Distributed sparse matrices: built row by row, and kept with their adjoints. */
+#ifndef SUBSTRUCT_MAP_H
+#define SUBSTRUCT_MAP_H
+
+#include "sys/dense.h"
+
+/* This rank's rows of a matrix under construction. Start from {0}. */
+typedef struct {
+  PetscInt     rows, entries, row_capacity, entry_capacity;
+  PetscInt    *start, *column;
+  PetscScalar *value;
+} Rows;
+
+PetscErrorCode RowsAdd(Rows *, PetscInt, PetscScalar);
+PetscErrorCode RowsEnd(Rows *);
+PetscErrorCode RowsToMat(MPI_Comm, Rows *, PetscInt, Mat *);
+
+/* A matrix and its adjoint. A product with either is one exchange on a PetscSF. */
+typedef struct {
+  Mat form[2];
+} Map;
+
+PetscErrorCode MapCreate(Mat *, Map *);
+PetscErrorCode MapShare(Map, Map *);
+PetscErrorCode MapDestroy(Map *);
+PetscErrorCode MatTimes(Mat, Mat, Mat *);
+PetscErrorCode MatAddProduct(Mat, PetscScalar, Mat, Mat);
+PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
+
+static inline PetscErrorCode MapApply(Map map, Vec x, Vec y)
+{
+  return MatMult(map.form[PLAIN], x, y);
+}
+
+static inline PetscErrorCode MapApplyAdjoint(Map map, Vec x, Vec y)
+{
+  return MatMult(map.form[ADJOINT], x, y);
+}
+
+#endif
