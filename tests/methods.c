@@ -6,21 +6,6 @@ The defaults are -ksp_type projected -pc_type bdd -ksp_rtol 1e-6 on a plane-stre
 
 #include "support/support.h"
 
-static PetscErrorCode ConstrainCrossPoints(Solver *solver)
-{
-  PetscInt  component;
-  PetscBool set;
-  Vec       points;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-cross_points", &component, &set));
-  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProblemCrossPoints(solver->problem, component, &points));
-  PetscCall(PCDDSetConstraintVectors(solver->pc, 1, &points));
-  PetscCall(VecDestroy(&points));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode PrintDecomposition(const Solver *solver)
 {
   PetscInt  mine, subdomains, coarse, free_modes;
@@ -32,7 +17,8 @@ static PetscErrorCode PrintDecomposition(const Solver *solver)
   PetscCall(PCDDGetSubdomainCount(solver->pc, &mine, &subdomains));
   PetscCall(PCDDGetCoarseSize(solver->pc, &coarse));
   PetscCall(PCDDGetFreeModeCount(solver->pc, &free_modes));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " subdomains, %" PetscInt_FMT " coarse vectors, %" PetscInt_FMT " free modes\n", subdomains, coarse, free_modes));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " subdomains, %" PetscInt_FMT " coarse vectors, %" PetscInt_FMT " free modes\n", subdomains, coarse,
+                        free_modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +37,8 @@ static PetscErrorCode CheckAnswer(const Solver *solver)
   PetscCall(KSPGetTolerances(solver->ksp, &tolerance, NULL, NULL, NULL));
   PetscCall(KSPGetNormType(solver->ksp, &norm));
   PetscCall(TrueResidual(solver, &residual));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " unknowns, %" PetscInt_FMT " iterations, true residual %.1e\n", solver->problem->size, solver->iterations, (double)residual));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " unknowns, %" PetscInt_FMT " iterations, true residual %.1e\n", solver->problem->size,
+                        solver->iterations, (double)residual));
   if (norm == KSP_NORM_UNPRECONDITIONED) PetscCall(ExpectResidual(solver, tolerance));
   if (!direct) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DirectError(solver, &error));
@@ -65,12 +52,14 @@ int main(int argc, char **argv)
   Problem   problem;
   Solver    solver;
   PetscBool fixed_form = PETSC_FALSE;
+  PetscInt  component  = -1;
 
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-fixed_form", &fixed_form, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-cross_points", &component, NULL));
   PetscCall(ProblemCreate(&problem, "%s", ""));
   PetscCall(SolverCreate(&solver, &problem, "%s", ""));
-  PetscCall(ConstrainCrossPoints(&solver));
+  if (component >= 0) PetscCall(SolverConstrainCrossPoints(&solver, component));
   PetscCall(SolverSolve(&solver));
   PetscCall(PrintDecomposition(&solver));
   PetscCall(CheckAnswer(&solver));
@@ -79,3 +68,13 @@ int main(int argc, char **argv)
   PetscCall(ProblemDestroy(&problem));
   return TestEnd();
 }
+
+/*TEST
+
+  test:
+    suffix: default
+    nsize: 2
+    args: -parts 4 -cells 8 -fixed_form
+    filter: sed -e "s/ [0-9]* iterations,//"
+
+TEST*/

@@ -112,7 +112,8 @@ static PetscErrorCode FillShearModuli(const Patch *patch, Vec shear)
 PetscErrorCode AssembleSubdomains(Problem *problem)
 {
   PetscFunctionBeginUser;
-  if (!problem->matrix) PetscCall(PetscCalloc3(problem->part_count, &problem->local, problem->part_count, &problem->global, problem->part_count, &problem->shear));
+  if (!problem->matrix)
+    PetscCall(PetscCalloc3(problem->part_count, &problem->local, problem->part_count, &problem->global, problem->part_count, &problem->shear));
   for (PetscInt s = 0; problem->source == SOURCE_GIVEN && s < problem->part_count; s++) {
     Patch patch;
 

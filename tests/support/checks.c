@@ -6,9 +6,14 @@ static const PetscReal IDENTITY_TOLERANCE = 1e-8; /* rounding in the local and c
 
 static PetscInt failures, failures_reported;
 
+/* Elements are captured only if an option names one of our preconditioners at the start, and the tests choose theirs later. */
 PetscErrorCode TestBegin(int *argc, char ***argv, const char help[])
 {
+  PetscBool read;
+
   PetscCall(PetscInitialize(argc, argv, NULL, help));
+  PetscCall(PetscOptionsSetValue(NULL, "-capture_pc_type", PCBDD));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-capture_pc_type", &read));
   PetscCall(SubstructInitializePackage());
   return PETSC_SUCCESS;
 }
@@ -215,6 +220,18 @@ PetscErrorCode CheckAgainstDirect(Problem *problem, const char format[], ...)
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
   PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares each of METHODS, with further options, with a direct solve. */
+PetscErrorCode CheckAllMethods(const char problem_options[], const char options[])
+{
+  Problem problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "%s", problem_options));
+  for (PetscInt m = 0; m < METHOD_COUNT; m++) PetscCall(CheckAgainstDirect(&problem, "%s %s", METHODS[m], options));
+  PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

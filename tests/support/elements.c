@@ -1,6 +1,6 @@
-/* Element matrices for a unit modulus. */
+/* Element matrices for a unit modulus, of the kinds that the tutorials lack: quadratic bricks, convection, beams. */
 #include "model.h"
-#include "../../tutorials/common/shell.h"
+#include "common/shell.h"
 
 /* The shape functions at one quadrature point. */
 typedef struct {
@@ -47,7 +47,8 @@ static void AddSample(const ModelSettings *settings, const Sample *sample, Petsc
     return;
   }
   for (PetscInt a = 0; a < sample->size; a++)
-    for (PetscInt b = 0; b < sample->size; b++) matrix[a * sample->size + b] += sample->weight * (Dot(sample->gradient[a], sample->gradient[b]) + sample->value[a] * Dot(flow, sample->gradient[b]));
+    for (PetscInt b = 0; b < sample->size; b++)
+      matrix[a * sample->size + b] += sample->weight * (Dot(sample->gradient[a], sample->gradient[b]) + sample->value[a] * Dot(flow, sample->gradient[b]));
 }
 
 /* The Lagrange polynomial of node k on [0, 1], and its slope. */
@@ -90,25 +91,6 @@ void BrickMatrix(const ModelSettings *settings, PetscReal side, PetscScalar matr
   }
 }
 
-void TetrahedronMatrix(const ModelSettings *settings, const PetscReal *corner[4], PetscScalar matrix[])
-{
-  Sample    sample = {.size = 4, .value = {0.25, 0.25, 0.25, 0.25}};
-  PetscReal edge[3][3], determinant;
-
-  for (int a = 0; a < 3; a++)
-    for (int i = 0; i < 3; i++) edge[a][i] = corner[a + 1][i] - corner[0][i];
-  for (int a = 0; a < 3; a++) Cross(edge[(a + 1) % 3], edge[(a + 2) % 3], sample.gradient[a + 1]);
-  determinant = Dot(edge[0], sample.gradient[1]);
-  for (int a = 1; a < 4; a++)
-    for (int i = 0; i < 3; i++) {
-      sample.gradient[a][i] /= determinant;
-      sample.gradient[0][i] -= sample.gradient[a][i];
-    }
-  sample.weight = PetscAbsReal(determinant) / 6;
-  Clear(settings->physics == PHYSICS_ELASTICITY ? 12 : 4, matrix);
-  AddSample(settings, &sample, matrix);
-}
-
 /* A fully integrated shell in the plane z = 0, without its rotation about z: five unknowns a node. */
 void PlateMatrix(PetscReal side, PetscReal thickness, PetscScalar matrix[])
 {
@@ -140,5 +122,7 @@ void BeamMatrix(const PetscReal span[3], PetscReal depth, PetscScalar matrix[])
   Clear(12, matrix);
   for (int k = 0; k < 2; k++)
     for (int i = 0; i < 12; i++)
-      for (int j = 0; j < 12; j++) matrix[12 * i + j] += length * (across[k] * Dot(strain[k][i], strain[k][j]) + (along[k] - across[k]) * Dot(strain[k][i], tangent) * Dot(strain[k][j], tangent));
+      for (int j = 0; j < 12; j++)
+        matrix[12 * i + j] +=
+          length * (across[k] * Dot(strain[k][i], strain[k][j]) + (along[k] - across[k]) * Dot(strain[k][i], tangent) * Dot(strain[k][j], tangent));
 }

@@ -20,15 +20,16 @@ PetscErrorCode ModelSettingsFromOptions(const char prefix[], ModelSettings *sett
   const char *const shapes[] = {"box", "plate", "bracket", "cruciform", "stiffened"}, *const physics[] = {"elasticity", "diffusion", "convection"};
   const char *const materials[] = {"uniform", "checkerboard", "columns", "random"}, *const supports[] = {"clamped", "rollers", "sliding", "none"};
   const char *const loads[] = {"corner", "pressure", "random", "balanced"}, *const partitions[] = {"boxes", "hinged", "disconnected", "irregular"};
-  PetscInt          shape = SHAPE_BOX, equation = PHYSICS_ELASTICITY, material = MATERIAL_UNIFORM, support = SUPPORT_CLAMPED, load, partition;
+  PetscInt shape = SHAPE_BOX, equation = PHYSICS_ELASTICITY, material = MATERIAL_UNIFORM, support = SUPPORT_CLAMPED, load, partition;
 
   PetscFunctionBeginUser;
   *settings = (ModelSettings){.dim = 2, .order = 1, .parts = 3, .cells = 4, .contrast = 100, .scale = 1, .thickness = 0.0225, .velocity = 5};
   PetscOptionsBegin(PETSC_COMM_WORLD, prefix, "Test model", NULL);
   PetscCall(PetscOptionsEList("-shape", "The structure", NULL, shapes, 5, shapes[shape], &shape, NULL));
-  PetscCall(PetscOptionsEList("-physics", "The equation on a box or a bracket", NULL, physics, 3, physics[equation], &equation, NULL));
+  if (shape == SHAPE_BOX) PetscCall(PetscOptionsEList("-physics", "The equation on a box", NULL, physics, 3, physics[equation], &equation, NULL));
   PetscCall(PetscOptionsEList("-material", "The pattern of moduli", NULL, materials, 4, materials[material], &material, NULL));
-  PetscCall(PetscOptionsEList("-support", "One face clamped; rollers on a face of each axis, or on one face; or nothing", NULL, supports, 4, supports[support], &support, NULL));
+  PetscCall(PetscOptionsEList("-support", "One face clamped; rollers on a face of each axis, or on one face; or nothing", NULL, supports, 4, supports[support],
+                              &support, NULL));
   load      = support >= SUPPORT_SLIDING ? LOAD_BALANCED : shape <= SHAPE_PLATE ? LOAD_CORNER : LOAD_RANDOM;
   partition = shape == SHAPE_BRACKET || shape == SHAPE_CRUCIFORM ? PARTITION_IRREGULAR : PARTITION_BOXES;
   PetscCall(PetscOptionsEList("-load", "The load; balanced is the matrix times a random vector", NULL, loads, 4, loads[load], &load, NULL));
@@ -94,7 +95,7 @@ static PetscReal ModulusOf(const Model *model, PetscInt e)
 /* Irregular subdomains gather the elements around random ones, which leaves their interfaces jagged. */
 static PetscInt NearestSeed(const Model *model, const ModelElement *element)
 {
-  const PetscInt seeds = PetscPowInt(model->settings.parts, model->settings.shape == SHAPE_BOX ? model->settings.dim : 2);
+  const PetscInt seeds   = PetscPowInt(model->settings.parts, model->settings.shape == SHAPE_BOX ? model->settings.dim : 2);
   PetscInt       nearest = 0;
   PetscReal      centre[3], seed[3], least = PETSC_MAX_REAL;
 
@@ -213,7 +214,7 @@ PetscErrorCode ModelDestroy(Model *model)
 /* A supported unknown keeps its diagonal entry only. */
 void ModelElementMatrix(const Model *model, const ModelElement *element, PetscScalar matrix[])
 {
-  const PetscInt size = element->size * element->width;
+  const PetscInt size  = element->size * element->width;
   PetscScalar    trace = 0;
 
   for (PetscInt i = 0; i < size * size; i++) matrix[i] = element->modulus * element->unit[i];

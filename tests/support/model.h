@@ -2,8 +2,8 @@
 #ifndef TESTS_MODEL_H
 #define TESTS_MODEL_H
 
+#include "common/elasticity.h"
 #include <substruct.h>
-#include "../../src/sys/compat.h"
 
 enum { MAX_ELEMENT_NODES = 27, MAX_ELEMENT_SIZE = 81 };
 
@@ -67,7 +67,6 @@ PetscErrorCode ModelMesh(Model *);
 
 /* elements.c: matrices for a unit modulus; tensor nodes are numbered with x fastest */
 void BrickMatrix(const ModelSettings *, PetscReal side, PetscScalar[]);
-void TetrahedronMatrix(const ModelSettings *, const PetscReal *corner[4], PetscScalar[]);
 void PlateMatrix(PetscReal side, PetscReal thickness, PetscScalar[]);
 void BeamMatrix(const PetscReal span[3], PetscReal depth, PetscScalar[]);
 

@@ -10,7 +10,8 @@ static PetscErrorCode ReadOptions(Problem *problem)
   PetscFunctionBeginUser;
   hints->block = PETSC_TRUE;
   PetscOptionsBegin(PETSC_COMM_WORLD, problem->options.prefix, "Test problem", NULL);
-  PetscCall(PetscOptionsEList("-source", "Given subdomains, elements added to a MATIS or AIJ matrix, or MATIS local matrices", NULL, sources, 4, sources[source], &source, NULL));
+  PetscCall(PetscOptionsEList("-source", "Given subdomains, elements added to a MATIS or AIJ matrix, or MATIS local matrices", NULL, sources, 4,
+                              sources[source], &source, NULL));
   PetscCall(PetscOptionsBool("-keep_supports", "Keep supported unknowns as diagonal rows", NULL, problem->keep_supports, &problem->keep_supports, NULL));
   PetscCall(PetscOptionsInt("-idle_ranks", "Ranks without elements", NULL, problem->idle_ranks, &problem->idle_ranks, NULL));
   PetscCall(PetscOptionsBool("-hint_block", "Set the block size, if all nodes have the same", NULL, hints->block, &hints->block, NULL));
@@ -129,7 +130,8 @@ PetscErrorCode ProblemRigidModes(const Problem *problem, PetscInt *count, Vec mo
 
     PetscCall(MatCreateVecs(problem->assembled, &mode[m], NULL));
     PetscCall(VecGetArray(mode[m], &value));
-    for (PetscInt i = 0; i < problem->owned; i++) value[i] = RigidMode(&problem->model.node[problem->unknown[i] / 6], problem->unknown[i] % 6, *count == 3 && m == 2 ? 5 : m);
+    for (PetscInt i = 0; i < problem->owned; i++)
+      value[i] = RigidMode(&problem->model.node[problem->unknown[i] / 6], problem->unknown[i] % 6, *count == 3 && m == 2 ? 5 : m);
     PetscCall(VecRestoreArray(mode[m], &value));
     for (PetscInt k = 0; k < m; k++) {
       PetscCall(VecDot(mode[m], mode[k], &overlap));
@@ -140,24 +142,43 @@ PetscErrorCode ProblemRigidModes(const Problem *problem, PetscInt *count, Vec mo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal CrossPointField(const Problem *problem, PetscInt n, PetscInt c, PetscInt component)
+/* The number of subdomains of a box or plate that have a corner at a node. */
+static PetscInt CornersAt(const ModelSettings *settings, PetscInt n)
 {
-  const ModelSettings *settings = &problem->model.settings;
-  const PetscInt       side = settings->cells * settings->order, steps = settings->parts * side;
+  const PetscInt side = settings->cells * settings->order, steps = settings->parts * side;
+  PetscInt       corners = 1;
 
   for (PetscInt d = 0; d < settings->dim; d++, n /= steps + 1) {
     const PetscInt i = n % (steps + 1);
 
-    if (i % side || i % steps == 0) return 0;
+    corners *= i % side ? 0 : i % steps ? 2 : 1;
   }
-  return component < 0 || c == component;
+  return corners;
 }
 
-/* One at a component (at all, if it is negative) of the interior nodes of a box or plate where the corners of subdomains meet. */
+static PetscReal CrossPointField(const Problem *problem, PetscInt n, PetscInt c, PetscInt component)
+{
+  return c == component && CornersAt(&problem->model.settings, n) == 1 << problem->model.settings.dim;
+}
+
+static PetscReal SharedCornerField(const Problem *problem, PetscInt n, PetscInt c, PetscInt component)
+{
+  return c == component && CornersAt(&problem->model.settings, n) > 1;
+}
+
+/* One at a component of the interior nodes where the corners of subdomains meet. */
 PetscErrorCode ProblemCrossPoints(const Problem *problem, PetscInt component, Vec *vector)
 {
   PetscFunctionBeginUser;
   PetscCall(Sample(problem, CrossPointField, component, vector));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same, with such nodes on the boundary too. */
+PetscErrorCode ProblemSharedCorners(const Problem *problem, PetscInt component, Vec *vector)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Sample(problem, SharedCornerField, component, vector));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

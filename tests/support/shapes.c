@@ -1,6 +1,6 @@
 /* The meshes of the models. Each is cut from a lattice of nodes; a node that no element uses has no unknowns. */
 #include "model.h"
-#include "../../tutorials/common/shell.h"
+#include "common/shell.h"
 
 typedef struct {
   PetscInt index[3];
@@ -51,18 +51,13 @@ static void AddBlock(const Lattice *lattice, Site first, PetscInt nx, PetscInt n
   for (PetscInt a = 0; a < element->size; a++) element->node[a] = NodeAt(lattice, first) + NodeAt(lattice, SiteOf(a, extent));
 }
 
-static PetscInt SolidWidth(const ModelSettings *settings)
-{
-  return settings->physics == PHYSICS_ELASTICITY ? settings->dim : 1;
-}
-
 /* The unit square or cube; or a plate whose subdomains are unit squares. */
 static PetscErrorCode MeshBox(Model *model)
 {
   const ModelSettings *settings = &model->settings;
   const PetscBool      plate = (PetscBool)(settings->shape == SHAPE_PLATE), solid = (PetscBool)(settings->dim == 3);
   const PetscInt       n = settings->parts * settings->cells, order = settings->order, cells[3] = {n, n, solid ? n : 1};
-  const PetscInt       width = plate ? 5 : SolidWidth(settings);
+  const PetscInt       width = plate ? 5 : settings->physics == PHYSICS_ELASTICITY ? settings->dim : 1;
   const PetscReal      side  = 1.0 / (plate ? settings->cells : n);
   Lattice              lattice;
   PetscScalar         *unit;
@@ -88,20 +83,21 @@ static PetscErrorCode AddTetrahedra(const Lattice *lattice, Site first)
 
   PetscFunctionBeginUser;
   for (int t = 0; t < 6; t++) {
-    const int        path[3] = {t / 2, (t / 2 + 1 + t % 2) % 3, (t / 2 + 2 - t % 2) % 3};
-    ModelElement    *element = &model->element[model->element_count++];
-    const PetscReal *corner[4];
-    PetscScalar     *unit;
-    Site             site = first;
+    const int      path[3] = {t / 2, (t / 2 + 1 + t % 2) % 3, (t / 2 + 2 - t % 2) % 3};
+    const BodyCell cell    = {.node_count = 4, .nodes = {0, 1, 2, 3}, .young = 1, .poisson = MODEL_POISSON};
+    ModelElement  *element = &model->element[model->element_count++];
+    BodyNode       corner[4];
+    PetscScalar   *unit;
+    Site           site = first;
 
-    PetscCall(NewMatrix(model, 4 * SolidWidth(&model->settings), &unit));
-    *element = (ModelElement){.size = 4, .width = SolidWidth(&model->settings), .unit = unit};
+    PetscCall(NewMatrix(model, 12, &unit));
+    *element = (ModelElement){.size = 4, .width = 3, .unit = unit};
     for (int a = 0; a < 4; a++) {
       element->node[a] = NodeAt(lattice, site);
-      corner[a]        = model->node[element->node[a]].x;
+      PetscCall(PetscArraycpy(corner[a].position, model->node[element->node[a]].x, 3));
       if (a < 3) site.index[path[a]]++;
     }
-    TetrahedronMatrix(&model->settings, corner, unit);
+    PetscCall(BodyCellStiffness(&(Body){.dim = 3, .nodes = corner}, &cell, unit));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

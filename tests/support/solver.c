@@ -1,6 +1,17 @@
 /* A KSP that is configured by a string of options and given a problem's subdomains and hints. */
 #include "support.h"
 
+const char *const METHODS[METHOD_COUNT] = {
+  "-pc_type bdd",
+  "-pc_type feti",
+  "-pc_type hybriddd",
+  "-pc_type mixeddd",
+  "-pc_type bdd " UNDER_GMRES,
+  "-pc_type feti " UNDER_GMRES,
+  "-pc_type hybriddd " UNDER_GMRES,
+  "-pc_type mixeddd " UNDER_GMRES,
+};
+
 static PetscErrorCode GiveComponents(const Problem *problem, PC pc)
 {
   PetscInt *component;
@@ -82,6 +93,17 @@ PetscErrorCode SolverCreate(Solver *solver, Problem *problem, const char format[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SolverConstrainCrossPoints(Solver *solver, PetscInt component)
+{
+  Vec points;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCrossPoints(solver->problem, component, &points));
+  PetscCall(PCDDSetConstraintVectors(solver->pc, 1, &points));
+  PetscCall(VecDestroy(&points));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Expects convergence, and the load and the operator to be left as they were. */
 PetscErrorCode SolverSolve(Solver *solver)
 {
@@ -119,6 +141,6 @@ PetscErrorCode SolverDestroy(Solver *solver)
   PetscFunctionBeginUser;
   PetscCall(KSPDestroy(&solver->ksp));
   PetscCall(VecDestroy(&solver->u));
-  PetscCall(OptionSetRemove(&solver->options, (PetscBool)(solver->iterations > 0)));
+  PetscCall(OptionSetRemove(&solver->options, (PetscBool)!solver->spare_options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,6 +48,7 @@ PetscErrorCode ProblemDestroy(Problem *);
 PetscErrorCode ProblemNoise(const Problem *, PetscInt seed, Vec *);
 PetscErrorCode ProblemRigidModes(const Problem *, PetscInt *, Vec[6]);
 PetscErrorCode ProblemCrossPoints(const Problem *, PetscInt component, Vec *);
+PetscErrorCode ProblemSharedCorners(const Problem *, PetscInt component, Vec *);
 
 /* assembly.c */
 
@@ -63,12 +64,22 @@ typedef struct {
   PC        pc;
   Vec       u;
   PetscInt  iterations;
+  PetscBool spare_options; /* some of its options may stay unread */
 } Solver;
+
+/* PETSc's own Krylov methods, stopped on the true residual */
+#define UNDER_CG    "-ksp_type cg -ksp_norm_type unpreconditioned"
+#define UNDER_GMRES "-ksp_type gmres -ksp_norm_type unpreconditioned -ksp_gmres_restart 300 -ksp_gmres_cgs_refinement_type refine_always"
+
+/* The four preconditioners with their defaults, under projected and then as fixed forms */
+enum { TYPE_COUNT = 4, METHOD_COUNT = 8 };
+extern const char *const METHODS[METHOD_COUNT];
 
 PetscErrorCode SolverCreate(Solver *, Problem *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 PetscErrorCode SolverPrepare(Solver *, Problem *, const char options[]);
 PetscErrorCode SolverConfigure(Solver *);
 PetscErrorCode SolverHandOver(Solver *);
+PetscErrorCode SolverConstrainCrossPoints(Solver *, PetscInt component);
 PetscErrorCode SolverSolve(Solver *);
 PetscErrorCode SolverDestroy(Solver *);
 
@@ -89,7 +100,13 @@ PetscErrorCode ExpectDirect(const Solver *);
 PetscErrorCode ExpectFixedForm(const Solver *);
 PetscErrorCode ExpectCoarseSize(const Solver *, PetscInt);
 PetscErrorCode CheckAgainstDirect(Problem *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode CheckAllMethods(const char problem[], const char options[]);
 PetscErrorCode CountIterations(Problem *, PetscInt *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+
+/* refusal.c */
+
+PetscErrorCode SolverAttempt(Solver *);
+PetscErrorCode ExpectRefusal(Solver *, PetscErrorCode (*action)(Solver *), const char words[]);
 
 /* Formats a function's variable arguments into an array. */
 #define FORMAT_ARGUMENTS(text, format) \

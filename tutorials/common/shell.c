@@ -53,7 +53,8 @@ static void AddSquare(PetscReal modulus, const Strain *strain, PetscScalar stiff
 }
 
 /* Plane stress for the in-plane field (x, sign * y): the membrane has (u, v), and bending has (ry, -rx). */
-static void AddPlaneStress(const Frame *frame, const PetscReal point[2], PetscReal shear, PetscReal poisson, int x, int y, PetscReal sign, PetscScalar stiffness[])
+static void AddPlaneStress(const Frame *frame, const PetscReal point[2], PetscReal shear, PetscReal poisson, int x, int y, PetscReal sign,
+                           PetscScalar stiffness[])
 {
   Strain dilatation = {{0}}, stretch = {{0}}, slip = {{0}};
 

@@ -1,0 +1,242 @@
+static const char help[] = "KSPPROJECTED as a PETSc solver: monitors, stopping tests, guesses, eigenvalues, restarts, augmentation.\n\n";
+
+#include "support/support.h"
+
+typedef struct {
+  Solver   *solver;
+  PetscInt  calls;
+  PetscReal last, worst; /* the last norm, and the largest gap between a norm and that of the iterate's true residual */
+} Watch;
+
+static PetscErrorCode Monitor(KSP ksp, PetscInt iteration, PetscReal norm, void *context)
+{
+  Watch    *watch  = (Watch *)context;
+  Solver    latest = *watch->solver;
+  PetscReal residual, load;
+
+  PetscFunctionBeginUser;
+  PetscCall(Expect(watch->solver, iteration == watch->calls++, "the monitor got iteration %" PetscInt_FMT " out of turn", iteration));
+  PetscCall(VecDuplicate(watch->solver->u, &latest.u));
+  PetscCall(KSPBuildSolution(ksp, latest.u, NULL));
+  PetscCall(TrueResidual(&latest, &residual));
+  PetscCall(VecNorm(latest.problem->load, NORM_2, &load));
+  watch->last  = norm / load;
+  watch->worst = PetscMax(watch->worst, PetscAbsReal(watch->last / residual - 1));
+  PetscCall(VecDestroy(&latest.u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMonitor(Problem *problem, const char method[])
+{
+  Solver           solver;
+  Watch            watch = {.solver = &solver};
+  const PetscReal *history;
+  PetscInt         length;
+  PetscReal        norm;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, "%s", method));
+  PetscCall(KSPMonitorSet(solver.ksp, Monitor, &watch, NULL));
+  PetscCall(KSPSetResidualHistory(solver.ksp, NULL, PETSC_DECIDE, PETSC_TRUE));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(KSPGetResidualHistory(solver.ksp, &history, &length));
+  PetscCall(KSPGetResidualNorm(solver.ksp, &norm));
+  PetscCall(Expect(&solver, watch.calls == solver.iterations + 1 && watch.last <= 1e-6, "the monitor missed iterations"));
+  PetscCall(Expect(&solver, watch.worst <= 1e-2, "a monitored norm is %.1e away from the true residual", (double)watch.worst));
+  PetscCall(Expect(&solver, length == watch.calls && history[length - 1] == norm, "the history does not match the monitor"));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StopAtThree(PETSC_UNUSED KSP ksp, PetscInt iteration, PETSC_UNUSED PetscReal norm, KSPConvergedReason *reason, PETSC_UNUSED void *context)
+{
+  PetscFunctionBeginUser;
+  *reason = iteration == 3 ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExpectStop(Solver *solver, KSPConvergedReason expected, PetscInt iterations)
+{
+  KSPConvergedReason reason;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPSolve(solver->ksp, solver->problem->load, solver->u));
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  PetscCall(KSPGetIterationNumber(solver->ksp, &solver->iterations));
+  PetscCall(Expect(solver, reason == expected && (iterations < 0 || solver->iterations == iterations), "%s after %" PetscInt_FMT " iterations, not %s",
+                   KSPConvergedReasons[reason], solver->iterations, KSPConvergedReasons[expected]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckStopping(Problem *problem, const char method[])
+{
+  Solver             solver;
+  PetscReal          load;
+  KSPConvergedReason reason;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecNorm(problem->load, NORM_2, &load));
+  PetscCall(SolverCreate(&solver, problem, "%s", method));
+  PetscCall(KSPSetTolerances(solver.ksp, 1e-6, 0, PETSC_DEFAULT, 2));
+  PetscCall(ExpectStop(&solver, KSP_DIVERGED_ITS, 2));
+  PetscCall(KSPSetTolerances(solver.ksp, 1e-30, 1e-4 * load, PETSC_DEFAULT, 500));
+  PetscCall(ExpectStop(&solver, KSP_CONVERGED_ATOL, -1));
+  PetscCall(ExpectResidual(&solver, 1e-4));
+
+  /* The recurrence falls below any tolerance; the true residual cannot. The answer must survive the attempt. */
+  PetscCall(KSPSetTolerances(solver.ksp, 1e-19, 0, PETSC_DEFAULT, 300));
+  PetscCall(KSPSolve(solver.ksp, problem->load, solver.u));
+  PetscCall(KSPGetConvergedReason(solver.ksp, &reason));
+  PetscCall(Expect(&solver, reason < 0, "%s at a tolerance of 1e-19", KSPConvergedReasons[reason]));
+  PetscCall(ExpectResidual(&solver, 1e-9));
+
+  PetscCall(KSPSetConvergenceTest(solver.ksp, StopAtThree, NULL, NULL));
+  PetscCall(ExpectStop(&solver, KSP_CONVERGED_ITS, 3));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckGuess(Problem *problem, const char method[])
+{
+  Solver    solver;
+  PetscInt  from_zero;
+  PetscReal norm;
+  Vec       zero;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " %s", method));
+  PetscCall(VecSet(solver.u, 1e30));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectDirect(&solver));
+  from_zero = solver.iterations;
+
+  PetscCall(KSPSetInitialGuessNonzero(solver.ksp, PETSC_TRUE));
+  PetscCall(VecCopy(problem->solution, solver.u));
+  PetscCall(ExpectStop(&solver, KSP_CONVERGED_RTOL, 0));
+  PetscCall(VecScale(solver.u, 1 + 1e-6));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectDirect(&solver));
+  PetscCall(Expect(&solver, 3 * solver.iterations <= 2 * from_zero, "%" PetscInt_FMT " iterations from a good guess, %" PetscInt_FMT " from zero",
+                   solver.iterations, from_zero));
+
+  PetscCall(KSPSetInitialGuessNonzero(solver.ksp, PETSC_FALSE));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(Expect(&solver, solver.iterations == from_zero, "a repeated solve takes another number of iterations"));
+  PetscCall(VecDuplicate(solver.u, &zero));
+  PetscCall(KSPSolve(solver.ksp, zero, solver.u));
+  PetscCall(VecNorm(solver.u, NORM_2, &norm));
+  PetscCall(Expect(&solver, norm == 0, "no load gives a displacement"));
+  PetscCall(VecDestroy(&zero));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckRestart(Problem *problem, const char method[])
+{
+  PetscInt full, bounded;
+
+  PetscFunctionBeginUser;
+  PetscCall(CountIterations(problem, &full, "%s -ksp_projected_method gmres", method));
+  PetscCall(CountIterations(problem, &bounded, "%s -ksp_projected_method gmres -ksp_projected_restart 5", method));
+  PetscCall(Expect(NULL, bounded > full, "a restart of 5 changes nothing: %s", method));
+  PetscCall(CheckAgainstDirect(problem, "%s -ksp_projected_restart 5", method));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The least and the largest eigenvalue, which both of PETSc's interfaces must give. */
+static PetscErrorCode Spectrum(Problem *problem, const char method[], const char krylov[], PetscReal range[2])
+{
+  Solver    solver;
+  PetscReal real[500], imaginary[500], largest = 0;
+  PetscInt  count;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " %s %s", method, krylov));
+  PetscCall(KSPSetComputeEigenvalues(solver.ksp, PETSC_TRUE));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(KSPComputeExtremeSingularValues(solver.ksp, &range[1], &range[0]));
+  PetscCall(KSPComputeEigenvalues(solver.ksp, LENGTH(real), real, imaginary, &count));
+  for (PetscInt k = 0; k < count; k++) largest = PetscMax(largest, real[k]);
+  PetscCall(Expect(&solver, PetscAbsReal(largest / range[1] - 1) < 1e-6, "the largest eigenvalue is %g or %g", (double)largest, (double)range[1]));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A formulation and its fixed form share their spectrum, so PETSc's cg gives a second opinion. */
+static PetscErrorCode CheckEigenvalues(Problem *problem, const char method[])
+{
+  PetscReal ours[2], theirs[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(Spectrum(problem, method, "", ours));
+  PetscCall(Spectrum(problem, method, UNDER_CG, theirs));
+  for (int k = 0; k < 2; k++)
+    PetscCall(Expect(NULL, PetscAbsReal(ours[k] / theirs[k] - 1) < 0.05, "an extreme eigenvalue is %g, and %g under cg: %s", (double)ours[k], (double)theirs[k],
+                     method));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A space that holds the solution, beside a repeated vector, leaves nothing to iterate on; a random one must do no harm. */
+static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
+{
+  Solver solver;
+  Vec    space[3];
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemNoise(problem, 0, &space[0]));
+  space[1] = space[0];
+  PetscCall(SolverCreate(&solver, problem, TIGHT " %s", method));
+  PetscCall(KSPProjectedSetAugmentation(solver.ksp, 2, space));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectDirect(&solver));
+  PetscCall(VecDuplicate(solver.u, &space[2]));
+  PetscCall(VecWAXPY(space[2], 1 / MODEL_YOUNG, space[0], problem->solution));
+  PetscCall(KSPProjectedSetAugmentation(solver.ksp, 3, space));
+  PetscCall(KSPSetTolerances(solver.ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 500));
+  PetscCall(ExpectStop(&solver, KSP_CONVERGED_RTOL, 0));
+  PetscCall(ExpectResidual(&solver, 1e-8));
+  PetscCall(KSPProjectedSetAugmentation(solver.ksp, 0, NULL));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(Expect(&solver, solver.iterations > 0, "the augmentation outlives its removal"));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(VecDestroy(&space[0]));
+  PetscCall(VecDestroy(&space[2]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const char *const methods[] = {"-pc_type bdd",
+                                 "-pc_type feti",
+                                 "-pc_type jacobi",
+                                 "-pc_type hybriddd",
+                                 "-pc_type mixeddd",
+                                 "-pc_type feti -pc_feti_preconditioner lumped",
+                                 "-pc_type bjacobi -ksp_projected_method gmres"};
+  Problem           problem;
+
+  PetscCall(TestBegin(&argc, &argv, help));
+  PetscCall(ProblemCreate(&problem, "-material random -contrast 30 -load random"));
+  for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckMonitor(&problem, methods[m]));
+  PetscCall(Passed("monitors"));
+  for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckStopping(&problem, methods[m]));
+  PetscCall(Passed("stopping tests"));
+  for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckGuess(&problem, methods[m]));
+  PetscCall(Passed("initial guesses"));
+  for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckRestart(&problem, METHODS[t]));
+  PetscCall(Passed("restarts"));
+  for (PetscInt m = 0; m < 3; m++) PetscCall(CheckEigenvalues(&problem, methods[m]));
+  PetscCall(Passed("eigenvalues"));
+  for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckAugmentation(&problem, methods[m]));
+  PetscCall(Passed("augmentation"));
+  PetscCall(ProblemDestroy(&problem));
+  return TestEnd();
+}
+
+/*TEST
+
+  test:
+    suffix: all
+    nsize: {{1 2}}
+
+TEST*/
