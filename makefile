@@ -42,9 +42,10 @@ tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
 linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
 c_sources       := $(library_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
-# ISO C forbids fused multiply-adds unless -ffp-contract allows them.
+# ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
+# and so takes the output of any inlined function that can fail for uninitialised.
 source_flags  := -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(CPPFLAGS)
-compile       := $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast $(CFLAGS)
+compile       := $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
 library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(blas_libs) -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
@@ -73,14 +74,16 @@ $(build)/obj/support.a: $(call objects,$(support_sources))
 $(build)/obj/%.a: $(build)/obj/sources
 	$(quiet)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
 
-# Tests link the library's objects, so they reach its internal functions. Tutorials do not link it at all.
+# Tests link the library's objects, so they reach its internal functions.
 $(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,support.a common.a library.a)
 	$(call announce,LD)
 	$(quiet)$(link) $(hdf5_libs) $(library_libs)
 
+# Only the tutorials that include its header link the library.
+$(patsubst %.c,$(build)/%,$(shell grep -l 'include.*substruct\.h' tutorials/*.c)): $(library)
 $(tutorials): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
 	$(call announce,LD)
-	$(quiet)$(link) $(petsc_libs) -lm
+	$(quiet)$(link) $(if $(filter $(library),$^),$(library) -Xlinker -rpath=$(build)) $(petsc_libs) -lm
 
 # A PETSc may have no Fortran modules, or ones that another release of the compiler wrote.
 fortran_tutorials := $(patsubst %.F90,$(build)/%,$(wildcard tutorials/*.F90))

@@ -51,7 +51,7 @@ static PetscErrorCode ChooseBlock(Box *box)
   while (count--) {
     PetscInt longest = 0;
 
-    for (PetscInt i = 1; i < box->dim; i++)
+    for (PetscInt i = 1; i < 3; i++)
       if (box->cells[i] * blocks[longest] > box->cells[longest] * blocks[i]) longest = i;
     blocks[longest] *= factors[count];
   }
@@ -89,7 +89,7 @@ static void PlaceNodes(const Box *box, Body *body)
     PetscInt index[3];
 
     Locate(box, box->my_nodes, n, index);
-    for (PetscInt i = 0; i < box->dim; i++) body->nodes[n].position[i] = box->lengths[i] * (PetscReal)index[i] / (PetscReal)box->cells[i];
+    for (PetscInt i = 0; i < 3; i++) body->nodes[n].position[i] = box->lengths[i] * (PetscReal)index[i] / (PetscReal)box->cells[i];
     body->nodes[n].label   = index[0] + (box->cells[0] + 1) * (index[1] + (box->cells[1] + 1) * index[2]);
     body->nodes[n].clamped = (PetscBool)(index[0] == 0);
   }
