@@ -54,6 +54,8 @@ PetscErrorCode DecompositionReset(Decomposition *);
 
 /* Starts recording element matrices, if the options select one of the named PC types. */
 PetscErrorCode CaptureInitialize(const char *const[]);
+/* Records the matrices that are created from now on, unless -pc_dd_capture is false. */
+PetscErrorCode CaptureEnable(void);
 /* Matrices that are created between these calls are the plugin's own, and are not recorded. The calls nest. */
 void CaptureSuspend(void);
 void CaptureResume(void);

@@ -1,0 +1,59 @@
+/* Records of the element matrices that an application adds to its matrices. */
+#ifndef SUBSTRUCT_CAPTURE_H
+#define SUBSTRUCT_CAPTURE_H
+
+#include "decomposition/decomposition.h"
+
+/* One insertion, without its negative indices. */
+typedef struct Element {
+  struct Element    *next;
+  const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Equal elements in a row share it. */
+  PetscInt           size;
+  PetscBool          hermitian;
+  PetscInt           index[];
+} Element;
+
+/* Memory that grows without moving. */
+typedef struct {
+  struct Chunk *newest;
+  size_t        bytes; /* handed out, over all chunks */
+} Arena;
+
+/* Elements in the order of their insertion. Records share a batch, which then no longer changes. */
+typedef struct {
+  PetscInt references, count;
+  Element *first, *last;
+  Arena    headers, values;
+} Batch;
+
+typedef struct {
+  Batch      *batch;
+  PetscScalar factor;
+} Term;
+
+/* What is known of a matrix: it is the sum of factor * batch over the terms, unless it was changed in another way. Start from {0}. */
+typedef struct {
+  PetscInt count;
+  Term    *terms;
+} Record;
+
+/* The arguments of MatSetValues() or MatSetValuesBlocked(), for as many rows as columns. */
+typedef struct {
+  PetscInt           blocks, block_size;
+  const PetscInt    *rows, *columns;
+  const PetscScalar *value;
+  PetscBool          by_columns;
+  PetscBool          upper_only; /* the matrix mirrors its upper triangle and ignores the lower one */
+} Insertion;
+
+PetscErrorCode RecordInsert(Record *, const Insertion *);
+PetscErrorCode RecordAdd(Record *, PetscScalar, const Record *);
+void           RecordScale(Record *, PetscScalar);
+PetscErrorCode RecordClear(Record *);
+void           ElementGetRow(const Element *, PetscInt, PetscScalar[]);
+
+PetscErrorCode HooksRegister(void);
+PetscErrorCode CaptureIsWanted(PetscBool *);
+PetscErrorCode CaptureGetRecord(Mat, Record **);
+
+#endif

@@ -1,0 +1,105 @@
+/* Parts from captured elements. */
+#include "decomposition/mesh.h"
+
+/* Takes the moduli from the user's vector for the MATIS local matrix. */
+static PetscErrorCode CopyLocalModuli(const Input *input, Decomposition *decomposition)
+{
+  const PetscScalar *modulus;
+  PetscInt           size, *global, *local;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(input->local, &size, NULL));
+  PetscCall(PetscMalloc2(size, &global, size, &local));
+  PetscCall(PetscArraycpy(global, input->local_global, size));
+  for (PetscInt i = 0; i < size; i++) local[i] = i;
+  PetscCall(PetscSortIntWithArray(size, global, local));
+  PetscCall(VecGetArrayRead(input->request->moduli[0], &modulus));
+  for (PetscInt s = 0; s < decomposition->count; s++) {
+    Part *part = &decomposition->parts[s];
+
+    PetscCall(PetscMalloc1(part->stiffness.size, &part->modulus));
+    for (PetscInt i = 0, k; i < part->stiffness.size; i++) {
+      PetscCall(PetscFindInt(part->global[i], size, global, &k));
+      part->modulus[i] = PetscRealPart(modulus[local[k]]);
+    }
+  }
+  PetscCall(VecRestoreArrayRead(input->request->moduli[0], &modulus));
+  PetscCall(PetscFree2(global, local));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildParts(const Input *input, Record *record, Decomposition *decomposition)
+{
+  const DecompositionRequest *request    = input->request;
+  const PetscBool             has_moduli = (PetscBool)(input->local && request->moduli_count > 0);
+  PetscReal                  *modulus    = NULL;
+  PetscBool                   fresh;
+  Mesh                        mesh;
+
+  PetscFunctionBegin;
+  PetscCall(MeshCreate(input, record, &mesh));
+  PetscCall(PartitionRenew(&decomposition->partition, mesh.fingerprint, request, mesh.elements, &fresh));
+  if (fresh) PetscCall(MeshPartition(&mesh, request, decomposition->partition));
+  if (request->want_moduli && !has_moduli) {
+    PetscCall(PetscMalloc1(mesh.elements, &modulus));
+    PetscCall(MeshEstimateModuli(&mesh, modulus));
+  }
+  decomposition->count = decomposition->partition->count;
+  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
+  PetscCall(MeshAssemble(&mesh, decomposition->count, decomposition->partition->label, modulus, decomposition->parts));
+  if (request->want_moduli && has_moduli) PetscCall(CopyLocalModuli(input, decomposition));
+  PetscCall(PetscFree(modulus));
+  PetscCall(MeshDestroy(&mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replays what was done to the matrix after its elements were added, and compares. A failure is explained in the reason. */
+static PetscErrorCode FinishParts(const Input *input, Decomposition *decomposition, PetscBool *valid)
+{
+  PetscInt  row;
+  PetscBool indefinite;
+
+  PetscFunctionBegin;
+  *valid = PETSC_FALSE;
+  PetscCall(PartsRemoveSupports(input, decomposition));
+  PetscCall(PartsMatchDiagonal(input, decomposition));
+  PetscCall(PartsFindMismatch(input, decomposition, &row));
+  if (row >= 0) {
+    PetscCall(PetscSNPrintf(decomposition->reason, sizeof(decomposition->reason), "the captured elements do not sum to the matrix in row %" PetscInt_FMT, row));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PartsRemoveZeroRows(decomposition));
+  PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
+  PetscCall(PartsAreIndefinite(input, decomposition, &indefinite));
+  PetscCall(PetscStrncpy(decomposition->reason,
+                         indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix",
+                         sizeof(decomposition->reason)));
+  *valid = (PetscBool)!indefinite;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Gives finished parts, or none and the reason. */
+PetscErrorCode PartsFromElements(const Input *input, Decomposition *decomposition, PetscBool *found)
+{
+  Record   *record  = NULL;
+  PetscBool watched = PETSC_FALSE, recorded = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (input->request->capture) PetscCall(CaptureGetRecord(input->local ? input->local : input->matrix, &record));
+  for (PetscInt t = 0; record && t < record->count; t++)
+    if (record->terms[t].batch->count) recorded = PETSC_TRUE;
+  PetscCall(AnyRank(input->comm, recorded, found));
+  if (!*found) {
+    PetscCall(AnyRank(input->comm, record ? PETSC_TRUE : PETSC_FALSE, &watched));
+    PetscCall(PetscStrncpy(decomposition->reason,
+                           !input->request->capture ? "element capture is off"
+                           : watched                ? "no element matrices were added to the matrix"
+                                                    : "element capture was not on when the matrix was created",
+                           sizeof(decomposition->reason)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (recorded) PetscCall(BuildParts(input, record, decomposition));
+  PetscCall(FinishParts(input, decomposition, found));
+  if (!*found) PetscCall(PartsDestroy(decomposition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
