@@ -1,7 +1,7 @@
 // A bar of two unit cubes or squares. With Poisson's ratio 0, every kind of cell represents its stretching exactly.
 // shape: 0 tetrahedra, 1 hexahedra, 2 prisms, 3 hexahedra with pyramids and tetrahedra, 4 triangles with quadrilaterals.
 // groups: 0 none, 1 all, 2 faces only.
-DefineConstant[shape = 0, groups = 1, unit = 1];
+DefineConstant[shape = 0, groups = 1, unit = 1, nodes = 4];
 
 For k In {0:2}
   Point(1 + k) = {k*unit, 0, 0, unit/3};
@@ -17,7 +17,7 @@ EndFor
 Point(100) = {5*unit, 5*unit, 0}; // a node that no cell uses
 
 If (shape == 1 || shape >= 3)
-  Transfinite Curve{1:7} = 4;
+  Transfinite Curve{1:7} = nodes;
   Transfinite Surface{1, 2};
   Recombine Surface{1};
 EndIf
@@ -27,9 +27,9 @@ ElseIf (shape <= 2)
   If (shape == 1)
     Recombine Surface{2};
   EndIf
-  Extrude {0, 0, unit} { Surface{1, 2}; Layers{3}; Recombine; }
+  Extrude {0, 0, unit} { Surface{1, 2}; Layers{nodes - 1}; Recombine; }
 ElseIf (shape == 3)
-  Extrude {0, 0, unit} { Surface{1}; Layers{3}; Recombine; }
+  Extrude {0, 0, unit} { Surface{1}; Layers{nodes - 1}; Recombine; }
   Extrude {0, 0, unit} { Surface{2}; }
 EndIf
 

@@ -6,6 +6,9 @@ command -v gmsh >/dev/null || skip "needs Gmsh"
 mesh=("$SUBSTRUCT_BUILD/tutorials/mesh" -mesh bar.msh -poisson 0 -ksp_rtol 1e-10)
 # Moduli 1 and 4 in series under a unit traction.
 stretch=(-clamp "left end" -material stiff:4:0 -load right:1:0:0 -expect_displacement 1.25)
+output=()
+configuration=$PETSC_DIR/$PETSC_ARCH/include/petscconf.h
+if grep -qw PETSC_HAVE_HDF5 "$configuration" && ! grep -qw PETSC_USE_COMPLEX "$configuration"; then output=(-output bar.h5); fi
 
 save() {
   echo "gmsh $*"
@@ -17,7 +20,8 @@ for format in msh22 msh41; do
   succeeds 2 "${mesh[@]}" "${stretch[@]}"
   save -format $format
   sed -i 's/$/\r/' bar.msh
-  succeeds 1 "${mesh[@]}" "${stretch[@]}"
+  # A factorisation would fail on the empty rows of an unused node.
+  succeeds 1 "${mesh[@]}" "${stretch[@]}" -mat_type aij -pc_type lu -refine 1
   # Faces that are in two groups.
   succeeds 1 "${mesh[@]}" -clamp "both ends" -load soft:1:0:0,stiff:1:0:0
   printed 'largest displacement: (4\.[5-9]|5\.[0-4]).*e-01'
@@ -34,6 +38,10 @@ save -setnumber shape 4
 succeeds 2 "${mesh[@]}" -clamp 1 -material 2:4:0 -load 2:1:0 -refine 1 -expect_displacement 1.25
 succeeds 1 "${mesh[@]}" -clamp 1 -load 2:1:0 -contrast 4 -expect_displacement 1.25
 
+# More ranks than cells.
+save -setnumber shape 1 -setnumber nodes 2
+succeeds 4 "${mesh[@]}" "${stretch[@]}" "${output[@]}"
+
 for unit in 1e-3 1e3; do
   save -setnumber unit $unit -setnumber groups 0 -setnumber shape 1
   succeeds 2 "${mesh[@]}" -clamp_lowest x -body_force 1,0,0 -young $unit -expect_displacement "2${unit#1}"
@@ -48,8 +56,7 @@ refuses 'no physical group "top" .* "Left End" \(1\)' 2 "${mesh[@]}" -clamp top
 refuses 'no physical group "right" of cells' 1 "${mesh[@]}" -material right:1:0
 refuses 'a group and 3 numbers' 1 "${mesh[@]}" -load right:1:0
 refuses "Poisson's ratio must be" 1 "${mesh[@]}" -material soft:1:0.5
-if grep -q 'define PETSC_HAVE_HDF5 ' "$PETSC_DIR/$PETSC_ARCH/include/petscconf.h" && ! grep -q 'define PETSC_USE_COMPLEX ' "$PETSC_DIR/$PETSC_ARCH/include/petscconf.h"; then
-  succeeds 2 "${mesh[@]}" "${stretch[@]}" -output bar.h5
+if [ ${#output[@]} -gt 0 ]; then
   [ -s bar.h5 ] || fail "No result file"
   grep -q 'bar.h5:/stress' bar.xdmf || fail "No stress in the XDMF file"
   refuses 'folder is missing' 1 "${mesh[@]}" -output absent/bar.h5

@@ -41,10 +41,72 @@ static PetscErrorCode Replace(DM *plex, DM changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *mesh)
+/* Gives the ranks equal slices of the cells, across the longest axis. */
+static PetscErrorCode Slice(DM plex, PetscPartitioner partitioner)
+{
+  PetscMPIInt ranks;
+  PetscInt    count, axis = 0, *sizes, *cells;
+  PetscReal   low[3], high[3], *heights;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(DMGetBoundingBox(plex, low, high));
+  for (PetscInt i = 1; i < 3; i++)
+    if (high[i] - low[i] > high[axis] - low[axis]) axis = i;
+  PetscCall(DMPlexGetHeightStratum(plex, 0, NULL, &count));
+  PetscCall(PetscMalloc3(ranks, &sizes, count, &cells, count, &heights));
+  for (PetscInt c = 0; c < count; c++) {
+    PetscReal volume, centroid[3], normal[3];
+
+    PetscCall(DMPlexComputeCellGeometryFVM(plex, c, &volume, centroid, normal));
+    heights[c] = centroid[axis];
+    cells[c]   = c;
+  }
+  PetscCall(PetscSortRealWithArrayInt(count, heights, cells));
+  for (PetscMPIInt rank = 0; rank < ranks; rank++) sizes[rank] = count / ranks + (rank < count % ranks);
+  PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSHELL));
+  PetscCall(PetscPartitionerShellSetPartition(partitioner, ranks, sizes, cells));
+  PetscCall(PetscFree3(sizes, cells, heights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Debian's PETSc with 64-bit indices calls a 32-bit Scotch, and crashes. */
+static PetscErrorCode Distribute(DM *plex)
 {
   PetscPartitioner partitioner;
-  DM               changed;
+  DM               distributed;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMPlexGetPartitioner(*plex, &partitioner));
+  if (PetscDefined(HAVE_PTSCOTCH) && !PetscDefined(USE_64BIT_INDICES)) PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERPTSCOTCH));
+  else PetscCall(Slice(*plex, partitioner));
+  PetscCall(PetscPartitionerSetFromOptions(partitioner));
+  PetscCall(DMPlexDistribute(*plex, 0, NULL, &distributed));
+  PetscCall(Replace(plex, distributed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A vertex that belongs to no cell is no node. Only an undistributed mesh has such vertices. */
+static PetscErrorCode FindNodes(MeshFile *mesh)
+{
+  PetscInt end;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMPlexGetDepthStratum(mesh->plex, 0, &mesh->first_vertex, &end));
+  mesh->vertex_count = end - mesh->first_vertex;
+  PetscCall(PetscMalloc1(mesh->vertex_count, &mesh->node_at));
+  for (PetscInt v = 0; v < mesh->vertex_count; v++) {
+    PetscInt edges;
+
+    PetscCall(DMPlexGetSupportSize(mesh->plex, mesh->first_vertex + v, &edges));
+    mesh->node_at[v] = edges ? mesh->node_count++ : -1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *mesh)
+{
+  DM refined;
 
   PetscFunctionBeginUser;
   *mesh = (MeshFile){0};
@@ -52,30 +114,29 @@ PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *m
   PetscCall(ReadPlex(path, &mesh->plex));
   PetscCall(DMGetDimension(mesh->plex, &mesh->dim));
   PetscCall(CheckDimension(path, mesh));
-  PetscCall(DMPlexGetPartitioner(mesh->plex, &partitioner));
-  if (PetscDefined(HAVE_PTSCOTCH)) PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERPTSCOTCH));
-  PetscCall(PetscPartitionerSetFromOptions(partitioner));
-  PetscCall(DMPlexDistribute(mesh->plex, 0, NULL, &changed));
-  PetscCall(Replace(&mesh->plex, changed));
+  PetscCall(Distribute(&mesh->plex));
   for (PetscInt level = 0; level < refinements; level++) {
     PetscCall(DMPlexSetRefinementUniform(mesh->plex, PETSC_TRUE));
-    PetscCall(DMRefine(mesh->plex, PETSC_COMM_WORLD, &changed));
-    PetscCall(Replace(&mesh->plex, changed));
+    PetscCall(DMRefine(mesh->plex, PETSC_COMM_WORLD, &refined));
+    PetscCall(Replace(&mesh->plex, refined));
   }
+  PetscCall(FindNodes(mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The body's nodes on a cell or face, in the order of the plex. */
 PetscErrorCode MeshFileGetNodes(const MeshFile *mesh, PetscInt point, PetscInt *count, PetscInt nodes[])
 {
-  PetscInt first, end, length, *closure = NULL;
+  PetscInt length, *closure = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(DMPlexGetDepthStratum(mesh->plex, 0, &first, &end));
   PetscCall(DMPlexGetTransitiveClosure(mesh->plex, point, PETSC_TRUE, &length, &closure));
   *count = 0;
-  for (PetscInt k = 0; k < length; k++)
-    if (closure[2 * k] >= first && closure[2 * k] < end) nodes[(*count)++] = closure[2 * k] - first;
+  for (PetscInt k = 0; k < length; k++) {
+    const PetscInt vertex = closure[2 * k] - mesh->first_vertex;
+
+    if (vertex >= 0 && vertex < mesh->vertex_count) nodes[(*count)++] = mesh->node_at[vertex];
+  }
   PetscCall(DMPlexRestoreTransitiveClosure(mesh->plex, point, PETSC_TRUE, &length, &closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,9 +153,12 @@ static PetscErrorCode PlaceNodes(const MeshFile *mesh, Body *body)
   PetscCall(DMGetCoordinatesLocal(mesh->plex, &coordinates));
   PetscCall(ISGetIndices(numbering, &labels));
   PetscCall(VecGetArrayRead(coordinates, &positions));
-  for (PetscInt n = 0; n < body->node_count; n++) {
-    body->nodes[n].label = labels[n] < 0 ? -(labels[n] + 1) : labels[n]; /* negative where another rank owns the vertex */
-    for (PetscInt i = 0; i < body->dim; i++) body->nodes[n].position[i] = PetscRealPart(positions[3 * n + i]);
+  for (PetscInt v = 0; v < mesh->vertex_count; v++) {
+    const PetscInt n = mesh->node_at[v], label = labels[v] < 0 ? -(labels[v] + 1) : labels[v]; /* negative where another rank owns the vertex */
+
+    if (n < 0) continue;
+    body->nodes[n].label = label - (v - n);
+    for (PetscInt i = 0; i < body->dim; i++) body->nodes[n].position[i] = PetscRealPart(positions[3 * v + i]);
   }
   PetscCall(VecRestoreArrayRead(coordinates, &positions));
   PetscCall(ISRestoreIndices(numbering, &labels));
@@ -103,12 +167,11 @@ static PetscErrorCode PlaceNodes(const MeshFile *mesh, Body *body)
 
 PetscErrorCode MeshFileCreateBody(const MeshFile *mesh, Body *body)
 {
-  PetscInt first_vertex, end_vertex, cell_count;
+  PetscInt cell_count;
 
   PetscFunctionBeginUser;
-  PetscCall(DMPlexGetDepthStratum(mesh->plex, 0, &first_vertex, &end_vertex));
   PetscCall(DMPlexGetHeightStratum(mesh->plex, 0, NULL, &cell_count));
-  PetscCall(BodyCreate(mesh->dim, end_vertex - first_vertex, cell_count, body));
+  PetscCall(BodyCreate(mesh->dim, mesh->node_count, cell_count, body));
   PetscCall(PlaceNodes(mesh, body));
   for (PetscInt c = 0; c < cell_count; c++) {
     PetscCall(MeshFileGetNodes(mesh, c, &body->cells[c].node_count, body->cells[c].nodes));
@@ -206,6 +269,7 @@ PetscErrorCode MeshFileDestroy(MeshFile *mesh)
 {
   PetscFunctionBeginUser;
   PetscCall(DMDestroy(&mesh->plex));
+  PetscCall(PetscFree(mesh->node_at));
   PetscCall(PetscFree(mesh->names));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,7 +12,8 @@ typedef struct {
 
 typedef struct {
   DM         plex;
-  PetscInt   dim;
+  PetscInt   dim, first_vertex, vertex_count, node_count;
+  PetscInt  *node_at; /* the body's node at each vertex, or -1 */
   int        name_count;
   GroupName *names;
 } MeshFile;
