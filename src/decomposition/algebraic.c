@@ -4,7 +4,7 @@
 #include "decomposition/sources.h"
 
 /* A part's own nodes are about this share of it; the rest it borrows from higher sets. */
-static const PetscReal own_share = 0.85;
+static const PetscReal own_share = 0.75;
 
 /* The rank's share of the matrix, by nodes. The graph has the nodes that the rank may give to its own sets: they come first. */
 typedef struct {

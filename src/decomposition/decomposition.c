@@ -127,7 +127,7 @@ static PetscErrorCode CheckModuli(const Input *input, const Decomposition *decom
     if (!part->modulus)
       FaultRecord(
         &fault, PETSC_ERR_ARG_WRONGSTATE,
-        "Shear scaling needs the shear moduli, and rank %d has neither those nor captured elements. Call PCDDSetShearModuli() with one vector for each given subdomain or MATIS local matrix, or use -pc_dd_scaling stiffness",
+        "Shear scaling needs the shear moduli, and rank %d has neither those nor the captured elements, which an earlier set-up may have freed. Call PCDDSetShearModuli() with one vector for each given subdomain or MATIS local matrix, or use -pc_dd_scaling stiffness",
         input->rank);
     for (PetscInt i = 0; part->modulus && i < part->stiffness.size; i++)
       if (!(part->modulus[i] > 0) || PetscIsInfReal(part->modulus[i]))

@@ -28,28 +28,51 @@ static PetscErrorCode CopyLocalModuli(const Input *input, Decomposition *decompo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CutAndSum(const Mesh *mesh, const DecompositionRequest *request, PetscBool estimate_moduli, Decomposition *decomposition)
+{
+  PetscReal *modulus = NULL;
+  PetscBool  fresh;
+
+  PetscFunctionBegin;
+  PetscCall(PartitionRenew(&decomposition->partition, mesh->fingerprint, request, mesh->elements, &fresh));
+  if (fresh) PetscCall(MeshPartition(mesh, request, decomposition->partition));
+  if (estimate_moduli) {
+    PetscCall(PetscMalloc1(mesh->elements, &modulus));
+    PetscCall(MeshEstimateModuli(mesh, modulus));
+  }
+  decomposition->count = decomposition->partition->count;
+  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
+  PetscCall(MeshAssemble(mesh, decomposition->count, decomposition->partition->label, modulus, decomposition->parts));
+  PetscCall(PetscFree(modulus));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsAutomatic(const DecompositionRequest *request)
+{
+  return (PetscBool)(request->per_rank <= 0 && request->size <= 0);
+}
+
+/* Whoever chooses the subdomains or asks for moduli may try others on the same matrix, so then the elements stay. */
 static PetscErrorCode BuildParts(const Input *input, Record *record, Decomposition *decomposition)
 {
   const DecompositionRequest *request    = input->request;
-  const PetscBool             has_moduli = (PetscBool)(input->local && request->moduli_count > 0);
-  PetscReal                  *modulus    = NULL;
-  PetscBool                   fresh;
+  const PetscBool             has_moduli = (PetscBool)(input->local && request->moduli_count > 0), has_sums = RecordHasSums(record);
   Mesh                        mesh;
 
   PetscFunctionBegin;
   PetscCall(MeshCreate(input, record, &mesh));
-  PetscCall(PartitionRenew(&decomposition->partition, mesh.fingerprint, request, mesh.elements, &fresh));
-  if (fresh) PetscCall(MeshPartition(&mesh, request, decomposition->partition));
-  if (request->want_moduli && !has_moduli) {
-    PetscCall(PetscMalloc1(mesh.elements, &modulus));
-    PetscCall(MeshEstimateModuli(&mesh, modulus));
-  }
-  decomposition->count = decomposition->partition->count;
-  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
-  PetscCall(MeshAssemble(&mesh, decomposition->count, decomposition->partition->label, modulus, decomposition->parts));
-  if (request->want_moduli && has_moduli) PetscCall(CopyLocalModuli(input, decomposition));
-  PetscCall(PetscFree(modulus));
+  if (has_sums) PetscCall(PartsFromSums(&mesh, record, decomposition));
+  else PetscCall(CutAndSum(&mesh, request, (PetscBool)(request->want_moduli && !has_moduli), decomposition));
   PetscCall(MeshDestroy(&mesh));
+  if (!has_sums && IsAutomatic(request) && !request->want_moduli) PetscCall(RecordKeepSums(record, decomposition));
+  if (request->want_moduli && has_moduli) PetscCall(CopyLocalModuli(input, decomposition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetReason(Decomposition *decomposition, const char reason[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(decomposition->reason, reason, sizeof(decomposition->reason)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,35 +94,39 @@ static PetscErrorCode FinishParts(const Input *input, Decomposition *decompositi
   PetscCall(PartsRemoveZeroRows(decomposition));
   PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
   PetscCall(PartsAreIndefinite(input, decomposition, &indefinite));
-  PetscCall(PetscStrncpy(decomposition->reason,
-                         indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix",
-                         sizeof(decomposition->reason)));
+  PetscCall(SetReason(decomposition, indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix"));
   *valid = (PetscBool)!indefinite;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *ExplainAbsence(const DecompositionRequest *request, const Record *record)
+{
+  if (!request->capture) return "element capture is off";
+  if (!record) return "element capture was not on when the matrix was created";
+  return record->rejection[0] ? record->rejection : "no element matrices were added to the matrix";
 }
 
 /* Collective. Gives finished parts, or none and the reason. */
 PetscErrorCode PartsFromElements(const Input *input, Decomposition *decomposition, PetscBool *found)
 {
-  Record   *record  = NULL;
-  PetscBool watched = PETSC_FALSE, recorded = PETSC_FALSE;
+  Record   *record   = NULL;
+  PetscBool recorded = PETSC_FALSE, cut_before;
 
   PetscFunctionBegin;
   if (input->request->capture) PetscCall(CaptureGetRecord(input->local ? input->local : input->matrix, &record));
   for (PetscInt t = 0; record && t < record->count; t++)
     if (record->terms[t].batch->count) recorded = PETSC_TRUE;
+  PetscCall(SetReason(decomposition, ExplainAbsence(input->request, record)));
   PetscCall(AnyRank(input->comm, recorded, found));
-  if (!*found) {
-    PetscCall(AnyRank(input->comm, record ? PETSC_TRUE : PETSC_FALSE, &watched));
-    PetscCall(PetscStrncpy(decomposition->reason,
-                           !input->request->capture ? "element capture is off"
-                           : watched                ? "no element matrices were added to the matrix"
-                                                    : "element capture was not on when the matrix was created",
-                           sizeof(decomposition->reason)));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AnyRank(input->comm, (PetscBool)(recorded && RecordHasSums(record) && !IsAutomatic(input->request)), &cut_before));
   if (recorded) PetscCall(BuildParts(input, record, decomposition));
   PetscCall(FinishParts(input, decomposition, found));
+  if (*found && cut_before) PetscCall(SetReason(decomposition, "the captured elements were summed over the subdomains of an earlier set-up; assemble the matrix again to get others"));
   if (!*found) PetscCall(PartsDestroy(decomposition));
+  if (!*found && record) {
+    PetscCall(RecordClear(record));
+    PetscCall(PetscStrncpy(record->rejection, decomposition->reason, sizeof(record->rejection)));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,4 +30,9 @@ PetscErrorCode MeshPartition(const Mesh *, const DecompositionRequest *, Partiti
 PetscErrorCode MeshAssemble(const Mesh *, PetscInt, const PetscInt[], const PetscReal[], Part[]);
 PetscErrorCode MeshEstimateModuli(const Mesh *, PetscReal[]);
 
+/* sums.c */
+PetscErrorCode RecordKeepSums(Record *, const Decomposition *);
+PetscBool      RecordHasSums(const Record *);
+PetscErrorCode PartsFromSums(const Mesh *, const Record *, Decomposition *);
+
 #endif

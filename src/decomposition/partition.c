@@ -5,10 +5,11 @@
 /* With fewer vertices to a part, METIS leaves parts empty and complains on standard output. */
 static const PetscInt fewest_vertices_for_metis = 8;
 
+/* The parts may be disconnected: asking METIS for connected ones costs more than mending them. */
 static PetscErrorCode CutWithMetis(const Graph *graph, PetscInt count, PetscInt label[])
 {
   const PetscInt edges = graph->start[graph->size];
-  idx_t          size = (idx_t)graph->size, parts = (idx_t)count, constraints = 1, cut, options[METIS_NOPTIONS];
+  idx_t          size = (idx_t)graph->size, parts = (idx_t)count, constraints = 1, cut;
   idx_t         *start, *neighbor, *weight, *part;
 
   PetscFunctionBegin;
@@ -18,9 +19,7 @@ static PetscErrorCode CutWithMetis(const Graph *graph, PetscInt count, PetscInt 
   for (PetscInt v = 0; v <= graph->size; v++) start[v] = (idx_t)graph->start[v];
   for (PetscInt v = 0; v < graph->size; v++) weight[v] = (idx_t)graph->weight[v];
   for (PetscInt k = 0; k < edges; k++) neighbor[k] = (idx_t)graph->neighbor[k];
-  METIS_SetDefaultOptions(options);
-  options[METIS_OPTION_CONTIG] = 1;
-  const int status             = METIS_PartGraphKway(&size, &constraints, start, neighbor, weight, NULL, NULL, &parts, NULL, NULL, options, &cut, part);
+  const int status = METIS_PartGraphKway(&size, &constraints, start, neighbor, weight, NULL, NULL, &parts, NULL, NULL, NULL, &cut, part);
   PetscCheck(status == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "METIS failed with status %d on a graph of %" PetscInt_FMT " vertices", status, graph->size);
   for (PetscInt v = 0; v < graph->size; v++) label[v] = (PetscInt)part[v];
   PetscCall(PetscFree4(start, neighbor, weight, part));

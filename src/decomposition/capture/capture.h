@@ -7,7 +7,7 @@
 /* One insertion, without its negative indices. */
 typedef struct Element {
   struct Element    *next;
-  const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Equal elements in a row share it. */
+  const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Successive equal elements share it. NULL once summed. */
   PetscInt           size;
   PetscBool          hermitian;
   PetscInt           index[];
@@ -19,11 +19,20 @@ typedef struct {
   size_t        bytes; /* handed out, over all chunks */
 } Arena;
 
+/* What replaces the values of a batch's elements: their sums over parts. The elements still give the parts' patterns. */
+typedef struct {
+  PetscInt      count;
+  PetscInt     *label; /* the part of each element */
+  PetscScalar **value; /* of each part, by rows; the upper triangle alone if hermitian */
+  PetscBool     hermitian;
+} Sums;
+
 /* Elements in the order of their insertion. Records share a batch, which then no longer changes. */
 typedef struct {
   PetscInt references, count;
   Element *first, *last;
   Arena    headers, values;
+  Sums     sums; /* its count is 0 while the elements have their values */
 } Batch;
 
 typedef struct {
@@ -35,6 +44,7 @@ typedef struct {
 typedef struct {
   PetscInt count;
   Term    *terms;
+  char     rejection[96]; /* why the elements were thrown away; nothing is recorded until the matrix is zeroed */
 } Record;
 
 /* The arguments of MatSetValues() or MatSetValuesBlocked(), for as many rows as columns. */
@@ -50,6 +60,7 @@ PetscErrorCode RecordInsert(Record *, const Insertion *);
 PetscErrorCode RecordAdd(Record *, PetscScalar, const Record *);
 void           RecordScale(Record *, PetscScalar);
 PetscErrorCode RecordClear(Record *);
+PetscErrorCode BatchDropValues(Batch *);
 void           ElementGetRow(const Element *, PetscInt, PetscScalar[]);
 
 PetscErrorCode HooksRegister(void);

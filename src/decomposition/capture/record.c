@@ -72,7 +72,17 @@ static PetscErrorCode BatchRelease(Batch *batch)
   if (--batch->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ArenaFree(&batch->headers));
   PetscCall(ArenaFree(&batch->values));
+  for (PetscInt s = 0; s < batch->sums.count; s++) PetscCall(PetscFree(batch->sums.value[s]));
+  PetscCall(PetscFree2(batch->sums.label, batch->sums.value));
   PetscCall(PetscFree(batch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BatchDropValues(Batch *batch)
+{
+  PetscFunctionBegin;
+  for (Element *element = batch->first; element; element = element->next) element->value = NULL;
+  PetscCall(ArenaFree(&batch->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +111,7 @@ static PetscErrorCode GetOpenBatch(Record *record, Batch **batch)
   const Term *last = record->count ? &record->terms[record->count - 1] : NULL;
 
   PetscFunctionBegin;
-  if (last && last->factor == (PetscScalar)1 && last->batch->references == 1) *batch = last->batch;
+  if (last && last->factor == (PetscScalar)1 && last->batch->references == 1 && !last->batch->sums.count) *batch = last->batch;
   else {
     PetscCall(PetscNew(batch));
     PetscCall(AddTerm(record, *batch, 1));
@@ -213,7 +223,7 @@ PetscErrorCode RecordInsert(Record *record, const Insertion *insertion)
   Batch         *batch;
 
   PetscFunctionBegin;
-  if (width < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  if (width < 2 || record->rejection[0]) PetscFunctionReturn(PETSC_SUCCESS);
   if (width > USUAL_ELEMENT_SIZE) PetscCall(PetscMalloc1(width, &unknowns));
   const PetscInt size = ListUnknowns(insertion, unknowns, &one_sided);
   if (size) {
@@ -242,7 +252,7 @@ PetscErrorCode RecordClear(Record *record)
   PetscFunctionBegin;
   for (PetscInt t = 0; t < record->count; t++) PetscCall(BatchRelease(record->terms[t].batch));
   PetscCall(PetscFree(record->terms));
-  record->count = 0;
+  *record = (Record){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
