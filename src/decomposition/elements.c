@@ -94,7 +94,8 @@ static PetscErrorCode FinishParts(const Input *input, Decomposition *decompositi
   PetscCall(PartsRemoveZeroRows(decomposition));
   PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
   PetscCall(PartsAreIndefinite(input, decomposition, &indefinite));
-  PetscCall(SetReason(decomposition, indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix"));
+  PetscCall(
+    SetReason(decomposition, indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix"));
   *valid = (PetscBool)!indefinite;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +123,8 @@ PetscErrorCode PartsFromElements(const Input *input, Decomposition *decompositio
   PetscCall(AnyRank(input->comm, (PetscBool)(recorded && RecordHasSums(record) && !IsAutomatic(input->request)), &cut_before));
   if (recorded) PetscCall(BuildParts(input, record, decomposition));
   PetscCall(FinishParts(input, decomposition, found));
-  if (*found && cut_before) PetscCall(SetReason(decomposition, "the captured elements were summed over the subdomains of an earlier set-up; assemble the matrix again to get others"));
+  if (*found && cut_before)
+    PetscCall(SetReason(decomposition, "the captured elements were summed over the subdomains of an earlier set-up; assemble the matrix again to get others"));
   if (!*found) PetscCall(PartsDestroy(decomposition));
   if (!*found && record) {
     PetscCall(RecordClear(record));

@@ -5,18 +5,16 @@
    without coordinates cannot tell from a stiffer material. */
 #include "decomposition/mesh.h"
 
-/* Pivots below this share of the first one belong to rigid motions, even if a mass term holds those. */
+/* Pivots below this share of the first one belong to rigid motions. Shear stays above it up to a Poisson's ratio of 0.499999. */
 static const PetscReal negligible_pivot = 1e-7;
 
-/* Changes of volume are at most 3 of the 5 deformations of a common element (the bilinear quadrilateral). */
-static const PetscReal late_pivot = 0.75;
-
-/* Destroys the dense matrix. pivot[] is work space. */
+/* The pivot after half of the unknowns, or the last one of a simplex. Changes of volume take at most 3 of 8, in the
+   bilinear quadrilateral. It destroys the dense matrix; pivot[] is work space. */
 static PetscReal FindLatePivot(PetscInt size, PetscScalar dense[], PetscReal pivot[])
 {
   PetscInt rank = 0;
 
-  for (; rank < size; rank++) {
+  for (; rank <= size / 2; rank++) {
     PetscInt p = 0;
 
     for (PetscInt i = 1; i < size; i++)
@@ -31,7 +29,7 @@ static PetscReal FindLatePivot(PetscInt size, PetscScalar dense[], PetscReal piv
     }
     for (PetscInt j = 0; j < size; j++) dense[p * size + j] = 0;
   }
-  return rank ? pivot[(PetscInt)(late_pivot * (PetscReal)rank)] : 0;
+  return rank ? pivot[rank - 1] : 0;
 }
 
 /* One value for each element. Boundary terms, and cells that have lost nodes to supports, get 0. */

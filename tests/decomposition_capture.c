@@ -1,0 +1,285 @@
+static const char help[] = "Captured elements sum to the matrix, however they were inserted and whatever was done to the matrix.\n";
+
+#include "decomposition.h"
+
+static const char *const types[] = {MATIS, MATAIJ, MATBAIJ, MATSBAIJ};
+
+static DecompositionRequest PerRank(PetscInt count)
+{
+  DecompositionRequest request = automatic;
+
+  request.per_rank = count;
+  return request;
+}
+
+static PetscErrorCode CheckInsertions(MatType type)
+{
+  const Grid grids[] = {
+    {.dim = 2, .side = 9},
+    {.dim = 2, .side = 9, .scalar = PETSC_TRUE, .simplices = PETSC_TRUE, .eliminated = PETSC_TRUE},
+    {.dim = 3, .side = 5, .blocked = PETSC_TRUE, .eliminated = PETSC_TRUE, .scale = 1e12},
+    {.dim = 3, .side = 4, .simplices = PETSC_TRUE, .by_columns = PETSC_TRUE, .scale = 1e-12},
+    {.dim = 2, .side = 6, .unallocated = PETSC_TRUE},
+    {.dim = 2, .side = 6, .unallocated = PETSC_TRUE, .blocked = PETSC_TRUE, .idle = 1},
+  };
+  const DecompositionRequest request = PerRank(4);
+
+  PetscFunctionBegin;
+  for (int g = 0; g < COUNT(grids); g++) {
+    Decomposition first = {0}, second = {0};
+    PetscInt      from, to;
+    Mat           mat;
+
+    GridRange(&grids[g], &from, &to);
+    PetscCall(GridCreateMatrix(&grids[g], type, &mat));
+    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &first));
+    EXPECT(first.count == (from < to ? 4 : 0) && first.symmetric);
+    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &second));
+    PetscCall(ExpectSameParts(&first, &second, PETSC_TRUE));
+    PetscCall(MatZeroEntries(mat));
+    PetscCall(GridAddElements(&grids[g], mat));
+    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &second));
+    PetscCall(ExpectSameParts(&first, &second, PETSC_TRUE));
+    PetscCall(DecompositionReset(&first));
+    PetscCall(DecompositionReset(&second));
+    PetscCall(MatDestroy(&mat));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckEdits(const Grid *grid, MatType type)
+{
+  const DecompositionRequest request = PerRank(3);
+  Decomposition              first = {0}, edited = {0};
+  Mat                        stiffness, mass, sum;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(grid, type, &stiffness));
+  PetscCall(GridCreateMatrix(grid, type, &mass));
+  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &first));
+  PetscCall(MatScale(stiffness, 3));
+  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(MatShift(stiffness, 0.5));
+  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(GridAddElements(grid, stiffness));
+  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSameParts(&first, &edited, PETSC_FALSE));
+  PetscCall(MatDuplicate(stiffness, MAT_COPY_VALUES, &sum));
+  PetscCall(
+    MatAXPY(sum, 0.1, mass, strcmp(type, MATSBAIJ) ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN)); /* PETSc 3.18 adds parallel SBAIJ blocks wrongly */
+  PetscCall(ExpectSource(sum, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(mass, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(MatCopy(stiffness, sum, SAME_NONZERO_PATTERN));
+  PetscCall(MatZeroEntries(stiffness));
+  PetscCall(MatAXPY(sum, 0.2, mass, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&mass));
+  PetscCall(ExpectSource(sum, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSameParts(&first, &edited, PETSC_FALSE));
+  PetscCall(GridAddElements(grid, sum));
+  PetscCall(ExpectSource(sum, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(DecompositionReset(&first));
+  PetscCall(DecompositionReset(&edited));
+  PetscCall(MatDestroy(&stiffness));
+  PetscCall(MatDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A large record gives way to the sums over its parts, which later set-ups must get back. */
+static PetscErrorCode CheckSums(MatType type)
+{
+  const Grid                 grid    = {.dim = 3, .side = 16};
+  const DecompositionRequest request = PerRank(2);
+  Decomposition              first = {0}, later = {0};
+  Mat                        stiffness, mass;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(&grid, type, &stiffness));
+  PetscCall(ExpectSource(stiffness, &automatic, SOURCE_ELEMENTS, &first));
+  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &later));
+  EXPECT(strstr(later.reason, "earlier set-up"));
+  PetscCall(ExpectSameParts(&first, &later, PETSC_TRUE));
+  PetscCall(GridCreateMatrix(&grid, type, &mass));
+  PetscCall(MatScale(stiffness, 2));
+  PetscCall(MatAXPY(stiffness, 0.1, mass, SAME_NONZERO_PATTERN));
+  PetscCall(ExpectSource(stiffness, &automatic, SOURCE_ELEMENTS, &later));
+  PetscCall(ExpectSameParts(&first, &later, PETSC_FALSE));
+  PetscCall(MatZeroEntries(stiffness));
+  PetscCall(GridAddElements(&grid, stiffness));
+  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &later));
+  EXPECT(later.count == 2);
+  PetscCall(DecompositionReset(&first));
+  PetscCall(DecompositionReset(&later));
+  PetscCall(MatDestroy(&stiffness));
+  PetscCall(MatDestroy(&mass));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc compares operation tables to decide whether two matrices have the same storage. */
+static PetscErrorCode CheckMixedTypes(void)
+{
+  const Grid    grid          = {.dim = 2, .side = 5};
+  Decomposition decomposition = {0};
+  Mat           points, blocks;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(&grid, MATAIJ, &points));
+  PetscCall(GridCreateMatrix(&grid, MATBAIJ, &blocks));
+  PetscCall(MatAXPY(points, 2, blocks, SAME_NONZERO_PATTERN));
+  PetscCall(ExpectSource(points, &automatic, SOURCE_ELEMENTS, &decomposition));
+  PetscCall(MatCopy(blocks, points, SAME_NONZERO_PATTERN));
+  PetscCall(ExpectSource(points, &automatic, SOURCE_ELEMENTS, &decomposition));
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&points));
+  PetscCall(MatDestroy(&blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum { UNSYMMETRIC, ROW_BY_ROW, PADDED_ROWS, WITHOUT_DIAGONAL } Manner;
+
+static PetscErrorCode AddInManner(const Grid *grid, Manner manner, Mat mat)
+{
+  PetscInt    first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
+  PetscScalar value[MOST_UNKNOWNS * MOST_UNKNOWNS];
+
+  PetscFunctionBegin;
+  GridRange(grid, &first, &end);
+  for (PetscInt e = first; e < end; e++) {
+    const PetscInt size = GridElement(grid, e, node, row, value);
+
+    if (manner == UNSYMMETRIC) value[1] += 0.25;
+    for (PetscInt k = 0; manner == ROW_BY_ROW && k < size; k++) PetscCall(MatSetValues(mat, 1, &row[k], size, row, value + k * size, ADD_VALUES));
+    for (PetscInt k = 0; manner == WITHOUT_DIAGONAL && k < size; k++) {
+      PetscCall(MatSetValues(mat, 1, &row[k], 1, &row[k], &value[k * (size + 1)], ADD_VALUES));
+      value[k * (size + 1)] = 0;
+    }
+    for (PetscInt k = size; manner == PADDED_ROWS && k < size * size; k++) value[k] = 0;
+    if (manner != ROW_BY_ROW) PetscCall(MatSetValues(mat, size, row, size, row, value, ADD_VALUES));
+  }
+  PetscCall(Assemble(mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckManner(Manner manner, PetscBool by_columns, Source source, const char reason[])
+{
+  const Grid           grid          = {.dim = 2, .side = 8, .scalar = PETSC_TRUE, .by_columns = by_columns};
+  DecompositionRequest request       = PerRank(4);
+  Decomposition        decomposition = {0};
+  Mat                  mat;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateEmptyMatrix(&grid, MATAIJ, &mat));
+  PetscCall(AddInManner(&grid, manner, mat));
+  if (source == SOURCE_ALGEBRAIC) PetscCall(ExpectError(mat, &request, reason));
+  request.algebraic = PETSC_TRUE;
+  PetscCall(ExpectSource(mat, &request, source, &decomposition));
+  EXPECT(strstr(decomposition.reason, reason));
+  EXPECT(decomposition.symmetric == (manner != UNSYMMETRIC && manner != PADDED_ROWS));
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckUnrecordedEdit(void)
+{
+  const Grid    grid          = {.dim = 2, .side = 6};
+  Decomposition decomposition = {0};
+  Mat           mat;
+  Vec           scaling;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
+  PetscCall(MatCreateVecs(mat, &scaling, NULL));
+  PetscCall(VecSet(scaling, 2));
+  PetscCall(MatDiagonalScale(mat, scaling, scaling));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_LOCAL_MATRICES, &decomposition));
+  EXPECT(strstr(decomposition.reason, "do not sum"));
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(VecDestroy(&scaling));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckActivation(const char options[], Source source)
+{
+  const Grid    grid          = {.dim = 2, .side = 3};
+  Decomposition decomposition = {0};
+  PetscOptions  database;
+  PetscInt      before, after;
+  Mat           mat;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsCreate(&database));
+  PetscCall(PetscOptionsPush(database));
+  PetscCall(PetscOptionsInsertString(NULL, options));
+  PetscCall(PetscOptionsAllUsed(NULL, &before));
+  PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
+  PetscCall(PetscOptionsAllUsed(NULL, &after));
+  EXPECT(before == after);
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&database));
+  PetscCall(ExpectSource(mat, &automatic, source, &decomposition));
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckOptions(void)
+{
+  const char *const ours[] = {"bdd", "feti", NULL};
+
+  PetscFunctionBegin;
+  PetscCall(CaptureInitialize(ours));
+  PetscCall(CaptureInitialize(ours));
+  PetscCall(CheckActivation("-pc_type gamg -label bdd", SOURCE_LOCAL_MATRICES));
+  PetscCall(CheckActivation("-pc_type bdd", SOURCE_ELEMENTS));
+  PetscCall(CheckActivation("-pc_type fieldsplit -fieldsplit_u_pc_type feti", SOURCE_ELEMENTS));
+  PetscCall(CheckActivation("-pc_dd_capture -pc_type gamg", SOURCE_ELEMENTS));
+  PetscCall(CheckActivation("-pc_type bdd -pc_dd_capture 0", SOURCE_LOCAL_MATRICES));
+  PetscCall(CheckActivation("-a_pc_type bdd -a_pc_dd_capture false", SOURCE_LOCAL_MATRICES));
+  PetscCall(CheckActivation("-a_pc_type bdd -b_pc_dd_capture false", SOURCE_ELEMENTS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckAll(void)
+{
+  const Grid small = {.dim = 2, .side = 7};
+
+  PetscFunctionBegin;
+  PetscCall(CaptureEnable());
+  for (int t = 0; t < COUNT(types); t++) {
+    PetscCall(CheckInsertions(types[t]));
+    PetscCall(CheckEdits(&small, types[t]));
+    PetscCall(Report(types[t]));
+  }
+  if (PetscGlobalSize == 1) PetscCall(CheckSums(MATIS));
+  PetscCall(CheckMixedTypes());
+  PetscCall(CheckManner(UNSYMMETRIC, PETSC_FALSE, SOURCE_ELEMENTS, "sum to the matrix"));
+  PetscCall(CheckManner(UNSYMMETRIC, PETSC_TRUE, SOURCE_ELEMENTS, "sum to the matrix"));
+  PetscCall(CheckManner(ROW_BY_ROW, PETSC_FALSE, SOURCE_ALGEBRAIC, "no element matrices"));
+  PetscCall(CheckManner(PADDED_ROWS, PETSC_FALSE, SOURCE_ALGEBRAIC, "not semidefinite"));
+  PetscCall(CheckManner(WITHOUT_DIAGONAL, PETSC_FALSE, SOURCE_ALGEBRAIC, "do not sum"));
+  PetscCall(CheckUnrecordedEdit());
+  PetscCall(Report("insertions that are no symmetric elements"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  if (MPI_Init(&argc, &argv)) return 1;
+  for (int session = 0; session < 2; session++) {
+    PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+    PetscCall(CheckOptions());
+    PetscCall(Report("options"));
+    if (!session) PetscCall(CheckAll());
+    PetscCall(PetscFinalize());
+  }
+  return MPI_Finalize();
+}
+
+/*TEST
+
+  test:
+    suffix: all
+    nsize: {{1 2 3}}
+
+TEST*/

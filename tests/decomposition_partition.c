@@ -1,0 +1,221 @@
+static const char help[] = "Captured elements are cut into the number of parts asked for, without hinges, and reveal their moduli.\n";
+
+#include "decomposition.h"
+
+/* By elimination with the largest pivot first. The matrices are small and of the order of one. */
+static PetscErrorCode CountRigidModes(const Sparse *matrix, PetscInt *count)
+{
+  const PetscInt size = matrix->size;
+  PetscScalar   *dense;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(size * size, &dense));
+  for (PetscInt i = 0; i < size; i++)
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) dense[i * size + matrix->column[k]] = matrix->value[k];
+  for (*count = size; *count; (*count)--) {
+    PetscInt p = 0;
+
+    for (PetscInt i = 1; i < size; i++)
+      if (PetscAbsScalar(dense[i * size + i]) > PetscAbsScalar(dense[p * size + p])) p = i;
+    if (PetscAbsScalar(dense[p * size + p]) < 1e-9) break;
+    for (PetscInt i = 0; i < size; i++) {
+      const PetscScalar multiplier = i == p ? 0 : dense[i * size + p] / dense[p * size + p];
+
+      for (PetscInt j = 0; j < size; j++) dense[i * size + j] -= multiplier * dense[p * size + j];
+    }
+    PetscCall(PetscArrayzero(dense + p * size, size));
+  }
+  PetscCall(PetscFree(dense));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A part with a hinge, or in several pieces, has more modes than a rigid body. */
+static PetscErrorCode ExpectNoHinges(const Grid *grid, const Decomposition *decomposition)
+{
+  const PetscInt rigid = grid->scalar ? 1 : grid->dim * (grid->dim + 1) / 2;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0, modes = 0; s < decomposition->count; s++) {
+    PetscCall(CountRigidModes(&decomposition->parts[s].stiffness, &modes));
+    EXPECT(grid->eliminated ? modes <= rigid : modes == rigid);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckCounts(const Grid *grid)
+{
+  const PetscInt       counts[]      = {1, 2, 7, 8, 19, 100000};
+  DecompositionRequest request       = automatic;
+  Decomposition        decomposition = {0};
+  PetscInt             first, end;
+  Mat                  mat;
+
+  PetscFunctionBegin;
+  GridRange(grid, &first, &end);
+  PetscCall(GridCreateMatrix(grid, MATAIJ, &mat));
+  for (int c = 0; c < COUNT(counts); c++) {
+    request.per_rank = counts[c];
+    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
+    EXPECT(decomposition.count == PetscMin(counts[c], end - first) || (grid->eliminated && counts[c] > end - first));
+    PetscCall(ExpectNoHinges(grid, &decomposition));
+  }
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Pairs of cells, laid like the black fields of a chessboard, touch at corners only. */
+static PetscErrorCode CheckChessboard(void)
+{
+  const Grid    grid          = {.dim = 2, .side = 6};
+  Decomposition decomposition = {0};
+  PetscInt      first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
+  PetscScalar   value[MOST_UNKNOWNS * MOST_UNKNOWNS];
+  Mat           mat;
+
+  PetscFunctionBegin;
+  GridRange(&grid, &first, &end);
+  PetscCall(GridCreateEmptyMatrix(&grid, MATAIJ, &mat));
+  for (PetscInt e = first; e < end; e++) {
+    const PetscInt size = GridElement(&grid, e, node, row, value);
+
+    if ((e % grid.side / 2 + e / grid.side) % 2) PetscCall(MatSetValues(mat, size, row, size, row, value, ADD_VALUES));
+  }
+  PetscCall(Assemble(mat));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &decomposition));
+  PetscCall(ExpectNoHinges(&grid, &decomposition));
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each part of a structured grid is a brick of 4^3 cells. */
+static PetscErrorCode CheckBricks(void)
+{
+  const Grid           grid          = {.dim = 3, .side = 12, .scalar = PETSC_TRUE};
+  DecompositionRequest request       = automatic;
+  Decomposition        decomposition = {0};
+  Mat                  mat;
+
+  PetscFunctionBegin;
+  request.per_rank = 27 / PetscGlobalSize;
+  PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
+  PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
+  for (PetscInt s = 0; s < decomposition.count; s++) EXPECT(decomposition.parts[s].stiffness.size == 125);
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSize(const Grid *grid, PetscInt size)
+{
+  DecompositionRequest request       = automatic;
+  Decomposition        decomposition = {0};
+  PetscInt             total         = 0;
+  Mat                  mat;
+
+  PetscFunctionBegin;
+  request.size = size;
+  PetscCall(GridCreateMatrix(grid, MATIS, &mat));
+  PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
+  for (PetscInt s = 0; s < decomposition.count; s++) total += decomposition.parts[s].stiffness.size;
+  EXPECT(PetscAbsInt(total / decomposition.count - size) < size / 3);
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The bilinear square or trilinear cube, by Gauss quadrature. Corner k has the coordinates of its bits. */
+static void ElasticBrick(PetscInt dim, PetscReal shear, PetscReal poisson, PetscScalar value[])
+{
+  const PetscInt  nodes = 1 << dim, size = dim * nodes;
+  const PetscReal lame = 2 * shear * poisson / (1 - 2 * poisson), near = (1 + 1 / PetscSqrtReal(3)) / 2;
+  PetscReal       gradient[MOST_UNKNOWNS];
+
+  for (PetscInt k = 0; k < size * size; k++) value[k] = 0;
+  for (PetscInt point = 0; point < nodes; point++) {
+    for (PetscInt k = 0; k < size; k++) {
+      gradient[k] = 1;
+      for (PetscInt a = 0; a < dim; a++) gradient[k] *= a == k % dim ? (PetscReal)(2 * (k / dim >> a & 1) - 1) : ((k / dim ^ point) >> a & 1) ? 1 - near : near;
+    }
+    for (PetscInt k = 0; k < size; k++)
+      for (PetscInt l = 0; l < size; l++) {
+        const PetscReal *left = gradient + k - k % dim, *right = gradient + l - l % dim;
+
+        value[k * size + l] += lame * gradient[k] * gradient[l] + shear * left[l % dim] * right[k % dim];
+        for (PetscInt a = 0; k % dim == l % dim && a < dim; a++) value[k * size + l] += shear * left[a] * right[a];
+      }
+  }
+}
+
+static PetscErrorCode EstimateModulus(PetscInt dim, PetscReal shear, PetscReal poisson, PetscReal *modulus)
+{
+  const Grid           grid          = {.dim = dim, .side = 3, .eliminated = PETSC_TRUE};
+  DecompositionRequest request       = automatic;
+  Decomposition        decomposition = {0};
+  PetscInt             first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
+  PetscScalar          value[MOST_UNKNOWNS * MOST_UNKNOWNS];
+  Mat                  mat;
+
+  PetscFunctionBegin;
+  GridRange(&grid, &first, &end);
+  PetscCall(GridCreateEmptyMatrix(&grid, MATAIJ, &mat));
+  for (PetscInt e = first; e < end; e++) {
+    const PetscInt size = GridElement(&grid, e, node, row, value);
+
+    ElasticBrick(dim, shear, poisson, value);
+    PetscCall(MatSetValues(mat, size, row, size, row, value, ADD_VALUES));
+  }
+  PetscCall(Assemble(mat));
+  request.want_moduli = PETSC_TRUE;
+  PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
+  *modulus = decomposition.parts[0].modulus[0];
+  for (PetscInt i = 0; i < decomposition.parts[0].stiffness.size; i++) EXPECT(decomposition.parts[0].modulus[i] == *modulus);
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckModuli(PetscInt dim)
+{
+  PetscReal usual = 1, stiff = 1, rubber = 1;
+
+  PetscFunctionBegin;
+  PetscCall(EstimateModulus(dim, 1, 0.3, &usual));
+  PetscCall(EstimateModulus(dim, 1024, 0.3, &stiff));
+  PetscCall(EstimateModulus(dim, 1, 0.4999, &rubber));
+  EXPECT(PetscAbsReal(stiff / usual - 1024) < 1e-6);
+  EXPECT(usual <= rubber && rubber < 2 * usual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Grid grids[] = {
+    {.dim = 2, .side = 9}, {.dim = 2, .side = 9, .simplices = PETSC_TRUE}, {.dim = 2, .side = 12, .simplices = PETSC_TRUE, .scalar = PETSC_TRUE},
+    {.dim = 3, .side = 4}, {.dim = 3, .side = 4, .simplices = PETSC_TRUE}, {.dim = 3, .side = 4, .simplices = PETSC_TRUE, .eliminated = PETSC_TRUE}};
+  const Grid plane = {.dim = 2, .side = 60}, solid = {.dim = 3, .side = 12, .simplices = PETSC_TRUE};
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(CaptureEnable());
+  for (int g = 0; g < COUNT(grids); g++) PetscCall(CheckCounts(&grids[g]));
+  PetscCall(CheckChessboard());
+  PetscCall(Report("counts and hinges"));
+  PetscCall(CheckBricks());
+  PetscCall(CheckSize(&plane, 300));
+  PetscCall(CheckSize(&solid, 400));
+  PetscCall(Report("shapes and sizes"));
+  PetscCall(CheckModuli(2));
+  PetscCall(CheckModuli(3));
+  PetscCall(Report("moduli"));
+  PetscCall(PetscFinalize());
+  return 0;
+}
+
+/*TEST
+
+  test:
+    suffix: all
+    nsize: {{1 3}}
+
+TEST*/
