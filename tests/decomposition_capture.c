@@ -87,7 +87,7 @@ static PetscErrorCode CheckEdits(const Grid *grid, MatType type)
 /* A large record gives way to the sums over its parts, which later set-ups must get back. */
 static PetscErrorCode CheckSums(MatType type)
 {
-  const Grid                 grid    = {.dim = 3, .side = 16};
+  const Grid                 grid    = {.dim = 3, .side = 12 + 4 * PetscGlobalSize};
   const DecompositionRequest request = PerRank(2);
   Decomposition              first = {0}, later = {0};
   Mat                        stiffness, mass;
@@ -251,7 +251,7 @@ static PetscErrorCode CheckAll(void)
     PetscCall(CheckEdits(&small, types[t]));
     PetscCall(Report(types[t]));
   }
-  if (PetscGlobalSize == 1) PetscCall(CheckSums(MATIS));
+  PetscCall(CheckSums(PetscGlobalSize == 2 ? MATAIJ : MATIS));
   PetscCall(CheckMixedTypes());
   PetscCall(CheckManner(UNSYMMETRIC, PETSC_FALSE, SOURCE_ELEMENTS, "sum to the matrix"));
   PetscCall(CheckManner(UNSYMMETRIC, PETSC_TRUE, SOURCE_ELEMENTS, "sum to the matrix"));

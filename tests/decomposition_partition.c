@@ -89,7 +89,7 @@ static PetscErrorCode CheckChessboard(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each part of a structured grid is a brick of 4^3 cells. */
+/* Each part of a structured grid is a brick of 4^3 cells, on 1 or 3 ranks. */
 static PetscErrorCode CheckBricks(void)
 {
   const Grid           grid          = {.dim = 3, .side = 12, .scalar = PETSC_TRUE};
@@ -150,7 +150,7 @@ static void ElasticBrick(PetscInt dim, PetscReal shear, PetscReal poisson, Petsc
 
 static PetscErrorCode EstimateModulus(PetscInt dim, PetscReal shear, PetscReal poisson, PetscReal *modulus)
 {
-  const Grid           grid          = {.dim = dim, .side = 3, .eliminated = PETSC_TRUE};
+  const Grid           grid          = {.dim = dim, .side = 2 + PetscGlobalSize, .eliminated = PETSC_TRUE};
   DecompositionRequest request       = automatic;
   Decomposition        decomposition = {0};
   PetscInt             first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
@@ -201,7 +201,7 @@ int main(int argc, char **argv)
   for (int g = 0; g < COUNT(grids); g++) PetscCall(CheckCounts(&grids[g]));
   PetscCall(CheckChessboard());
   PetscCall(Report("counts and hinges"));
-  PetscCall(CheckBricks());
+  if (3 % PetscGlobalSize == 0) PetscCall(CheckBricks());
   PetscCall(CheckSize(&plane, 300));
   PetscCall(CheckSize(&solid, 400));
   PetscCall(Report("shapes and sizes"));

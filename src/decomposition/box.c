@@ -178,8 +178,8 @@ static PetscErrorCode LabelSlabs(const Graph *graph, PetscInt extent, const Pets
 /* For a connected graph. count is the number of parts wanted on entry, and the number made on return. */
 PetscErrorCode GraphCutBox(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[], PetscBool *done)
 {
-  Box      box = {.extent = {1, 1, 1}};
-  PetscInt slabs[AXES];
+  Box      box         = {.extent = {1, 1, 1}};
+  PetscInt slabs[AXES] = {1, 1, 1};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(graph->size, &box.coordinate[0], graph->size, &box.coordinate[1], graph->size, &box.coordinate[2]));

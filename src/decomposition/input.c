@@ -108,7 +108,7 @@ static PetscErrorCode GetLocalMatrix(Input *input)
   PetscCall(ISLocalToGlobalMappingGetIndices(column_map, &columns));
   PetscCall(PetscMalloc1(size, &input->local_global));
   PetscCall(PetscArraycpy(input->local_global, rows, size));
-  differ = (PetscBool)(size != width || (size && memcmp(rows, columns, (size_t)size * sizeof(PetscInt))));
+  differ = (PetscBool)(size != width || (size && memcmp(rows, columns, (size_t)size * sizeof(PetscInt)) != 0));
   PetscCall(ISLocalToGlobalMappingRestoreIndices(row_map, &rows));
   PetscCall(ISLocalToGlobalMappingRestoreIndices(column_map, &columns));
   PetscCall(MatISGetLocalMat(input->matrix, &local));

@@ -390,7 +390,7 @@ PetscErrorCode HooksRegister(void)
 /* Gives NULL if the matrix is not being recorded. */
 PetscErrorCode CaptureGetRecord(Mat mat, Record **record)
 {
-  Watch *watch;
+  Watch *watch = NULL;
 
   PetscFunctionBegin;
   PetscCall(FindWatch(mat, &watch));
