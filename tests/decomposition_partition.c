@@ -89,6 +89,34 @@ static PetscErrorCode CheckChessboard(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Biquadratic cells, held all round. Those in the corners have lost a node of each face, and must not come loose. */
+static PetscErrorCode CheckClippedCells(void)
+{
+  const PetscInt side = 4, inner = 2 * side - 1;
+  Decomposition  decomposition = {0};
+  PetscInt       row[9];
+  PetscScalar    value[81];
+  Mat            mat;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, inner * inner, inner * inner, 25, NULL, &mat));
+  for (PetscInt k = 0; k < 81; k++) value[k] = k % 10 ? -1 : 8;
+  for (PetscInt e = 0; e < side * side; e++) {
+    for (PetscInt k = 0; k < 9; k++) {
+      const PetscInt x = 2 * (e % side) + k % 3 - 1, y = 2 * (e / side) + k / 3 - 1;
+
+      row[k] = PetscMin(x, y) < 0 || PetscMax(x, y) >= inner ? -1 : y * inner + x;
+    }
+    PetscCall(MatSetValues(mat, 9, row, 9, row, value, ADD_VALUES));
+  }
+  PetscCall(Assemble(mat));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &decomposition));
+  EXPECT(decomposition.count == 1);
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each part of a structured grid is a brick of 4^3 cells, on 1 or 3 ranks. */
 static PetscErrorCode CheckBricks(void)
 {
@@ -200,6 +228,7 @@ int main(int argc, char **argv)
   PetscCall(CaptureEnable());
   for (int g = 0; g < COUNT(grids); g++) PetscCall(CheckCounts(&grids[g]));
   PetscCall(CheckChessboard());
+  PetscCall(CheckClippedCells());
   PetscCall(Report("counts and hinges"));
   if (3 % PetscGlobalSize == 0) PetscCall(CheckBricks());
   PetscCall(CheckSize(&plane, 300));

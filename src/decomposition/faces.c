@@ -143,23 +143,47 @@ static PetscErrorCode FindCandidates(const Cells *cells, Graph *graph, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void Link(Graph *graph, PetscInt from, PetscInt to)
+{
+  if (graph->neighbor) graph->neighbor[graph->start[from + 1]++] = to;
+  else graph->start[from + 2]++;
+}
+
+/* A face passes the tests of both its cells. A cell that has lost unknowns to supports has smaller faces than its
+   neighbours expect, so there its own test decides. Until neighbor[] is allocated, this only counts. */
+static void LinkFaces(const Cells *cells, const Graph *candidates, const PetscInt common[], const PetscInt threshold[], Graph *graph)
+{
+  for (PetscInt c = 0; c < cells->count; c++)
+    for (PetscInt k = candidates->start[c]; k < candidates->start[c + 1]; k++) {
+      const PetscInt other = candidates->neighbor[k];
+
+      if (common[k] >= threshold[other]) Link(graph, c, other);
+      else if (cells->mesh->element[cells->element[c]]->clipped) {
+        Link(graph, c, other);
+        Link(graph, other, c);
+      }
+    }
+}
+
 /* A cell weighs as many elements as it hosts. */
 static PetscErrorCode CreateFaceGraph(const Cells *cells, Graph *graph)
 {
-  PetscInt *common, *threshold, edges = 0;
+  Graph     candidates = {0};
+  PetscInt *common, *threshold;
 
   PetscFunctionBegin;
-  graph->size = cells->count;
-  PetscCall(PetscCalloc1(cells->count + 1, &graph->start));
-  PetscCall(PetscCalloc1(cells->count, &graph->weight));
+  *graph = (Graph){.size = cells->count};
+  PetscCall(PetscCalloc1(cells->count + 1, &candidates.start));
   PetscCall(PetscMalloc1(cells->count, &threshold));
-  PetscCall(FindCandidates(cells, graph, &common, threshold));
-  for (PetscInt c = 0, k = 0; c < cells->count; c++) {
-    for (; k < graph->start[c + 1]; k++)
-      if (common[k] >= threshold[graph->neighbor[k]]) graph->neighbor[edges++] = graph->neighbor[k];
-    graph->start[c + 1] = edges;
-  }
+  PetscCall(FindCandidates(cells, &candidates, &common, threshold));
+  PetscCall(PetscCalloc1(cells->count + 2, &graph->start));
+  LinkFaces(cells, &candidates, common, threshold, graph);
+  for (PetscInt c = 0; c < cells->count; c++) graph->start[c + 2] += graph->start[c + 1];
+  PetscCall(PetscMalloc1(graph->start[cells->count + 1], &graph->neighbor));
+  LinkFaces(cells, &candidates, common, threshold, graph);
+  PetscCall(PetscCalloc1(cells->count, &graph->weight));
   for (PetscInt e = 0; e < cells->mesh->elements; e++) graph->weight[cells->cell[e]]++;
+  PetscCall(GraphDestroy(&candidates));
   PetscCall(PetscFree(common));
   PetscCall(PetscFree(threshold));
   PetscFunctionReturn(PETSC_SUCCESS);

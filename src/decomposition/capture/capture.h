@@ -10,6 +10,7 @@ typedef struct Element {
   const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Successive equal elements share it. NULL once summed. */
   PetscInt           size;
   PetscBool          hermitian;
+  PetscBool          clipped; /* it had negative indices */
   PetscInt           index[];
 } Element;
 
