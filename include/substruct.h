@@ -93,6 +93,7 @@ typedef enum { KSP_PROJECTED_AUTO, KSP_PROJECTED_CG, KSP_PROJECTED_GMRES } KSPPr
 
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetMethod(KSP, KSPProjectedMethod);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRestart(KSP, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRecycle(KSP, PetscInt);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetConstraints(KSP, Mat, Vec);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetMultipliers(KSP, Vec *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetAugmentation(KSP, PetscInt, const Vec[]);

@@ -9,6 +9,7 @@ typedef struct _n_CoarseSolver *CoarseSolver;
 
 PetscErrorCode CoarseSolverCreate(Mat *, Vec, PetscBool, const char[], CoarseSolver *);
 PetscErrorCode CoarseSolve(CoarseSolver, Form, Vec, Vec);
+PetscErrorCode CoarseSolverSampleKernel(CoarseSolver, PetscInt, Vec);
 PetscErrorCode CoarseSolverView(CoarseSolver, const char[], PetscViewer);
 PetscErrorCode CoarseSolverDestroy(CoarseSolver *);
 PetscBool      CoarseSolverIsSingular(CoarseSolver);

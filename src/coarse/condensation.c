@@ -52,7 +52,6 @@ static PetscErrorCode CompleteConstraints(const Interface *interface, const Mode
 {
   PetscScalar *marks, *shared;
   PetscBool    marked = PETSC_FALSE;
-  Vec          assembled;
 
   PetscFunctionBegin;
   PetscCall(ConstraintsCreate(interface, &sources, constraints));
@@ -66,10 +65,7 @@ static PetscErrorCode CompleteConstraints(const Interface *interface, const Mode
   PetscCall(PetscFree(shared));
   PetscCall(AnyRank(interface->comm, marked, &marked));
   if (marked) {
-    PetscCall(InterfaceCreateAssembled(interface, &assembled));
-    PetscCall(MapApply(interface->assembly, sources.points, assembled));
-    PetscCall(MapApplyAdjoint(interface->assembly, assembled, sources.points));
-    PetscCall(VecDestroy(&assembled));
+    PetscCall(InterfaceSumCopies(interface, sources.points));
     PetscCall(BasisDestroy(constraints));
     PetscCall(ConstraintsCreate(interface, &sources, constraints));
   }

@@ -216,17 +216,8 @@ PetscErrorCode ConstraintsCreate(const Interface *interface, const ConstraintSou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sums over the copies, in place. */
-static PetscErrorCode SumCopies(const Interface *interface, Vec trace, Vec assembled)
-{
-  PetscFunctionBegin;
-  PetscCall(MapApply(interface->assembly, trace, assembled));
-  PetscCall(MapApplyAdjoint(interface->assembly, assembled, trace));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Marks, for each unknown, the copy in the last subdomain that has modes. Copy number k bids 2^k, and wins if it beats half the sum. */
-static PetscErrorCode ElectCopies(const Interface *interface, const Modes modes[], Vec assembled, Vec elected)
+static PetscErrorCode ElectCopies(const Interface *interface, const Modes modes[], Vec elected)
 {
   PetscScalar *vote;
   PetscReal   *bid;
@@ -241,7 +232,7 @@ static PetscErrorCode ElectCopies(const Interface *interface, const Modes modes[
       vote[c] = bid[c];
     }
   PetscCall(VecRestoreArrayWrite(elected, &vote));
-  PetscCall(SumCopies(interface, elected, assembled));
+  PetscCall(InterfaceSumCopies(interface, elected));
   PetscCall(VecGetArray(elected, &vote));
   for (PetscInt c = 0; c < interface->copies; c++) vote[c] = 2 * bid[c] > PetscRealPart(vote[c]) ? 1 : 0;
   PetscCall(VecRestoreArray(elected, &vote));
@@ -252,15 +243,14 @@ static PetscErrorCode ElectCopies(const Interface *interface, const Modes modes[
 /* Collective. Rigid motions without hints: on each group, the modes of one subdomain that shares it. */
 PetscErrorCode MotionsFromModes(const Interface *interface, const Modes modes[], PetscInt *count, Vec *motions[])
 {
-  Vec assembled, elected;
+  Vec elected;
 
   PetscFunctionBegin;
   *count = 0;
   for (PetscInt s = 0; s < interface->count; s++) *count = PetscMax(*count, PetscMin(modes[s].kernel ? modes[s].kernel : modes[s].count, MOST_MOTIONS));
   PetscCall(MaxOverRanks(interface->comm, *count, count));
-  PetscCall(InterfaceCreateAssembled(interface, &assembled));
   PetscCall(InterfaceCreateTrace(interface, &elected));
-  PetscCall(ElectCopies(interface, modes, assembled, elected));
+  PetscCall(ElectCopies(interface, modes, elected));
   PetscCall(PetscMalloc1(*count, motions));
   for (PetscInt j = 0; j < *count; j++) {
     PetscScalar *motion;
@@ -271,9 +261,8 @@ PetscErrorCode MotionsFromModes(const Interface *interface, const Modes modes[],
       if (j < modes[s].count) DenseCopyColumns(InterfaceSize(interface, s), 1, modes[s].vectors[PLAIN] + j, modes[s].count, motion + interface->trace_start[s], 1);
     PetscCall(VecRestoreArray((*motions)[j], &motion));
     PetscCall(VecPointwiseMult((*motions)[j], elected, (*motions)[j]));
-    PetscCall(SumCopies(interface, (*motions)[j], assembled));
+    PetscCall(InterfaceSumCopies(interface, (*motions)[j]));
   }
-  PetscCall(VecDestroy(&assembled));
   PetscCall(VecDestroy(&elected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

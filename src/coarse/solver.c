@@ -248,6 +248,19 @@ PetscErrorCode CoarseSolve(CoarseSolver solver, Form form, Vec load, Vec solutio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a singular matrix: a noisy null vector, by inverse iteration. */
+PetscErrorCode CoarseSolverSampleKernel(CoarseSolver solver, PetscInt sequence, Vec sample)
+{
+  PetscFunctionBegin;
+  PetscCall(VecSetNoise(sample, sequence));
+  for (PetscInt step = 0; step <= REFINEMENTS; step++) {
+    PetscCall(VecCopy(sample, solver->load));
+    PetscCall(SolveOnce(solver, PLAIN, solver->load, sample));
+  }
+  PetscCall(VecPointwiseMult(sample, solver->scale, sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscBool CoarseSolverIsSingular(CoarseSolver solver)
 {
   return solver->singular;

@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
   MPI_Comm   comm;
   PetscInt   count, first_subdomain;       /* subdomains on this rank, and the global number of the first */
+  PetscInt   total;                        /* subdomains on all ranks */
   Numbering *numbering;                    /* per subdomain */
   PetscInt  *trace_start, *interior_start; /* per subdomain, and one beyond */
   PetscInt   copies, first_copy;           /* this rank's share of a trace */
@@ -56,6 +57,8 @@ PetscErrorCode InterfaceCreateInterior(const Interface *, Vec *);
 PetscErrorCode InterfaceRestrict(const Interface *, Vec, Vec, Vec);
 PetscErrorCode InterfaceExtend(const Interface *, Vec, Vec, Vec);
 PetscErrorCode InterfaceRestrictToTrace(const Interface *, Vec, Vec);
+PetscErrorCode InterfaceSumCopies(const Interface *, Vec);
+PetscErrorCode InterfaceZeroPrescribed(const Interface *, Vec);
 
 PetscErrorCode AverageCreate(const Interface *, Vec, Map *);
 PetscErrorCode AverageCreateFromBlocks(const Interface *, Mat, Map *);

@@ -268,6 +268,7 @@ PetscErrorCode InterfaceCreate(Vec global, const Decomposition *decomposition, V
   *interface = (Interface){.comm = PetscObjectComm((PetscObject)global), .count = count, .promoted = (PetscBool)(promoted != NULL)};
   PetscCall(VecGetLayout(global, &layout));
   PetscCall(SumOverLowerRanks(interface->comm, count, &interface->first_subdomain));
+  PetscCall(SumOverRanks(interface->comm, count, &interface->total));
   PetscCall(PetscCalloc3(count, &interface->numbering, count + 1, &interface->trace_start, count + 1, &interface->interior_start));
   for (PetscInt s = 0; s < count; s++) {
     Numbering *numbering = &interface->numbering[s];

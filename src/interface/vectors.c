@@ -54,3 +54,32 @@ PetscErrorCode InterfaceRestrictToTrace(const Interface *interface, Vec global, 
   PetscCall(VecDestroy(&assembled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Gives every copy the sum over the copies of its unknown. */
+PetscErrorCode InterfaceSumCopies(const Interface *interface, Vec trace)
+{
+  Vec assembled;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateAssembled(interface, &assembled));
+  PetscCall(MapApply(interface->assembly, trace, assembled));
+  PetscCall(MapApplyAdjoint(interface->assembly, assembled, trace));
+  PetscCall(VecDestroy(&assembled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Zeroes the entries of a vector of the matrix's layout that no subdomain holds. */
+PetscErrorCode InterfaceZeroPrescribed(const Interface *interface, Vec global)
+{
+  Vec interior, assembled;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateInterior(interface, &interior));
+  PetscCall(InterfaceCreateAssembled(interface, &assembled));
+  PetscCall(InterfaceRestrict(interface, global, interior, assembled));
+  PetscCall(VecSet(global, 0));
+  PetscCall(InterfaceExtend(interface, interior, assembled, global));
+  PetscCall(VecDestroy(&interior));
+  PetscCall(VecDestroy(&assembled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

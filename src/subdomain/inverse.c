@@ -43,7 +43,7 @@ static PetscErrorCode Probe(const Inverse *inverse, const Trial *trial, PetscInt
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < inverse->size; i++)
-    for (PetscInt j = 0; j < width; j++) x[i * width + j] = PetscSqrtReal(trial->scale[i]) * Noise(j, i);
+    for (PetscInt j = 0; j < width; j++) x[i * width + j] = PetscSqrtReal(trial->scale[i]) * Pseudorandom(j, i);
   PetscCall(FactorSolve(inverse->factor, PLAIN, width, x));
   for (PetscInt i = 0; i < inverse->size; i++)
     for (PetscInt j = 0; j < width; j++) x[i * width + j] *= PetscSqrtReal(trial->scale[i]);
@@ -197,7 +197,7 @@ static PetscErrorCode VerifyKernel(const Inverse *inverse, const Trial *trial, P
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(inverse->size, &motion));
   for (PetscInt j = 0; j < inverse->kernel; j++) {
-    const PetscReal weight = (1.5 + Noise(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, trial->scale));
+    const PetscReal weight = (1.5 + Pseudorandom(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, trial->scale));
 
     for (PetscInt i = 0; i < inverse->size; i++) motion[i] += weight * inverse->vectors[PLAIN][i * inverse->modes + j];
   }

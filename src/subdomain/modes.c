@@ -133,3 +133,27 @@ PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[])
   PetscCall(PetscFree(*modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode ApplyEquilibration(const void *context, PetscInt s, Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
+{
+  const Equilibration *equilibration = context;
+  const Subdomain     *subdomain     = &equilibration->subdomains->each[s];
+  const Modes         *modes         = &equilibration->modes[s];
+  const PetscScalar   *kernel        = modes->vectors[OtherForm(form)];
+  PetscScalar         *resultants;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(modes->count * vectors, &resultants));
+  DenseMultiply(ADJOINT, PLAIN, modes->count, vectors, subdomain->boundary, 1, kernel, x, 0, resultants);
+  for (PetscInt k = modes->kernel * vectors; k < modes->count * vectors; k++) resultants[k] = 0;
+  DenseMultiply(PLAIN, PLAIN, subdomain->boundary, vectors, modes->count, 1, kernel, resultants, 0, y);
+  for (PetscInt k = 0; k < subdomain->boundary * vectors; k++) y[k] = x[k] - subdomain->scale[subdomain->interior + k / vectors] * y[k];
+  PetscCall(PetscFree(resultants));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds to a load the forces, spread over the interface, that balance it. The response then does not depend on the generalised inverse. */
+LocalOperator EquilibrationOperator(const Equilibration *equilibration)
+{
+  return (LocalOperator){&equilibration->subdomains->interface, equilibration, ApplyEquilibration};
+}

@@ -332,7 +332,7 @@ PetscErrorCode LocalSolverAddLooseMotion(LocalSolver solver, Form form, PetscInt
 
     for (PetscInt j = 0; j < inverse->kernel; j++) {
       const PetscScalar *mode   = inverse->vectors[form] + j;
-      const PetscReal    weight = Noise(sequence, interface->numbering[s].global[j]) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, mode, NULL));
+      const PetscReal    weight = Pseudorandom(sequence, interface->numbering[s].global[j]) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, mode, NULL));
 
       for (PetscInt i = 0; i < inverse->size; i++) u[interface->interior_start[s] + i] += weight * mode[i * inverse->modes];
     }

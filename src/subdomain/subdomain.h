@@ -85,4 +85,11 @@ PetscErrorCode ModesFind(const Subdomains *, LocalSolver, PetscReal, Vec, Modes 
 PetscErrorCode ModesFromMotions(const Subdomains *, Vec, Modes *[]);
 PetscErrorCode ModesDestroy(PetscInt, Modes *[]);
 
+typedef struct {
+  const Subdomains *subdomains;
+  const Modes      *modes;
+} Equilibration;
+
+LocalOperator EquilibrationOperator(const Equilibration *);
+
 #endif

@@ -70,6 +70,30 @@ PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The eigenvalues of any matrix, which is destroyed. */
+PetscErrorCode DenseEigenvalues(PetscInt n, PetscScalar a[], PetscReal real[], PetscReal imaginary[])
+{
+  PetscBLASInt size = (PetscBLASInt)n, work_size = 4 * size, one = 1, info;
+  PetscScalar *work, *values, unused;
+  PetscReal   *real_work;
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc3(work_size, &work, n, &values, 2 * n, &real_work));
+#if defined(PETSC_USE_COMPLEX)
+  LAPACKgeev_("N", "N", &size, a, &size, values, &unused, &one, &unused, &one, work, &work_size, real_work, &info);
+  for (PetscInt i = 0; i < n; i++) {
+    real[i]      = PetscRealPart(values[i]);
+    imaginary[i] = PetscImaginaryPart(values[i]);
+  }
+#else
+  LAPACKgeev_("N", "N", &size, a, &size, real, imaginary, &unused, &one, &unused, &one, work, &work_size, &info);
+#endif
+  PetscCall(PetscFree3(work, values, real_work));
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* a = left diag(values) right^H, with descending values. The left vectors replace a. */
 PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values[], PetscScalar right[])
 {
@@ -164,7 +188,7 @@ PetscErrorCode DensePivotRows(PetscInt rows, PetscInt width, PetscScalar x[], Pe
 }
 
 /* Item `index` of a repeatable sequence of numbers in (-1, 1): a multiply-and-shift hash, which needs no state. */
-PetscReal Noise(PetscInt sequence, PetscInt index)
+PetscReal Pseudorandom(PetscInt sequence, PetscInt index)
 {
   const uint64_t golden = UINT64_C(0x9E3779B97F4A7C15);
   uint64_t       bits   = ((uint64_t)index + 1) * golden + ((uint64_t)sequence << 32);
@@ -181,7 +205,7 @@ PetscErrorCode VecSetNoise(Vec x, PetscInt sequence)
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(x, &first, &end));
   PetscCall(VecGetArrayWrite(x, &array));
-  for (PetscInt i = first; i < end; i++) array[i - first] = Noise(sequence, i);
+  for (PetscInt i = first; i < end; i++) array[i - first] = Pseudorandom(sequence, i);
   PetscCall(VecRestoreArrayWrite(x, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,11 +29,12 @@ void           DenseMultiply(Form, Form, PetscInt, PetscInt, PetscInt, PetscScal
 void           DenseCopyColumns(PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar[], PetscInt);
 PetscReal      DenseColumnNormSquared(PetscInt, PetscInt, const PetscScalar[], const PetscReal[]);
 PetscErrorCode DenseEigen(PetscInt, PetscScalar[], PetscReal[]);
+PetscErrorCode DenseEigenvalues(PetscInt, PetscScalar[], PetscReal[], PetscReal[]);
 PetscErrorCode DenseSingularValues(PetscInt, PetscScalar[], PetscReal[], PetscScalar[]);
 PetscErrorCode DenseInvert(PetscInt, PetscScalar[], PetscBool *);
 PetscErrorCode DenseOrthonormalize(PetscInt, PetscInt *, PetscScalar[], const PetscReal[], const PetscReal[], PetscReal);
 PetscErrorCode DensePivotRows(PetscInt, PetscInt, PetscScalar[], PetscReal, PetscInt *, PetscInt[]);
-PetscReal      Noise(PetscInt, PetscInt);
+PetscReal      Pseudorandom(PetscInt, PetscInt);
 PetscErrorCode VecSetNoise(Vec, PetscInt);
 
 #endif

@@ -27,6 +27,26 @@ PetscErrorCode RowsEnd(Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Appends this rank's rows of a matrix. */
+PetscErrorCode RowsAppend(Rows *rows, Mat mat)
+{
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mat, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt    *column;
+    const PetscScalar *value;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(mat, i, &count, &column, &value));
+    for (PetscInt k = 0; k < count; k++) PetscCall(RowsAdd(rows, column[k], value[k]));
+    PetscCall(RowsEnd(rows));
+    PetscCall(MatRestoreRow(mat, i, &count, &column, &value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Makes the AIJ matrix, of which this rank owns `columns` columns, and empties the rows. */
 PetscErrorCode RowsToMat(MPI_Comm comm, Rows *rows, PetscInt columns, Mat *mat)
 {
@@ -105,5 +125,41 @@ PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x)
   PetscCall(VecCreate(comm, x));
   PetscCall(VecSetSizes(*x, size, PETSC_DETERMINE));
   PetscCall(VecSetType(*x, VECSTANDARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix may be NULL. */
+PetscErrorCode SnapshotTake(Mat mat, Snapshot *snapshot)
+{
+  PetscFunctionBegin;
+  *snapshot = (Snapshot){0};
+  if (mat) PetscCall(PetscObjectGetId((PetscObject)mat, &snapshot->id));
+  if (mat) PetscCall(PetscObjectStateGet((PetscObject)mat, &snapshot->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SnapshotIsCurrent(Snapshot snapshot, Mat mat, PetscBool *current)
+{
+  Snapshot now;
+
+  PetscFunctionBegin;
+  PetscCall(SnapshotTake(mat, &now));
+  *current = (PetscBool)(now.id == snapshot.id && now.state == snapshot.state);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces a list of vectors by copies of others. With none, it destroys the list. */
+PetscErrorCode VecListSet(PetscInt count, const Vec vectors[], PetscInt *list_count, Vec *list[])
+{
+  PetscFunctionBegin;
+  PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A number of vectors cannot be negative, but is %" PetscInt_FMT, count);
+  for (PetscInt j = 0; j < *list_count; j++) PetscCall(VecDestroy(&(*list)[j]));
+  PetscCall(PetscFree(*list));
+  PetscCall(PetscCalloc1(count, list));
+  *list_count = count;
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(VecDuplicate(vectors[j], &(*list)[j]));
+    PetscCall(VecCopy(vectors[j], (*list)[j]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,6 +13,7 @@ typedef struct {
 
 PetscErrorCode RowsAdd(Rows *, PetscInt, PetscScalar);
 PetscErrorCode RowsEnd(Rows *);
+PetscErrorCode RowsAppend(Rows *, Mat);
 PetscErrorCode RowsToMat(MPI_Comm, Rows *, PetscInt, Mat *);
 
 /* A matrix and its adjoint. A product with either is one exchange on a PetscSF. */
@@ -26,6 +27,16 @@ PetscErrorCode MapDestroy(Map *);
 PetscErrorCode MatTimes(Mat, Mat, Mat *);
 PetscErrorCode MatAddProduct(Mat, PetscScalar, Mat, Mat);
 PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
+PetscErrorCode VecListSet(PetscInt, const Vec[], PetscInt *, Vec *[]);
+
+/* Which matrix something was computed from, and in which state. Start from {0}. */
+typedef struct {
+  PetscObjectId    id;
+  PetscObjectState state;
+} Snapshot;
+
+PetscErrorCode SnapshotTake(Mat, Snapshot *);
+PetscErrorCode SnapshotIsCurrent(Snapshot, Mat, PetscBool *);
 
 static inline PetscErrorCode MapApply(Map map, Vec x, Vec y)
 {

@@ -13,6 +13,7 @@ typedef struct {
 
 void           FaultRecord(Fault *, PetscErrorCode, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 PetscErrorCode FaultRaise(MPI_Comm, const Fault *);
+PetscErrorCode CheckHostBuild(void);
 PetscErrorCode AnyRank(MPI_Comm, PetscBool, PetscBool *);
 PetscErrorCode SumOverRanks(MPI_Comm, PetscInt, PetscInt *);
 PetscErrorCode MaxOverRanks(MPI_Comm, PetscInt, PetscInt *);

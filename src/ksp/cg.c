@@ -1,0 +1,130 @@
+/* Conjugate gradients with full reorthogonalisation. Directions that earlier solves have left in the store serve as a further coarse space. */
+#include "ksp/projected.h"
+
+/* In exact arithmetic (r, w) = (r, z). Once they differ by this fraction, rounding has taken over the recurrence. */
+static const PetscReal lost_orthogonality = 0.5;
+
+typedef struct {
+  PetscReal energy, step; /* (r, z), and the step along the unscaled direction */
+} Previous;
+
+/* The best correction in the stored directions. */
+static PetscErrorCode UseStoredDirections(Projected *projected)
+{
+  Store *store = &projected->store;
+
+  PetscFunctionBegin;
+  if (!store->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMDot(projected->r, store->count, store->first, store->coefficients));
+  for (PetscInt k = 0; k < store->count; k++) store->coefficients[k] *= store->sign[k];
+  PetscCall(VecMAXPY(projected->x, store->count, store->coefficients, store->first));
+  for (PetscInt k = 0; k < store->count; k++) store->coefficients[k] *= -1;
+  PetscCall(VecMAXPY(projected->r, store->count, store->coefficients, store->second));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Judges the iterate, and preconditions its residual into z unless that ends the cycle. */
+static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first)
+{
+  Projected      *projected = ksp->data;
+  const PetscBool own = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED), early = (PetscBool)(own || projected->formulation->measures);
+  PetscReal       norm;
+
+  PetscFunctionBegin;
+  if (early) PetscCall(SystemPrecondition(projected, projected->r, projected->z, own ? NULL : &norm));
+  else PetscCall(SystemMeasure(projected, &norm));
+  if (own) PetscCall(VecNorm(projected->z, NORM_2, &norm));
+  PetscCall(ProjectedJudge(ksp, first, norm));
+  if (!early && projected->cycle == CYCLE_RUNNING) PetscCall(SystemPrecondition(projected, projected->r, projected->z, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* When the store is full the newest pair replaces the one before: the early directions hold the extreme eigenvectors, and the last
+   keeps the three-term recurrence. */
+static void DropDirection(Store *store)
+{
+  const PetscInt last = --store->count;
+  Vec            direction = store->first[last - 1], image = store->second[last - 1];
+
+  store->first[last - 1]  = store->first[last];
+  store->second[last - 1] = store->second[last];
+  store->sign[last - 1]   = store->sign[last];
+  store->first[last]      = direction;
+  store->second[last]     = image;
+}
+
+/* Adds a row to the Lanczos matrix. */
+static void RecordLanczos(Projected *projected, Previous previous, Previous now)
+{
+  const PetscInt k = projected->hessenberg_size, n = projected->restart;
+  PetscScalar   *t = projected->hessenberg;
+
+  if (!t || projected->restarts || k == n) return;
+  t[k * n + k] = 1 / now.step;
+  if (k) {
+    t[k * n + k] += now.energy / previous.energy / previous.step;
+    t[k * n + k - 1] = t[(k - 1) * n + k] = PetscSqrtReal(PetscAbsReal(now.energy / previous.energy)) / previous.step;
+  }
+  projected->hessenberg_size++;
+}
+
+/* Makes z conjugate to the stored directions, and steps along it. */
+static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Previous *now)
+{
+  Store         *store = &projected->store;
+  const PetscInt k     = store->count;
+  Vec            w = store->first[k], image = store->second[k], pair[2] = {image, projected->r};
+  PetscScalar    products[2];
+  PetscReal      curvature, scale;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(projected->r, image)); /* so that one reduction gives (r, z) too */
+  PetscCall(VecMDot(projected->z, k + 1, store->second, store->coefficients));
+  now->energy = PetscRealPart(store->coefficients[k]);
+  for (PetscInt j = 0; j < k; j++) store->coefficients[j] *= -store->sign[j];
+  PetscCall(VecCopy(projected->z, w));
+  PetscCall(VecMAXPY(w, k, store->coefficients, store->first));
+  PetscCall(SystemApply(projected, w, image));
+  PetscCall(VecMDot(w, 2, pair, products));
+  curvature = PetscRealPart(products[0]);
+  if (!(PetscAbsReal(now->energy) > smallest_energy && PetscAbsReal(curvature) > 0 &&
+        PetscAbsReal(PetscRealPart(products[1]) - now->energy) < lost_orthogonality * PetscAbsReal(now->energy))) {
+    projected->cycle = CYCLE_STALLED;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if ((curvature < 0 || now->energy < 0) && projected->method == KSP_PROJECTED_AUTO) {
+    projected->cycle = CYCLE_INDEFINITE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  now->step = now->energy / curvature;
+  PetscCall(VecAXPY(projected->x, PetscConj(products[1]) / curvature, w));
+  PetscCall(VecAXPY(projected->r, -PetscConj(products[1]) / curvature, image));
+  scale = 1 / PetscSqrtReal(PetscAbsReal(curvature));
+  PetscCall(VecScale(w, scale));
+  PetscCall(VecScale(image, scale));
+  store->sign[store->count++] = PetscSign(curvature);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProjectedCG(KSP ksp)
+{
+  Projected     *projected = ksp->data;
+  const PetscInt capacity  = projected->store.count + projected->restart;
+  PetscReal      smallest_energy = 0;
+  Previous       previous = {0}, now = {0};
+
+  PetscFunctionBegin;
+  PetscCall(UseStoredDirections(projected));
+  PetscCall(JudgeAndPrecondition(ksp, PETSC_TRUE));
+  while (projected->cycle == CYCLE_RUNNING) {
+    if (projected->store.count > capacity) DropDirection(&projected->store);
+    PetscCall(StoreReserve(&projected->store, projected->shape, projected->store.count + 1));
+    PetscCall(Step(projected, smallest_energy, &now));
+    if (projected->cycle != CYCLE_RUNNING) break;
+    smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
+    RecordLanczos(projected, previous, now);
+    previous = now;
+    PetscCall(JudgeAndPrecondition(ksp, PETSC_FALSE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,121 @@
+/* The user's linear constraints C u = a: checking them, and projecting on them. */
+#include "ksp/projected.h"
+
+/* Rows whose gap stays above this fraction of the largest, when u is free to close them, contradict each other. */
+static const PetscReal contradiction = 1e-7;
+enum { ROWS_NAMED = 8 };
+
+PetscErrorCode ConstraintsReset(Constraints *constraints)
+{
+  PetscFunctionBegin;
+  PetscCall(MapDestroy(&constraints->map));
+  PetscCall(CoarseSpaceDestroy(&constraints->projector));
+  PetscCall(VecDestroy(&constraints->multipliers));
+  PetscCall(VecDestroy(&constraints->gap));
+  constraints->snapshot = (Snapshot){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckShapes(Constraints *constraints, Mat matrix)
+{
+  PetscInt  columns, unknowns;
+  PetscReal norm;
+  Fault     fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(constraints->given, NULL, &columns));
+  PetscCall(MatGetLocalSize(matrix, NULL, &unknowns));
+  if (columns != unknowns)
+    FaultRecord(&fault, PETSC_ERR_ARG_SIZ, "The constraint matrix has %" PetscInt_FMT " local columns where the operator has %" PetscInt_FMT, columns, unknowns);
+  PetscCall(MatNorm(constraints->given, NORM_FROBENIUS, &norm));
+  if (PetscIsInfOrNanReal(norm)) FaultRecord(&fault, PETSC_ERR_FP, "The constraint matrix has a NaN or Inf");
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject) matrix), &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Does nothing if there are no constraints, or if their matrix has not changed. */
+PetscErrorCode ConstraintsSetUp(Constraints *constraints, KSP ksp)
+{
+  PetscBool current;
+  Mat       matrix, rows, gram;
+  Map       columns;
+  Vec       shape;
+  char      prefix[256];
+
+  PetscFunctionBegin;
+  PetscCall(SnapshotIsCurrent(constraints->snapshot, constraints->given, &current));
+  if (current) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ConstraintsReset(constraints));
+  PetscCall(KSPGetOperators(ksp, &matrix, NULL));
+  PetscCall(CheckShapes(constraints, matrix));
+  PetscCall(MatConvert(constraints->given, MATAIJ, MAT_INITIAL_MATRIX, &rows));
+  PetscCall(MatCreateVecs(rows, &shape, &constraints->gap));
+  PetscCall(VecDuplicate(constraints->gap, &constraints->multipliers));
+  PetscCall(MapCreate(&rows, &constraints->map));
+  columns = (Map){{constraints->map.form[ADJOINT], constraints->map.form[PLAIN]}};
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(ColumnsCreate(&columns, NULL, &constraints->projector.vectors[form]));
+    PetscCall(ColumnsCreate(&columns, NULL, &constraints->projector.images[form]));
+  }
+  PetscCall(MatTimes(constraints->map.form[PLAIN], constraints->map.form[ADJOINT], &gram));
+  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%sksp_projected_coarse_", ((PetscObject)ksp)->prefix ? ((PetscObject)ksp)->prefix : ""));
+  PetscCall(CoarseSpaceSetUp(&constraints->projector, &gram, NULL, PETSC_TRUE, prefix, shape));
+  PetscCall(VecDestroy(&shape));
+  PetscCall(SnapshotTake(constraints->given, &constraints->snapshot));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves a - C u in the gap, and gives its size relative to the terms that cancel in it. */
+PetscErrorCode ConstraintsMeasure(Constraints *constraints, Vec u, PetscReal *violation)
+{
+  PetscReal gap, rows, displacement;
+
+  PetscFunctionBegin;
+  PetscCall(MapApply(constraints->map, u, constraints->gap));
+  PetscCall(VecScale(constraints->gap, -1));
+  if (constraints->target) PetscCall(VecAXPY(constraints->gap, 1, constraints->target));
+  PetscCall(VecNorm(constraints->gap, NORM_INFINITY, &gap));
+  PetscCall(VecNorm(u, NORM_INFINITY, &displacement));
+  PetscCall(MatNorm(constraints->map.form[PLAIN], NORM_INFINITY, &rows));
+  *violation = gap > 0 ? gap / (gap + rows * displacement) : gap;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NameContradiction(Vec gap)
+{
+  char      list[256] = "";
+  PetscReal largest, next;
+  PetscInt  first, end, row;
+
+  PetscFunctionBegin;
+  PetscCall(VecAbs(gap));
+  PetscCall(VecGetOwnershipRange(gap, &first, &end));
+  PetscCall(VecMax(gap, &row, &largest));
+  next = largest;
+  for (PetscInt k = 0; k < ROWS_NAMED && next > largest / 100; k++) {
+    const size_t used = strlen(list);
+    PetscScalar *array;
+
+    PetscCall(PetscSNPrintf(list + used, sizeof(list) - used, "%s%" PetscInt_FMT, k ? ", " : "", row));
+    PetscCall(VecGetArray(gap, &array));
+    if (first <= row && row < end) array[row - first] = 0;
+    PetscCall(VecRestoreArray(gap, &array));
+    PetscCall(VecMax(gap, &row, &next));
+  }
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "The constraints contradict each other: no displacement satisfies rows %s%s together", list,
+          next > largest / 100 ? " and others" : "");
+}
+
+/* Moves u to the nearest point that satisfies the constraints, and starts their multipliers at zero. */
+PetscErrorCode ConstraintsEnforce(Constraints *constraints, Vec u)
+{
+  PetscReal violation;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(constraints->multipliers, 0));
+  PetscCall(ProjectorAdmit(&constraints->projector, PLAIN, constraints->target, u));
+  PetscCall(ConstraintsMeasure(constraints, u, &violation));
+  PetscCheck(!PetscIsInfOrNanReal(violation), PETSC_COMM_SELF, PETSC_ERR_FP, "The constraints' right-hand side or the initial guess has a NaN or Inf");
+  if (violation > contradiction) PetscCall(NameContradiction(constraints->gap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

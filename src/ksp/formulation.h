@@ -1,0 +1,37 @@
+/* What the projected solver knows of a method: it solves F x + G alpha = rhs under G' x = g, and gets the displacement back from x. */
+#ifndef SUBSTRUCT_FORMULATION_H
+#define SUBSTRUCT_FORMULATION_H
+
+#include "coarse/coarse.h"
+
+typedef struct {
+  void        *context;
+  const char  *name;
+  PetscBool    symmetric;
+  Vec          shape;    /* a vector like x; a new one after every set-up */
+  Vec          weight;   /* makes the entries of a residual commensurable; may be NULL */
+  Vec          ordinary; /* of the matrix's layout: 0 on the rows of supports, 1 elsewhere; may be NULL */
+  Vec          unsupported; /* 0 on prescribed unknowns, whose supports take the constraints' forces, 1 elsewhere; may be NULL */
+  CoarseSpace *projector, *augmentation;
+
+  /* Takes the load and, under constraints C u = a, the gap. Sets an x with G' x = g, and r = rhs - F x. */
+  PetscErrorCode (*start)(void *, Vec load, Vec gap, Vec x, Vec r);
+  /* y = F x */
+  PetscErrorCode (*apply)(void *, Vec x, Vec y);
+  /* z = M r. If `measures`, a non-NULL norm gets the result of measure(), which is then a by-product. */
+  PetscErrorCode (*precondition)(void *, Vec r, Vec z, PetscReal *norm);
+  PetscBool measures;
+  /* |K u - f| for the displacement that x stands for, from the projected residual r where that is enough. */
+  PetscErrorCode (*measure)(void *, Vec x, Vec r, PetscReal *norm);
+  /* The displacement, and under constraints their multipliers. */
+  PetscErrorCode (*recover)(void *, Vec x, Vec u, Vec multipliers);
+} Formulation;
+
+/* A PC with a formulation composes these two functions. The first announces, before PCSetUp(), that the formulation will be wanted, under
+   the given constraint matrix or none. The second gives it, or NULL where it does not apply and the solver must use PCApply(). */
+#define FORMULATION_REQUEST "PCDDRequestFormulation_C"
+#define FORMULATION_GET     "PCDDGetFormulation_C"
+
+PetscErrorCode KSPCreate_Projected(KSP);
+
+#endif

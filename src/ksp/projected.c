@@ -1,0 +1,283 @@
+/* The type KSPPROJECTED: its options, public functions and life cycle. */
+#include "ksp/projected.h"
+
+/* Few solves need more directions than this, and two interface vectors for each stay well below the size of the factors. */
+enum { DEFAULT_RESTART = 200, DEFAULT_RECYCLE = 200 };
+
+static const char *const methods[] = {"auto", "cg", "gmres"};
+
+static Projected *GetProjected(KSP ksp)
+{
+  return ksp->ops->solve == KSPSolve_Projected ? ksp->data : NULL;
+}
+
+/*@
+  KSPProjectedSetMethod - Sets the Krylov method of `KSPPROJECTED`
+
+  Logically Collective
+
+  Input Parameters:
++ ksp    - the solver
+- method - `KSP_PROJECTED_CG`, `KSP_PROJECTED_GMRES`, or `KSP_PROJECTED_AUTO` for CG while the system is symmetric and definite
+
+  Options Database Key:
+. -ksp_projected_method (auto|cg|gmres) - the method
+
+  Level: intermediate
+
+.seealso: `KSPPROJECTED`
+@*/
+PetscErrorCode KSPProjectedSetMethod(KSP ksp, KSPProjectedMethod method)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscCheck((size_t)method < PETSC_STATIC_ARRAY_LENGTH(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
+  if (GetProjected(ksp)) GetProjected(ksp)->method = method;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  KSPProjectedSetRestart - Sets how many search directions one solve may store
+
+  Logically Collective
+
+  Input Parameters:
++ ksp     - the solver
+- restart - the limit, 200 by default. GMRES restarts there; CG goes on against the first directions and the last.
+
+  Options Database Key:
+. -ksp_projected_restart n - the limit
+
+  Level: intermediate
+
+.seealso: `KSPPROJECTED`, `KSPProjectedSetRecycle()`
+@*/
+PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
+{
+  Projected *projected;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscCheck(restart > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_restart must be positive, not %" PetscInt_FMT, restart);
+  projected = GetProjected(ksp);
+  if (!projected || restart == projected->restart) PetscFunctionReturn(PETSC_SUCCESS);
+  projected->restart         = restart;
+  projected->hessenberg_size = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  KSPProjectedSetRecycle - Sets how many CG directions are kept for later solves with the same matrix
+
+  Logically Collective
+
+  Input Parameters:
++ ksp     - the solver
+- recycle - the limit, 200 by default; 0 makes each solve independent of those before
+
+  Options Database Key:
+. -ksp_projected_recycle n - the limit
+
+  Level: intermediate
+
+.seealso: `KSPPROJECTED`, `KSPProjectedSetRestart()`
+@*/
+PetscErrorCode KSPProjectedSetRecycle(KSP ksp, PetscInt recycle)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscCheck(recycle >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_recycle cannot be negative, but is %" PetscInt_FMT, recycle);
+  if (GetProjected(ksp)) GetProjected(ksp)->recycle = recycle;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  KSPProjectedSetConstraints - Makes the solver find u and mu with K u + C^T mu = f and C u = a
+
+  Collective
+
+  Input Parameters:
++ ksp    - the solver
+. matrix - C, with one row per constraint and its columns laid out as u; `NULL` removes the constraints
+- target - a, or `NULL` for zero. It is read at each solve.
+
+  Level: intermediate
+
+  Notes:
+  `PCFETI` and `PCHYBRIDDD` take the constraints into their interface problem, and K may then be singular. With any other preconditioner
+  the iteration is projected on them. Redundant rows are accepted; contradictory ones are an error.
+
+.seealso: `KSPPROJECTED`, `KSPProjectedGetMultipliers()`
+@*/
+PetscErrorCode KSPProjectedSetConstraints(KSP ksp, Mat matrix, Vec target)
+{
+  Projected *projected;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  projected = GetProjected(ksp);
+  /* Ignoring constraints, as PETSc ignores other types' settings, would give a wrong answer. */
+  PetscCheck(projected, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "Constraints need the KSP type projected; set it first");
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  PetscCall(PetscObjectReference((PetscObject)target));
+  if (matrix != projected->constraints.given) {
+    PetscCall(ConstraintsReset(&projected->constraints));
+    PetscCall(AssembledReset(&projected->assembled));
+  }
+  PetscCall(MatDestroy(&projected->constraints.given));
+  PetscCall(VecDestroy(&projected->constraints.target));
+  projected->constraints.given  = matrix;
+  projected->constraints.target = target;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  KSPProjectedGetMultipliers - Gets the multipliers mu of the constraints, after a solve
+
+  Not Collective
+
+  Input Parameter:
+. ksp - the solver
+
+  Output Parameter:
+. multipliers - one per row of C. The solver owns the vector, and overwrites it at the next solve.
+
+  Level: intermediate
+
+.seealso: `KSPPROJECTED`, `KSPProjectedSetConstraints()`
+@*/
+PetscErrorCode KSPProjectedGetMultipliers(KSP ksp, Vec *multipliers)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  *multipliers = GetProjected(ksp) ? GetProjected(ksp)->constraints.multipliers : NULL;
+  PetscCheck(*multipliers, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "There are no multipliers before a solve with KSPProjectedSetConstraints()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  KSPProjectedSetAugmentation - Gives vectors to which every residual is kept orthogonal
+
+  Collective
+
+  Input Parameters:
++ ksp     - the solver
+. count   - how many; 0 removes them
+- vectors - laid out as the solution, and copied. They may be dependent.
+
+  Level: advanced
+
+  Note:
+  The solver then iterates on the assembled system, with `PCApply()`. To enrich an interface problem use `PCDDSetConstraintVectors()`.
+
+.seealso: `KSPPROJECTED`
+@*/
+PetscErrorCode KSPProjectedSetAugmentation(KSP ksp, PetscInt count, const Vec vectors[])
+{
+  Projected *projected;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  projected = GetProjected(ksp);
+  if (!projected) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AssembledReset(&projected->assembled));
+  PetscCall(VecListSet(count, vectors, &projected->augmentation_count, &projected->augmentation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPSetFromOptions_Projected(KSP ksp, OptionItems PetscOptionsObject)
+{
+  Projected *projected = ksp->data;
+  PetscInt   method = projected->method, restart = projected->restart, recycle = projected->recycle;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Projected Krylov solver options");
+  PetscCall(PetscOptionsEList("-ksp_projected_method", "Krylov method", "KSPProjectedSetMethod", methods, PETSC_STATIC_ARRAY_LENGTH(methods), methods[method], &method, NULL));
+  PetscCall(PetscOptionsInt("-ksp_projected_restart", "Most directions that a solve stores", "KSPProjectedSetRestart", restart, &restart, NULL));
+  PetscCall(PetscOptionsInt("-ksp_projected_recycle", "Most directions kept between solves", "KSPProjectedSetRecycle", recycle, &recycle, NULL));
+  PetscOptionsHeadEnd();
+  PetscCall(KSPProjectedSetMethod(ksp, (KSPProjectedMethod)method));
+  PetscCall(KSPProjectedSetRestart(ksp, restart));
+  PetscCall(KSPProjectedSetRecycle(ksp, recycle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPView_Projected(KSP ksp, PetscViewer viewer)
+{
+  const Projected *projected = ksp->data;
+  PetscBool        ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  method: %s, restart: %" PetscInt_FMT ", recycle: %" PetscInt_FMT "\n", methods[projected->method], projected->restart, projected->recycle));
+  PetscCall(CoarseSolverView(projected->constraints.projector.solver, "constraints", viewer));
+  PetscCall(CoarseSolverView(projected->assembled.augmentation.solver, "augmentation", viewer));
+  if (projected->formulation_name)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %s on %s, %" PetscInt_FMT " restarts, relative true residual %.2e\n", projected->use_cg ? "CG" : "GMRES",
+                                     projected->formulation_name, projected->restarts, (double)projected->reached));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPReset_Projected(KSP ksp)
+{
+  Projected *projected = ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall(KSPProjectedSetConstraints(ksp, NULL, NULL));
+  PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
+  PetscCall(ProjectedResetWork(projected));
+  PetscCall(PetscFree(projected->hessenberg));
+  projected->hessenberg_size = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPDestroy_Projected(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPReset_Projected(ksp));
+  PetscCall(PetscFree(ksp->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  KSPPROJECTED - Reorthogonalised CG or GMRES, projected on constraints and augmented by a coarse space
+
+  With `PCBDD`, `PCFETI`, `PCHYBRIDDD` or `PCMIXEDDD` it iterates on that method's interface problem. With any other preconditioner it
+  iterates on the assembled system. It reports convergence only when the true residual of the assembled system passes the test.
+
+  Options Database Keys:
++ -ksp_projected_method (auto|cg|gmres) - see `KSPProjectedSetMethod()`
+. -ksp_projected_restart n              - see `KSPProjectedSetRestart()`
+. -ksp_projected_recycle n              - see `KSPProjectedSetRecycle()`
+- -ksp_norm_type preconditioned         - stop on the iteration's own residual, relative to its first value
+
+  Level: beginner
+
+.seealso: `KSPProjectedSetConstraints()`, `KSPProjectedSetAugmentation()`
+M*/
+PetscErrorCode KSPCreate_Projected(KSP ksp)
+{
+  Projected *projected;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&projected));
+  projected->restart = DEFAULT_RESTART;
+  projected->recycle = DEFAULT_RECYCLE;
+  ksp->data          = projected;
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 4));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
+  ksp->ops->setup                        = KSPSetUp_Projected;
+  ksp->ops->solve                        = KSPSolve_Projected;
+  ksp->ops->reset                        = KSPReset_Projected;
+  ksp->ops->destroy                      = KSPDestroy_Projected;
+  ksp->ops->view                         = KSPView_Projected;
+  ksp->ops->setfromoptions               = KSPSetFromOptions_Projected;
+  ksp->ops->buildsolution                = KSPBuildSolution_Projected;
+  ksp->ops->buildresidual                = KSPBuildResidual_Projected;
+  ksp->ops->computeeigenvalues           = KSPComputeEigenvalues_Projected;
+  ksp->ops->computeextremesingularvalues = KSPComputeExtremeSingularValues_Projected;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

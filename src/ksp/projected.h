@@ -1,0 +1,90 @@
+/* The inside of KSPPROJECTED. */
+#ifndef SUBSTRUCT_PROJECTED_H
+#define SUBSTRUCT_PROJECTED_H
+
+#include <petsc/private/kspimpl.h>
+#include "ksp/formulation.h"
+
+/* The user's constraints C u = a. */
+typedef struct {
+  Mat         given;
+  Vec         target;
+  Map         map;
+  CoarseSpace projector; /* G = C', Q = I */
+  Vec         multipliers, gap;
+  Snapshot    snapshot; /* of the given matrix */
+} Constraints;
+
+PetscErrorCode ConstraintsSetUp(Constraints *, KSP);
+PetscErrorCode ConstraintsEnforce(Constraints *, Vec);
+PetscErrorCode ConstraintsMeasure(Constraints *, Vec, PetscReal *);
+PetscErrorCode ConstraintsReset(Constraints *);
+
+/* The formulation for any other PC: F is the operator, and M is PCApply(). */
+typedef struct {
+  Formulation formulation;
+  KSP         ksp;
+  CoarseSpace augmentation;
+  Vec         load;
+  Snapshot    snapshot; /* of the operator */
+  PetscBool   transposed;
+} Assembled;
+
+PetscErrorCode AssembledSetUp(Assembled *, KSP, Constraints *, PetscInt, const Vec[]);
+PetscErrorCode AssembledReset(Assembled *);
+
+/* Pairs of vectors, allocated as they are needed. For CG: directions w and their images F w, with (w, F w) = 1 or -1. */
+typedef struct {
+  PetscInt     count, allocated, capacity;
+  Vec         *first, *second;
+  PetscReal   *sign;
+  PetscScalar *coefficients;
+} Store;
+
+/* Why a run of iterations ends. */
+typedef enum { CYCLE_RUNNING, CYCLE_SEEMS_CONVERGED, CYCLE_STALLED, CYCLE_INDEFINITE, CYCLE_STOPPED } Cycle;
+
+typedef struct {
+  KSPProjectedMethod method;
+  PetscInt           restart, recycle;
+  Constraints        constraints;
+  PetscInt           augmentation_count;
+  Vec               *augmentation;
+  Assembled          assembled;
+
+  const Formulation *formulation; /* of the latest solve */
+  const char        *formulation_name;
+  PetscBool          use_cg, iterating;
+  Vec                shape, x, r, z, relaxed, start_x, start_r;
+  Store              store;
+  Cycle              cycle;
+  PetscReal          first_estimate; /* of this cycle */
+  PetscReal          inflation;      /* |b| over the load on the ordinary rows */
+  PetscInt           restarts;
+  PetscReal          reached; /* the true residual relative to |b|, or -1 */
+
+  PetscScalar *hessenberg; /* the first cycle's projection of M F, for eigenvalues; restart by restart */
+  PetscInt     hessenberg_size;
+} Projected;
+
+PetscErrorCode StoreReserve(Store *, Vec, PetscInt);
+PetscErrorCode StoreDestroy(Store *);
+
+/* The projected and augmented system. */
+PetscErrorCode SystemStart(Projected *, Vec, Vec);
+PetscErrorCode SystemApply(Projected *, Vec, Vec);
+PetscErrorCode SystemPrecondition(Projected *, Vec, Vec, PetscReal *);
+PetscErrorCode SystemMeasure(Projected *, PetscReal *);
+
+PetscErrorCode ProjectedJudge(KSP, PetscBool, PetscReal);
+PetscErrorCode ProjectedCG(KSP);
+PetscErrorCode ProjectedGMRES(KSP);
+PetscErrorCode KSPSetUp_Projected(KSP);
+PetscErrorCode KSPSolve_Projected(KSP);
+PetscErrorCode KSPBuildSolution_Projected(KSP, Vec, Vec *);
+PetscErrorCode KSPBuildResidual_Projected(KSP, Vec, Vec, Vec *);
+PetscErrorCode ProjectedResetWork(Projected *);
+PetscErrorCode KSPComputeEigenvalues_Projected(KSP, PetscInt, PetscReal *, PetscReal *, PetscInt *);
+PetscErrorCode KSPComputeExtremeSingularValues_Projected(KSP, PetscReal *, PetscReal *);
+
+#endif

@@ -1,0 +1,333 @@
+/* The outer loop of KSPPROJECTED. A cycle iterates on the formulation until its estimate passes or its recurrence stalls. The displacement
+   is then recovered, and only its true residual can end the solve. If that falls short, it is the load of the next cycle. */
+#include "ksp/projected.h"
+
+/* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
+static const PetscReal progress = 0.5;
+enum { MOST_IDLE_CYCLES = 2 };
+/* Constraints hold to rounding error after a cycle. A larger relative gap counts as a residual. */
+static const PetscReal closed_gap = 1e-10;
+
+enum { DEFECT, TRIAL, TRIAL_DEFECT, SPARE, WORK_VECTORS };
+
+/* A displacement and how good it is. */
+typedef struct {
+  Vec       u, multipliers, defect;
+  PetscReal norm;   /* |f - K u - C' mu| */
+  PetscReal tested; /* that, or more if the ordinary rows or the constraints are further from their own tolerance */
+} Answer;
+
+PetscErrorCode ProjectedResetWork(Projected *projected)
+{
+  Vec *vectors[] = {&projected->shape, &projected->x, &projected->r, &projected->z, &projected->relaxed, &projected->start_x, &projected->start_r};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscCall(StoreDestroy(&projected->store));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The stored directions are good as long as the formulation's shape vector lives. */
+static PetscErrorCode PrepareWork(Projected *projected)
+{
+  Vec *vectors[] = {&projected->x, &projected->r, &projected->z, &projected->relaxed, &projected->start_x, &projected->start_r};
+
+  PetscFunctionBegin;
+  if (projected->shape == projected->formulation->shape) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProjectedResetWork(projected));
+  projected->shape = projected->formulation->shape;
+  PetscCall(PetscObjectReference((PetscObject)projected->shape));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(projected->shape, vectors[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSetUp_Projected(KSP ksp)
+{
+  Projected *projected = ksp->data;
+  PetscBool  current;
+
+  PetscFunctionBegin;
+  PetscCall(SnapshotIsCurrent(projected->constraints.snapshot, projected->constraints.given, &current));
+  if (!current) PetscCall(AssembledReset(&projected->assembled));
+  CaptureSuspend();
+  const PetscErrorCode error = ConstraintsSetUp(&projected->constraints, ksp);
+  CaptureResume();
+  PetscCall(error);
+  if (!projected->augmentation_count) PetscTryMethod(ksp->pc, FORMULATION_REQUEST, (PC, Mat), (ksp->pc, projected->constraints.map.form[PLAIN]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseFormulation(KSP ksp)
+{
+  Projected *projected = ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetUp_Projected(ksp));
+  PetscCall(PCSetUp(ksp->pc));
+  projected->formulation = NULL;
+  if (!projected->augmentation_count && !ksp->transpose_solve) PetscTryMethod(ksp->pc, FORMULATION_GET, (PC, const Formulation **), (ksp->pc, &projected->formulation));
+  if (!projected->formulation) {
+    PetscCall(AssembledSetUp(&projected->assembled, ksp, &projected->constraints, projected->augmentation_count, projected->augmentation));
+    projected->formulation = &projected->assembled.formulation;
+  }
+  projected->formulation_name = projected->formulation->name;
+  projected->use_cg           = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method == KSP_PROJECTED_CG);
+  PetscCall(PrepareWork(projected));
+  if (!ksp->work) PetscCall(KSPSetWorkVecs(ksp, WORK_VECTORS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The convergence test. Divergence is counted from the start of the cycle, where a dual method's residual is far above the load. */
+static PetscErrorCode Test(KSP ksp, PetscReal value)
+{
+  const Projected *projected = ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall((*ksp->converged)(ksp, ksp->its, value, &ksp->reason, ksp->cnvP));
+  if (ksp->reason == KSP_DIVERGED_DTOL && (!ksp->its || value < ksp->divtol * projected->first_estimate)) ksp->reason = KSP_CONVERGED_ITERATING;
+  if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's test takes its reference from the first value if the guess is zero, and from the load if not. */
+static PetscErrorCode TestFirst(KSP ksp, PetscBool relative_to_value, PetscReal value)
+{
+  const PetscBool guess_zero = ksp->guess_zero;
+
+  PetscFunctionBegin;
+  ksp->guess_zero = relative_to_value;
+  PetscCall(Test(ksp, value));
+  ksp->guess_zero = guess_zero;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(KSP ksp, PetscReal norm)
+{
+  PetscFunctionBegin;
+  ksp->rnorm = norm;
+  PetscCall(KSPLogResidualHistory(ksp, norm));
+  PetscCall(KSPMonitor(ksp, ksp->its, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* CG and GMRES call this with the norm of each iterate, and go on while the cycle is running. The start of a cycle counts as an iteration
+   only if it needs no other, as when there is one subdomain. */
+PetscErrorCode ProjectedJudge(KSP ksp, PetscBool first, PetscReal norm)
+{
+  Projected      *projected = ksp->data;
+  const PetscBool own       = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED);
+  const PetscReal value     = own ? norm : norm * projected->inflation;
+
+  PetscFunctionBegin;
+  if (first) projected->first_estimate = value;
+  if (first && own && !projected->restarts) {
+    PetscCall(TestFirst(ksp, PETSC_TRUE, value));
+  } else {
+    if (first && value > ksp->ttol) PetscFunctionReturn(PETSC_SUCCESS);
+    ksp->its++;
+    PetscCall(Test(ksp, value));
+  }
+  if (ksp->reason > 0 && ksp->normtype == KSP_NORM_UNPRECONDITIONED) {
+    projected->cycle = CYCLE_SEEMS_CONVERGED;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Report(ksp, norm));
+  if (ksp->reason) projected->cycle = CYCLE_STOPPED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OrdinaryNorm(KSP ksp, Vec x, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(ksp->work[SPARE], ((Projected *)ksp->data)->formulation->ordinary, x));
+  PetscCall(VecNorm(ksp->work[SPARE], NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The entries of b on the rows of supports may be of any size. The other rows carry b - K u, where u has the prescribed values alone. */
+static PetscErrorCode FindInflation(KSP ksp, PetscReal load)
+{
+  Projected *projected = ksp->data;
+  Vec        prescribed = ksp->work[TRIAL], carried = ksp->work[TRIAL_DEFECT];
+  PetscReal  norm;
+  Mat        matrix;
+
+  PetscFunctionBegin;
+  projected->inflation = 1;
+  if (!projected->formulation->ordinary) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(OrdinaryNorm(ksp, ksp->vec_rhs, &norm));
+  if (norm >= load) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
+  PetscCall(VecWAXPY(prescribed, -1, ksp->work[SPARE], ksp->vec_rhs));
+  PetscCall(MatGetDiagonal(matrix, carried));
+  PetscCall(VecReciprocal(carried));
+  PetscCall(VecPointwiseMult(prescribed, carried, prescribed));
+  PetscCall(MatResidual(matrix, ksp->vec_rhs, prescribed, carried));
+  PetscCall(OrdinaryNorm(ksp, carried, &norm));
+  if (norm > 0 && norm < load) projected->inflation = load / norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the answer's defect and norms, and leaves the gap in the constraints. */
+static PetscErrorCode Assess(KSP ksp, PetscBool zero, PetscReal load, Answer *answer)
+{
+  Projected *projected = ksp->data;
+  PetscReal  other     = 0;
+  Mat        matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
+  PetscCall(zero ? VecSet(answer->defect, 0) : KSP_MatMult(ksp, matrix, answer->u, answer->defect));
+  PetscCall(VecAYPX(answer->defect, -1, ksp->vec_rhs));
+  if (answer->multipliers) {
+    PetscCall(MapApplyAdjoint(projected->constraints.map, answer->multipliers, ksp->work[SPARE]));
+    if (projected->formulation->unsupported) PetscCall(VecPointwiseMult(ksp->work[SPARE], projected->formulation->unsupported, ksp->work[SPARE]));
+    PetscCall(VecAXPY(answer->defect, -1, ksp->work[SPARE]));
+    PetscCall(ConstraintsMeasure(&projected->constraints, answer->u, &other));
+  }
+  PetscCall(VecNorm(answer->defect, NORM_2, &answer->norm));
+  answer->tested = answer->norm;
+  if (other > closed_gap) answer->tested = PetscMax(answer->tested, other * PetscMax(load, ksp->rnorm0));
+  if (projected->inflation > 1) {
+    PetscCall(OrdinaryNorm(ksp, answer->defect, &other));
+    answer->tested = PetscMax(answer->tested, other * projected->inflation);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs one cycle from the best answer so far. */
+static PetscErrorCode Improve(KSP ksp, PetscReal load, const Answer *best, Answer *trial)
+{
+  Projected         *projected   = ksp->data;
+  const Formulation *formulation = projected->formulation;
+  PetscReal          violation;
+
+  PetscFunctionBegin;
+  if (best->multipliers) PetscCall(ConstraintsMeasure(&projected->constraints, best->u, &violation));
+  PetscCall(SystemStart(projected, best->defect, projected->constraints.gap));
+  projected->cycle     = CYCLE_RUNNING;
+  projected->iterating = PETSC_TRUE;
+  PetscCall(projected->use_cg ? ProjectedCG(ksp) : ProjectedGMRES(ksp));
+  PetscCall(formulation->recover(formulation->context, projected->x, trial->u, trial->multipliers));
+  PetscCall(VecAXPY(trial->u, 1, best->u));
+  if (best->multipliers) PetscCall(VecAXPY(trial->multipliers, 1, best->multipliers));
+  PetscCall(Assess(ksp, PETSC_FALSE, load, trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Accept(const Answer *trial, Answer *best)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(trial->u, best->u));
+  PetscCall(VecCopy(trial->defect, best->defect));
+  if (best->multipliers) PetscCall(VecCopy(trial->multipliers, best->multipliers));
+  best->norm   = trial->norm;
+  best->tested = trial->tested;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunCycles(KSP ksp, PetscReal load, Answer *best, Answer *trial)
+{
+  Projected      *projected = ksp->data;
+  const PetscBool verified  = (PetscBool)(ksp->normtype == KSP_NORM_UNPRECONDITIONED);
+
+  PetscFunctionBegin;
+  for (PetscInt idle = 0;; projected->restarts++) {
+    const PetscBool recycled = (PetscBool)(projected->store.count > 0);
+    PetscBool       better;
+
+    PetscCall(Improve(ksp, load, best, trial));
+    if (projected->cycle == CYCLE_SEEMS_CONVERGED || (verified && !ksp->reason && trial->tested <= ksp->ttol)) {
+      if (projected->cycle != CYCLE_SEEMS_CONVERGED) ksp->its++;
+      PetscCall(Test(ksp, trial->tested));
+      PetscCall(Report(ksp, trial->norm));
+    }
+    projected->iterating = PETSC_FALSE;
+    better               = (PetscBool)(trial->tested < best->tested);
+    if (projected->cycle == CYCLE_INDEFINITE) projected->use_cg = PETSC_FALSE;
+    else if (!(trial->tested < progress * best->tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
+    /* A solve that is cut short on purpose, as a smoother or an inner solve is, returns its last iterate. */
+    if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
+    if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
+    if (ksp->reason) break;
+    projected->store.count = 0;
+    PetscCall(PetscInfo(ksp, "Restarting at iteration %" PetscInt_FMT " from a true residual of %g\n", ksp->its, (double)best->norm));
+  }
+  if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ksp->normtype == KSP_NORM_NONE) ksp->reason = KSP_CONVERGED_ITS;
+  if (verified) ksp->rnorm = best->norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Begin(KSP ksp)
+{
+  Projected *projected = ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall(ChooseFormulation(ksp));
+  ksp->its    = 0;
+  ksp->reason = KSP_CONVERGED_ITERATING;
+  ksp->ttol = ksp->rnorm0 = 0;
+  projected->restarts = projected->hessenberg_size = 0;
+  projected->iterating                             = PETSC_FALSE;
+  /* Eigenvalue estimates need a whole Krylov space. */
+  projected->store.count = ksp->calc_sings ? 0 : PetscMin(projected->store.count, projected->recycle);
+  PetscCall(PetscFree(projected->hessenberg));
+  if (ksp->calc_sings) PetscCall(PetscCalloc1(projected->restart * projected->restart, &projected->hessenberg));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSolve_Projected(KSP ksp)
+{
+  Projected *projected = ksp->data;
+  Answer     best, trial;
+  PetscReal  load;
+
+  PetscFunctionBegin;
+  PetscCall(Begin(ksp));
+  best  = (Answer){.u = ksp->vec_sol, .multipliers = projected->constraints.multipliers, .defect = ksp->work[DEFECT]};
+  trial = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
+  PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &load));
+  PetscCall(FindInflation(ksp, load));
+  if (best.multipliers) PetscCall(ConstraintsEnforce(&projected->constraints, best.u));
+  PetscCall(Assess(ksp, (PetscBool)(ksp->guess_zero && !best.multipliers), load, &best));
+  if (ksp->normtype != KSP_NORM_PRECONDITIONED) {
+    PetscCall(TestFirst(ksp, PETSC_FALSE, best.tested));
+    PetscCall(Report(ksp, best.norm));
+  }
+  if (best.multipliers) PetscCall(VecDuplicate(best.multipliers, &trial.multipliers));
+  if (!ksp->reason) PetscCall(RunCycles(ksp, load, &best, &trial));
+  PetscCall(VecDestroy(&trial.multipliers));
+  projected->reached = load > 0 ? best.norm / load : best.norm;
+  if (ksp->reason < 0 || projected->restarts) projected->store.count = 0;
+  PetscCall(PetscInfo(ksp, "Ended at a true residual of %g times the load\n", (double)projected->reached));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPBuildSolution_Projected(KSP ksp, Vec given, Vec *built)
+{
+  Projected *projected = ksp->data;
+  Vec        u         = given;
+
+  PetscFunctionBegin;
+  if (projected->iterating) {
+    if (!u) u = ksp->work[SPARE];
+    PetscCall(projected->formulation->recover(projected->formulation->context, projected->x, u, NULL));
+    PetscCall(VecAXPY(u, 1, ksp->vec_sol));
+  } else if (u) PetscCall(VecCopy(ksp->vec_sol, u));
+  if (built) *built = u ? u : ksp->vec_sol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPBuildResidual_Projected(KSP ksp, Vec work, Vec residual, Vec *built)
+{
+  Mat matrix;
+  Vec u;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
+  PetscCall(KSPBuildSolution_Projected(ksp, work, &u));
+  PetscCall(KSP_MatMult(ksp, matrix, u, residual));
+  PetscCall(VecAYPX(residual, -1, ksp->vec_rhs));
+  *built = residual;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,199 @@
+/* What the four preconditioners share: settings, set-up, and the interface problem that each of them configures. */
+#ifndef SUBSTRUCT_DD_H
+#define SUBSTRUCT_DD_H
+
+#include <petsc/private/pcimpl.h>
+#include "ksp/formulation.h"
+
+typedef struct _n_DD      *DD;
+typedef struct _n_Problem *Problem;
+
+enum { LONGEST_TREATMENT = 32, LONGEST_PREFIX = 256 };
+
+/* Enumerations and flags are integers here, so that one function reads, sets and shows them all. */
+typedef struct {
+  PetscInt  per_rank, size, capture, scaling, kernel, constraints, handling;
+  PetscInt  balance, preconditioner, projector, splitting, multipliers, stiffness, layers, coarse;
+  PetscReal threshold;
+  char      treatment[LONGEST_TREATMENT];
+} Settings;
+
+/* An option with named values, or a count if it has none. */
+typedef struct {
+  const char        *name, *help, *setter;
+  size_t             field; /* its offset in Settings */
+  const char *const *values;
+} Option;
+
+extern const char *const flag_names[], *const projector_names[];
+
+/* What the user has told us besides the matrix and the settings. */
+typedef struct {
+  DecompositionRequest request;
+  IS                   components, dual_unknowns;
+  PetscInt             dimension, points, vector_count, field_count;
+  PetscReal           *coordinates;
+  Vec                 *vectors;
+  PetscInt            *dual_fields;
+  Mat                  ties; /* the solver's constraint matrix */
+} Hints;
+
+/* A load in the pieces that the methods use. */
+typedef struct {
+  Vec lifted, prescribed;        /* of the matrix's layout: the load less the forces of the prescribed values, and those values */
+  Vec interior, interface;       /* f_i and the assembled f_b */
+  Vec reactions;                 /* K_bi K_ii^-1 f_i */
+  Vec shares;                    /* b: the condensed load, shared out among the subdomains */
+  Vec trace, assembled, inside;  /* work space for the displacement */
+} Load;
+
+/* Multi-point constraints C u = a, as further rows of the jump operator. */
+typedef struct {
+  Mat          rows;   /* C on assembled vectors */
+  CoarseSolver solver; /* of N = C diag(K)^-1 C' */
+  Vec          diagonal, gap, work;
+  Mat          scaled; /* diag(N)^-1 C diag(K)^-1 */
+} Ties;
+
+/* A method is these few functions. setup_fixed() and setup_iteration() set dd->fixed and dd->formulation. */
+typedef struct {
+  const Option *options;
+  PetscBool     algebraic, ties, condenses; /* it works without Neumann matrices; takes multi-point constraints; condenses constraints */
+  PetscErrorCode (*read_options)(DD, OptionItems); /* those that no Option describes */
+  PetscErrorCode (*choose_dual)(DD, Vec);
+  PetscErrorCode (*setup_fixed)(DD);
+  PetscErrorCode (*apply_fixed)(DD, Form, Vec, Vec);
+  PetscErrorCode (*setup_iteration)(DD);
+  PetscErrorCode (*reset)(DD);
+} Method;
+
+enum { DIRICHLET, NEUMANN, DUAL_FREE, PRIMAL_FREE, ROBIN, SOLVERS };
+
+struct _n_DD {
+  PC            pc;
+  const Method *method;
+  void         *data; /* the method's own */
+  Settings      settings;
+  Hints         hints;
+  PetscBool     iteration_wanted;
+
+  /* Kept while the parts hold the same unknowns */
+  Decomposition decomposition;
+  Subdomains    subdomains;
+  LocalSolver   solvers[SOLVERS];
+
+  /* Made at every set-up */
+  PetscBool    ready, fixed_ready;
+  Snapshot     snapshot;                       /* of the matrix */
+  char         prefixes[3][LONGEST_PREFIX];    /* of the Dirichlet, Neumann and coarse solvers */
+  PetscBool    geometric;                      /* kernels start from the hinted motions */
+  Vec          diagonal, total_diagonal;       /* traces of diag(K_bb), the subdomain's own and the assembled */
+  Vec          components, dual;               /* traces; `dual` is NULL if all unknowns are primal */
+  Map          average;                        /* At */
+  Vec          unsupported;                    /* see Formulation */
+  Modes       *modes;                          /* of the Neumann problems */
+  Condensation condensation;
+  Robin        robin;
+  Ties         ties;
+  Problem      fixed, iteration;               /* may be the same */
+  Formulation *formulation;
+  PetscBool    anchored;                       /* a regular coarse matrix has shown that no subdomain with an interface is loose */
+  PetscInt     free_count;
+  Vec         *free_modes[2];                  /* orthonormal null vectors of the whole matrix, right and left */
+  Load         fixed_load, iteration_load;
+  PetscBool    guess_was_zero;
+};
+
+enum { COARSE = NEUMANN + 1 };
+
+static inline const Interface *DDInterface(DD dd)
+{
+  return &dd->subdomains.interface;
+}
+
+/* type.c, options.c, given.c, view.c, presolve.c: the PC */
+PetscErrorCode PCCreate_BDD(PC);
+PetscErrorCode PCCreate_FETI(PC);
+PetscErrorCode PCCreate_HybridDD(PC);
+PetscErrorCode PCCreate_MixedDD(PC);
+PetscErrorCode DDCreate(PC, const Method *);
+DD             DDFromPC(PC);
+void           DDInvalidate(DD);
+PetscErrorCode DDGetForChange(PC, DD *);
+PetscErrorCode DDSetOption(PC, const Option *, PetscInt);
+PetscErrorCode DDViewOptions(DD, PetscViewer);
+PetscErrorCode PCSetFromOptions_DD(PC, OptionItems);
+PetscErrorCode PCView_DD(PC, PetscViewer);
+PetscErrorCode PCPreSolve_DD(PC, KSP, Vec, Vec);
+PetscErrorCode PCPostSolve_DD(PC, KSP, Vec, Vec);
+PetscErrorCode PCSetCoordinates_DD(PC, PetscInt, PetscInt, PetscReal[]);
+PetscErrorCode HintsReset(Hints *);
+
+/* setup.c */
+PetscErrorCode DDSetUp(DD);
+PetscErrorCode DDReset(DD, PetscBool);
+PetscErrorCode DDSetUpSolver(DD, int, LocalProblem);
+PetscErrorCode DDSetUpRobin(DD, const LocalOperator *);
+PetscErrorCode DDFindModes(DD, LocalSolver, Modes *[]);
+TraceOperator  DDNeumannOperator(DD);
+TraceOperator  DDSolverOperator(DD, int);
+
+/* hints.c */
+PetscErrorCode DDUseHints(DD);
+PetscErrorCode DDCreateConstraints(DD, PetscInt, Basis *);
+PetscErrorCode DDCondenseConstraints(DD);
+PetscErrorCode DDCreateFirstCopyMask(DD, Vec *);
+
+/* treatment.c */
+PetscErrorCode HybridChooseDual(DD, Vec);
+PetscErrorCode HybridReadTreatment(DD, OptionItems);
+
+/* load.c */
+PetscErrorCode LoadSplit(DD, Form, Vec, PCFETISplitting, Load *);
+PetscErrorCode LoadRecover(DD, Form, Load *, PetscBool, Vec);
+PetscErrorCode LoadDestroy(Load *);
+
+/* floating.c */
+PetscErrorCode DDFindFreeModes(DD);
+PetscErrorCode DDRemoveFreeModes(DD, Form, Vec);
+
+/* ties.c */
+PetscErrorCode TiesMarkUnknowns(Mat, Vec);
+PetscErrorCode TiesSetUp(DD);
+PetscErrorCode TiesAppendRows(DD, Coupling *);
+PetscErrorCode TiesAddGap(const Ties *, Vec);
+PetscErrorCode TiesGetTail(Vec, Vec);
+PetscErrorCode TiesScale(const Ties *, Form, Vec);
+PetscErrorCode TiesDestroy(Ties *);
+
+/* problem.c, problem_coarse.c: the hybrid interface problem, of which the primal and the dual ones are the two ends.
+
+       F = J X J'    M = Jt Y Jt'    G = J R    C = Jt Z */
+struct _n_Problem {
+  DD              dd;
+  Vec             dual;                     /* a trace that marks the dual unknowns, or NULL */
+  Coupling        coupling;                 /* J and Jt */
+  TraceOperator   response, preconditioner; /* X and Y */
+  PetscBool       all_dual, tied;
+  PCFETISplitting splitting;
+  CoarseSpace     projector, augmentation;
+  Vec             force, motion, spare; /* traces */
+  Vec             x, r, assembled;
+  Formulation     formulation;
+  PetscErrorCode (*sweep)(DD, Form, Vec, Vec); /* replaces M in the fixed form, or NULL */
+};
+
+PetscErrorCode DDCreateProblem(DD, const char[], Vec, TraceOperator, TraceOperator, Problem *);
+PetscErrorCode ProblemProject(Problem, const Modes[], PCFETIProjector);
+PetscErrorCode ProblemAugment(Problem, Basis[2]);
+PetscErrorCode ProblemAddModes(Problem, const Modes[], Basis[2]);
+PetscErrorCode ProblemAddConstraints(Problem, const Modes[], Basis[2]);
+PetscErrorCode DDCreateBalancedProblem(DD, const char[], TraceOperator, const Modes[], Problem *);
+PetscErrorCode ProblemApply(Problem, Form, Vec, Vec);
+PetscErrorCode ProblemApplyBalanced(Problem, Form, Vec, Vec);
+PetscErrorCode ProblemFirstDisplacement(Problem, Form, Load *);
+PetscErrorCode DDDestroyProblem(Problem *);
+PetscErrorCode DDApplyPrimal(DD, Form, Vec, Vec);
+LocalOperator  DDStiffnessOperator(DD, PCFETIProjector);
+
+#endif

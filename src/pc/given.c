@@ -1,0 +1,180 @@
+/* The functions by which a user hands over subdomains and hints. */
+#include "pc/dd.h"
+
+/* The PC's data, marked for a new set-up, or NULL if it is of another type. */
+PetscErrorCode DDGetForChange(PC pc, DD *dd)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  *dd = DDFromPC(pc);
+  if (*dd) DDInvalidate(*dd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForgetSubdomains(DecompositionRequest *request)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < request->given_count; s++) {
+    PetscCall(MatDestroy(&request->given_matrices[s]));
+    PetscCall(ISDestroy(&request->given_rows[s]));
+  }
+  PetscCall(PetscFree2(request->given_matrices, request->given_rows));
+  request->given_count = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HintsReset(Hints *hints)
+{
+  PetscFunctionBegin;
+  PetscCall(ForgetSubdomains(&hints->request));
+  PetscCall(VecListSet(0, NULL, &hints->request.moduli_count, &hints->request.moduli));
+  PetscCall(VecListSet(0, NULL, &hints->vector_count, &hints->vectors));
+  PetscCall(ISDestroy(&hints->components));
+  PetscCall(ISDestroy(&hints->dual_unknowns));
+  PetscCall(PetscFree(hints->coordinates));
+  PetscCall(PetscFree(hints->dual_fields));
+  PetscCall(MatDestroy(&hints->ties));
+  hints->dimension = hints->points = hints->field_count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDSetSubdomains - Gives this rank's subdomains
+
+  Collective
+
+  Input Parameters:
++ pc       - the preconditioner
+. count    - how many this rank has; may be 0
+. matrices - each one's sequential stiffness matrix; over all ranks they must sum to the preconditioning matrix
+- rows     - the global row of each local unknown; negative ones are left out
+
+  Level: intermediate
+
+  Note:
+  The objects are referenced, and read again at each set-up. `PCReset()` forgets them.
+
+.seealso: `PCBDD`, `PCFETI`
+@*/
+PetscErrorCode PCDDSetSubdomains(PC pc, PetscInt count, const Mat matrices[], const IS rows[])
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDGetForChange(pc, &dd));
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The number of subdomains cannot be negative, but is %" PetscInt_FMT, count);
+  for (PetscInt s = 0; s < count; s++) {
+    PetscCheck(matrices[s] && rows[s], PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Subdomain %" PetscInt_FMT " lacks its matrix or its rows", s);
+    PetscCall(PetscObjectReference((PetscObject)matrices[s]));
+    PetscCall(PetscObjectReference((PetscObject)rows[s]));
+  }
+  PetscCall(ForgetSubdomains(&dd->hints.request));
+  PetscCall(PetscMalloc2(count, &dd->hints.request.given_matrices, count, &dd->hints.request.given_rows));
+  PetscCall(PetscArraycpy(dd->hints.request.given_matrices, matrices, count));
+  PetscCall(PetscArraycpy(dd->hints.request.given_rows, rows, count));
+  dd->hints.request.given_count = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDSetComponents - Says which component of the displacement each unknown is
+
+  Collective
+
+  Input Parameters:
++ pc         - the preconditioner
+- components - a number from 0 for each row that this rank owns
+
+  Level: intermediate
+
+  Note:
+  Without it the block size decides or, if that is 1, the pattern of the matrix.
+
+.seealso: `PCHybridDDSetTreatment()`, `PCDDSetConstraints()`
+@*/
+PetscErrorCode PCDDSetComponents(PC pc, IS components)
+{
+  DD       dd;
+  PetscInt least = 0, most;
+
+  PetscFunctionBegin;
+  PetscCall(DDGetForChange(pc, &dd));
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  if (components) PetscCall(ISGetMinMax(components, &least, &most));
+  PetscCheck(least >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A component cannot be negative, but one is %" PetscInt_FMT, least);
+  PetscCall(PetscObjectReference((PetscObject)components));
+  PetscCall(ISDestroy(&dd->hints.components));
+  dd->hints.components = components;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDSetShearModuli - Gives the weights of the shear scaling
+
+  Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+. count  - the number of given subdomains on this rank, or 1 for the local matrix of a `MATIS`
+- moduli - for each, a sequential vector with the shear modulus at its unknowns; copied
+
+  Level: intermediate
+
+  Note:
+  Without them, captured element matrices reveal the moduli.
+
+.seealso: `PCDDSetScaling()`
+@*/
+PetscErrorCode PCDDSetShearModuli(PC pc, PetscInt count, const Vec moduli[])
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDGetForChange(pc, &dd));
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecListSet(count, moduli, &dd->hints.request.moduli_count, &dd->hints.request.moduli));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCDDSetConstraintVectors - Gives constraints of the user's own
+
+  Collective
+
+  Input Parameters:
++ pc      - the preconditioner
+. count   - how many vectors; 0 removes them
+- vectors - laid out as the solution, and copied. Each gives one constraint on every face, edge and corner where it is not zero.
+
+  Level: advanced
+
+.seealso: `PCDDSetConstraints()`, `PCDDSetConstraintHandling()`
+@*/
+PetscErrorCode PCDDSetConstraintVectors(PC pc, PetscInt count, const Vec vectors[])
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDGetForChange(pc, &dd));
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecListSet(count, vectors, &dd->hints.vector_count, &dd->hints.vectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One point per owned node, or per owned row. */
+PetscErrorCode PCSetCoordinates_DD(PC pc, PetscInt dimension, PetscInt points, PetscReal coordinates[])
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDGetForChange(pc, &dd));
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(dimension >= 1 && dimension <= 3, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Coordinates have 1 to 3 dimensions, not %" PetscInt_FMT, dimension);
+  PetscCall(PetscFree(dd->hints.coordinates));
+  PetscCall(PetscMalloc1(dimension * points, &dd->hints.coordinates));
+  PetscCall(PetscArraycpy(dd->hints.coordinates, coordinates, dimension * points));
+  dd->hints.dimension = dimension;
+  dd->hints.points    = points;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

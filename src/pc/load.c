@@ -1,0 +1,112 @@
+/* From a load on the whole structure to loads on the interface, and from interface displacements back. Supports are dealt with here. */
+#include "pc/dd.h"
+
+static PetscErrorCode LoadCreate(DD dd, Load *load)
+{
+  const Interface *interface = DDInterface(dd);
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(dd->pc->pmat, &load->prescribed, &load->lifted));
+  PetscCall(InterfaceCreateInterior(interface, &load->interior));
+  PetscCall(InterfaceCreateInterior(interface, &load->inside));
+  PetscCall(InterfaceCreateAssembled(interface, &load->interface));
+  PetscCall(InterfaceCreateAssembled(interface, &load->assembled));
+  PetscCall(InterfaceCreateTrace(interface, &load->reactions));
+  PetscCall(InterfaceCreateTrace(interface, &load->shares));
+  PetscCall(InterfaceCreateTrace(interface, &load->trace));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadDestroy(Load *load)
+{
+  Vec *vectors[] = {&load->lifted, &load->prescribed, &load->interior, &load->inside, &load->interface, &load->assembled, &load->reactions, &load->shares, &load->trace};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(DD dd, Form form, Vec x, Vec y)
+{
+  return form == PLAIN ? MatMult(dd->pc->pmat, x, y) : MatMultHermitianTranspose(dd->pc->pmat, x, y);
+}
+
+/* Whether prescribed unknowns have entries in the other rows, or with `rows`, their rows in the other columns. */
+static PetscBool Coupled(DD dd, Form form, PetscBool rows)
+{
+  return (form == PLAIN) == (rows == PETSC_TRUE) ? dd->decomposition.supports.in_rows : dd->decomposition.supports.in_columns;
+}
+
+/* y = x / diag(K) on the prescribed rows, and zero elsewhere. y may be x. */
+static PetscErrorCode Comply(DD dd, Form form, Vec x, Vec y)
+{
+  Vec compliance = dd->decomposition.supports.compliance;
+
+  PetscFunctionBegin;
+  if (!dd->decomposition.supports.prescribed) {
+    PetscCall(VecSet(y, 0));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (form == ADJOINT) PetscCall(VecConjugate(compliance));
+  PetscCall(VecPointwiseMult(y, compliance, x));
+  if (form == ADJOINT) PetscCall(VecConjugate(compliance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the prescribed values, and takes their forces off the load. */
+static PetscErrorCode Lift(DD dd, Form form, Vec f, Load *load)
+{
+  PetscReal largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(f, load->lifted));
+  PetscCall(Comply(dd, form, f, load->prescribed));
+  if (Coupled(dd, form, PETSC_FALSE)) PetscCall(VecNorm(load->prescribed, NORM_INFINITY, &largest));
+  if (largest > 0) {
+    PetscCall(Multiply(dd, form, load->prescribed, load->lifted));
+    PetscCall(VecAYPX(load->lifted, -1, f));
+  }
+  PetscCall(DDRemoveFreeModes(dd, OtherForm(form), load->lifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the condensed load f_b - A K_bi K_ii^-1 f_i in load->interface, and shares b that sum to it in load->shares.
+   With no splitting each copy takes f_b / m; the classical one weighs f_b; the condensed one weighs the whole. */
+PetscErrorCode LoadSplit(DD dd, Form form, Vec f, PCFETISplitting splitting, Load *load)
+{
+  const Interface *interface = DDInterface(dd);
+
+  PetscFunctionBegin;
+  if (!load->lifted) PetscCall(LoadCreate(dd, load));
+  PetscCall(Lift(dd, form, f, load));
+  PetscCall(InterfaceRestrict(interface, load->lifted, load->interior, load->interface));
+  PetscCall(LocalSolverCondense(dd->solvers[DIRICHLET], form, load->interior, load->reactions));
+  if (splitting == PC_FETI_SPLITTING_NONE) {
+    PetscCall(MatGetRowSum(interface->assembly.form[PLAIN], load->assembled));
+    PetscCall(VecPointwiseDivide(load->assembled, load->interface, load->assembled));
+    PetscCall(MapApplyAdjoint(interface->assembly, load->assembled, load->shares));
+  } else if (splitting == PC_FETI_SPLITTING_CLASSICAL) PetscCall(MapApplyAdjoint(dd->average, load->interface, load->shares));
+  PetscCall(MapApply(interface->assembly, load->reactions, load->assembled));
+  PetscCall(VecAXPY(load->interface, -1, load->assembled));
+  if (splitting == PC_FETI_SPLITTING_CONDENSED) PetscCall(MapApplyAdjoint(dd->average, load->interface, load->shares));
+  else PetscCall(VecAXPY(load->shares, -1, load->reactions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The whole displacement from load->assembled. The interiors follow it if `continuous`, and otherwise load->trace. */
+PetscErrorCode LoadRecover(DD dd, Form form, Load *load, PetscBool continuous, Vec u)
+{
+  PetscFunctionBegin;
+  if (continuous) PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, load->assembled, load->trace));
+  PetscCall(LocalSolverExtend(dd->solvers[DIRICHLET], form, load->interior, load->trace, load->inside));
+  PetscCall(VecSet(u, 0));
+  PetscCall(InterfaceExtend(DDInterface(dd), load->inside, load->assembled, u));
+  PetscCall(DDRemoveFreeModes(dd, form, u));
+  if (Coupled(dd, form, PETSC_TRUE)) { /* a penalty yields a little to the structure */
+    PetscCall(Multiply(dd, form, u, load->lifted));
+    PetscCall(Comply(dd, form, load->lifted, load->lifted));
+    PetscCall(VecAXPY(u, -1, load->lifted));
+  }
+  if (dd->decomposition.supports.prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

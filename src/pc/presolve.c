@@ -1,0 +1,112 @@
+/* Before a solve: refuses a load that has no answer, and starts the prescribed unknowns at their values. */
+#include <petsc/private/kspimpl.h>
+#include "pc/dd.h"
+
+/* A load that is in balance to this fraction passes whatever the tolerance, since assembling it may lose as much. */
+static const PetscReal rounding_imbalance = 1e-8;
+
+static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
+{
+  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->hints.ties ? dd->decomposition.supports.empty : NULL;
+  const PetscScalar *load, *is_empty = NULL;
+  PetscInt           first, end;
+  PetscMPIInt        rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)f), &rank));
+  PetscCall(VecGetOwnershipRange(f, &first, &end));
+  PetscCall(VecGetArrayRead(f, &load));
+  if (empty) PetscCall(VecGetArrayRead(empty, &is_empty));
+  for (PetscInt i = 0; i < end - first && !fault->code; i++) {
+    if (PetscIsInfOrNanScalar(load[i])) FaultRecord(fault, PETSC_ERR_FP, "The load has a NaN or Inf in row %" PetscInt_FMT " (rank %d)", first + i, rank);
+    else if (is_empty && is_empty[i] != (PetscScalar)0 && load[i] != (PetscScalar)0)
+      FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Row %" PetscInt_FMT " (rank %d) has a load but no stiffness; connect its node to an element, or support it", first + i, rank);
+  }
+  if (empty) PetscCall(VecRestoreArrayRead(empty, &is_empty));
+  PetscCall(VecRestoreArrayRead(f, &load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The part of the load that works on the free modes can never be balanced. PETSc removes it if the user has attached a null space. */
+static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f, Fault *fault)
+{
+  MatNullSpace right, left;
+  PetscReal    load, imbalance;
+  Vec          balanced;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(dd->pc->mat, &right));
+  PetscCall(MatGetTransposeNullSpace(dd->pc->mat, &left));
+  if (!dd->free_count || dd->pc->mat != dd->pc->pmat || left || (right && ksp->transpose_solve)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(f, &balanced));
+  PetscCall(VecCopy(f, balanced));
+  PetscCall(DDRemoveFreeModes(dd, ksp->transpose_solve ? PLAIN : ADJOINT, balanced));
+  PetscCall(VecAXPY(balanced, -1, f));
+  PetscCall(VecNorm(balanced, NORM_2, &imbalance));
+  PetscCall(VecNorm(f, NORM_2, &load));
+  PetscCall(VecDestroy(&balanced));
+  if (imbalance > PetscMax(PetscMax(ksp->rtol, rounding_imbalance) * load, ksp->abstol))
+    FaultRecord(fault, PETSC_ERR_ARG_WRONG,
+                "The structure is not supported and its load is unbalanced: %" PetscInt_FMT " rigid motions or mechanisms are free, and %.2g of the load works on them. "
+                "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace()",
+                dd->free_count, (double)(imbalance / load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* MatZeroRows() leaves a matrix that is symmetric only on vectors that vanish at the supports. CG stays among those if it starts right. */
+static PetscErrorCode StartAtSupports(DD dd, KSP ksp, Vec f, Vec u)
+{
+  const PetscScalar *compliance, *load;
+  PetscScalar       *guess;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  dd->guess_was_zero = ksp->guess_zero;
+  if (ksp->guess_zero) PetscCall(VecSet(u, 0));
+  ksp->guess_zero = PETSC_FALSE;
+  PetscCall(VecGetLocalSize(u, &rows));
+  PetscCall(VecGetArrayRead(dd->decomposition.supports.compliance, &compliance));
+  PetscCall(VecGetArrayRead(f, &load));
+  PetscCall(VecGetArray(u, &guess));
+  for (PetscInt i = 0; i < rows; i++)
+    if (compliance[i] != (PetscScalar)0) guess[i] = compliance[i] * load[i];
+  PetscCall(VecRestoreArray(u, &guess));
+  PetscCall(VecRestoreArrayRead(f, &load));
+  PetscCall(VecRestoreArrayRead(dd->decomposition.supports.compliance, &compliance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
+{
+  DD              dd       = pc->data;
+  const Supports *supports = &dd->decomposition.supports;
+  PetscBool       once, cg;
+  Fault           fault = {0};
+  PetscErrorCode  error;
+
+  PetscFunctionBegin;
+  /* Inside another preconditioner, the outer solver judges the load. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
+  if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
+  error = PCSetUp(pc);
+  if (!error) {
+    PetscCall(CheckEntries(dd, f, &fault));
+    PetscCall(CheckBalance(dd, ksp, f, &fault));
+    error = FaultRaise(PetscObjectComm((PetscObject)pc), &fault);
+  }
+  if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
+  PetscCall(error);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
+  if (cg && supports->in_columns && !supports->in_rows && pc->mat == pc->pmat && !ksp->transpose_solve) PetscCall(StartAtSupports(dd, ksp, f, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, PETSC_UNUSED Vec f, PETSC_UNUSED Vec u)
+{
+  DD dd = pc->data;
+
+  PetscFunctionBegin;
+  if (dd->guess_was_zero) ksp->guess_zero = PETSC_TRUE;
+  dd->guess_was_zero = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

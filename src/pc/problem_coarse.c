@@ -1,0 +1,284 @@
+/* The two coarse problems of the hybrid interface problem: the projector G' Q G and the augmentation C' F C. */
+#include "pc/dd.h"
+#include "sys/events.h"
+
+/* The local stiffness behind a FETI preconditioner or projector. */
+LocalOperator DDStiffnessOperator(DD dd, PCFETIProjector kind)
+{
+  if (kind == PC_FETI_PROJECTOR_DIRICHLET) return DDSolverOperator(dd, DIRICHLET).local;
+  return kind == PC_FETI_PROJECTOR_LUMPED ? LumpedOperator(&dd->subdomains) : DiagonalOperator(&dd->subdomains);
+}
+
+/* outer' inner X: a basis of traces, carried into the problem's space and back. */
+static PetscErrorCode Exchange(Problem problem, Map outer, Map inner, Basis x, Basis *result)
+{
+  Mat exchange;
+
+  PetscFunctionBegin;
+  PetscCall(MatTimes(outer.form[ADJOINT], inner.form[PLAIN], &exchange));
+  PetscCall(BasisMultiply(DDInterface(problem->dd), exchange, x, result));
+  PetscCall(MatDestroy(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Q G = map Y, and G' Q G = X' Y. For Q = Bt S Bt', X = Bt' G and Y = S X. The identity is scaled to a stiffness, as springs are added to it. */
+static PetscErrorCode WeighModes(Problem problem, Form form, Basis modes, PCFETIProjector kind, Basis *x, Basis *y, Columns *weighted)
+{
+  const PetscBool identity = (PetscBool)(kind == PC_FETI_PROJECTOR_IDENTITY);
+  const Map       map      = identity ? problem->coupling.plain : problem->coupling.scaled;
+
+  PetscFunctionBegin;
+  PetscCall(Exchange(problem, map, problem->coupling.plain, modes, x));
+  if (identity) {
+    PetscScalar mean;
+
+    PetscCall(VecMean(problem->dd->diagonal, &mean));
+    PetscCall(VecSet(problem->spare, mean));
+    PetscCall(BasisScaleRows(problem->spare, modes, y));
+  } else {
+    PetscCall(BasisApply(DDStiffnessOperator(problem->dd, kind), form, *x, y));
+    if (!problem->all_dual) PetscCall(BasisScaleRows(problem->dual, *y, y));
+  }
+  PetscCall(ColumnsCreate(&map, *y, weighted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddSprings(Problem problem, const Modes modes[], Mat matrix)
+{
+  PetscScalar *spring;
+  PetscReal    largest;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(matrix, &problem->projector.springs, NULL));
+  PetscCall(VecGetArrayWrite(problem->projector.springs, &spring));
+  for (PetscInt s = 0, k = 0; s < problem->dd->subdomains.count; s++)
+    for (PetscInt j = 0; j < modes[s].count; j++) spring[k++] = modes[s].energy[j];
+  PetscCall(VecRestoreArrayWrite(problem->projector.springs, &spring));
+  PetscCall(VecNorm(problem->projector.springs, NORM_INFINITY, &largest));
+  PetscCall(MatSetOption(matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(largest > 0 ? MatDiagonalSet(matrix, problem->projector.springs, ADD_VALUES) : VecDestroy(&problem->projector.springs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Project(Problem problem, const Modes modes[], PCFETIProjector kind)
+{
+  DD           dd        = problem->dd;
+  CoarseSpace *projector = &problem->projector;
+  Basis        r[2] = {NULL}, x[2] = {NULL}, y[2] = {NULL};
+  Mat          matrix;
+  Vec          reference;
+
+  PetscFunctionBegin;
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    if (form == ADJOINT && dd->subdomains.symmetric) {
+      r[form] = BasisShare(r[PLAIN]);
+      x[form] = BasisShare(x[PLAIN]);
+      PetscCall(ColumnsCreate(&projector->images[PLAIN].map, y[PLAIN], &projector->images[form]));
+    } else {
+      PetscCall(BasisFromModes(DDInterface(dd), modes, form, (PetscBool)!problem->all_dual, &r[form]));
+      PetscCall(WeighModes(problem, form, r[form], kind, &x[form], &y[form], &projector->images[form]));
+    }
+    PetscCall(ColumnsCreate(&problem->coupling.plain, r[form], &projector->vectors[form]));
+  }
+  PetscCall(BasisInnerProduct(x[ADJOINT], y[PLAIN], &matrix));
+  if (problem->all_dual) PetscCall(AddSprings(problem, modes, matrix));
+  PetscCall(BasisColumnEnergies(x[PLAIN], kind == PC_FETI_PROJECTOR_IDENTITY ? problem->spare : dd->diagonal, &reference));
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(BasisDestroy(&r[form]));
+    PetscCall(BasisDestroy(&x[form]));
+    PetscCall(BasisDestroy(&y[form]));
+  }
+  PetscCall(CoarseSpaceSetUp(projector, &matrix, reference, dd->subdomains.symmetric, dd->prefixes[COARSE], problem->x));
+  PetscCall(VecDestroy(&reference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* G = J R, for the modes of the response. A Q built on S or K_bb does not see jumps that are rigid on every subdomain, as they can be
+   between tiny ones. If it makes G' Q G singular, the superlumped Q takes its place. */
+PetscErrorCode ProblemProject(Problem problem, const Modes modes[], PCFETIProjector kind)
+{
+  PetscInt copies;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(problem->spare, &copies));
+  if (!copies) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
+  PetscCall(Project(problem, modes, kind));
+  if (kind > PC_FETI_PROJECTOR_SUPERLUMPED && problem->projector.solver && CoarseSolverIsSingular(problem->projector.solver)) {
+    PetscCall(PetscInfo(problem->dd->pc, "G' Q G is singular: using the superlumped projector\n"));
+    PetscCall(CoarseSpaceDestroy(&problem->projector));
+    PetscCall(Project(problem, modes, PC_FETI_PROJECTOR_SUPERLUMPED));
+  }
+  PetscCall(PhaseEnd(PHASE_COARSE_SETUP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* P C is dense, so with a projector the space is V = [C, Q G] under the condition G' V y = 0, whose multipliers get columns of zeros. */
+static PetscErrorCode AppendProjector(Problem problem, Form form, Basis *z)
+{
+  const Columns *weighted = &problem->projector.images[form];
+  Basis          forces   = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(Exchange(problem, problem->coupling.plain, weighted->map, weighted->basis, &forces));
+  PetscCall(BasisEmbed(forces, 0, 2 * forces->owned, &forces));
+  PetscCall(BasisJoin(*z, forces, z));
+  PetscCall(BasisDestroy(&forces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Borders V' F V by V' G and G' V, and marks the multipliers in the reference. */
+static PetscErrorCode Border(Problem problem, Basis spread[2], Mat matrix, Vec reference)
+{
+  const PetscInt owned = spread[PLAIN]->owned, first = owned - problem->projector.vectors[PLAIN].basis->owned;
+  PetscScalar   *energy;
+
+  PetscFunctionBegin;
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    Basis modes = NULL;
+    Mat   border;
+
+    PetscCall(BasisEmbed(problem->projector.vectors[form].basis, first, owned, &modes));
+    PetscCall(form == PLAIN ? BasisInnerProduct(spread[ADJOINT], modes, &border) : BasisInnerProduct(modes, spread[PLAIN], &border));
+    PetscCall(MatAXPY(matrix, 1, border, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(MatDestroy(&border));
+    PetscCall(BasisDestroy(&modes));
+  }
+  PetscCall(VecGetArray(reference, &energy));
+  for (PetscInt j = first; j < owned; j++) energy[j] = -1;
+  PetscCall(VecRestoreArray(reference, &energy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size of the response's diagonal: k on the primal unknowns, 1 / k on the dual ones. */
+static PetscErrorCode GetResponseScale(Problem problem, Vec scale)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(problem->dd->diagonal, scale));
+  if (!problem->dual) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(problem->force, problem->dual, scale));
+  PetscCall(VecAXPY(scale, -1, problem->force));
+  PetscCall(VecReciprocal(problem->force));
+  PetscCall(VecAXPY(scale, 1, problem->force));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* C = Jt Z, from the right and left bases Z, which are released. They may be NULL. */
+PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
+{
+  CoarseSpace    *space    = &problem->augmentation;
+  const PetscBool bordered = (PetscBool)(problem->projector.solver != NULL), symmetric = problem->formulation.symmetric;
+  Basis           spread[2] = {NULL}, image[2] = {NULL};
+  PetscInt        size = 0;
+  Mat             matrix;
+  Vec             reference;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
+  if (z[PLAIN]) PetscCall(SumOverRanks(z[PLAIN]->comm, z[PLAIN]->owned, &size));
+  for (Form form = PLAIN; size && form <= ADJOINT; form++) {
+    const PetscBool mirrored = (PetscBool)(form == ADJOINT && problem->dd->subdomains.symmetric);
+
+    if (bordered && !mirrored) PetscCall(AppendProjector(problem, form, &z[form]));
+    if (mirrored) spread[form] = BasisShare(spread[PLAIN]);
+    else PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
+    if (mirrored && symmetric) image[form] = BasisShare(image[PLAIN]);
+    else PetscCall(BasisApply(problem->response.local, form, spread[form], &image[form]));
+    PetscCall(ColumnsCreate(&problem->coupling.scaled, z[mirrored ? PLAIN : form], &space->vectors[form]));
+    PetscCall(ColumnsCreate(&problem->coupling.plain, image[form], &space->images[form]));
+  }
+  if (size) {
+    PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
+    PetscCall(GetResponseScale(problem, problem->spare));
+    PetscCall(BasisColumnEnergies(spread[PLAIN], problem->spare, &reference));
+    if (bordered) PetscCall(Border(problem, spread, matrix, reference));
+  }
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(BasisDestroy(&z[form]));
+    PetscCall(BasisDestroy(&spread[form]));
+    PetscCall(BasisDestroy(&image[form]));
+  }
+  if (size) {
+    PetscCall(CoarseSpaceSetUp(space, &matrix, reference, (PetscBool)(symmetric && !bordered), problem->dd->prefixes[COARSE], problem->x));
+    PetscCall(VecDestroy(&reference));
+  }
+  space->size = size;
+  PetscCall(PhaseEnd(PHASE_COARSE_SETUP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Append(Basis *added, Basis *z)
+{
+  PetscFunctionBegin;
+  PetscCall(BasisJoin(*z, *added, z));
+  PetscCall(BasisDestroy(added));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Z gets the modes. */
+PetscErrorCode ProblemAddModes(Problem problem, const Modes modes[], Basis z[2])
+{
+  PetscFunctionBegin;
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    Basis added;
+
+    PetscCall(BasisFromModes(DDInterface(problem->dd), modes, form, PETSC_FALSE, &added));
+    PetscCall(Append(&added, &z[form]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SeparateOn(Vec mask, Basis constraints, Basis *separate)
+{
+  PetscFunctionBegin;
+  *separate = NULL;
+  PetscCall(BasisScaleRows(mask, constraints, separate));
+  PetscCall(BasisSeparate(*separate, separate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Z gets the constraints E that are to be augmented. On primal unknowns these are the responses Y E of each subdomain, to loads balanced
+   against the modes of Y if those are given. On dual unknowns they are the forces E on every copy but the first. */
+PetscErrorCode ProblemAddConstraints(Problem problem, const Modes modes[], Basis z[2])
+{
+  DD                  dd            = problem->dd;
+  const Equilibration equilibration = {&dd->subdomains, modes};
+  Basis               constraints, added;
+  Vec                 first;
+
+  PetscFunctionBegin;
+  if (dd->condensation || (!dd->settings.constraints && !dd->hints.vector_count)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCreateConstraints(dd, dd->settings.constraints, &constraints));
+  PetscCall(DDCreateFirstCopyMask(dd, &first));
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(VecSet(problem->spare, 1));
+    if (problem->dual) PetscCall(VecAXPY(problem->spare, -1, problem->dual));
+    PetscCall(SeparateOn(problem->spare, constraints, &added));
+    if (modes) PetscCall(BasisApply(EquilibrationOperator(&equilibration), form, added, &added));
+    PetscCall(BasisApply(problem->preconditioner.local, form, added, &added));
+    PetscCall(Append(&added, &z[form]));
+    if (!problem->dual) continue;
+    PetscCall(VecPointwiseMult(problem->spare, first, problem->dual));
+    PetscCall(VecAYPX(problem->spare, -1, problem->dual));
+    PetscCall(SeparateOn(problem->spare, constraints, &added));
+    PetscCall(Append(&added, &z[form]));
+  }
+  PetscCall(VecDestroy(&first));
+  PetscCall(BasisDestroy(&constraints));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The primal problem F = A S A' with the preconditioner At Y At', balanced by At R for the given modes, or not at all. */
+PetscErrorCode DDCreateBalancedProblem(DD dd, const char name[], TraceOperator preconditioner, const Modes modes[], Problem *problem)
+{
+  const PetscBool singular = (PetscBool)(preconditioner.local.context == dd->solvers[NEUMANN]);
+  Basis           z[2]     = {NULL};
+
+  PetscFunctionBegin;
+  PetscCall(DDCreateProblem(dd, name, NULL, DDSolverOperator(dd, DIRICHLET), preconditioner, problem));
+  if (modes) PetscCall(ProblemAddModes(*problem, modes, z));
+  PetscCall(ProblemAddConstraints(*problem, singular ? dd->modes : NULL, z));
+  PetscCall(ProblemAugment(*problem, z));
+  if (modes == dd->modes && !((*problem)->augmentation.solver && CoarseSolverIsSingular((*problem)->augmentation.solver))) dd->anchored = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,197 @@
+/* The set-up that all methods share: subdomains, interface, scaling and local solvers. */
+#include "pc/dd.h"
+#include "sys/events.h"
+
+/* A clamped cube's softest mode has a softness of about 1e-2. Far below that, a subdomain all but floats. */
+static const PetscReal nearly_floating = 1e-3, nearly_floating_without_adaptivity = 1e-6;
+
+/* Releases what each set-up makes and, if `everything`, what one set-up hands on to the next. */
+PetscErrorCode DDReset(DD dd, PetscBool everything)
+{
+  Vec *vectors[] = {&dd->diagonal, &dd->total_diagonal, &dd->components, &dd->dual, &dd->unsupported};
+
+  PetscFunctionBegin;
+  dd->ready = dd->anchored = PETSC_FALSE;
+  dd->formulation          = NULL;
+  dd->free_count           = 0;
+  if (dd->method->reset) PetscCall(dd->method->reset(dd));
+  if (dd->iteration == dd->fixed) dd->iteration = NULL;
+  PetscCall(DDDestroyProblem(&dd->iteration));
+  PetscCall(DDDestroyProblem(&dd->fixed));
+  PetscCall(CondensationDestroy(&dd->condensation));
+  PetscCall(RobinDestroy(&dd->robin));
+  PetscCall(TiesDestroy(&dd->ties));
+  PetscCall(ModesDestroy(dd->subdomains.count, &dd->modes));
+  PetscCall(MapDestroy(&dd->average));
+  PetscCall(LoadDestroy(&dd->fixed_load));
+  PetscCall(LoadDestroy(&dd->iteration_load));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    for (Vec *mode = dd->free_modes[form]; mode && *mode; mode++) PetscCall(VecDestroy(mode));
+    PetscCall(PetscFree(dd->free_modes[form]));
+  }
+  if (!everything) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < SOLVERS; k++) PetscCall(LocalSolverDestroy(&dd->solvers[k]));
+  PetscCall(SubdomainsDestroy(&dd->subdomains));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Decompose(DD dd)
+{
+  DecompositionRequest *request = &dd->hints.request;
+
+  PetscFunctionBegin;
+  request->per_rank    = dd->settings.per_rank;
+  request->size        = dd->settings.size;
+  request->capture     = (PetscBool)dd->settings.capture;
+  request->algebraic   = (PetscBool)(dd->method->algebraic && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
+  request->want_moduli = (PetscBool)(dd->settings.scaling == PC_DD_SCALING_SHEAR);
+  PetscCall(PhaseBegin(PHASE_DECOMPOSE));
+  PetscCall(DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition));
+  PetscCall(PhaseEnd(PHASE_DECOMPOSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the interface, and with it the local solvers, if the parts hold the same unknowns as before. */
+static PetscErrorCode Connect(DD dd)
+{
+  PetscBool same = PETSC_FALSE;
+  Vec       global;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_INTERFACE));
+  if (DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->hints.ties) PetscCall(InterfaceMatches(DDInterface(dd), &dd->decomposition, &same));
+  if (!same) {
+    PetscCall(DDReset(dd, PETSC_TRUE));
+    PetscCall(MatCreateVecs(dd->pc->pmat, &global, NULL));
+    if (dd->hints.ties) PetscCall(TiesMarkUnknowns(dd->hints.ties, global));
+    PetscCall(InterfaceCreate(global, &dd->decomposition, dd->hints.ties ? global : NULL, &dd->subdomains.interface));
+    PetscCall(VecDestroy(&global));
+  }
+  PetscCall(SubdomainsUpdate(&dd->subdomains, &dd->decomposition));
+  PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->diagonal));
+  PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->total_diagonal));
+  PetscCall(SubdomainsGetDiagonal(&dd->subdomains, dd->diagonal));
+  PetscCall(VecCopy(dd->diagonal, dd->total_diagonal));
+  PetscCall(InterfaceSumCopies(DDInterface(dd), dd->total_diagonal));
+  PetscCall(PhaseEnd(PHASE_INTERFACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Deluxe weights are the blocks of S on each face, edge and corner, with primal and dual unknowns kept apart. A trace of the diagonal
+   keeps their sum regular where a face is a subdomain's whole interface. */
+static PetscErrorCode ScaleDeluxe(DD dd)
+{
+  Mat weights;
+  Vec floor;
+
+  PetscFunctionBegin;
+  PetscCall(LocalOperatorToMat(DDSolverOperator(dd, DIRICHLET).local, PETSC_TRUE, dd->dual, &weights));
+  PetscCall(VecDuplicate(dd->diagonal, &floor));
+  PetscCall(VecAXPBY(floor, 1e-6, 0, dd->diagonal));
+  PetscCall(MatDiagonalSet(weights, floor, ADD_VALUES));
+  PetscCall(AverageCreateFromBlocks(DDInterface(dd), weights, &dd->average));
+  PetscCall(VecDestroy(&floor));
+  PetscCall(MatDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The diagonals of algebraic parts are arbitrary shares, which make no weights. */
+static PetscErrorCode Scale(DD dd)
+{
+  const PCDDScaling scaling = dd->decomposition.source == SOURCE_ALGEBRAIC ? PC_DD_SCALING_MULTIPLICITY : (PCDDScaling)dd->settings.scaling;
+  Vec               moduli  = NULL;
+
+  PetscFunctionBegin;
+  if (scaling == PC_DD_SCALING_SHEAR) {
+    PetscCall(VecDuplicate(dd->diagonal, &moduli));
+    PetscCall(SubdomainsGetModuli(&dd->subdomains, moduli));
+  }
+  if (scaling == PC_DD_SCALING_DELUXE) PetscCall(ScaleDeluxe(dd));
+  else PetscCall(AverageCreate(DDInterface(dd), scaling == PC_DD_SCALING_STIFFNESS ? dd->diagonal : moduli, &dd->average));
+  PetscCall(VecDestroy(&moduli));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDSetUpSolver(DD dd, int which, LocalProblem problem)
+{
+  problem.prefix    = dd->prefixes[which == DIRICHLET ? DIRICHLET : NEUMANN];
+  problem.geometric = dd->geometric;
+  return LocalSolverSetUp(&dd->subdomains, problem, &dd->solvers[which]);
+}
+
+TraceOperator DDSolverOperator(DD dd, int which)
+{
+  return (TraceOperator){LocalSolverOperator(dd->solvers[which]), NULL};
+}
+
+static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
+{
+  Vec all;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateTrace(DDInterface(dd), &all));
+  PetscCall(VecSet(all, 1));
+  PetscCall(DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin}));
+  PetscCall(VecDestroy(&all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets dd->robin and the Robin solver. Without an operator the neighbours' stiffness is lumped. */
+PetscErrorCode DDSetUpRobin(DD dd, const LocalOperator *stiffness)
+{
+  PetscFunctionBegin;
+  PetscCall(RobinCreate(&dd->subdomains, stiffness, &dd->robin));
+  PetscCall(SetUpAllFree(dd, ROBIN, &dd->robin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The kernels of a solver's local problems, and their soft modes. */
+PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
+{
+  Vec weights;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_MODES));
+  PetscCall(VecDuplicate(dd->diagonal, &weights));
+  PetscCall(VecPointwiseDivide(weights, dd->diagonal, dd->total_diagonal));
+  PetscCall(VecPointwiseMult(weights, dd->diagonal, weights));
+  PetscCall(ModesFind(&dd->subdomains, solver, dd->settings.threshold == 0 ? nearly_floating_without_adaptivity : nearly_floating, weights, modes));
+  PetscCall(VecDestroy(&weights));
+  PetscCall(PhaseEnd(PHASE_MODES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sd, or with condensed constraints the partly assembled inverse. */
+TraceOperator DDNeumannOperator(DD dd)
+{
+  return dd->condensation ? CondensationOperator(dd->condensation) : DDSolverOperator(dd, NEUMANN);
+}
+
+/* Everything up to the method's own interface problem. */
+PetscErrorCode DDSetUp(DD dd)
+{
+  const char *const inner[] = {"dirichlet", "neumann", "coarse"}, *prefix = ((PetscObject)dd->pc)->prefix;
+
+  PetscFunctionBegin;
+  PetscCall(DDReset(dd, PETSC_FALSE));
+  for (int k = 0; k <= COARSE; k++) PetscCall(PetscSNPrintf(dd->prefixes[k], LONGEST_PREFIX, "%spc_dd_%s_", prefix ? prefix : "", inner[k]));
+  PetscCall(Decompose(dd));
+  PetscCall(Connect(dd));
+  PetscCall(DDUseHints(dd));
+  if (dd->hints.ties) PetscCall(TiesSetUp(dd));
+  if (dd->method->choose_dual) {
+    PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->dual));
+    PetscCall(dd->method->choose_dual(dd, dd->dual));
+  }
+  PetscCall(DDSetUpSolver(dd, DIRICHLET, (LocalProblem){0}));
+  PetscCall(Scale(dd));
+  if (dd->decomposition.source == SOURCE_ALGEBRAIC) {
+    PetscCall(ModesFromMotions(&dd->subdomains, dd->components, &dd->modes));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SetUpAllFree(dd, NEUMANN, NULL));
+  PetscCall(DDFindModes(dd, dd->solvers[NEUMANN], &dd->modes));
+  if (dd->settings.handling == PC_DD_CONSTRAINTS_CONDENSE) PetscCall(DDCondenseConstraints(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,193 @@
+/* The life cycle that the four PC types share. Each has a fixed form for PCApply() and a formulation for KSPPROJECTED, made when first needed. */
+#include "pc/dd.h"
+
+/* Runs a stage of the set-up without capturing the matrices that it makes. After an error the next use starts afresh. */
+static PetscErrorCode RunStage(DD dd, PetscErrorCode (*stage)(DD))
+{
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  CaptureSuspend();
+  error = stage(dd);
+  CaptureResume();
+  if (error) DDInvalidate(dd);
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpIteration(DD dd)
+{
+  const Supports *supports = &dd->decomposition.supports;
+
+  PetscFunctionBegin;
+  PetscCall(dd->method->setup_iteration(dd));
+  dd->formulation->ordinary = supports->ordinary;
+  if (!dd->hints.ties || !supports->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(supports->compliance, &dd->unsupported));
+  PetscCall(VecSet(dd->unsupported, 1));
+  PetscCall(InterfaceZeroPrescribed(DDInterface(dd), dd->unsupported));
+  dd->formulation->unsupported = dd->unsupported;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The interface problem is that of the preconditioning matrix as it was at set-up. It solves the user's system only if that is the operator. */
+static PetscErrorCode IterationApplies(DD dd, PetscBool *applies)
+{
+  PetscFunctionBegin;
+  PetscCall(SnapshotIsCurrent(dd->snapshot, dd->pc->mat, applies));
+  *applies = (PetscBool)(*applies && dd->iteration_wanted);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(DD dd)
+{
+  PetscBool iterate;
+
+  PetscFunctionBegin;
+  PetscCheck(dd->method->condenses || dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "-pc_type %s cannot condense constraints; use -pc_dd_constraint_handling augment, or -pc_type bdd or feti", ((PetscObject)dd->pc)->type_name);
+  PetscCall(SnapshotTake(dd->pc->pmat, &dd->snapshot));
+  PetscCall(DDSetUp(dd));
+  PetscCall(IterationApplies(dd, &iterate));
+  PetscCall(iterate ? SetUpIteration(dd) : dd->method->setup_fixed(dd));
+  dd->fixed_ready = (PetscBool)!iterate;
+  PetscCall(DDFindFreeModes(dd));
+  dd->ready = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_DD(PC pc)
+{
+  return RunStage(pc->data, SetUp);
+}
+
+static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
+{
+  DD dd = pc->data;
+
+  PetscFunctionBegin;
+  if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed));
+  dd->fixed_ready = PETSC_TRUE;
+  PetscCall(dd->method->apply_fixed(dd, form, f, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_DD(PC pc, Vec f, Vec u)
+{
+  return Apply(pc, PLAIN, f, u);
+}
+
+/* The transpose is the adjoint between two conjugations. The load is read before the displacement is written, so they can share a vector. */
+static PetscErrorCode PCApplyTranspose_DD(PC pc, Vec f, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(f, u));
+  PetscCall(VecConjugate(u));
+  PetscCall(Apply(pc, ADJOINT, u, u));
+  PetscCall(VecConjugate(u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDDRequestFormulation_DD(PC pc, Mat constraints)
+{
+  DD  dd   = pc->data;
+  Mat ties = dd->method->ties ? constraints : NULL;
+
+  PetscFunctionBegin;
+  dd->iteration_wanted = (PetscBool)(ties == constraints);
+  if (ties == dd->hints.ties) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)ties));
+  PetscCall(MatDestroy(&dd->hints.ties));
+  dd->hints.ties = ties;
+  DDInvalidate(dd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDDGetFormulation_DD(PC pc, const Formulation **formulation)
+{
+  DD        dd = pc->data;
+  PetscBool applies;
+
+  PetscFunctionBegin;
+  PetscCall(IterationApplies(dd, &applies));
+  if (applies && !(dd->formulation && dd->formulation->ordinary)) PetscCall(RunStage(dd, SetUpIteration));
+  *formulation = applies ? dd->formulation : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_DD(PC pc)
+{
+  DD dd = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(DDReset(dd, PETSC_TRUE));
+  PetscCall(DecompositionReset(&dd->decomposition));
+  PetscCall(HintsReset(&dd->hints));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ComposeFunctions(PC pc, PetscBool present)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_REQUEST, present ? PCDDRequestFormulation_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_GET, present ? PCDDGetFormulation_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", present ? PCSetCoordinates_DD : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_DD(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCReset_DD(pc));
+  PetscCall(ComposeFunctions(pc, PETSC_FALSE));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* NULL for a PC of another type, whose settings are ignored as is usual in PETSc. */
+DD DDFromPC(PC pc)
+{
+  return pc->ops->apply == PCApply_DD ? pc->data : NULL;
+}
+
+/* The next use of the PC sets it up again. */
+void DDInvalidate(DD dd)
+{
+  dd->ready           = PETSC_FALSE;
+  dd->pc->setupcalled = PETSC_FALSE;
+}
+
+PetscErrorCode DDCreate(PC pc, const Method *method)
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&dd));
+  dd->pc                        = pc;
+  dd->method                    = method;
+  dd->hints.request.given_count = -1;
+  dd->settings                  = (Settings){.per_rank       = PETSC_DECIDE,
+                                             .size           = PETSC_DECIDE,
+                                             .capture        = PETSC_TRUE,
+                                             .scaling        = PC_DD_SCALING_STIFFNESS,
+                                             .threshold      = PETSC_DECIDE,
+                                             .balance        = PETSC_TRUE,
+                                             .preconditioner = PC_FETI_PRECONDITIONER_DIRICHLET,
+                                             .projector      = PC_FETI_PROJECTOR_DIRICHLET,
+                                             .splitting      = PC_FETI_SPLITTING_CONDENSED,
+                                             .stiffness      = PC_MIXEDDD_STIFFNESS_LUMPED,
+                                             .layers         = 2,
+                                             .coarse         = PC_MIXEDDD_COARSE_RIGID};
+  pc->data                      = dd;
+  pc->ops->setup                = PCSetUp_DD;
+  pc->ops->apply                = PCApply_DD;
+  pc->ops->applytranspose       = PCApplyTranspose_DD;
+  pc->ops->presolve             = PCPreSolve_DD;
+  pc->ops->postsolve            = PCPostSolve_DD;
+  pc->ops->reset                = PCReset_DD;
+  pc->ops->destroy              = PCDestroy_DD;
+  pc->ops->setfromoptions       = PCSetFromOptions_DD;
+  pc->ops->view                 = PCView_DD;
+  PetscCall(ComposeFunctions(pc, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

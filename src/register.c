@@ -1,0 +1,50 @@
+/* The plugin's entry point. */
+#include "pc/dd.h"
+#include "sys/events.h"
+
+static PetscBool registered = PETSC_FALSE;
+
+static PetscErrorCode Finalize(void)
+{
+  registered = PETSC_FALSE;
+  return PETSC_SUCCESS;
+}
+
+/*@C
+  SubstructInitializePackage - Registers the preconditioners and the solver of Substruct
+
+  Collective
+
+  Level: beginner
+
+  Note:
+  A program that links the library calls this after `PetscInitialize()`, and before it creates its matrix. `-dll_append` calls it by itself.
+  Further calls do nothing.
+
+.seealso: `PCBDD`, `PCFETI`, `PCHYBRIDDD`, `PCMIXEDDD`, `KSPPROJECTED`
+@*/
+PetscErrorCode SubstructInitializePackage(void)
+{
+  static const char *const types[] = {PCBDD, PCFETI, PCHYBRIDDD, PCMIXEDDD, NULL};
+
+  PetscFunctionBegin;
+  if (registered) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckHostBuild());
+  registered = PETSC_TRUE;
+  PetscCall(PCRegister(PCBDD, PCCreate_BDD));
+  PetscCall(PCRegister(PCFETI, PCCreate_FETI));
+  PetscCall(PCRegister(PCHYBRIDDD, PCCreate_HybridDD));
+  PetscCall(PCRegister(PCMIXEDDD, PCCreate_MixedDD));
+  PetscCall(KSPRegister(KSPPROJECTED, KSPCreate_Projected));
+  PetscCall(PhasesRegister());
+  PetscCall(CaptureInitialize(types));
+  PetscCall(PetscRegisterFinalize(Finalize));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc derives this name from that of the library's file. */
+SUBSTRUCT_EXTERN PetscErrorCode PetscDLLibraryRegister_substruct(void);
+PetscErrorCode                  PetscDLLibraryRegister_substruct(void)
+{
+  return SubstructInitializePackage();
+}
