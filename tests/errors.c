@@ -73,7 +73,7 @@ static PetscErrorCode CheckBadOperator(const char method[], BadOperator kind, co
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "-source %s", kind == OPERATOR_OF_OTHER_SUBDOMAINS ? "given" : "local"));
   if (kind == OPERATOR_WITHOUT_ENTRIES) PetscCall(MatCreateComposite(PETSC_COMM_WORLD, 1, &problem.assembled, &bad));
-  else PetscCall(MatDuplicate(problem.assembled, MAT_COPY_VALUES, &bad));
+  else PetscCall(MatTranspose(problem.assembled, MAT_INITIAL_MATRIX, &bad));
   if (kind == OPERATOR_OF_OTHER_SUBDOMAINS) PetscCall(MatShift(bad, MODEL_YOUNG));
   PetscCall(SolverCreate(&solver, &problem, TIGHT " %s", method));
   PetscCall(KSPSetOperators(solver.ksp, bad, bad));
@@ -139,8 +139,8 @@ int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
   for (PetscInt m = 0; m < METHOD_COUNT; m++) {
-    PetscCall(CheckBadMatrix("-source given", METHODS[m], NAN, "NaN row"));
-    PetscCall(CheckBadMatrix("-source matis", METHODS[m], NAN, "NaN row"));
+    PetscCall(CheckBadMatrix("-source given", METHODS[m], NAN, "NaN matrix"));
+    PetscCall(CheckBadMatrix("-source matis", METHODS[m], NAN, "NaN matrix"));
   }
   PetscCall(Passed("NaN in the matrix"));
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckBadLoad("-parts 3", METHODS[t], NAN, "NaN"));

@@ -48,8 +48,8 @@ static PetscErrorCode CheckHybridEnds(Problem *problem)
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < LENGTH(krylov); k++) {
     PetscCall(CheckSameIterates(problem, krylov[k], "-pc_type bdd", "-pc_type hybriddd -pc_hybriddd_treatment pp"));
-    PetscCall(CheckSameIterates(problem, krylov[k], "-pc_type feti -pc_feti_splitting none", "-pc_type hybriddd -pc_hybriddd_treatment dd"));
-    PetscCall(CheckSameIterates(problem, krylov[k], "-pc_type feti -pc_feti_splitting none -pc_feti_projector identity",
+    PetscCall(CheckSameIterates(problem, krylov[k], "-pc_type feti", "-pc_type hybriddd -pc_hybriddd_treatment dd"));
+    PetscCall(CheckSameIterates(problem, krylov[k], "-pc_type feti -pc_feti_projector identity",
                                 "-pc_type hybriddd -pc_hybriddd_treatment dd -pc_hybriddd_projector identity"));
   }
   PetscCall(Passed("all-primal is BDD and all-dual is FETI"));
@@ -88,7 +88,7 @@ static PetscErrorCode SetFields(Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the second component dual, through its rows or through a field of a DM. */
+/* Makes the second component dual, through its rows or through a field of a DM. Only the balancing would differ from that of letters. */
 static PetscErrorCode CheckSplit(Problem *problem, PetscBool by_field)
 {
   const PetscInt field = 1;
@@ -96,8 +96,8 @@ static PetscErrorCode CheckSplit(Problem *problem, PetscBool by_field)
   IS             rows;
 
   PetscFunctionBeginUser;
-  PetscCall(SolverCreate(&solver[0], problem, PLAIN "-pc_type hybriddd -pc_hybriddd_treatment pd"));
-  PetscCall(SolverCreate(&solver[1], problem, PLAIN "-pc_type hybriddd"));
+  PetscCall(SolverCreate(&solver[0], problem, PLAIN "-pc_type hybriddd -pc_hybriddd_balance 0 -pc_hybriddd_treatment pd"));
+  PetscCall(SolverCreate(&solver[1], problem, PLAIN "-pc_type hybriddd -pc_hybriddd_balance 0"));
   PetscCall(ISCreateStride(PETSC_COMM_WORLD, problem->owned / 2, problem->first + 1, 2, &rows));
   if (by_field) PetscCall(SetFields(&solver[1]));
   if (by_field) PetscCall(PCHybridDDSetDualFields(solver[1].pc, 1, &field));

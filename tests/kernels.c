@@ -112,7 +112,7 @@ static PetscErrorCode CheckNearlyFloating(void)
     PetscCall(ProblemDestroy(&problem));
   }
   PetscCall(CheckAllMethods("-shift 1e-9", ""));
-  PetscCall(CheckAllMethods("-shift 1e-4 -support none", ""));
+  PetscCall(CheckAllMethods("-shift 1e-4 -support none -load random", ""));
   PetscCall(CheckAllMethods("-shift 10", ""));
   PetscCall(Passed("nearly floating"));
   PetscFunctionReturn(PETSC_SUCCESS);

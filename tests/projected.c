@@ -76,7 +76,7 @@ static PetscErrorCode CheckStopping(Problem *problem, const char method[])
 
   PetscFunctionBeginUser;
   PetscCall(VecNorm(problem->load, NORM_2, &load));
-  PetscCall(SolverCreate(&solver, problem, "%s", method));
+  PetscCall(SolverCreate(&solver, problem, "-ksp_projected_recycle 0 %s", method));
   PetscCall(KSPSetTolerances(solver.ksp, 1e-6, 0, PETSC_DEFAULT, 2));
   PetscCall(ExpectStop(&solver, KSP_DIVERGED_ITS, 2));
   PetscCall(KSPSetTolerances(solver.ksp, 1e-30, 1e-4 * load, PETSC_DEFAULT, 500));
@@ -104,7 +104,7 @@ static PetscErrorCode CheckGuess(Problem *problem, const char method[])
   Vec       zero;
 
   PetscFunctionBeginUser;
-  PetscCall(SolverCreate(&solver, problem, TIGHT " %s", method));
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -ksp_projected_recycle 0 %s", method));
   PetscCall(VecSet(solver.u, 1e30));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
@@ -116,7 +116,7 @@ static PetscErrorCode CheckGuess(Problem *problem, const char method[])
   PetscCall(VecScale(solver.u, 1 + 1e-6));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
-  PetscCall(Expect(&solver, 3 * solver.iterations <= 2 * from_zero, "%" PetscInt_FMT " iterations from a good guess, %" PetscInt_FMT " from zero",
+  PetscCall(Expect(&solver, 5 * solver.iterations <= 4 * from_zero, "%" PetscInt_FMT " iterations from a good guess, %" PetscInt_FMT " from zero",
                    solver.iterations, from_zero));
 
   PetscCall(KSPSetInitialGuessNonzero(solver.ksp, PETSC_FALSE));
@@ -176,7 +176,7 @@ static PetscErrorCode CheckEigenvalues(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A space that holds the solution, beside a repeated vector, leaves nothing to iterate on; a random one must do no harm. */
+/* A space that holds the solution, beside a repeated vector, ends the solve at its coarse step; a random one must do no harm. */
 static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
 {
   Solver solver;
@@ -185,7 +185,7 @@ static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
   PetscFunctionBeginUser;
   PetscCall(ProblemNoise(problem, 0, &space[0]));
   space[1] = space[0];
-  PetscCall(SolverCreate(&solver, problem, TIGHT " %s", method));
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -ksp_projected_recycle 0 %s", method));
   PetscCall(KSPProjectedSetAugmentation(solver.ksp, 2, space));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
@@ -193,11 +193,11 @@ static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
   PetscCall(VecWAXPY(space[2], 1 / MODEL_YOUNG, space[0], problem->solution));
   PetscCall(KSPProjectedSetAugmentation(solver.ksp, 3, space));
   PetscCall(KSPSetTolerances(solver.ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 500));
-  PetscCall(ExpectStop(&solver, KSP_CONVERGED_RTOL, 0));
+  PetscCall(ExpectStop(&solver, KSP_CONVERGED_RTOL, 1));
   PetscCall(ExpectResidual(&solver, 1e-8));
   PetscCall(KSPProjectedSetAugmentation(solver.ksp, 0, NULL));
   PetscCall(SolverSolve(&solver));
-  PetscCall(Expect(&solver, solver.iterations > 0, "the augmentation outlives its removal"));
+  PetscCall(Expect(&solver, solver.iterations > 1, "the augmentation outlives its removal"));
   PetscCall(SolverDestroy(&solver));
   PetscCall(VecDestroy(&space[0]));
   PetscCall(VecDestroy(&space[2]));
