@@ -215,23 +215,15 @@ PetscErrorCode BasisJoin(Basis x, Basis y, Basis *result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Cuts each column into one per subdomain on which it is not zero. */
+/* Cuts each column into one per subdomain, and makes each subdomain's columns orthonormal. Those that add nothing are dropped. */
 PetscErrorCode BasisSeparate(Basis x, Basis *result)
 {
-  Basis made;
+  const PetscReal dependent = 1e-5; /* the square of which is still far above the rounding errors in a coarse matrix */
+  Basis           made;
 
   PetscFunctionBegin;
-  PetscCall(BasisCreateLike(x, &made));
-  for (PetscInt s = 0; s < x->count; s++) {
-    const Block *from = &x->blocks[s];
-    Block       *to   = &made->blocks[s];
-
-    PetscCall(BlockAllocate(to, from->width));
-    to->width = 0;
-    for (PetscInt j = 0; j < from->width; j++)
-      if (DenseColumnNormSquared(from->rows, from->width, from->value + j, NULL) > 0) DenseCopyColumns(from->rows, 1, from->value + j, from->width, to->value + to->width++, from->width);
-    DenseCopyColumns(to->rows, to->width, to->value, from->width, to->value, to->width);
-  }
+  PetscCall(Duplicate(x, &made));
+  for (Block *block = made->blocks; block < made->blocks + made->count; block++) PetscCall(DenseOrthonormalize(block->rows, &block->width, block->value, NULL, NULL, dependent));
   PetscCall(BasisNumberLocally(made));
   PetscCall(Replace(result, made, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

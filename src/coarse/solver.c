@@ -56,29 +56,6 @@ static PetscErrorCode Equilibrate(CoarseSolver solver, Vec reference, Vec sign)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrix plus a diagonal, with every diagonal entry stored. */
-static PetscErrorCode Shifted(CoarseSolver solver, PetscReal shift, Vec sign, Mat *shifted)
-{
-  const PetscScalar *signs;
-  PetscInt           first, end;
-  Rows               rows = {0};
-  Mat                diagonal;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(sign, &first, &end));
-  PetscCall(VecGetArrayRead(sign, &signs));
-  for (PetscInt i = first; i < end; i++) {
-    PetscCall(RowsAdd(&rows, i, shift * signs[i - first]));
-    PetscCall(RowsEnd(&rows));
-  }
-  PetscCall(VecRestoreArrayRead(sign, &signs));
-  PetscCall(RowsToMat(PetscObjectComm((PetscObject)sign), &rows, end - first, &diagonal));
-  PetscCall(MatDuplicate(solver->matrix, MAT_COPY_VALUES, shifted));
-  PetscCall(MatAXPY(*shifted, 1, diagonal, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDestroy(&diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Entries that are zero on one side of the diagonal only may be missing there. */
 static PetscErrorCode SymmetrizePattern(Sparse *matrix)
 {
@@ -189,7 +166,9 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, Pe
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCall(FactorIsChosenByOption(prefix, &chosen));
-  PetscCall(Shifted(solver, shift, sign, &shifted));
+  PetscCall(MatDuplicate(solver->matrix, MAT_COPY_VALUES, &shifted));
+  PetscCall(VecAXPBY(solver->load, shift, 0, sign));
+  PetscCall(MatAddDiagonal(shifted, solver->load));
   if (chosen || (ranks > 1 && solver->size > LARGEST_REDUNDANT && ParallelPackage(definite))) PetscCall(FactorInParallel(solver, shifted, definite, prefix, &done));
   else PetscCall(FactorOnEveryRank(solver, shifted, definite, prefix, &done));
   PetscCall(MatDestroy(&shifted));

@@ -120,7 +120,7 @@ static PetscErrorCode ClassifyRows(const Input *input, Supports *supports, Petsc
     const PetscBool prescribed = (PetscBool)(own / eliminated_penalty >= rest);
 
     if (PetscIsInfOrNanReal(own + rest))
-      FaultRecord(fault, PETSC_ERR_FP, "Row %" PetscInt_FMT " of the matrix (rank %d) has %s; check the elements that touch it", first + i, input->rank,
+      FaultRecord(fault, PETSC_ERR_FP, "The matrix's row %" PetscInt_FMT " (rank %d) has %s; check the elements that touch it", first + i, input->rank,
                   PetscIsNanReal(own + rest) ? "a NaN" : "an Inf");
     unknown[i]    = prescribed ? 0 : 1;
     compliance[i] = prescribed && own > 0 ? 1 / diagonal[i] : 0;

@@ -73,7 +73,7 @@ static PetscErrorCode ChooseFormulation(KSP ksp)
   projected->formulation_name = projected->formulation->name;
   projected->use_cg           = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method == KSP_PROJECTED_CG);
   PetscCall(PrepareWork(projected));
-  if (!ksp->work) PetscCall(KSPSetWorkVecs(ksp, WORK_VECTORS));
+  if (!ksp->work || ksp->nwork != WORK_VECTORS) PetscCall(KSPSetWorkVecs(ksp, WORK_VECTORS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -269,8 +269,8 @@ static PetscErrorCode Begin(KSP ksp)
   ksp->ttol = ksp->rnorm0 = 0;
   projected->restarts = projected->hessenberg_size = 0;
   projected->iterating                             = PETSC_FALSE;
-  /* Eigenvalue estimates need a whole Krylov space. */
-  projected->store.count = ksp->calc_sings ? 0 : PetscMin(projected->store.count, projected->recycle);
+  /* Eigenvalue estimates need a whole Krylov space, and the iteration's own norm a first residual to be relative to. */
+  projected->store.count = ksp->calc_sings || ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(projected->store.count, projected->recycle);
   PetscCall(PetscFree(projected->hessenberg));
   if (ksp->calc_sings) PetscCall(PetscCalloc1(projected->restart * projected->restart, &projected->hessenberg));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -76,6 +76,7 @@ struct _n_DD {
   Settings      settings;
   Hints         hints;
   PetscBool     iteration_wanted;
+  PetscBool     constrained; /* the solver projects on constraints that this method does not take in */
 
   /* Kept while the parts hold the same unknowns */
   Decomposition decomposition;
@@ -155,6 +156,7 @@ PetscErrorCode LoadDestroy(Load *);
 
 /* floating.c */
 PetscErrorCode DDFindFreeModes(DD);
+PetscErrorCode DDApplyOnSprings(DD, Form, Vec, Vec);
 PetscErrorCode DDRemoveFreeModes(DD, Form, Vec);
 
 /* ties.c */
@@ -177,6 +179,7 @@ struct _n_Problem {
   PetscBool       all_dual, tied;
   PCFETISplitting splitting;
   CoarseSpace     projector, augmentation;
+  PetscInt        constraints; /* how many of this rank's last columns of Z come from constraints */
   Vec             force, motion, spare; /* traces */
   Vec             x, r, assembled;
   Formulation     formulation;

@@ -196,3 +196,20 @@ PetscErrorCode DDRemoveFreeModes(DD dd, Form form, Vec x)
 {
   return Orthogonalize(dd->free_count, dd->free_modes[dd->subdomains.symmetric ? PLAIN : form], x);
 }
+
+/* The fixed form, as if springs held the free modes. Where the solver's constraints hold them, the preconditioner must not be singular. */
+PetscErrorCode DDApplyOnSprings(DD dd, Form form, Vec f, Vec u)
+{
+  const PetscBool symmetric = dd->subdomains.symmetric;
+  PetscScalar     resultants[MOST_FREE_MODES];
+  PetscReal       stiffness = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < dd->subdomains.count; s++) stiffness = PetscMax(stiffness, dd->subdomains.each[s].scale[0]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stiffness, 1, MPIU_REAL, MPIU_MAX, DDInterface(dd)->comm));
+  PetscCall(VecMDot(f, dd->free_count, dd->free_modes[symmetric ? PLAIN : OtherForm(form)], resultants));
+  for (PetscInt j = 0; j < dd->free_count; j++) resultants[j] /= stiffness;
+  PetscCall(dd->method->apply_fixed(dd, form, f, u));
+  PetscCall(VecMAXPY(u, dd->free_count, resultants, dd->free_modes[symmetric ? PLAIN : form]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

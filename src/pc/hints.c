@@ -176,8 +176,8 @@ PetscErrorCode DDUseHints(DD dd)
   }
   PetscCall(VecDestroy(&components));
   PetscCall(VecListSet(0, NULL, &count, &motions));
-  PetscCheck(dd->subdomains.motions || dd->settings.kernel != PC_DD_KERNEL_GEOMETRIC, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
-             "-pc_dd_kernel geometric needs MatSetNearNullSpace(), or PCSetCoordinates() on a solid; -pc_dd_kernel algebraic needs neither");
+  PetscCheck(dd->subdomains.motions || dd->hints.dimension || dd->settings.kernel != PC_DD_KERNEL_GEOMETRIC, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "-pc_dd_kernel geometric needs MatSetNearNullSpace(), or PCSetCoordinates(); -pc_dd_kernel algebraic needs neither");
   dd->geometric = (PetscBool)(dd->subdomains.motions && dd->settings.kernel != PC_DD_KERNEL_ALGEBRAIC);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -244,10 +244,16 @@ PetscErrorCode DDCondenseConstraints(DD dd)
 {
   const PetscInt    usual = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
   ConstraintSources sources;
+  const CoarseSpace *coarse;
 
   PetscFunctionBegin;
   PetscCall(CreateSources(dd, dd->settings.constraints || dd->hints.vector_count ? dd->settings.constraints : usual, &sources));
   PetscCall(CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation));
   PetscCall(DestroySources(&sources));
+  coarse = CondensationOperator(dd->condensation).coarse;
+  if (dd->ties.rows && coarse->solver && CoarseSolverIsSingular(coarse->solver)) {
+    PetscCall(PetscInfo(dd->pc, "Only the multi-point constraints hold the structure, which needs the projector: augmenting instead of condensing\n"));
+    PetscCall(CondensationDestroy(&dd->condensation));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

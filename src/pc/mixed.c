@@ -34,7 +34,7 @@ static PetscErrorCode SetUpRobin(DD dd)
   PetscFunctionBegin;
   if (dd->robin.interface) PetscFunctionReturn(PETSC_SUCCESS);
   if (dd->settings.stiffness == PC_MIXEDDD_STIFFNESS_STRIP)
-    PetscCall(LocalSolverSetUp(&dd->subdomains, (LocalProblem){.prefix = dd->prefixes[DIRICHLET], .layers = PetscMax(dd->settings.layers, 1)}, &strip));
+    PetscCall(LocalSolverSetUp(&dd->subdomains, (LocalProblem){.prefix = dd->prefixes[DIRICHLET], .layers = dd->settings.layers}, &strip));
   stiffness = LocalSolverOperator(strip ? strip : dd->solvers[DIRICHLET]);
   PetscCall(DDSetUpRobin(dd, dd->settings.stiffness == PC_MIXEDDD_STIFFNESS_LUMPED ? NULL : &stiffness));
   PetscCall(LocalSolverDestroy(&strip));

@@ -49,7 +49,7 @@ PetscErrorCode DDSetOption(PC pc, const Option *option, PetscInt value)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   if (option->values) PetscCheck(value >= 0 && value < CountValues(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter, value);
-  else PetscCheck(value > 0 || value == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT, option->name, value);
+  else PetscCheck(value > 0 || (value == PETSC_DECIDE && HasOption(shared, option)), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT, option->name, value);
   dd = DDFromPC(pc);
   if (!dd || !(HasOption(shared, option) || HasOption(dd->method->options, option)) || *Field(dd, option) == value) PetscFunctionReturn(PETSC_SUCCESS);
   *Field(dd, option) = value;

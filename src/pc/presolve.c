@@ -37,7 +37,7 @@ static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f, Fault *fault)
   PetscFunctionBegin;
   PetscCall(MatGetNullSpace(dd->pc->mat, &right));
   PetscCall(MatGetTransposeNullSpace(dd->pc->mat, &left));
-  if (!dd->free_count || dd->pc->mat != dd->pc->pmat || left || (right && ksp->transpose_solve)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!dd->free_count || dd->constrained || dd->pc->mat != dd->pc->pmat || left || (right && ksp->transpose_solve)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(f, &balanced));
   PetscCall(VecCopy(f, balanced));
   PetscCall(DDRemoveFreeModes(dd, ksp->transpose_solve ? PLAIN : ADJOINT, balanced));

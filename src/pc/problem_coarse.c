@@ -55,8 +55,7 @@ static PetscErrorCode AddSprings(Problem problem, const Modes modes[], Mat matri
     for (PetscInt j = 0; j < modes[s].count; j++) spring[k++] = modes[s].energy[j];
   PetscCall(VecRestoreArrayWrite(problem->projector.springs, &spring));
   PetscCall(VecNorm(problem->projector.springs, NORM_INFINITY, &largest));
-  PetscCall(MatSetOption(matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  PetscCall(largest > 0 ? MatDiagonalSet(matrix, problem->projector.springs, ADD_VALUES) : VecDestroy(&problem->projector.springs));
+  PetscCall(largest > 0 ? MatAddDiagonal(matrix, problem->projector.springs) : VecDestroy(&problem->projector.springs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,19 +162,41 @@ static PetscErrorCode GetResponseScale(Problem problem, Vec scale)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The vectors of neighbouring constraints can be nearly dependent, and would then amplify rounding errors. A weak spring on each stops
+   that, and leaves the balancing of the modes exact. */
+static PetscErrorCode SoftenConstraints(Problem problem, PetscInt end, Vec reference, Mat matrix)
+{
+  const PetscReal weak = 1e-8;
+  PetscScalar    *spring;
+  PetscInt        owned;
+  Vec             springs;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(reference, &springs));
+  PetscCall(VecCopy(reference, springs));
+  PetscCall(VecGetLocalSize(springs, &owned));
+  PetscCall(VecGetArray(springs, &spring));
+  for (PetscInt j = 0; j < owned; j++) spring[j] *= j < end && j >= end - problem->constraints ? weak : 0;
+  PetscCall(VecRestoreArray(springs, &spring));
+  PetscCall(MatAddDiagonal(matrix, springs));
+  PetscCall(VecDestroy(&springs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* C = Jt Z, from the right and left bases Z, which are released. They may be NULL. */
 PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
 {
   CoarseSpace    *space    = &problem->augmentation;
   const PetscBool bordered = (PetscBool)(problem->projector.solver != NULL), symmetric = problem->formulation.symmetric;
   Basis           spread[2] = {NULL}, image[2] = {NULL};
-  PetscInt        size = 0;
+  const PetscInt  owned     = z[PLAIN] ? z[PLAIN]->owned : 0;
+  PetscInt        size;
   Mat             matrix;
   Vec             reference;
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
-  if (z[PLAIN]) PetscCall(SumOverRanks(z[PLAIN]->comm, z[PLAIN]->owned, &size));
+  PetscCall(SumOverRanks(DDInterface(problem->dd)->comm, owned, &size));
   for (Form form = PLAIN; size && form <= ADJOINT; form++) {
     const PetscBool mirrored = (PetscBool)(form == ADJOINT && problem->dd->subdomains.symmetric);
 
@@ -191,6 +212,7 @@ PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
     PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
     PetscCall(GetResponseScale(problem, problem->spare));
     PetscCall(BasisColumnEnergies(spread[PLAIN], problem->spare, &reference));
+    if (problem->dd->settings.constraints || problem->dd->hints.vector_count) PetscCall(SoftenConstraints(problem, owned, reference, matrix));
     if (bordered) PetscCall(Border(problem, spread, matrix, reference));
   }
   for (Form form = PLAIN; form <= ADJOINT; form++) {
@@ -207,10 +229,12 @@ PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Append(Basis *added, Basis *z)
+/* Appends the same columns on both sides, and releases them. */
+static PetscErrorCode Append(Problem problem, Basis *added, Basis z[2])
 {
   PetscFunctionBegin;
-  PetscCall(BasisJoin(*z, *added, z));
+  problem->constraints += (*added)->owned;
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisJoin(z[form], *added, &z[form]));
   PetscCall(BasisDestroy(added));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -223,7 +247,8 @@ PetscErrorCode ProblemAddModes(Problem problem, const Modes modes[], Basis z[2])
     Basis added;
 
     PetscCall(BasisFromModes(DDInterface(problem->dd), modes, form, PETSC_FALSE, &added));
-    PetscCall(Append(&added, &z[form]));
+    PetscCall(BasisJoin(z[form], added, &z[form]));
+    PetscCall(BasisDestroy(&added));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -249,21 +274,21 @@ PetscErrorCode ProblemAddConstraints(Problem problem, const Modes modes[], Basis
   PetscFunctionBegin;
   if (dd->condensation || (!dd->settings.constraints && !dd->hints.vector_count)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDCreateConstraints(dd, dd->settings.constraints, &constraints));
-  PetscCall(DDCreateFirstCopyMask(dd, &first));
-  for (Form form = PLAIN; form <= ADJOINT; form++) {
-    PetscCall(VecSet(problem->spare, 1));
-    if (problem->dual) PetscCall(VecAXPY(problem->spare, -1, problem->dual));
-    PetscCall(SeparateOn(problem->spare, constraints, &added));
-    if (modes) PetscCall(BasisApply(EquilibrationOperator(&equilibration), form, added, &added));
-    PetscCall(BasisApply(problem->preconditioner.local, form, added, &added));
-    PetscCall(Append(&added, &z[form]));
-    if (!problem->dual) continue;
+  PetscCall(VecSet(problem->spare, 1));
+  if (problem->dual) PetscCall(VecAXPY(problem->spare, -1, problem->dual));
+  PetscCall(SeparateOn(problem->spare, constraints, &added));
+  if (modes) PetscCall(BasisApply(EquilibrationOperator(&equilibration), PLAIN, added, &added));
+  PetscCall(BasisApply(problem->preconditioner.local, PLAIN, added, &added));
+  PetscCall(BasisSeparate(added, &added));
+  PetscCall(Append(problem, &added, z));
+  if (problem->dual) {
+    PetscCall(DDCreateFirstCopyMask(dd, &first));
     PetscCall(VecPointwiseMult(problem->spare, first, problem->dual));
     PetscCall(VecAYPX(problem->spare, -1, problem->dual));
     PetscCall(SeparateOn(problem->spare, constraints, &added));
-    PetscCall(Append(&added, &z[form]));
+    PetscCall(Append(problem, &added, z));
+    PetscCall(VecDestroy(&first));
   }
-  PetscCall(VecDestroy(&first));
   PetscCall(BasisDestroy(&constraints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

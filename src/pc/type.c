@@ -68,7 +68,8 @@ static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
   PetscFunctionBegin;
   if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed));
   dd->fixed_ready = PETSC_TRUE;
-  PetscCall(dd->method->apply_fixed(dd, form, f, u));
+  if (dd->constrained && dd->free_count) PetscCall(DDApplyOnSprings(dd, form, f, u));
+  else PetscCall(dd->method->apply_fixed(dd, form, f, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,6 +96,7 @@ static PetscErrorCode PCDDRequestFormulation_DD(PC pc, Mat constraints)
 
   PetscFunctionBegin;
   dd->iteration_wanted = (PetscBool)(ties == constraints);
+  dd->constrained      = (PetscBool)(ties != constraints);
   if (ties == dd->hints.ties) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)ties));
   PetscCall(MatDestroy(&dd->hints.ties));

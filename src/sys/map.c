@@ -118,6 +118,28 @@ PetscErrorCode MatAddProduct(Mat sum, PetscScalar factor, Mat a, Mat b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Afterwards the matrix stores every diagonal entry. */
+PetscErrorCode MatAddDiagonal(Mat sum, Vec entries)
+{
+  const PetscScalar *entry;
+  PetscInt           first, end;
+  Rows               rows = {0};
+  Mat                diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(entries, &first, &end));
+  PetscCall(VecGetArrayRead(entries, &entry));
+  for (PetscInt i = first; i < end; i++) {
+    PetscCall(RowsAdd(&rows, i, entry[i - first]));
+    PetscCall(RowsEnd(&rows));
+  }
+  PetscCall(VecRestoreArrayRead(entries, &entry));
+  PetscCall(RowsToMat(PetscObjectComm((PetscObject)sum), &rows, end - first, &diagonal));
+  PetscCall(MatAXPY(sum, 1, diagonal, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A zero vector of which this rank owns `size` entries. */
 PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x)
 {

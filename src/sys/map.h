@@ -26,6 +26,7 @@ PetscErrorCode MapShare(Map, Map *);
 PetscErrorCode MapDestroy(Map *);
 PetscErrorCode MatTimes(Mat, Mat, Mat *);
 PetscErrorCode MatAddProduct(Mat, PetscScalar, Mat, Mat);
+PetscErrorCode MatAddDiagonal(Mat, Vec);
 PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
 PetscErrorCode VecListSet(PetscInt, const Vec[], PetscInt *, Vec *[]);
 
