@@ -70,6 +70,8 @@ static PetscErrorCode ChooseFormulation(KSP ksp)
     PetscCall(AssembledSetUp(&projected->assembled, ksp, &projected->constraints, projected->augmentation_count, projected->augmentation));
     projected->formulation = &projected->assembled.formulation;
   }
+  PetscCheck(projected->method != KSP_PROJECTED_CG || projected->formulation->symmetric || projected->formulation == &projected->assembled.formulation, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_INCOMP, "CG cannot solve %s here, which is not symmetric; use -ksp_projected_method gmres", projected->formulation->name);
   projected->formulation_name = projected->formulation->name;
   projected->use_cg           = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method == KSP_PROJECTED_CG);
   PetscCall(PrepareWork(projected));
@@ -276,7 +278,7 @@ static PetscErrorCode Begin(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KSPSolve_Projected(KSP ksp)
+static PetscErrorCode Solve(KSP ksp)
 {
   Projected *projected = ksp->data;
   Answer     best, trial;
@@ -300,6 +302,17 @@ PetscErrorCode KSPSolve_Projected(KSP ksp)
   projected->reached = load > 0 ? best.norm / load : best.norm;
   if (ksp->reason < 0 || projected->restarts) projected->store.count = 0;
   PetscCall(PetscInfo(ksp, "Ended at a true residual of %g times the load\n", (double)projected->reached));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSolve_Projected(KSP ksp)
+{
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  error = Solve(ksp);
+  if (error) PetscCall(PCPostSolve(ksp->pc, ksp)); /* KSPSolve() will not, and would refuse a later system */
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,7 +57,6 @@ PetscErrorCode RowsToMat(MPI_Comm comm, Rows *rows, PetscInt columns, Mat *mat)
   PetscCall(MatCreate(comm, mat));
   PetscCall(MatSetSizes(*mat, rows->rows, columns, PETSC_DETERMINE, PETSC_DETERMINE));
   PetscCall(MatSetType(*mat, MATAIJ));
-  PetscCall(MatSetOption(*mat, MAT_USE_INODES, PETSC_FALSE));
   PetscCall(MatSeqAIJSetPreallocationCSR(*mat, start, rows->column, rows->value));
   PetscCall(MatMPIAIJSetPreallocationCSR(*mat, start, rows->column, rows->value));
   PetscCall(PetscFree(rows->start));
