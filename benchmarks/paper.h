@@ -8,7 +8,7 @@ enum { MAX_COLUMNS = 7, MAX_ROWS = 11 };
 typedef struct {
   const char *name;
   const char *problem; /* options of tests/support */
-  int         parts;   /* that METIS cuts from the elements, or 0 for the problem's own subdomains */
+  int         parts;   /* that the plugin cuts from the captured elements, or 0 for the problem's own subdomains */
 } Column;
 
 typedef struct {
@@ -87,7 +87,7 @@ static const Table TABLES[] = {
     {"dual Dirichlet P(I) condensed splitting", SPLIT(identity, condensed),    {73, 73}, 0}}},
 
   {"cubhom", "Homogeneous cube", "-dim 3 -cells 6 -axis 1 -load pressure", MULTIPLICITY OWN_RESIDUAL,
-   {{"N=27", "-parts 3", 0}, {"N=64", "-parts 4", 0}, {"METIS N=27", "-parts 3", 27}, {"METIS N=64", "-parts 4", 64}},
+   {{"N=27", "-parts 3", 0}, {"N=64", "-parts 4", 0}, {"METIS N=27", "-parts 3 -partition metis", 0}, {"METIS N=64", "-parts 4 -partition metis", 0}},
    {{"primal BDD",          BDD,                   {11, 14, 42, 67}, 0},
     {"dual Dirichlet P(I)", FETI(identity),        {12, 16, 44, 69}, 0},
     {"dual Dirichlet P(D)", FETI(dirichlet),       {12, 16, 43, 70}, 0},

@@ -10,9 +10,9 @@ int main(int argc, char **argv)
   PetscInt          count;
 
   PetscCall(TestBegin(&argc, &argv, help));
-  PetscCall(ProblemCreate(&problem, "-dim 3 -parts 3 -cells 6 -axis 1 -load pressure -source matis"));
+  PetscCall(ProblemCreate(&problem, "-dim 3 -parts 3 -cells 6 -axis 1 -load pressure -partition metis"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) {
-    PetscCall(CountIterations(&problem, &count, "%s -pc_dd_subdomains_per_rank 27 -pc_dd_scaling multiplicity -pc_dd_adaptive_threshold 0", methods[m]));
+    PetscCall(CountIterations(&problem, &count, "%s -pc_dd_scaling multiplicity -pc_dd_adaptive_threshold 0", methods[m]));
     PetscCall(Expect(NULL, count <= published[m], "%" PetscInt_FMT " iterations with %s", count, methods[m]));
   }
   PetscCall(ProblemDestroy(&problem));

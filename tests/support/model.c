@@ -1,5 +1,6 @@
 /* Materials, supports, loads and partitions on a model's mesh. */
 #include "model.h"
+#include <metis.h>
 
 static const PetscReal SAME_PLACE = 1e-9; /* far below any element's size */
 
@@ -19,7 +20,7 @@ PetscErrorCode ModelSettingsFromOptions(const char prefix[], ModelSettings *sett
 {
   const char *const shapes[] = {"box", "plate", "bracket", "cruciform", "stiffened"}, *const physics[] = {"elasticity", "diffusion", "convection"};
   const char *const materials[] = {"uniform", "checkerboard", "columns", "random"}, *const supports[] = {"clamped", "rollers", "sliding", "none"};
-  const char *const loads[] = {"corner", "pressure", "random", "balanced"}, *const partitions[] = {"boxes", "hinged", "disconnected", "irregular"};
+  const char *const loads[] = {"corner", "pressure", "random", "balanced"}, *const partitions[] = {"boxes", "hinged", "disconnected", "irregular", "metis"};
   PetscInt shape = SHAPE_BOX, equation = PHYSICS_ELASTICITY, material = MATERIAL_UNIFORM, support = SUPPORT_CLAMPED, load, partition;
 
   PetscFunctionBeginUser;
@@ -33,7 +34,7 @@ PetscErrorCode ModelSettingsFromOptions(const char prefix[], ModelSettings *sett
   load      = support >= SUPPORT_SLIDING ? LOAD_BALANCED : shape <= SHAPE_PLATE ? LOAD_CORNER : LOAD_RANDOM;
   partition = shape == SHAPE_BRACKET || shape == SHAPE_CRUCIFORM ? PARTITION_IRREGULAR : PARTITION_BOXES;
   PetscCall(PetscOptionsEList("-load", "The load; balanced is the matrix times a random vector", NULL, loads, 4, loads[load], &load, NULL));
-  PetscCall(PetscOptionsEList("-partition", "The shape of the subdomains", NULL, partitions, 4, partitions[partition], &partition, NULL));
+  PetscCall(PetscOptionsEList("-partition", "The shape of the subdomains", NULL, partitions, 5, partitions[partition], &partition, NULL));
   if (shape > SHAPE_PLATE) settings->dim = 3;
   if (shape == SHAPE_BOX) PetscCall(PetscOptionsRangeInt("-dim", "The dimension of a box", NULL, settings->dim, &settings->dim, NULL, 2, 3));
   if (shape == SHAPE_BOX) PetscCall(PetscOptionsRangeInt("-order", "The degree of a box's elements", NULL, settings->order, &settings->order, NULL, 1, 2));
@@ -130,6 +131,30 @@ static PetscInt PartOf(const Model *model, const ModelElement *element)
   return box[0] + n * (box[1] + n * box[2]);
 }
 
+/* The plugin cuts a grid into bricks by itself, so a grid with METIS's jagged subdomains has to be cut here. */
+static PetscErrorCode CutWithMetis(Model *model)
+{
+  const ModelSettings *settings = &model->settings;
+  idx_t                elements = (idx_t)model->element_count, nodes = (idx_t)model->node_count, parts = (idx_t)PetscPowInt(settings->parts, settings->dim);
+  idx_t                face = (idx_t)settings->dim, cut, options[METIS_NOPTIONS], *start, *node, *element_part, *node_part;
+
+  PetscFunctionBeginUser;
+  PetscCheck(settings->shape == SHAPE_BOX && settings->order == 1 && parts > 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "-partition metis needs a box of order 1 in several parts");
+  PetscCall(PetscCalloc4(elements + 1, &start, MAX_ELEMENT_NODES * elements, &node, elements, &element_part, nodes, &node_part));
+  for (idx_t e = 0; e < elements; e++) {
+    start[e + 1] = start[e];
+    for (PetscInt a = 0; a < model->element[e].size; a++) node[start[e + 1]++] = (idx_t)model->element[e].node[a];
+  }
+  METIS_SetDefaultOptions(options);
+  options[METIS_OPTION_CONTIG] = 1;
+  PetscCheck(METIS_PartMeshDual(&elements, &nodes, start, node, NULL, NULL, &face, &parts, NULL, options, &cut, element_part, node_part) == METIS_OK,
+             PETSC_COMM_SELF, PETSC_ERR_LIB, "METIS failed");
+  for (idx_t e = 0; e < elements; e++) model->element[e].part = element_part[e];
+  PetscCall(PetscFree4(start, node, element_part, node_part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Numbers the subdomains that have elements from zero. */
 static PetscErrorCode AssignParts(Model *model)
 {
@@ -137,7 +162,9 @@ static PetscErrorCode AssignParts(Model *model)
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(model->element_count, &used));
-  for (PetscInt e = 0; e < model->element_count; e++) used[e] = model->element[e].part = PartOf(model, &model->element[e]);
+  for (PetscInt e = 0; e < model->element_count; e++) model->element[e].part = PartOf(model, &model->element[e]);
+  if (model->settings.partition == PARTITION_METIS) PetscCall(CutWithMetis(model));
+  for (PetscInt e = 0; e < model->element_count; e++) used[e] = model->element[e].part;
   model->part_count = model->element_count;
   PetscCall(PetscSortRemoveDupsInt(&model->part_count, used));
   for (PetscInt e = 0; e < model->element_count; e++) PetscCall(PetscFindInt(model->element[e].part, model->part_count, used, &model->element[e].part));
