@@ -4,7 +4,7 @@
 #ifndef SUBSTRUCT_H
 #define SUBSTRUCT_H
 
-#include <petscksp.h>
+#include <petscsnes.h>
 
 #define SUBSTRUCT_VERSION_MAJOR 0
 #define SUBSTRUCT_VERSION_MINOR 1
@@ -21,6 +21,8 @@
 #define PCHYBRIDDD   "hybriddd"
 #define PCMIXEDDD    "mixeddd"
 #define KSPPROJECTED "projected"
+
+#define SNESRELOCALIZE "relocalize"
 
 SUBSTRUCT_EXTERN PetscErrorCode SubstructInitializePackage(void);
 
@@ -97,5 +99,20 @@ SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRecycle(KSP, PetscInt);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetConstraints(KSP, Mat, Vec);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetMultipliers(KSP, Vec *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetAugmentation(KSP, PetscInt, const Vec[]);
+
+/* SNESRELOCALIZE */
+
+typedef PetscErrorCode SNESRelocalizeElementFn(PetscInt element, const PetscScalar values[], PetscScalar result[], void *context);
+
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetElements(SNES, PetscInt, const PetscInt[], const PetscInt[], SNESRelocalizeElementFn *,
+                                                          SNESRelocalizeElementFn *, void *);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeComputeFunction(SNES, Vec, Vec, void *);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeComputeJacobian(SNES, Vec, Mat, Mat, void *);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetSubdomainsPerRank(SNES, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetSubdomainSize(SNES, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetOverlap(SNES, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetLocalTolerances(SNES, PetscReal, PetscInt, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetGlobalStep(SNES, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetLocalWork(SNES, PetscInt *, PetscInt *, PetscInt *);
 
 #endif

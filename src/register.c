@@ -1,5 +1,6 @@
 /* The plugin's entry point. */
 #include "pc/dd.h"
+#include "snes/relocalize.h"
 #include "sys/events.h"
 
 static PetscBool registered = PETSC_FALSE;
@@ -11,7 +12,7 @@ static PetscErrorCode Finalize(void)
 }
 
 /*@C
-  SubstructInitializePackage - Registers the preconditioners and the solver of Substruct
+  SubstructInitializePackage - Registers the preconditioners and the solvers of Substruct
 
   Collective
 
@@ -21,7 +22,7 @@ static PetscErrorCode Finalize(void)
   A program that links the library calls this after `PetscInitialize()`, and before it creates its matrix. `-dll_append` calls it by itself.
   Further calls do nothing.
 
-.seealso: `PCBDD`, `PCFETI`, `PCHYBRIDDD`, `PCMIXEDDD`, `KSPPROJECTED`
+.seealso: `PCBDD`, `PCFETI`, `PCHYBRIDDD`, `PCMIXEDDD`, `KSPPROJECTED`, `SNESRELOCALIZE`
 @*/
 PetscErrorCode SubstructInitializePackage(void)
 {
@@ -36,6 +37,7 @@ PetscErrorCode SubstructInitializePackage(void)
   PetscCall(PCRegister(PCHYBRIDDD, PCCreate_HybridDD));
   PetscCall(PCRegister(PCMIXEDDD, PCCreate_MixedDD));
   PetscCall(KSPRegister(KSPPROJECTED, KSPCreate_Projected));
+  PetscCall(SNESRegister(SNESRELOCALIZE, SNESCreate_Relocalize));
   PetscCall(PhasesRegister());
   PetscCall(CaptureInitialize(types));
   PetscCall(PetscRegisterFinalize(Finalize));

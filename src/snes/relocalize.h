@@ -1,0 +1,75 @@
+/* Nonlinear relocalisation: the application's elements, the patches cut from them, and the solver's state. */
+#ifndef SUBSTRUCT_RELOCALIZE_H
+#define SUBSTRUCT_RELOCALIZE_H
+
+#include <petscsf.h>
+#include <substruct.h>
+#include "sys/sys.h"
+
+/* The solver's work vectors. */
+enum { WORK_TRIAL, WORK_TRIAL_RESIDUAL, WORK_COUNT };
+
+typedef enum { ELEMENT_RESIDUAL, ELEMENT_TANGENT } ElementQuantity;
+
+/* This rank's elements. Its unknowns are the rows that they list, ascending. */
+typedef struct {
+  PetscObjectId            id;
+  PetscInt                 count, size;
+  PetscInt                *start, *row, *unknown;     /* of each element; both lists are negative where it has no unknown */
+  PetscInt                *global;                    /* the row of each unknown */
+  PetscInt                *incident_start, *incident; /* the elements at each unknown */
+  SNESRelocalizeElementFn *callback[2];               /* by ElementQuantity */
+  void                    *context;
+  PetscScalar             *input, *output; /* of a callback */
+  PetscScalar             *state, *force;  /* at each unknown */
+  Fault                    fault;          /* of a callback, until ElementsRaise() */
+  PetscLayout              layout;         /* of the solution; this and the rest exist once ElementsGather() has seen one */
+  PetscSF                  to_rows;
+  PetscInt                *ranks; /* how many have an element at each unknown */
+} Elements;
+
+/* elements.c */
+PetscErrorCode ElementsGet(SNES, Elements **, PetscBool *);
+PetscErrorCode ElementsGather(Elements *, Vec, PetscScalar[]);
+PetscErrorCode ElementsAddToRows(const Elements *, const PetscScalar[], Vec);
+void           ElementsEvaluate(Elements *, ElementQuantity, PetscInt);
+PetscErrorCode ElementsRaise(Elements *);
+
+/* A subdomain with its overlap. An unknown is free if all its elements are in the patch; the others are held. */
+typedef struct {
+  PetscInt  element_count, *element;
+  PetscInt  size, free_count, *unknown; /* the free ones first */
+  PetscBool active;                     /* it has iterated in this solve */
+} Patch;
+
+typedef struct {
+  PetscInt      per_rank, size, overlap; /* the first two are PETSC_DECIDE unless one was chosen */
+  PetscReal     local_rtol;
+  PetscInt      local_max_it, sweeps;
+  PetscBool     global, global_chosen;
+  Elements     *elements;
+  PetscObjectId cut_from; /* the elements that the patches belong to, or 0 */
+  PetscInt      count, total;
+  Patch        *patches;
+  PetscInt     *place;                               /* of each unknown in the patch at hand */
+  PetscInt      local_iterations, active, fallbacks; /* in the last solve, over all ranks */
+} Relocalize;
+
+/* Armijo's test with its customary constant, for a Newton step that was scaled by `length`. A NaN fails it. */
+static inline PetscBool IsSufficientDecrease(PetscReal before, PetscReal after, PetscReal length)
+{
+  return (PetscBool)(after <= (1 - 1e-4 * length) * before);
+}
+
+/* patches.c */
+PetscErrorCode PatchesSetUp(MPI_Comm, Relocalize *);
+PetscErrorCode PatchesDestroy(Relocalize *);
+
+/* local.c */
+PetscErrorCode PatchSolve(const Relocalize *, const Patch *, const char[], PetscReal, PetscInt *);
+
+/* solve.c and type.c */
+PetscErrorCode SNESSolve_Relocalize(SNES);
+PetscErrorCode SNESCreate_Relocalize(SNES);
+
+#endif

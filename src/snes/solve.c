@@ -1,0 +1,188 @@
+/* The outer iteration: a global Newton step, then sweeps of local solves over the patches that it has left out of balance. */
+#include <petsc/private/snesimpl.h>
+#include "snes/relocalize.h"
+
+/* Each trial costs a round of local solves, so after lengths 1, 1/2 and 1/4 the ordinary line search takes over. */
+enum { TRIALS = 3 };
+
+static PetscErrorCode ComputeResidual(SNES snes, Vec x, Vec f, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(SNESComputeFunction(snes, x, f));
+  PetscCall(VecNorm(f, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each patch sees what the earlier ones on its rank have done. */
+static PetscErrorCode Sweep(SNES snes, PetscReal tolerance, PetscInt *total)
+{
+  Relocalize *relocalize = (Relocalize *)snes->data;
+  const char *outer      = ((PetscObject)snes)->prefix;
+  char        prefix[256];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%ssnes_relocalize_local_", outer ? outer : ""));
+  *total = 0;
+  for (PetscInt sweep = 0, before = -1; sweep<relocalize->sweeps && * total> before; sweep++) {
+    before = *total;
+    for (PetscInt s = 0, iterations; s < relocalize->count; s++) {
+      PetscCall(PatchSolve(relocalize, &relocalize->patches[s], prefix, tolerance, &iterations));
+      if (iterations) relocalize->patches[s].active = PETSC_TRUE;
+      *total += iterations;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Improves x, whose residual is f, and updates both. A residual below `noise` says nothing about where the problem is nonlinear. */
+static PetscErrorCode SolveLocally(SNES snes, PetscReal noise, Vec x, Vec f, PetscReal *norm)
+{
+  Relocalize  *relocalize = (Relocalize *)snes->data;
+  Elements    *elements   = relocalize->elements;
+  PetscScalar *change;
+  PetscInt     iterations;
+
+  PetscFunctionBegin;
+  if (PetscIsInfOrNanReal(*norm) || *norm <= snes->ttol) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal share = PetscMax(relocalize->local_rtol * *norm, snes->ttol / 2) / PetscSqrtReal((PetscReal)PetscMax(relocalize->total, 1));
+  PetscCall(ElementsGather(elements, x, elements->state));
+  PetscCall(ElementsGather(elements, f, elements->force));
+  PetscCall(PetscMalloc1(elements->size, &change));
+  PetscCall(PetscArraycpy(change, elements->state, elements->size));
+  const PetscErrorCode code = Sweep(snes, PetscMax(share, noise), &iterations);
+  if (code) FaultRecord(&elements->fault, code, "A local solve failed on rank %d; check the options that begin with -snes_relocalize_local_", PetscGlobalRank);
+  for (PetscInt i = 0; i < elements->size; i++) change[i] = elements->state[i] - change[i];
+  PetscCall(ElementsAddToRows(elements, change, x));
+  PetscCall(PetscFree(change));
+  PetscCall(ElementsRaise(elements));
+  PetscCall(SumOverRanks(PetscObjectComm((PetscObject)snes), iterations, &iterations));
+  relocalize->local_iterations += iterations;
+  if (iterations) PetscCall(ComputeResidual(snes, x, f, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves J step = f. The noise is the residual that this solve leaves. */
+static PetscErrorCode FindGlobalStep(SNES snes, PetscReal *noise)
+{
+  Vec defect = snes->work[WORK_TRIAL];
+
+  PetscFunctionBegin;
+  PetscCall(SNESComputeJacobian(snes, snes->vec_sol, snes->jacobian, snes->jacobian_pre));
+  PetscCall(KSPSetOperators(snes->ksp, snes->jacobian, snes->jacobian_pre));
+  PetscCall(KSPSolve(snes->ksp, snes->vec_func, snes->vec_sol_update));
+  SNESCheckKSPSolve(snes);
+  PetscCall(MatResidual(snes->jacobian, snes->vec_func, snes->vec_sol_update, defect));
+  PetscCall(VecNorm(defect, NORM_2, noise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SearchLine(SNES snes, PetscReal *norm)
+{
+  SNESLineSearch       search;
+  SNESLineSearchReason outcome;
+
+  PetscFunctionBegin;
+  ((Relocalize *)snes->data)->fallbacks++;
+  PetscCall(SNESGetLineSearch(snes, &search));
+  PetscCall(SNESLineSearchApply(search, snes->vec_sol, snes->vec_func, norm, snes->vec_sol_update));
+  PetscCall(SNESLineSearchGetReason(search, &outcome));
+  PetscCall(SNESLineSearchGetNorms(search, NULL, norm, NULL));
+  if (outcome != SNES_LINESEARCH_SUCCEEDED && !snes->reason && ++snes->numFailures >= snes->maxFailures) snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A step is judged after the local solves: where a material yields, a good step raises the residual until they have run. */
+static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
+{
+  Vec       trial = snes->work[WORK_TRIAL], residual = snes->work[WORK_TRIAL_RESIDUAL];
+  PetscReal noise = 0, length = 1, reached;
+
+  PetscFunctionBegin;
+  PetscCall(FindGlobalStep(snes, &noise));
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < TRIALS; k++) {
+    PetscCall(VecWAXPY(trial, -length, snes->vec_sol_update, snes->vec_sol));
+    PetscCall(ComputeResidual(snes, trial, residual, &reached));
+    PetscCall(SolveLocally(snes, noise, trial, residual, &reached));
+    if (IsSufficientDecrease(*norm, reached, length)) {
+      PetscCall(VecCopy(trial, snes->vec_sol));
+      PetscCall(VecCopy(residual, snes->vec_func));
+      *norm = reached;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    length /= 2;
+  }
+  PetscCall(SearchLine(snes, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Monitors an iterate and tests it. A short step is no sign of convergence: only the residual is. */
+static PetscErrorCode Judge(SNES snes, PetscInt iteration, PetscReal norm, PetscInt linear_iterations)
+{
+  const PetscBool tests = (PetscBool)(snes->normschedule == SNES_NORM_ALWAYS);
+
+  PetscFunctionBegin;
+  snes->iter = iteration;
+  snes->norm = norm;
+  PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+  PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
+  PetscCall(SNESLogConvergenceHistory(snes, norm, linear_iterations));
+  if (PetscIsInfOrNanReal(norm)) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+  else if (tests) PetscUseTypeMethod(snes, converged, iteration, snes->xnorm, snes->ynorm, norm, &snes->reason, snes->cnvP);
+  if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE) snes->reason = SNES_CONVERGED_ITERATING;
+  if (!snes->reason && iteration >= snes->max_its) snes->reason = tests ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS;
+  PetscCall(SNESMonitor(snes, iteration, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Start(SNES snes, PetscReal *norm)
+{
+  Relocalize *relocalize = (Relocalize *)snes->data;
+  PetscBool   inherited;
+
+  PetscFunctionBegin;
+  PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "Relocalisation does not support bounds on the unknowns; use -snes_type vinewtonrsls");
+  PetscCall(ElementsGet(snes, &relocalize->elements, &inherited));
+  if (!relocalize->global_chosen) relocalize->global = (PetscBool)!inherited;
+  snes->usesksp = relocalize->global;
+  if (relocalize->global) PetscCall(SNESSetUpMatrices(snes));
+  PetscCall(ElementsGather(relocalize->elements, snes->vec_sol, relocalize->elements->state));
+  PetscCall(PatchesSetUp(PetscObjectComm((PetscObject)snes), relocalize));
+  if (snes->counters_reset) {
+    relocalize->local_iterations = relocalize->fallbacks = 0;
+    for (PetscInt s = 0; s < relocalize->count; s++) relocalize->patches[s].active = PETSC_FALSE;
+  }
+  snes->reason      = SNES_CONVERGED_ITERATING;
+  snes->numFailures = snes->numLinearSolveFailures = 0;
+  snes->iter                                       = 0;
+  snes->ttol                                       = 0;
+  if (!snes->vec_func_init_set) PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
+  snes->vec_func_init_set = PETSC_FALSE;
+  PetscCall(VecNorm(snes->vec_func, NORM_2, norm));
+  PetscCall(VecZeroEntries(snes->vec_sol_update));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESSolve_Relocalize(SNES snes)
+{
+  Relocalize *relocalize = (Relocalize *)snes->data;
+  PetscInt    active     = 0;
+  PetscReal   norm;
+
+  PetscFunctionBegin;
+  PetscCall(Start(snes, &norm));
+  PetscCall(Judge(snes, 0, norm, 0));
+  while (!snes->reason) {
+    const PetscInt before = snes->linear_its;
+
+    PetscTryTypeMethod(snes, update, snes->iter);
+    if (snes->ops->update) PetscCall(ComputeResidual(snes, snes->vec_sol, snes->vec_func, &norm));
+    if (relocalize->global) PetscCall(TakeGlobalStep(snes, &norm));
+    else PetscCall(SolveLocally(snes, 0, snes->vec_sol, snes->vec_func, &norm));
+    if (!snes->reason) PetscCall(Judge(snes, snes->iter + 1, norm, snes->linear_its - before));
+  }
+  for (PetscInt s = 0; s < relocalize->count; s++) active += relocalize->patches[s].active;
+  PetscCall(SumOverRanks(PetscObjectComm((PetscObject)snes), active, &relocalize->active));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
