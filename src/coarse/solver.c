@@ -19,7 +19,8 @@ struct _n_CoarseSolver {
   Factor     factor; /* the redundant solver, */
   VecScatter gather;
   Vec        whole;
-  KSP        ksp; /* or the parallel one */
+  KSP        ksp; /* or the parallel one, */
+  MPI_Comm   comm; /* on a communicator of its own: two SuperLU_DIST factors on one would share a process grid */
 };
 
 /* Scales each row by the energy that its rounding errors are relative to. A multiplier has none, and is scaled by its largest entry. */
@@ -102,13 +103,19 @@ static PetscErrorCode FactorInParallel(CoarseSolver solver, Mat matrix, PetscBoo
 {
   PCFailedReason failure;
   PC             pc;
+  Rows           rows = {0};
+  Mat            moved;
 
   PetscFunctionBegin;
+  if (!solver->ksp) PetscCallMPI(MPI_Comm_dup(PetscObjectComm((PetscObject)matrix), &solver->comm));
   PetscCall(KSPDestroy(&solver->ksp));
-  PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), &solver->ksp));
+  PetscCall(KSPCreate(solver->comm, &solver->ksp));
+  PetscCall(RowsAppend(&rows, matrix));
+  PetscCall(RowsToMat(solver->comm, &rows, rows.rows, &moved));
   PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
   PetscCall(KSPSetType(solver->ksp, KSPPREONLY));
-  PetscCall(KSPSetOperators(solver->ksp, matrix, matrix));
+  PetscCall(KSPSetOperators(solver->ksp, moved, moved));
+  PetscCall(MatDestroy(&moved));
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PCSetType(pc, PCLU));
   if (ParallelPackage(definite)) PetscCall(PCFactorSetMatSolverType(pc, ParallelPackage(definite)));
@@ -247,18 +254,18 @@ PetscBool CoarseSolverIsSingular(CoarseSolver solver)
 
 PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscViewer viewer)
 {
+  const char *package = NULL;
+  PC          pc;
+
   PetscFunctionBegin;
   if (!solver || !solver->size) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: size %" PetscInt_FMT "%s, solved %s%s\n", name, solver->size, solver->singular ? ", singular" : "",
-                                   solver->ksp ? "in parallel" : "on every rank by ", solver->ksp ? "" : FactorName(solver->factor)));
-  PetscCall(PetscViewerASCIIPushTab(viewer));
   if (solver->ksp) {
-    PC pc;
-
     PetscCall(KSPGetPC(solver->ksp, &pc));
-    PetscCall(PCView(pc, viewer));
-  }
-  PetscCall(PetscViewerASCIIPopTab(viewer));
+    PetscCall(PCFactorGetMatSolverType(pc, &package));
+    if (!package) PetscCall(PCGetType(pc, &package));
+  } else package = FactorName(solver->factor);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: size %" PetscInt_FMT "%s, solved %s by %s\n", name, solver->size, solver->singular ? ", singular" : "",
+                                   solver->ksp ? "in parallel" : "on every rank", package));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -274,7 +281,10 @@ PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
   PetscCall(FactorDestroy(&(*solver)->factor));
   PetscCall(VecScatterDestroy(&(*solver)->gather));
   PetscCall(VecDestroy(&(*solver)->whole));
-  PetscCall(KSPDestroy(&(*solver)->ksp));
+  if ((*solver)->ksp) {
+    PetscCall(KSPDestroy(&(*solver)->ksp));
+    PetscCallMPI(MPI_Comm_free(&(*solver)->comm));
+  }
   PetscCall(PetscFree(*solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -88,7 +88,7 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Petsc
   PetscReal *weight;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(subdomains->count, modes));
+  PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
   PetscCall(GetRealParts(weights, &weight));
   for (PetscInt s = 0; s < subdomains->count; s++) {
     const PetscInt *free;
@@ -107,7 +107,7 @@ PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Mo
   PetscInt   width = subdomains->motions;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(subdomains->count, modes));
+  PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
   PetscCall(GetRealParts(components, &component));
   for (PetscInt c = 0; !subdomains->motions && c < subdomains->interface.copies; c++) width = PetscMax(width, (PetscInt)component[c] + 1);
   for (PetscInt s = 0; s < subdomains->count; s++) {
