@@ -2,6 +2,15 @@ static const char help[] = "Bad input gives an error that names its cause, on ev
 
 #include "support/support.h"
 
+/* As METHODS, but the fixed forms run under cg: PETSc's gmres leaks its arrays when it is set up again after an error. */
+static const char *Method(PetscInt m)
+{
+  static const char *const fixed[TYPE_COUNT] = {"-pc_type bdd " UNDER_CG, "-pc_type feti " UNDER_CG, "-pc_type hybriddd " UNDER_CG,
+                                                "-pc_type mixeddd " UNDER_CG};
+
+  return m < TYPE_COUNT ? METHODS[m] : fixed[m - TYPE_COUNT];
+}
+
 static PetscErrorCode ConfigureAndSolve(Solver *solver)
 {
   PetscCall(SolverConfigure(solver));
@@ -139,8 +148,8 @@ int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
   for (PetscInt m = 0; m < METHOD_COUNT; m++) {
-    PetscCall(CheckBadMatrix("-source given", METHODS[m], NAN, "NaN matrix"));
-    PetscCall(CheckBadMatrix("-source matis", METHODS[m], NAN, "NaN matrix"));
+    PetscCall(CheckBadMatrix("-source given", Method(m), NAN, "NaN matrix"));
+    PetscCall(CheckBadMatrix("-source matis", Method(m), NAN, "NaN matrix"));
   }
   PetscCall(Passed("NaN in the matrix"));
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckBadLoad("-parts 3", METHODS[t], NAN, "NaN"));
@@ -151,9 +160,9 @@ int main(int argc, char **argv)
   }
   PetscCall(Passed("unbalanced load"));
   for (PetscInt m = 0; m < METHOD_COUNT; m++) {
-    PetscCall(CheckBadOperator(METHODS[m], OPERATOR_WITHOUT_ENTRIES, "composite PCDDSetSubdomains"));
-    PetscCall(CheckBadOperator(METHODS[m], OPERATOR_OF_OTHER_SUBDOMAINS, "sum"));
-    if (m % TYPE_COUNT) PetscCall(CheckBadOperator(METHODS[m], OPERATOR_WITHOUT_ELEMENTS, "PCDDSetSubdomains"));
+    PetscCall(CheckBadOperator(Method(m), OPERATOR_WITHOUT_ENTRIES, "composite PCDDSetSubdomains"));
+    PetscCall(CheckBadOperator(Method(m), OPERATOR_OF_OTHER_SUBDOMAINS, "sum"));
+    if (m % TYPE_COUNT) PetscCall(CheckBadOperator(Method(m), OPERATOR_WITHOUT_ELEMENTS, "PCDDSetSubdomains"));
   }
   PetscCall(Passed("operators that cannot be decomposed"));
   PetscCall(CheckBadOptions());
