@@ -32,7 +32,6 @@ PetscErrorCode MeshEstimateModuli(const Mesh *, PetscReal[]);
 
 /* sums.c */
 PetscErrorCode RecordKeepSums(Record *, const Decomposition *);
-PetscBool      RecordHasSums(const Record *);
 PetscErrorCode PartsFromSums(const Mesh *, const Record *, Decomposition *);
 
 #endif

@@ -64,13 +64,6 @@ PetscErrorCode RecordKeepSums(Record *record, const Decomposition *decomposition
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool RecordHasSums(const Record *record)
-{
-  for (PetscInt t = 0; t < record->count; t++)
-    if (record->terms[t].batch->sums.count) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
 /* The label of the labelled element that has most nodes in common with e, or 0 if none touches it. shared[] is zero between calls. */
 static PetscInt LabelOfNearest(const Mesh *mesh, PetscInt e, const PetscInt label[], PetscInt shared[])
 {

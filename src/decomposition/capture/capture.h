@@ -59,6 +59,8 @@ typedef struct {
 
 PetscErrorCode RecordInsert(Record *, const Insertion *);
 PetscErrorCode RecordAdd(Record *, PetscScalar, const Record *);
+PetscErrorCode RecordRestrict(const Record *, PetscLayout, IS, IS, Record *);
+PetscBool      RecordHasSums(const Record *);
 void           RecordScale(Record *, PetscScalar);
 PetscErrorCode RecordClear(Record *);
 PetscErrorCode BatchDropValues(Batch *);

@@ -1,31 +1,6 @@
 /* Hooks in the operation tables of AIJ, BAIJ and SBAIJ matrices, which keep each matrix's record up to date.
    MATIS needs none: it hands every insertion and edit to its local matrix, which is of one of these types. */
-#include <petsc/private/matimpl.h>
-#include "decomposition/capture/capture.h"
-
-typedef struct {
-  PetscErrorCode (*setvalues)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
-  PetscErrorCode (*setvaluesblocked)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
-  PetscErrorCode (*assemblyend)(Mat, MatAssemblyType);
-  PetscErrorCode (*setoption)(Mat, MatOption, PetscBool);
-  PetscErrorCode (*zeroentries)(Mat);
-  PetscErrorCode (*setup)(Mat);
-  PetscErrorCode (*scale)(Mat, PetscScalar);
-  PetscErrorCode (*duplicate)(Mat, MatDuplicateOption, Mat *);
-  PetscErrorCode (*axpy)(Mat, PetscScalar, Mat, MatStructure);
-  PetscErrorCode (*copy)(Mat, Mat, MatStructure);
-} Operations;
-
-/* A matrix without preallocation puts its table aside, hooks included, and works on a hash table until it is assembled
-   or preallocated. The operations of that phase have hooks of their own, so each hook knows which original to call. */
-typedef enum { PHASE_USUAL, PHASE_HASHING, PHASE_COUNT } Phase;
-
-/* Composed with a hooked matrix. */
-typedef struct {
-  Operations original[PHASE_COUNT];
-  Record     record;
-  PetscBool  by_columns, upper_only;
-} Watch;
+#include "decomposition/capture/hooks.h"
 
 typedef struct {
   const char *name;
@@ -49,8 +24,6 @@ static struct {
   Watch        *watch;
 } latest;
 
-static void InstallHooks(Mat, Watch *, Phase);
-
 void CaptureSuspend(void)
 {
   suspensions++;
@@ -61,14 +34,10 @@ void CaptureResume(void)
   suspensions--;
 }
 
-/* Makes a call whose inner insertions are not recorded. Recording resumes even if it fails. */
-#define CallSuspended(call) \
-  do { \
-    CaptureSuspend(); \
-    const PetscErrorCode suspended_code = (call); \
-    CaptureResume(); \
-    PetscCall(suspended_code); \
-  } while (0)
+PetscBool CaptureIsSuspended(void)
+{
+  return (PetscBool)(suspensions > 0);
+}
 
 static PetscErrorCode WatchDestroy(ContainerContext context)
 {
@@ -111,7 +80,7 @@ static PetscErrorCode FindWatch(Mat mat, Watch **watch)
 }
 
 /* For a matrix that has hooks. MatHeaderMerge() keeps those but drops composed objects: then the watch starts anew. */
-static PetscErrorCode GetWatch(Mat mat, Watch **watch)
+PetscErrorCode GetWatch(Mat mat, Watch **watch)
 {
   const PetscObject object = (PetscObject)mat;
 
@@ -217,99 +186,10 @@ static PetscErrorCode SetUp(Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Scale(Mat mat, PetscScalar factor)
-{
-  Watch *watch;
-
-  PetscFunctionBegin;
-  PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].scale(mat, factor));
-  if (factor == (PetscScalar)0) PetscCall(RecordClear(&watch->record));
-  else RecordScale(&watch->record, factor);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* sum += factor * the matrix's record, if it has one. */
-static PetscErrorCode AddRecordOf(Mat mat, PetscScalar factor, Record *sum)
-{
-  Record *record;
-
-  PetscFunctionBegin;
-  PetscCall(CaptureGetRecord(mat, &record));
-  if (record) PetscCall(RecordAdd(sum, factor, record));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Hands a record over to a matrix, in place of its own. */
-static PetscErrorCode ReplaceRecordOf(Mat mat, Record *replacement)
-{
-  Record *record;
-
-  PetscFunctionBegin;
-  PetscCall(CaptureGetRecord(mat, &record));
-  PetscCall(RecordClear(record ? record : replacement));
-  if (record) *record = *replacement;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Duplicate(Mat mat, MatDuplicateOption option, Mat *duplicate)
-{
-  Watch *watch;
-  Record record = {0};
-
-  PetscFunctionBegin;
-  PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].duplicate(mat, option, duplicate));
-  if (option == MAT_COPY_VALUES && !suspensions) PetscCall(RecordAdd(&record, 1, &watch->record));
-  PetscCall(ReplaceRecordOf(*duplicate, &record));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AXPY(Mat, PetscScalar, Mat, MatStructure);
-static PetscErrorCode Copy(Mat, Mat, MatStructure);
-
-/* Y += factor X, or Y = X. PETSc takes two matrices with the same axpy or copy operation to have the same storage, so
-   both get their originals back for the call. */
-static PetscErrorCode Combine(Mat Y, PetscBool add, PetscScalar factor, Mat X, MatStructure structure)
-{
-  const Mat pair[2] = {X, Y};
-  PetscBool hooked[2];
-  Record    record = {0};
-  Watch    *watch;
-
-  PetscFunctionBegin;
-  if (add) PetscCall(AddRecordOf(Y, 1, &record));
-  PetscCall(AddRecordOf(X, factor, &record));
-  for (int k = 0; k < 2; k++) {
-    hooked[k] = (PetscBool)(pair[k]->ops->axpy == AXPY || pair[k]->ops->copy == Copy);
-    if (!hooked[k]) continue;
-    PetscCall(GetWatch(pair[k], &watch));
-    if (pair[k]->ops->axpy == AXPY) pair[k]->ops->axpy = watch->original[PHASE_USUAL].axpy;
-    if (pair[k]->ops->copy == Copy) pair[k]->ops->copy = watch->original[PHASE_USUAL].copy;
-  }
-  CallSuspended(add ? MatAXPY(Y, factor, X, structure) : MatCopy(X, Y, structure));
-  for (int k = 0; k < 2; k++) {
-    if (!hooked[k]) continue;
-    PetscCall(GetWatch(pair[k], &watch));
-    InstallHooks(pair[k], watch, PHASE_USUAL);
-  }
-  PetscCall(ReplaceRecordOf(Y, &record));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AXPY(Mat Y, PetscScalar factor, Mat X, MatStructure structure)
-{
-  return Combine(Y, PETSC_TRUE, factor, X, structure);
-}
-
-static PetscErrorCode Copy(Mat X, Mat Y, MatStructure structure)
-{
-  return Combine(Y, PETSC_FALSE, 1, X, structure);
-}
-
 static const Operations hooks[PHASE_COUNT] = {
-  {SetValuesUsual, SetValuesBlockedUsual, AssemblyEndUsual, SetOptionUsual, ZeroEntriesUsual, SetUp, Scale, Duplicate, AXPY, Copy},
-  {SetValuesHashing, SetValuesBlockedHashing, AssemblyEndHashing, SetOptionHashing, ZeroEntriesHashing, NULL, NULL, NULL, NULL, NULL}};
+  {SetValuesUsual, SetValuesBlockedUsual, AssemblyEndUsual, SetOptionUsual, ZeroEntriesUsual, SetUp, HookScale, HookDuplicate, HookAXPY, HookCopy,
+   HookSubMatrix, HookSubMatrices},
+  {SetValuesHashing, SetValuesBlockedHashing, AssemblyEndHashing, SetOptionHashing, ZeroEntriesHashing, NULL, NULL, NULL, NULL, NULL, NULL, NULL}};
 
 #define HOOK(operation) \
   do { \
@@ -321,7 +201,7 @@ static const Operations hooks[PHASE_COUNT] = {
   } while (0)
 
 /* Hooks the operations that the matrix has and that are not hooked yet. */
-static void InstallHooks(Mat mat, Watch *watch, Phase phase)
+void InstallHooks(Mat mat, Watch *watch, Phase phase)
 {
   HOOK(setvalues);
   HOOK(setvaluesblocked);
@@ -333,6 +213,8 @@ static void InstallHooks(Mat mat, Watch *watch, Phase phase)
   HOOK(duplicate);
   HOOK(axpy);
   HOOK(copy);
+  HOOK(createsubmatrix);
+  HOOK(createsubmatrices);
 }
 
 static PetscErrorCode Create(Type *type, Mat mat)

@@ -243,6 +243,13 @@ PetscErrorCode RecordAdd(Record *record, PetscScalar factor, const Record *other
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool RecordHasSums(const Record *record)
+{
+  for (PetscInt t = 0; t < record->count; t++)
+    if (record->terms[t].batch->sums.count) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 void RecordScale(Record *record, PetscScalar factor)
 {
   for (PetscInt t = 0; t < record->count; t++) record->terms[t].factor *= factor;
