@@ -226,7 +226,7 @@ int main(int argc, char **argv)
   PetscCall(CheckBidiagonal(1, 2, NULL));
   PetscCall(CheckBidiagonal(11, 2, NULL));
   PetscCall(Report("algebraic parts"));
-  PetscCall(CheckBidiagonal(11, (PetscReal)NAN, "Row 10 of the matrix (rank"));
+  PetscCall(CheckBidiagonal(11, (PetscReal)NAN, "row 10 (rank"));
   PetscCall(CheckBidiagonal(11, (PetscReal)INFINITY, "has an Inf"));
   PetscCall(Report("entries that are no numbers"));
   PetscCall(PetscFinalize());

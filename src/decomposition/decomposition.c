@@ -106,6 +106,7 @@ static PetscErrorCode UseMatrix(Input *input, Decomposition *decomposition)
     PetscCall(UseEntries(input, decomposition));
     PetscCall(Choose(decomposition, SOURCE_ALGEBRAIC, ""));
   } else {
+    PetscCall(RefuseSaddlePoint(input));
     FaultRecord(
       &fault, PETSC_ERR_SUP,
       "This method needs the subdomains' own stiffness matrices, but the matrix is assembled and %s. Use -pc_type bdd, which needs only the assembled matrix; or add whole element matrices with "
@@ -145,6 +146,7 @@ static PetscErrorCode Decompose(Mat mat, const DecompositionRequest *request, In
   PetscFunctionBegin;
   PetscCall(InputCreate(mat, request, input));
   PetscCall(input->given ? UseGiven(input, decomposition) : UseMatrix(input, decomposition));
+  PetscCall(PartsCheckConstraints(input, decomposition));
   if (request->want_moduli) PetscCall(CheckModuli(input, decomposition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -57,6 +57,10 @@ PetscErrorCode PartsAreHermitian(const Input *, const Decomposition *, PetscBool
 PetscErrorCode PartsAreIndefinite(const Input *, const Decomposition *, PetscBool *);
 PetscErrorCode PartsResistTranslation(const Input *, const Decomposition *, PetscBool *);
 
+/* saddle.c */
+PetscErrorCode RefuseSaddlePoint(const Input *);
+PetscErrorCode PartsCheckConstraints(const Input *, const Decomposition *);
+
 /* The sources, in local.c, elements.c, rows.c and algebraic.c. */
 PetscErrorCode PartsFromGiven(const Input *, Decomposition *);
 PetscErrorCode PartsFromLocalMatrix(const Input *, Decomposition *);
