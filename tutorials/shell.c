@@ -1,5 +1,5 @@
 static const char help[] = "A unit square of shell elements, clamped at x = 0, under its own weight. -angle curves it into a cylindrical canopy.\n\
-Bending makes the iterations grow with the number of subdomains, unless their corners are constrained. Compare:\n\
+In bending, constraints at the corners of the subdomains save over half of the iterations, and stop their growth. Compare:\n\
   shell -dll_append /path/to/libsubstruct.so -pc_type bdd -pc_dd_subdomains_per_rank 64 -pc_dd_adaptive_threshold 0\n\
 and the same with -pc_dd_constraints corners.\n\n";
 
@@ -130,12 +130,12 @@ int main(int argc, char **argv)
     output_file: output/empty.out
     filter: sed -e "/^iterations:/d" -e "/^deflection:/d"
     nsize: 2
-    args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_dd_subdomains_per_rank 18 -pc_dd_adaptive_threshold 0 -pc_dd_constraints corners -ksp_max_it 40
+    args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_dd_subdomains_per_rank 18 -pc_dd_adaptive_threshold 0 -pc_dd_constraints corners
     test:
       suffix: plate
-      args: -pc_type bdd
+      args: -pc_type bdd -ksp_max_it 14
     test:
       suffix: canopy
-      args: -angle 1.5 -poisson 0.3 -ksp_type projected -pc_type feti
+      args: -angle 1.5 -poisson 0.3 -ksp_type projected -pc_type feti -ksp_max_it 40
 
 TEST*/
