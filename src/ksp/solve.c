@@ -146,7 +146,8 @@ static PetscErrorCode OrdinaryNorm(KSP ksp, Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The entries of b on the rows of supports may be of any size. The other rows carry b - K u, where u has the prescribed values alone. */
+/* The entries of b on the rows of supports may be of any size. The other rows carry b - K u, where u has the prescribed values alone.
+   If that gives an inflation, u is left in work[TRIAL]. */
 static PetscErrorCode FindInflation(KSP ksp, PetscReal load)
 {
   Projected *projected = ksp->data;
@@ -291,7 +292,10 @@ static PetscErrorCode Solve(KSP ksp)
   PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &load));
   PetscCall(FindInflation(ksp, load));
   if (best.multipliers) PetscCall(ConstraintsEnforce(&projected->constraints, best.u));
-  PetscCall(Assess(ksp, (PetscBool)(ksp->guess_zero && !best.multipliers), load, &best));
+  /* Starting at the prescribed values spares the iterations that would go into a mild penalty's huge residual. */
+  const PetscBool zero = (PetscBool)(ksp->guess_zero && !best.multipliers), lift = (PetscBool)(zero && projected->inflation > 1);
+  if (lift) PetscCall(VecCopy(ksp->work[TRIAL], best.u));
+  PetscCall(Assess(ksp, (PetscBool)(zero && !lift), load, &best));
   if (ksp->normtype != KSP_NORM_PRECONDITIONED) {
     PetscCall(TestFirst(ksp, PETSC_FALSE, best.tested));
     PetscCall(Report(ksp, best.norm));
