@@ -58,7 +58,8 @@ typedef struct {
 /* A method is these few functions. setup_fixed() and setup_iteration() set dd->fixed and dd->formulation. */
 typedef struct {
   const Option *options;
-  PetscBool     algebraic, ties, condenses; /* it works without Neumann matrices; takes multi-point constraints; condenses constraints */
+  PetscBool     primal;          /* only its preconditioner uses Neumann problems, so they may be inexact, or be replaced by algebraic ones */
+  PetscBool     ties, condenses; /* it takes multi-point constraints; it can condense constraints */
   PetscErrorCode (*read_options)(DD, OptionItems); /* those that no Option describes */
   PetscErrorCode (*choose_dual)(DD, Vec);
   PetscErrorCode (*setup_fixed)(DD);

@@ -2,8 +2,9 @@
 #include "pc/dd.h"
 #include "sys/events.h"
 
-/* A clamped cube's softest mode has a softness of about 1e-2. Far below that, a subdomain all but floats. */
-static const PetscReal nearly_floating = 1e-3, nearly_floating_without_adaptivity = 1e-6;
+/* The softest mode of a clamped cube or square lies above the automatic threshold, so that an easy problem gets no spectral modes.
+   With those turned off, a subdomain that all but floats still keeps its rigid modes. */
+static const PetscReal automatic_threshold = 0.1, nearly_floating = 1e-6;
 
 /* Releases what each set-up makes and, if `everything`, what one set-up hands on to the next. */
 PetscErrorCode DDReset(DD dd, PetscBool everything)
@@ -44,7 +45,7 @@ static PetscErrorCode Decompose(DD dd)
   request->per_rank    = dd->settings.per_rank;
   request->size        = dd->settings.size;
   request->capture     = (PetscBool)dd->settings.capture;
-  request->algebraic   = (PetscBool)(dd->method->algebraic && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
+  request->algebraic   = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
   request->want_moduli = (PetscBool)(dd->settings.scaling == PC_DD_SCALING_SHEAR);
   PetscCall(PhaseBegin(PHASE_DECOMPOSE));
   PetscCall(DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition));
@@ -127,12 +128,13 @@ TraceOperator DDSolverOperator(DD dd, int which)
 
 static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
 {
-  Vec all;
+  const PetscBool inexact = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
+  Vec             all;
 
   PetscFunctionBegin;
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &all));
   PetscCall(VecSet(all, 1));
-  PetscCall(DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin}));
+  PetscCall(DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin, .inexact = inexact}));
   PetscCall(VecDestroy(&all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,14 +151,16 @@ PetscErrorCode DDSetUpRobin(DD dd, const LocalOperator *stiffness)
 /* The kernels of a solver's local problems, and their soft modes. */
 PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
 {
-  Vec weights;
+  const PetscReal threshold = dd->settings.threshold < 0 ? automatic_threshold : PetscMax(dd->settings.threshold, nearly_floating);
+  const PetscBool spectral  = (PetscBool)(dd->settings.threshold != 0 && solver == dd->solvers[NEUMANN] && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
+  Vec             weights;
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_MODES));
   PetscCall(VecDuplicate(dd->diagonal, &weights));
   PetscCall(VecPointwiseDivide(weights, dd->diagonal, dd->total_diagonal));
   PetscCall(VecPointwiseMult(weights, dd->diagonal, weights));
-  PetscCall(ModesFind(&dd->subdomains, solver, dd->settings.threshold == 0 ? nearly_floating_without_adaptivity : nearly_floating, weights, modes));
+  PetscCall(ModesFind(&dd->subdomains, solver, (Softness){threshold, spectral, (PetscBool)(dd->settings.threshold < 0)}, weights, modes));
   PetscCall(VecDestroy(&weights));
   PetscCall(PhaseEnd(PHASE_MODES));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,16 +1,23 @@
 /* The modes that a subdomain gives to the coarse space: its kernel, and the motions that cost it next to nothing. */
-#include "subdomain/subdomain.h"
+#include "subdomain/modes.h"
 
 /* A mode whose trace is this small beside the whole does not move the interface. The amplitudes at a contrast of 1e12 differ by 1e-6. */
 static const PetscReal invisible_trace = 1e-9;
+/* A smooth shape costs less than the diagonal says: about this factor times h/H, for which the interface's share of the unknowns stands in. */
+static const PetscReal smooth_cost = 0.4;
 /* Hinted motions that agree this closely on an interface count as one. */
 static const PetscReal dependent_motion = 1e-7;
 
-static PetscErrorCode Allocate(PetscInt boundary, PetscInt count, Modes *modes)
+PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(boundary * count, &modes->vectors[PLAIN], boundary * count, &modes->vectors[ADJOINT], count, &modes->energy));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModesRelease(Modes *modes)
+{
+  return PetscFree3(modes->vectors[PLAIN], modes->vectors[ADJOINT], modes->energy);
 }
 
 /* Writes the trace of one of the inverse's modes into a column of a block, and returns the norm of the whole mode. */
@@ -43,15 +50,14 @@ static PetscErrorCode TakeKernel(const Subdomain *subdomain, const Inverse *inve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A mode is soft when its energy is small beside what moving the interface in its shape would cost the whole structure, of which `weight` is
-   the diagonal. An elastic mode has a ratio of the order of h/H, for which the share of unknowns on the interface stands in. */
-static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], PetscReal softness, const PetscReal weight[], Modes *modes)
+/* The kernel, and those other modes of the springs whose energy is below `largest` times their norm under the weights. */
+static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], PetscReal largest, const PetscReal weight[], Modes *modes)
 {
   const PetscInt width = inverse->modes, boundary = subdomain->boundary;
   PetscInt       kept[2];
 
   PetscFunctionBegin;
-  PetscCall(Allocate(boundary, width, modes));
+  PetscCall(ModesAllocate(boundary, width, modes));
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(TakeKernel(subdomain, inverse, free, form, width, modes->vectors[form], &kept[form]));
   modes->count = modes->kernel = PetscMin(kept[PLAIN], kept[ADJOINT]);
   for (PetscInt j = inverse->kernel; j < width; j++) {
@@ -62,7 +68,7 @@ static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inver
       (void)TakeTrace(subdomain, inverse, free, form, j, width, modes->vectors[form] + modes->count);
       cost *= PetscSqrtReal(DenseColumnNormSquared(boundary, width, modes->vectors[form] + modes->count, weight));
     }
-    if (inverse->stiffness[j] < 0.5 && energy * (PetscReal)(subdomain->interior + boundary) < softness * cost * (PetscReal)boundary) modes->energy[modes->count++] = energy;
+    if (cost > 0 && energy / cost < largest) modes->energy[modes->count++] = energy;
   }
   for (Form form = PLAIN; form <= ADJOINT; form++) DenseCopyColumns(boundary, modes->count, modes->vectors[form], width, modes->vectors[form], modes->count);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +89,7 @@ static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
 }
 
 /* The modes of each of the solver's local problems. `weights` is a trace: the diagonal of At' (A K_bb A') At. */
-PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, PetscReal softness, Vec weights, Modes *modes[])
+PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Softness softness, Vec weights, Modes *modes[])
 {
   PetscReal *weight;
 
@@ -91,10 +97,15 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Petsc
   PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
   PetscCall(GetRealParts(weights, &weight));
   for (PetscInt s = 0; s < subdomains->count; s++) {
-    const PetscInt *free;
-    const Inverse  *inverse = LocalSolverGetInverse(solver, s, &free);
+    const Subdomain *subdomain = &subdomains->each[s];
+    const PetscReal *own       = weight + subdomains->interface.trace_start[s];
+    const PetscReal  largest   = softness.threshold * smooth_cost * (PetscReal)subdomain->boundary / (PetscReal)(subdomain->interior + subdomain->boundary);
+    const PetscBool  refine    = (PetscBool)(softness.spectral && subdomains->symmetric && subdomain->boundary);
+    const PetscInt  *free;
+    const Inverse   *inverse = LocalSolverGetInverse(solver, s, &free);
 
-    PetscCall(FindModes(&subdomains->each[s], inverse, free, softness, weight + subdomains->interface.trace_start[s], &(*modes)[s]));
+    PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : largest, own, &(*modes)[s]));
+    if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(solver), s, (Softness){largest, PETSC_TRUE, softness.sparing}, own, &(*modes)[s]));
   }
   PetscCall(PetscFree(weight));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,7 +125,7 @@ PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Mo
     const Subdomain *subdomain = &subdomains->each[s];
     Modes           *own       = &(*modes)[s];
 
-    PetscCall(Allocate(subdomain->boundary, width, own));
+    PetscCall(ModesAllocate(subdomain->boundary, width, own));
     if (subdomains->motions) PetscCall(PetscArraycpy(own->vectors[PLAIN], subdomain->motions + subdomain->interior * width, subdomain->boundary * width));
     for (PetscInt i = 0; !subdomains->motions && i < subdomain->boundary; i++) own->vectors[PLAIN][i * width + (PetscInt)component[subdomains->interface.trace_start[s] + i]] = 1;
     own->count = width;
@@ -129,7 +140,7 @@ PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Mo
 PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[])
 {
   PetscFunctionBegin;
-  for (PetscInt s = 0; *modes && s < count; s++) PetscCall(PetscFree3((*modes)[s].vectors[PLAIN], (*modes)[s].vectors[ADJOINT], (*modes)[s].energy));
+  for (PetscInt s = 0; *modes && s < count; s++) PetscCall(ModesRelease(&(*modes)[s]));
   PetscCall(PetscFree(*modes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,9 @@
 #include "subdomain/subdomain.h"
 #include "sys/events.h"
 
+/* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
+enum { SMALLEST_ROUNDED = 800 };
+
 typedef struct {
   PetscInt  free_count, held_count;
   PetscInt *free, *held; /* ascending; only interface unknowns are listed as held */
@@ -86,6 +89,7 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(ChooseSprings(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
   PetscCall(InverseSetUp(&local->inverse, problem->prefix, subdomains->symmetric, matrix, count, fixed, done));
+  if (*done && problem->inexact && matrix->size >= SMALLEST_ROUNDED) PetscCall(FactorRound(local->inverse.factor));
   PetscCall(PetscFree(fixed));
   PetscCall(SparseDestroy(&sum));
   PetscCall(SparseDestroy(&part));
@@ -137,14 +141,6 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem probl
   if (problem.free) PetscCall(VecRestoreArrayRead(problem.free, &is_free));
   PetscCall(PhaseEnd(PHASE_FACTOR));
   PetscCall(FaultRaise(subdomains->interface.comm, &fault));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For a solver that serves a preconditioner only. */
-PetscErrorCode LocalSolverRound(LocalSolver solver)
-{
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < solver->subdomains->count; s++) PetscCall(FactorRound(solver->each[s].inverse.factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

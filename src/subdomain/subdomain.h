@@ -60,12 +60,12 @@ typedef struct {
   const Robin *robin;     /* added to the matrices, or NULL */
   PetscInt     layers;    /* if positive, interior unknowns further than this from the interface are held at zero */
   PetscBool    geometric; /* place the springs by the subdomains' motions */
+  PetscBool    inexact;   /* it serves a preconditioner only, so large factors may be stored in single precision */
 } LocalProblem;
 
 typedef struct _n_LocalSolver *LocalSolver;
 
 PetscErrorCode LocalSolverSetUp(const Subdomains *, LocalProblem, LocalSolver *);
-PetscErrorCode LocalSolverRound(LocalSolver);
 PetscErrorCode LocalSolverDestroy(LocalSolver *);
 LocalOperator  LocalSolverOperator(LocalSolver);
 LocalOperator  LocalSolverFlexibility(LocalSolver);
@@ -81,7 +81,14 @@ typedef struct {
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
 } Modes;
 
-PetscErrorCode ModesFind(const Subdomains *, LocalSolver, PetscReal, Vec, Modes *[]);
+/* A mode is soft when its energy is below `threshold` times what moving the interface in its shape would cost the whole structure. */
+typedef struct {
+  PetscReal threshold;
+  PetscBool spectral; /* search by an eigensolver, which needs Neumann problems; otherwise only among the rigid motions */
+  PetscBool sparing;  /* keep few of the modes that are only just soft */
+} Softness;
+
+PetscErrorCode ModesFind(const Subdomains *, LocalSolver, Softness, Vec, Modes *[]);
 PetscErrorCode ModesFromMotions(const Subdomains *, Vec, Modes *[]);
 PetscErrorCode ModesDestroy(PetscInt, Modes *[]);
 

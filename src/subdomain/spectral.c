@@ -1,0 +1,163 @@
+/* The spectral coarse space: the GenEO eigenproblem S q = lambda At' (A S A') At q, with the diagonal W in place of its right-hand side.
+
+   That makes it local, and a few block solves with the Neumann factor find its low end. The block Lanczos method works on Sd W, in the inner
+   product of W and beside the kernel. It starts from the modes of the springs, so a subdomain without soft modes costs one block solve. */
+#include "subdomain/modes.h"
+
+/* No subdomain gives more modes than this share of its unknowns, or than the least, whichever is more. */
+static const PetscReal largest_share = 0.02;
+enum { LEAST_LIMIT = 12, SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
+/* Each further mode costs more and gains less. A sparing search keeps this many at most, unless more are very soft. */
+enum { SPARING_COUNT = 10 };
+static const PetscReal very_soft = 5;
+/* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
+static const PetscReal near_threshold = 1.5;
+/* A new Lanczos vector that the others reproduce to this accuracy is dropped. */
+static const PetscReal exhausted = 1e-10;
+
+/* Vectors are stored one after the other here, so that more can be appended. */
+typedef struct {
+  PetscInt         rows, kernel, size, room; /* the basis has the kernel, then `size` Lanczos vectors */
+  const PetscReal *weight;
+  PetscScalar     *basis, *images; /* V, and Sd W V without its kernel part */
+  PetscScalar     *block, *spare;  /* two blocks stored by rows */
+  PetscScalar     *projection, *ritz;
+  PetscReal       *flexibility; /* the Ritz values 1 / lambda */
+} Lanczos;
+
+static void Weigh(const Lanczos *lanczos, PetscInt width, const PetscScalar x[], PetscScalar y[])
+{
+  for (PetscInt i = 0; i < lanczos->rows; i++)
+    for (PetscInt j = 0; j < width; j++) y[i * width + j] = lanczos->weight[i] * x[i * width + j];
+}
+
+/* The basis is stored conjugated, so that as a matrix it is V'. */
+static void Store(PetscInt rows, PetscInt width, const PetscScalar block[], PetscScalar vectors[])
+{
+  for (PetscInt j = 0; j < width; j++)
+    for (PetscInt i = 0; i < rows; i++) vectors[j * rows + i] = PetscConj(block[i * width + j]);
+}
+
+/* Removes from the block its part along the first `count` vectors of the basis. */
+static void Deflate(Lanczos *lanczos, PetscInt count, PetscInt width)
+{
+  Weigh(lanczos, width, lanczos->block, lanczos->spare);
+  DenseMultiply(PLAIN, PLAIN, count, width, lanczos->rows, 1, lanczos->basis, lanczos->spare, 0, lanczos->ritz);
+  DenseMultiply(ADJOINT, PLAIN, lanczos->rows, width, count, -1, lanczos->basis, lanczos->ritz, 1, lanczos->block);
+}
+
+/* Appends what is new in the block to the basis, and leaves it in the block. */
+static PetscErrorCode Append(Lanczos *lanczos, PetscInt *width)
+{
+  const PetscInt count = lanczos->kernel + lanczos->size;
+
+  PetscFunctionBegin;
+  for (int pass = 0; pass < 2; pass++) {
+    PetscReal sizes[LARGEST_BLOCK];
+
+    for (PetscInt j = 0; j < *width; j++) sizes[j] = PetscSqrtReal(DenseColumnNormSquared(lanczos->rows, *width, lanczos->block + j, lanczos->weight));
+    Deflate(lanczos, count, *width);
+    PetscCall(DenseOrthonormalize(lanczos->rows, width, lanczos->block, lanczos->weight, sizes, exhausted));
+  }
+  Store(lanczos->rows, *width, lanczos->block, lanczos->basis + count * lanczos->rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One step: replaces the block by its image, and solves the projected eigenproblem. */
+static PetscErrorCode Step(Lanczos *lanczos, LocalOperator neumann, PetscInt s, PetscInt width)
+{
+  const PetscInt old = lanczos->size, size = old + width;
+
+  PetscFunctionBegin;
+  Weigh(lanczos, width, lanczos->block, lanczos->spare);
+  PetscCall(neumann.apply(neumann.context, s, PLAIN, width, lanczos->spare, lanczos->block));
+  Deflate(lanczos, lanczos->kernel, width);
+  Store(lanczos->rows, width, lanczos->block, lanczos->images + old * lanczos->rows);
+  Weigh(lanczos, width, lanczos->block, lanczos->spare);
+  DenseMultiply(PLAIN, PLAIN, size, width, lanczos->rows, 1, lanczos->basis + lanczos->kernel * lanczos->rows, lanczos->spare, 0, lanczos->ritz);
+  for (PetscInt i = 0; i < size; i++)
+    for (PetscInt j = 0; j < width; j++) {
+      lanczos->projection[i * lanczos->room + old + j]   = lanczos->ritz[i * width + j];
+      lanczos->projection[(old + j) * lanczos->room + i] = PetscConj(lanczos->ritz[i * width + j]);
+    }
+  lanczos->size = size;
+  DenseCopyColumns(size, size, lanczos->projection, lanczos->room, lanczos->ritz, size);
+  PetscCall(DenseEigen(size, lanczos->ritz, lanczos->flexibility));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt CountBeyond(const Lanczos *lanczos, PetscReal flexibility)
+{
+  PetscInt count = 0;
+
+  for (PetscInt j = 0; j < lanczos->size; j++) count += PetscAbsReal(lanczos->flexibility[j]) > flexibility;
+  return count;
+}
+
+/* How many modes to keep, if the Ritz values were larger by a factor. */
+static PetscInt CountWanted(const Lanczos *lanczos, Softness softness, PetscReal factor)
+{
+  const PetscInt soft = CountBeyond(lanczos, 1 / (factor * softness.threshold));
+
+  return softness.sparing ? PetscMax(PetscMin(soft, SPARING_COUNT), CountBeyond(lanczos, very_soft / (factor * softness.threshold))) : soft;
+}
+
+/* The kernel, and the `count` most flexible Ritz vectors after one more step of inverse iteration, which makes their energies exact. */
+static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *modes)
+{
+  const PetscInt width = modes->kernel + count;
+  Modes          enriched = {.count = width, .kernel = modes->kernel};
+  PetscScalar   *combinations, *vectors;
+
+  PetscFunctionBegin;
+  PetscCall(ModesAllocate(lanczos->rows, width, &enriched));
+  PetscCall(PetscMalloc2(lanczos->size * count, &combinations, lanczos->rows * count, &vectors));
+  for (PetscInt k = 0, low = 0, high = lanczos->size - 1; k < count; k++) {
+    const PetscInt j = -lanczos->flexibility[low] > lanczos->flexibility[high] ? low++ : high--;
+
+    enriched.energy[modes->kernel + k] = 1 / lanczos->flexibility[j];
+    for (PetscInt i = 0; i < lanczos->size; i++) combinations[i * count + k] = lanczos->ritz[i * lanczos->size + j] / lanczos->flexibility[j];
+  }
+  DenseMultiply(ADJOINT, PLAIN, lanczos->rows, count, lanczos->size, 1, lanczos->images, combinations, 0, vectors);
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    DenseCopyColumns(lanczos->rows, modes->kernel, modes->vectors[PLAIN], modes->count, enriched.vectors[form], width);
+    DenseCopyColumns(lanczos->rows, count, vectors, count, enriched.vectors[form] + modes->kernel, width);
+  }
+  PetscCall(PetscFree2(combinations, vectors));
+  PetscCall(ModesRelease(modes));
+  *modes = enriched;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `modes` comes with the kernel and the other modes of the springs, and leaves with the kernel and the modes whose lambda is below the threshold. */
+PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, Softness softness, const PetscReal weight[], Modes *modes)
+{
+  const PetscInt rows = subdomain->boundary, limit = PetscMax(LEAST_LIMIT, (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
+  const PetscInt room = 3 * (limit + LARGEST_BLOCK), all = modes->kernel + room;
+  Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .weight = weight};
+  PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc7(all * rows, &lanczos.basis, room * rows, &lanczos.images, rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block, rows * LARGEST_BLOCK,
+                         &lanczos.spare, room * room, &lanczos.projection, all * room, &lanczos.ritz, room, &lanczos.flexibility));
+  DenseCopyColumns(rows, modes->kernel, modes->vectors[PLAIN], modes->count, lanczos.block, modes->kernel);
+  PetscCall(DenseOrthonormalize(rows, &lanczos.kernel, lanczos.block, weight, NULL, 0));
+  Store(rows, lanczos.kernel, lanczos.block, lanczos.basis);
+  do {
+    for (PetscInt i = 0; i < rows; i++)
+      for (PetscInt j = 0; j < width; j++) {
+        if (j >= given) lanczos.block[i * width + j] = Pseudorandom(lanczos.size + j, i) / PetscSqrtReal(weight[i]);
+        else lanczos.block[i * width + j] = lanczos.size ? PetscConj(lanczos.images[(lanczos.size - given + j) * rows + i]) : modes->vectors[PLAIN][i * modes->count + modes->kernel + j];
+      }
+    before = wanted;
+    PetscCall(Append(&lanczos, &width));
+    if (!width) break;
+    PetscCall(Step(&lanczos, neumann, s, width));
+    wanted = CountWanted(&lanczos, softness, near_threshold);
+    given  = width;
+    width  = wanted > given / 2 ? LARGEST_BLOCK : given; /* a wide block finds a cluster of equal eigenvalues sooner */
+  } while (lanczos.size + width <= room && (wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) && lanczos.size < 2 * limit + LARGEST_BLOCK);
+  PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, softness, 1), limit), modes));
+  PetscCall(PetscFree7(lanczos.basis, lanczos.images, lanczos.block, lanczos.spare, lanczos.projection, lanczos.ritz, lanczos.flexibility));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
