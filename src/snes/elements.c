@@ -62,7 +62,8 @@ static PetscErrorCode FindIncidence(Elements *elements)
     for (PetscInt k = elements->start[e]; k < elements->start[e + 1]; k++)
       if (unknown[k] >= 0) elements->incident[elements->incident_start[unknown[k] + 1]++] = e;
   }
-  PetscCall(PetscMalloc4(largest, &elements->input, largest * largest, &elements->output, elements->size, &elements->state, elements->size, &elements->force));
+  elements->largest = largest;
+  PetscCall(PetscCalloc4(largest, &elements->input, largest * largest, &elements->output, elements->size, &elements->state, elements->size, &elements->force));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,15 +181,15 @@ PetscErrorCode ElementsGather(Elements *elements, Vec vector, PetscScalar values
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The transpose of ElementsGather(), added to the vector. */
-PetscErrorCode ElementsAddToRows(const Elements *elements, const PetscScalar values[], Vec vector)
+/* Collective. Adds the values at this rank's unknowns to the vector, or replaces its entries by them. */
+PetscErrorCode ElementsToRows(const Elements *elements, const PetscScalar values[], MPI_Op operation, Vec vector)
 {
   PetscScalar *owned;
 
   PetscFunctionBegin;
   PetscCall(VecGetArray(vector, &owned));
-  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_SCALAR, values, owned, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_SCALAR, values, owned, MPIU_SUM));
+  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_SCALAR, values, owned, operation));
+  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_SCALAR, values, owned, operation));
   PetscCall(VecRestoreArray(vector, &owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,6 +206,14 @@ void ElementsEvaluate(Elements *elements, ElementQuantity quantity, PetscInt e)
   if (code)
     FaultRecord(&elements->fault, code, "The %s callback failed on element %" PetscInt_FMT " (rank %d)", quantity == ELEMENT_TANGENT ? "tangent" : "residual",
                 e, PetscGlobalRank);
+}
+
+/* Adds one element's residual to elements->force. */
+void ElementsAddForce(Elements *elements, PetscInt e)
+{
+  ElementsEvaluate(elements, ELEMENT_RESIDUAL, e);
+  for (PetscInt k = elements->start[e]; k < elements->start[e + 1]; k++)
+    if (elements->unknown[k] >= 0) elements->force[elements->unknown[k]] += elements->output[k - elements->start[e]];
 }
 
 /* Collective. Raises a callback's failure on every rank. */
@@ -243,14 +252,10 @@ PetscErrorCode SNESRelocalizeComputeFunction(SNES snes, Vec x, Vec f, PETSC_UNUS
   PetscCall(ElementsGet(snes, &elements, NULL));
   PetscCall(ElementsGather(elements, x, elements->state));
   PetscCall(PetscArrayzero(elements->force, elements->size));
-  for (PetscInt e = 0; e < elements->count; e++) {
-    ElementsEvaluate(elements, ELEMENT_RESIDUAL, e);
-    for (PetscInt k = elements->start[e]; k < elements->start[e + 1]; k++)
-      if (elements->unknown[k] >= 0) elements->force[elements->unknown[k]] += elements->output[k - elements->start[e]];
-  }
+  for (PetscInt e = 0; e < elements->count; e++) ElementsAddForce(elements, e);
   PetscCall(ElementsRaise(elements));
   PetscCall(VecZeroEntries(f));
-  PetscCall(ElementsAddToRows(elements, elements->force, f));
+  PetscCall(ElementsToRows(elements, elements->force, MPIU_SUM, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

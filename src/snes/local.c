@@ -185,20 +185,27 @@ static PetscBool TakeStep(const Local *local, PetscReal *norm)
   return PETSC_FALSE;
 }
 
+/* The norm of the residual in elements->force on the free unknowns. */
+PetscReal PatchImbalance(const Elements *elements, const Patch *patch)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt p = 0; p < patch->free_count; p++) sum += PetscSqr(PetscAbsScalar(elements->force[patch->unknown[p]]));
+  return PetscSqrtReal(sum);
+}
+
 /* Iterates on elements->state while the residual on the free unknowns is above the tolerance, and keeps that residual in elements->force
    up to date. A patch that is already in balance costs no callback. One that cannot be solved keeps its best state. */
 PetscErrorCode PatchSolve(const Relocalize *relocalize, const Patch *patch, const char prefix[], PetscReal tolerance, PetscInt *iterations)
 {
   Local              local    = {.elements = relocalize->elements, .patch = patch, .place = relocalize->place, .prefix = prefix};
   const PetscScalar *residual = local.elements->force;
-  PetscReal          norm     = 0;
+  PetscReal          norm     = PatchImbalance(local.elements, patch);
   PetscBool          found;
 
   PetscFunctionBegin;
   *iterations = 0;
-  for (PetscInt p = 0; p < patch->free_count; p++) norm += PetscSqr(PetscAbsScalar(residual[patch->unknown[p]]));
-  norm = PetscSqrtReal(norm);
-  if (norm <= tolerance || !patch->free_count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (norm <= tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt p = 0; p < patch->size; p++) relocalize->place[patch->unknown[p]] = p;
   PetscCall(PetscCalloc4(patch->size, &local.offset, patch->size, &local.trial, patch->free_count, &local.step, patch->free_count, &local.old));
   PetscCall(CreatePattern(&local));

@@ -80,11 +80,12 @@ static PetscErrorCode Grow(const Elements *elements, PetscInt count, const Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsFree(const Elements *elements, PetscInt i, const Marks *marks)
+/* Whether the patch has all of this rank's elements at an unknown. */
+static PetscBool IsInside(const Elements *elements, PetscInt i, const Marks *marks)
 {
   for (PetscInt l = elements->incident_start[i]; l < elements->incident_start[i + 1]; l++)
     if (marks->element_mark[elements->incident[l]] != marks->stamp) return PETSC_FALSE;
-  return (PetscBool)(elements->ranks[i] == 1);
+  return PETSC_TRUE;
 }
 
 static PetscErrorCode ListUnknowns(const Elements *elements, const Marks *marks, Patch *patch)
@@ -101,7 +102,27 @@ static PetscErrorCode ListUnknowns(const Elements *elements, const Marks *marks,
   PetscCall(PetscSortInt(patch->size, marks->list));
   PetscCall(PetscMalloc1(patch->size, &patch->unknown));
   for (PetscInt k = 0, held = patch->size; k < patch->size; k++)
-    patch->unknown[IsFree(elements, marks->list[k], marks) ? patch->free_count++ : --held] = marks->list[k];
+    patch->unknown[elements->ranks[marks->list[k]] == 1 && IsInside(elements, marks->list[k], marks) ? patch->free_count++ : --held] = marks->list[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives a patch the elements at the flagged unknowns, and `layers` more. On return the flags mark the unknowns inside it. */
+PetscErrorCode PatchSurround(const Elements *elements, PetscInt layers, PetscInt flag[], Patch *patch)
+{
+  Marks    marks = {.stamp = 1};
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(elements->count, &marks.element_mark, elements->count, &marks.list));
+  for (PetscInt e = 0; e < elements->count; e++) {
+    PetscInt k = elements->start[e];
+
+    while (k < elements->start[e + 1] && (elements->unknown[k] < 0 || !flag[elements->unknown[k]])) k++;
+    if (k < elements->start[e + 1]) marks.list[count++] = e;
+  }
+  PetscCall(Grow(elements, count, marks.list, layers, &marks, patch));
+  for (PetscInt i = 0; i < elements->size; i++) flag[i] = IsInside(elements, i, &marks);
+  PetscCall(PetscFree2(marks.element_mark, marks.list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,7 @@ typedef enum { ELEMENT_RESIDUAL, ELEMENT_TANGENT } ElementQuantity;
 /* This rank's elements. Its unknowns are the rows that they list, ascending. */
 typedef struct {
   PetscObjectId            id;
-  PetscInt                 count, size;
+  PetscInt                 count, size, largest;      /* elements, unknowns, and the most rows in an element */
   PetscInt                *start, *row, *unknown;     /* of each element; both lists are negative where it has no unknown */
   PetscInt                *global;                    /* the row of each unknown */
   PetscInt                *incident_start, *incident; /* the elements at each unknown */
@@ -31,14 +31,16 @@ typedef struct {
 /* elements.c */
 PetscErrorCode ElementsGet(SNES, Elements **, PetscBool *);
 PetscErrorCode ElementsGather(Elements *, Vec, PetscScalar[]);
-PetscErrorCode ElementsAddToRows(const Elements *, const PetscScalar[], Vec);
+PetscErrorCode ElementsToRows(const Elements *, const PetscScalar[], MPI_Op, Vec);
 void           ElementsEvaluate(Elements *, ElementQuantity, PetscInt);
+void           ElementsAddForce(Elements *, PetscInt);
 PetscErrorCode ElementsRaise(Elements *);
 
 /* A subdomain with its overlap. An unknown is free if all its elements are in the patch; the others are held. */
 typedef struct {
   PetscInt  element_count, *element;
   PetscInt  size, free_count, *unknown; /* the free ones first */
+  PetscBool chosen;                     /* the last global step has left it out of balance */
   PetscBool active;                     /* it has iterated in this solve */
 } Patch;
 
@@ -64,9 +66,14 @@ static inline PetscBool IsSufficientDecrease(PetscReal before, PetscReal after, 
 /* patches.c */
 PetscErrorCode PatchesSetUp(MPI_Comm, Relocalize *);
 PetscErrorCode PatchesDestroy(Relocalize *);
+PetscErrorCode PatchSurround(const Elements *, PetscInt, PetscInt[], Patch *);
 
 /* local.c */
+PetscReal      PatchImbalance(const Elements *, const Patch *);
 PetscErrorCode PatchSolve(const Relocalize *, const Patch *, const char[], PetscReal, PetscInt *);
+
+/* seam.c */
+PetscErrorCode SeamSolve(const Relocalize *, const char[], PetscReal, PetscInt *);
 
 /* solve.c and type.c */
 PetscErrorCode SNESSolve_Relocalize(SNES);

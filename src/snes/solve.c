@@ -13,51 +13,67 @@ static PetscErrorCode ComputeResidual(SNES snes, Vec x, Vec f, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each patch sees what the earlier ones on its rank have done. */
-static PetscErrorCode Sweep(SNES snes, PetscReal tolerance, PetscInt *total)
+/* Collective. Solves the chosen patches in turn: each sees what the earlier ones on its rank have done. */
+static PetscErrorCode SolvePatches(const Relocalize *relocalize, const char prefix[], PetscReal tolerance, PetscInt *total)
 {
-  Relocalize *relocalize = (Relocalize *)snes->data;
-  const char *outer      = ((PetscObject)snes)->prefix;
-  char        prefix[256];
+  Elements *elements = relocalize->elements;
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%ssnes_relocalize_local_", outer ? outer : ""));
   *total = 0;
-  for (PetscInt sweep = 0, before = -1; sweep<relocalize->sweeps && * total> before; sweep++) {
-    before = *total;
-    for (PetscInt s = 0, iterations; s < relocalize->count; s++) {
-      PetscCall(PatchSolve(relocalize, &relocalize->patches[s], prefix, tolerance, &iterations));
-      if (iterations) relocalize->patches[s].active = PETSC_TRUE;
-      *total += iterations;
-    }
+  for (Patch *patch = relocalize->patches; patch < relocalize->patches + relocalize->count && !elements->fault.code; patch++) {
+    PetscInt             iterations = 0;
+    const PetscErrorCode code       = patch->chosen ? PatchSolve(relocalize, patch, prefix, tolerance, &iterations) : PETSC_SUCCESS;
+
+    if (code) FaultRecord(&elements->fault, code, "A local solve failed on rank %d; check the options that begin with -%s", PetscGlobalRank, prefix);
+    if (iterations) patch->active = PETSC_TRUE;
+    *total += iterations;
   }
+  PetscCall(SumOverRanks(elements->layout->comm, *total, total));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Improves x, whose residual is f, and updates both. A residual below `noise` says nothing about where the problem is nonlinear. */
+/* Runs the solves on the patches or on the seam. They improve x; f and its norm follow. */
+static PetscErrorCode Improve(SNES snes, PetscBool seam, PetscReal tolerance, Vec x, Vec f, PetscReal *norm)
+{
+  Relocalize *relocalize = (Relocalize *)snes->data;
+  Elements   *elements   = relocalize->elements;
+  const char *outer      = ((PetscObject)snes)->prefix;
+  char        prefix[256];
+  PetscInt    iterations;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%ssnes_relocalize_%s_", outer ? outer : "", seam ? "seam" : "local"));
+  PetscCall(ElementsGather(elements, x, elements->state));
+  PetscCall(ElementsGather(elements, f, elements->force));
+  PetscCall((seam ? SeamSolve : SolvePatches)(relocalize, prefix, tolerance, &iterations));
+  PetscCall(ElementsRaise(elements));
+  if (!iterations) PetscFunctionReturn(PETSC_SUCCESS);
+  relocalize->local_iterations += iterations;
+  PetscCall(ElementsToRows(elements, elements->state, MPI_REPLACE, x));
+  PetscCall(ComputeResidual(snes, x, f, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Improves x, whose residual is f. A residual below `noise` says nothing about where the problem is nonlinear.
+   Patches that start in balance stay out: what reaches them from their neighbours is linear, and the next global step removes it. */
 static PetscErrorCode SolveLocally(SNES snes, PetscReal noise, Vec x, Vec f, PetscReal *norm)
 {
-  Relocalize  *relocalize = (Relocalize *)snes->data;
-  Elements    *elements   = relocalize->elements;
-  PetscScalar *change;
-  PetscInt     iterations;
+  Relocalize *relocalize = (Relocalize *)snes->data;
+  Elements   *elements   = relocalize->elements;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
   if (PetscIsInfOrNanReal(*norm) || *norm <= snes->ttol) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal share = PetscMax(relocalize->local_rtol * *norm, snes->ttol / 2) / PetscSqrtReal((PetscReal)PetscMax(relocalize->total, 1));
-  PetscCall(ElementsGather(elements, x, elements->state));
+  const PetscReal share     = PetscMax(relocalize->local_rtol * *norm, snes->ttol / 2) / PetscSqrtReal((PetscReal)PetscMax(relocalize->total, 1));
+  const PetscReal tolerance = PetscMax(share, noise);
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)snes), &ranks));
   PetscCall(ElementsGather(elements, f, elements->force));
-  PetscCall(PetscMalloc1(elements->size, &change));
-  PetscCall(PetscArraycpy(change, elements->state, elements->size));
-  const PetscErrorCode code = Sweep(snes, PetscMax(share, noise), &iterations);
-  if (code) FaultRecord(&elements->fault, code, "A local solve failed on rank %d; check the options that begin with -snes_relocalize_local_", PetscGlobalRank);
-  for (PetscInt i = 0; i < elements->size; i++) change[i] = elements->state[i] - change[i];
-  PetscCall(ElementsAddToRows(elements, change, x));
-  PetscCall(PetscFree(change));
-  PetscCall(ElementsRaise(elements));
-  PetscCall(SumOverRanks(PetscObjectComm((PetscObject)snes), iterations, &iterations));
-  relocalize->local_iterations += iterations;
-  if (iterations) PetscCall(ComputeResidual(snes, x, f, norm));
+  for (PetscInt s = 0; s < relocalize->count; s++) relocalize->patches[s].chosen = (PetscBool)(PatchImbalance(elements, &relocalize->patches[s]) > tolerance);
+  for (PetscInt sweep = 0, before = -1; sweep < relocalize->sweeps && relocalize->local_iterations > before; sweep++) {
+    before = relocalize->local_iterations;
+    PetscCall(Improve(snes, PETSC_FALSE, tolerance, x, f, norm));
+    if (ranks > 1 && relocalize->overlap) PetscCall(Improve(snes, PETSC_TRUE, tolerance, x, f, norm));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -279,7 +279,8 @@ static PetscErrorCode Destroy(SNES snes)
 . -snes_relocalize_local_max_it max_it       - the most iterations of one
 . -snes_relocalize_sweeps sweeps             - the most passes over the subdomains after a global step
 . -snes_relocalize_global_step bool          - whether to take global steps
-- -snes_relocalize_local_pc_type type        - a PETSc factorisation for the local tangents
+. -snes_relocalize_local_pc_type type        - a PETSc factorisation for the local tangents
+- -snes_relocalize_seam_pc_type type         - the linear solver where a nonlinear zone crosses the ranks' borders
 
   Level: intermediate
 
@@ -296,7 +297,7 @@ PetscErrorCode SNESCreate_Relocalize(SNES snes)
   PetscFunctionBegin;
   PetscCall(PetscNew(&relocalize));
   *relocalize =
-    (Relocalize){.per_rank = PETSC_DECIDE, .size = PETSC_DECIDE, .overlap = 2, .local_rtol = 1e-2, .local_max_it = 10, .sweeps = 3, .global = PETSC_TRUE};
+    (Relocalize){.per_rank = PETSC_DECIDE, .size = PETSC_DECIDE, .overlap = 4, .local_rtol = 3e-2, .local_max_it = 10, .sweeps = 3, .global = PETSC_TRUE};
   snes->data                        = relocalize;
   snes->ops->setup                  = SetUp;
   snes->ops->solve                  = SNESSolve_Relocalize;
