@@ -101,7 +101,6 @@ static MatSolverType ParallelPackage(PetscBool definite)
 
 static PetscErrorCode FactorInParallel(CoarseSolver solver, Mat matrix, PetscBool definite, const char prefix[], PetscBool *done)
 {
-  PCFailedReason failure;
   PC             pc;
   Rows           rows = {0};
   Mat            moved;
@@ -120,9 +119,7 @@ static PetscErrorCode FactorInParallel(CoarseSolver solver, Mat matrix, PetscBoo
   PetscCall(PCSetType(pc, PCLU));
   if (ParallelPackage(definite)) PetscCall(PCFactorSetMatSolverType(pc, ParallelPackage(definite)));
   PetscCall(PCSetFromOptions(pc));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCGetFailedReason(pc, &failure));
-  *done = (PetscBool)(failure == PC_NOERROR);
+  PetscCall(KSPFactorize(solver->ksp, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,7 +4,7 @@
 /* Few solves need more directions than this, and two interface vectors for each stay well below the size of the factors. */
 enum { DEFAULT_RESTART = 200, DEFAULT_RECYCLE = 200 };
 
-static const char *const methods[] = {"auto", "cg", "gmres"};
+static const char *const methods[] = {"auto", "cg", "gmres", NULL};
 
 static Projected *GetProjected(KSP ksp)
 {
@@ -31,7 +31,7 @@ PetscErrorCode KSPProjectedSetMethod(KSP ksp, KSPProjectedMethod method)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
-  PetscCheck((size_t)method < PETSC_STATIC_ARRAY_LENGTH(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
+  PetscCheck((PetscInt)method >= 0 && (PetscInt)method < ChoiceCount(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
   if (GetProjected(ksp)) GetProjected(ksp)->method = method;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -192,7 +192,7 @@ static PetscErrorCode KSPSetFromOptions_Projected(KSP ksp, OptionItems PetscOpti
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Projected Krylov solver options");
-  PetscCall(PetscOptionsEList("-ksp_projected_method", "Krylov method", "KSPProjectedSetMethod", methods, PETSC_STATIC_ARRAY_LENGTH(methods), methods[method], &method, NULL));
+  PetscCall(OptionsReadChoice(PetscOptionsObject, "-ksp_projected_method", "Krylov method", "KSPProjectedSetMethod", methods, &method));
   PetscCall(PetscOptionsInt("-ksp_projected_restart", "Most directions that a solve stores", "KSPProjectedSetRestart", restart, &restart, NULL));
   PetscCall(PetscOptionsInt("-ksp_projected_recycle", "Most directions kept between solves", "KSPProjectedSetRecycle", recycle, &recycle, NULL));
   PetscOptionsHeadEnd();

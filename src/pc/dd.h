@@ -100,6 +100,7 @@ struct _n_DD {
   Problem      fixed, iteration;               /* may be the same */
   Formulation *formulation;
   PetscBool    anchored;                       /* a regular coarse matrix has shown that no subdomain with an interface is loose */
+  PetscBool    free_known;
   PetscInt     free_count;
   Vec         *free_modes[2];                  /* orthonormal null vectors of the whole matrix, right and left */
   Load         fixed_load, iteration_load;

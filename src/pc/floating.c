@@ -179,6 +179,8 @@ PetscErrorCode DDFindFreeModes(DD dd)
   PetscInt kept[2] = {0};
 
   PetscFunctionBegin;
+  if (dd->free_known) PetscFunctionReturn(PETSC_SUCCESS);
+  dd->free_known = PETSC_TRUE;
   for (Form form = PLAIN; form <= (dd->subdomains.symmetric ? PLAIN : ADJOINT); form++) {
     Vec      candidates[MOST_FREE_MODES];
     PetscInt count;

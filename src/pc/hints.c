@@ -162,6 +162,8 @@ PetscErrorCode DDUseHints(DD dd)
   PetscInt count;
 
   PetscFunctionBegin;
+  PetscCheck(dd->hints.dimension || !(dd->settings.constraints & PC_DD_CONSTRAINT_STRAINS), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "-pc_dd_constraints strains needs PCSetCoordinates(); the nearest constraints that do not are moments");
   PetscCall(CheckSizes(dd));
   PetscCall(CreateComponents(dd, &components));
   PetscCall(CreateMotions(dd, components, &count, &motions));
@@ -198,8 +200,6 @@ static PetscErrorCode CreateSources(DD dd, PetscInt kinds, ConstraintSources *so
   Vec coordinates[3], components, *motions;
 
   PetscFunctionBegin;
-  PetscCheck(dd->hints.dimension || !(kinds & PC_DD_CONSTRAINT_STRAINS), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
-             "-pc_dd_constraints strains needs PCSetCoordinates(); the nearest constraints that do not are moments");
   *sources = (ConstraintSources){.kinds = kinds, .components = dd->components, .stiffness = dd->total_diagonal, .dimension = dd->hints.dimension, .user_count = dd->hints.vector_count};
   PetscCall(CreateTraces(dd, sources->user_count, dd->hints.vectors, &sources->user));
   for (PetscInt d = 0; d < sources->dimension; d++) PetscCall(CreateCoordinate(dd, d, &coordinates[d]));

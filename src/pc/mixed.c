@@ -65,6 +65,7 @@ static PetscErrorCode SetUpFixed(DD dd)
   Basis vectors[2];
 
   PetscFunctionBegin;
+  if (dd->fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SetUpRobin(dd));
   PetscCall(DDCreateProblem(dd, "the primal problem", NULL, DDSolverOperator(dd, DIRICHLET), DDSolverOperator(dd, ROBIN), &dd->fixed));
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(CreateCoarseVectors(dd, form, &vectors[form]));
@@ -223,6 +224,12 @@ static PetscErrorCode SetUpIteration(DD dd)
   Map    mean;
 
   PetscFunctionBegin;
+  PetscCall(DDFindFreeModes(dd));
+  if (dd->free_count) { /* R would not hold the left null vectors of the defect, and the coarse problem would have no solution */
+    PetscCall(SetUpFixed(dd));
+    dd->formulation = &dd->fixed->formulation;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(SetUpRobin(dd));
   PetscCall(PetscNew(&mixed));
   dd->data  = mixed;

@@ -26,14 +26,6 @@ static PetscInt *Field(DD dd, const Option *option)
   return (PetscInt *)((char *)&dd->settings + option->field);
 }
 
-static PetscInt CountValues(const char *const values[])
-{
-  PetscInt count = 0;
-
-  while (values[count]) count++;
-  return count;
-}
-
 static PetscBool HasOption(const Option options[], const Option *option)
 {
   for (; options->name; options++)
@@ -48,7 +40,7 @@ PetscErrorCode DDSetOption(PC pc, const Option *option, PetscInt value)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  if (option->values) PetscCheck(value >= 0 && value < CountValues(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter, value);
+  if (option->values) PetscCheck(value >= 0 && value < ChoiceCount(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter, value);
   else PetscCheck(value > 0 || (value == PETSC_DECIDE && HasOption(shared, option)), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT, option->name, value);
   dd = DDFromPC(pc);
   if (!dd || !(HasOption(shared, option) || HasOption(dd->method->options, option)) || *Field(dd, option) == value) PetscFunctionReturn(PETSC_SUCCESS);
@@ -57,29 +49,12 @@ PetscErrorCode DDSetOption(PC pc, const Option *option, PetscInt value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds a word among the values of an option. The error lists them, and is raised on every rank. */
-static PetscErrorCode FindValue(const char name[], const char *const values[], const char word[], PetscInt *value)
-{
-  char      list[256] = "";
-  PetscBool found;
-
-  PetscFunctionBegin;
-  PetscCall(PetscEListFind(CountValues(values), values, word, value, &found));
-  for (PetscInt k = 0; values[k]; k++) {
-    PetscCall(PetscStrlcat(list, k ? ", " : "", sizeof(list)));
-    PetscCall(PetscStrlcat(list, values[k], sizeof(list)));
-  }
-  PetscCheck(found, PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value \"%s\" for %s; choose from %s", word, name, list);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ReadOptions(DD dd, const Option options[], OptionItems PetscOptionsObject)
 {
   PetscFunctionBegin;
   for (const Option *option = options; option->name; option++) {
     PetscInt  value = *Field(dd, option);
-    PetscBool flag  = (PetscBool)(value != 0), given;
-    char      word[64];
+    PetscBool flag  = (PetscBool)(value != 0);
 
     if (!option->values) {
       PetscCall(PetscOptionsInt(option->name, option->help, option->setter, value, &value, NULL));
@@ -87,9 +62,7 @@ static PetscErrorCode ReadOptions(DD dd, const Option options[], OptionItems Pet
       PetscCall(PetscOptionsBool(option->name, option->help, option->setter, flag, &flag, NULL));
       value = flag ? 1 : 0;
     } else {
-      PetscCall(PetscOptionsGetString(((PetscObject)dd->pc)->options, ((PetscObject)dd->pc)->prefix, option->name, word, sizeof(word), &given));
-      if (given) PetscCall(FindValue(option->name, option->values, word, &value));
-      PetscCall(PetscOptionsEList(option->name, option->help, option->setter, option->values, CountValues(option->values), option->values[value], &value, NULL));
+      PetscCall(OptionsReadChoice(PetscOptionsObject, option->name, option->help, option->setter, option->values, &value));
     }
     PetscCall(DDSetOption(dd->pc, option, value));
   }
@@ -121,7 +94,7 @@ static PetscErrorCode ReadConstraints(DD dd, OptionItems PetscOptionsObject)
   for (char *word = list, *next; word && strcmp(word, "none") != 0; word = next) {
     next = strchr(word, ',');
     if (next) *next++ = '\0';
-    PetscCall(FindValue("-pc_dd_constraints", constraint_names, word, &kind));
+    PetscCall(ChoiceFind("-pc_dd_constraints", constraint_names, word, &kind));
     kinds |= 1 << kind;
   }
   PetscCall(PCDDSetConstraints(dd->pc, kinds));

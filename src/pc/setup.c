@@ -12,7 +12,7 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
   Vec *vectors[] = {&dd->diagonal, &dd->total_diagonal, &dd->components, &dd->dual, &dd->unsupported};
 
   PetscFunctionBegin;
-  dd->ready = dd->anchored = PETSC_FALSE;
+  dd->ready = dd->anchored = dd->free_known = PETSC_FALSE;
   dd->formulation          = NULL;
   dd->free_count           = 0;
   if (dd->method->reset) PetscCall(dd->method->reset(dd));

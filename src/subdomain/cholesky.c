@@ -4,7 +4,6 @@
 
 #if defined(HAVE_CHOLESKY)
   #include <cholmod.h>
-  #include <dlfcn.h>
   #include <metis.h>
 
 typedef SuiteSparse_long Long;
@@ -14,26 +13,6 @@ struct _n_Cholesky {
   cholmod_factor *pattern;
   Packed          packed;
 };
-
-/* CHOLMOD asks OpenMP for four threads whatever the environment says, which slows ranks that fill the cores.
-   This sets how deeply parallel regions may nest (0 forbids them), and returns the former depth. */
-static int LimitThreads(int depth)
-{
-  static int (*get)(void);
-  static void (*set)(int);
-  static PetscBool searched;
-  int              former;
-
-  if (!searched) {
-    *(void **)&get = dlsym(NULL, "omp_get_max_active_levels");
-    *(void **)&set = dlsym(NULL, "omp_set_max_active_levels");
-    searched       = PETSC_TRUE;
-  }
-  if (!get || !set) return depth;
-  former = get();
-  set(depth);
-  return former;
-}
 
 /* Nested dissection of the graph of nodes, which is several times smaller than that of the unknowns. */
 static PetscErrorCode OrderByDissection(const Sparse *matrix, Long order[])

@@ -69,11 +69,27 @@ static PetscErrorCode DestroySolver(Factor factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sets up the direct solver of a KSP. `done` is this rank's view. */
+PetscErrorCode KSPFactorize(KSP ksp, PetscBool *done)
+{
+  const int      depth = LimitThreads(0);
+  PCFailedReason failure;
+  PetscErrorCode error;
+  PC             pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  error = PCSetUp(pc);
+  (void)LimitThreads(depth);
+  PetscCall(error);
+  PetscCall(PCGetFailedReason(pc, &failure));
+  *done = (PetscBool)(failure == PC_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ComputeWithPETSc(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done)
 {
-  Mat            mat;
-  PC             pc;
-  PCFailedReason failure;
+  Mat mat;
 
   PetscFunctionBegin;
   PetscCall(SparseToMat(matrix, &mat));
@@ -85,10 +101,7 @@ static PetscErrorCode ComputeWithPETSc(Factor factor, const Sparse *matrix, cons
   PetscCall(DestroySolver(factor));
   PetscCall(CreateSolver(factor, mat));
   PetscCall(MatDestroy(&mat));
-  PetscCall(KSPGetPC(factor->ksp, &pc));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCGetFailedReason(pc, &failure));
-  *done = (PetscBool)(failure == PC_NOERROR);
+  PetscCall(KSPFactorize(factor->ksp, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,18 +132,19 @@ PetscErrorCode FactorRound(PETSC_UNUSED Factor factor)
 /* Applies the direct solver of a KSP, or its adjoint. */
 PetscErrorCode KSPSolveInForm(KSP ksp, Form form, Vec load, Vec solution)
 {
-  PC pc;
+  const int depth = LimitThreads(0);
+  PC        pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  if (form == PLAIN) {
-    PetscCall(PCApply(pc, load, solution));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (form == PLAIN) PetscCall(PCApply(pc, load, solution));
+  else {
+    PetscCall(VecConjugate(load));
+    PetscCall(PCApplyTranspose(pc, load, solution));
+    PetscCall(VecConjugate(load));
+    PetscCall(VecConjugate(solution));
   }
-  PetscCall(VecConjugate(load));
-  PetscCall(PCApplyTranspose(pc, load, solution));
-  PetscCall(VecConjugate(load));
-  PetscCall(VecConjugate(solution));
+  (void)LimitThreads(depth);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

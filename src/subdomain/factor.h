@@ -27,6 +27,7 @@ PetscErrorCode FactorRound(Factor);
 PetscErrorCode FactorSolve(Factor, Form, PetscInt, PetscScalar[]);
 PetscErrorCode FactorDestroy(Factor *);
 const char    *FactorName(Factor);
+PetscErrorCode KSPFactorize(KSP, PetscBool *);
 PetscErrorCode KSPSolveInForm(KSP, Form, Vec, Vec);
 
 /* A generalised inverse of a matrix that may be singular, with its softest modes. Read-only outside this layer. */

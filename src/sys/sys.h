@@ -13,11 +13,17 @@ typedef struct {
 
 void           FaultRecord(Fault *, PetscErrorCode, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 PetscErrorCode FaultRaise(MPI_Comm, const Fault *);
-PetscErrorCode CheckHostBuild(void);
 PetscErrorCode AnyRank(MPI_Comm, PetscBool, PetscBool *);
 PetscErrorCode SumOverRanks(MPI_Comm, PetscInt, PetscInt *);
 PetscErrorCode MaxOverRanks(MPI_Comm, PetscInt, PetscInt *);
 PetscErrorCode SumOverLowerRanks(MPI_Comm, PetscInt, PetscInt *);
+
+PetscErrorCode CheckHostBuild(void);
+int            LimitThreads(int);
+
+PetscInt       ChoiceCount(const char *const[]);
+PetscErrorCode ChoiceFind(const char[], const char *const[], const char[], PetscInt *);
+PetscErrorCode OptionsReadChoice(OptionItems, const char[], const char[], const char[], const char *const[], PetscInt *);
 
 /* A square matrix in compressed rows. Both triangles are stored, columns ascend within a row, and every row has a diagonal entry. */
 typedef struct {
