@@ -84,6 +84,37 @@ static PetscErrorCode CheckEdits(const Grid *grid, MatType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The submatrix leaves out the first nodes, and divides the others anew between the ranks. It follows a record of two terms. */
+static PetscErrorCode CheckSubMatrix(const Grid *grid, MatType type)
+{
+  const DecompositionRequest request       = PerRank(3);
+  Decomposition              decomposition = {0};
+  const PetscInt             left_out      = grid->side + 3;
+  PetscInt                   count = PETSC_DECIDE, total = GridNodes(grid) - left_out, first, *node;
+  Mat                        mat, submatrix              = NULL;
+  IS                         rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &count, &total));
+  PetscCall(SumOverLowerRanks(PETSC_COMM_WORLD, count, &first));
+  PetscCall(PetscMalloc1(count, &node));
+  for (PetscInt n = 0; n < count; n++) node[n] = left_out + first + n;
+  PetscCall(ISCreateBlock(PETSC_COMM_WORLD, GridWidth(grid), count, node, PETSC_OWN_POINTER, &rows));
+  PetscCall(GridCreateMatrix(grid, type, &mat));
+  for (int round = 0; round < 2; round++) {
+    if (strstr(type, "baij")) PetscCall(MatDestroy(&submatrix)); /* PETSc 3.18 cannot fill a parallel one again */
+    PetscCall(MatCreateSubMatrix(mat, rows, rows, submatrix ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &submatrix));
+    PetscCall(ExpectSource(submatrix, &request, SOURCE_ELEMENTS, &decomposition));
+    PetscCall(MatScale(mat, 3));
+    PetscCall(GridAddElements(grid, mat));
+  }
+  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(MatDestroy(&submatrix));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A large record gives way to the sums over its parts, which later set-ups must get back. */
 static PetscErrorCode CheckSums(MatType type)
 {
@@ -249,6 +280,7 @@ static PetscErrorCode CheckAll(void)
   for (int t = 0; t < COUNT(types); t++) {
     PetscCall(CheckInsertions(types[t]));
     PetscCall(CheckEdits(&small, types[t]));
+    PetscCall(CheckSubMatrix(&small, types[t]));
     PetscCall(Report(types[t]));
   }
   PetscCall(CheckSums(PetscGlobalSize == 2 ? MATAIJ : MATIS));
