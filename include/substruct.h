@@ -91,7 +91,7 @@ SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetCoarse(PC, PCMixedDDCoarse);
 
 /* KSPPROJECTED */
 
-typedef enum { KSP_PROJECTED_AUTO, KSP_PROJECTED_CG, KSP_PROJECTED_GMRES } KSPProjectedMethod;
+typedef enum { KSP_PROJECTED_AUTO, KSP_PROJECTED_CG, KSP_PROJECTED_GMRES, KSP_PROJECTED_MPCG } KSPProjectedMethod;
 
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetMethod(KSP, KSPProjectedMethod);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRestart(KSP, PetscInt);

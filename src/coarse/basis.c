@@ -208,3 +208,21 @@ PetscErrorCode BasisFromVectors(PetscInt count, const Vec vectors[], Basis *basi
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* One column of unit length for each subdomain on which the trace is not zero. */
+PetscErrorCode BasisFromTrace(const Interface *interface, Vec trace, Basis *basis)
+{
+  const PetscScalar *array;
+
+  PetscFunctionBegin;
+  PetscCall(BasisCreate(interface->comm, interface->count, interface->trace_start, 0, basis));
+  PetscCall(VecGetArrayRead(trace, &array));
+  for (Block *block = (*basis)->blocks; block < (*basis)->blocks + interface->count; block++) {
+    PetscCall(BlockAllocate(block, 1));
+    PetscCall(PetscArraycpy(block->value, array + block->first_row, block->rows));
+    PetscCall(DenseOrthonormalize(block->rows, &block->width, block->value, NULL, NULL, 0));
+  }
+  PetscCall(VecRestoreArrayRead(trace, &array));
+  PetscCall(BasisNumberLocally(*basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -34,6 +34,7 @@ PetscErrorCode BasisReduce(Basis, Vec, Vec);
 
 PetscErrorCode BasisFromModes(const Interface *, const Modes[], Form, PetscBool, Basis *);
 PetscErrorCode BasisFromVectors(PetscInt, const Vec[], Basis *);
+PetscErrorCode BasisFromTrace(const Interface *, Vec, Basis *);
 PetscErrorCode BasisFromMat(const Interface *, Mat, Basis *);
 
 /* Each of these makes a new basis. The result may replace an argument, which is then released. */

@@ -4,22 +4,25 @@
 /* In exact arithmetic (r, w) = (r, z). Once they differ by this fraction, rounding has taken over the recurrence. */
 static const PetscReal lost_orthogonality = 0.5;
 
+/* Multipreconditioning starts when a step has gained less than this fraction of (r, z) (Spillane, SIAM J. Sci. Comput. 38, 2016). */
+static const PetscReal slow_gain = 0.1;
+
 typedef struct {
   PetscReal energy, step; /* (r, z), and the step along the unscaled direction */
 } Previous;
 
-/* The best correction in the stored directions. */
-static PetscErrorCode UseStoredDirections(Projected *projected)
+/* The best correction in the stored directions from `first` on. x may be NULL. */
+PetscErrorCode StoreCorrect(Store *store, PetscInt first, Vec x, Vec r)
 {
-  Store *store = &projected->store;
+  const PetscInt count = store->count - first;
 
   PetscFunctionBegin;
-  if (!store->count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecMDot(projected->r, store->count, store->first, store->coefficients));
-  for (PetscInt k = 0; k < store->count; k++) store->coefficients[k] *= store->sign[k];
-  PetscCall(VecMAXPY(projected->x, store->count, store->coefficients, store->first));
-  for (PetscInt k = 0; k < store->count; k++) store->coefficients[k] *= -1;
-  PetscCall(VecMAXPY(projected->r, store->count, store->coefficients, store->second));
+  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMDot(r, count, store->first + first, store->coefficients));
+  for (PetscInt k = 0; k < count; k++) store->coefficients[k] *= store->sign[first + k];
+  if (x) PetscCall(VecMAXPY(x, count, store->coefficients, store->first + first));
+  for (PetscInt k = 0; k < count; k++) store->coefficients[k] *= -1;
+  PetscCall(VecMAXPY(r, count, store->coefficients, store->second + first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,24 +109,51 @@ static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Prev
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After a slow step, takes one direction per subdomain. They join the augmentation, where they and their images stay sparse.
+   The stored directions are not conjugate to them, and are dropped. */
+static PetscErrorCode StepLocally(Projected *projected, PetscReal *gain, PetscBool *done)
+{
+  const Formulation *formulation = projected->formulation;
+  PetscScalar        product;
+
+  PetscFunctionBegin;
+  PetscCall(VecDot(projected->r, projected->z, &product));
+  if (!(*gain < slow_gain * PetscRealPart(product))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProjectorRelax(formulation->projector, projected->r, projected->relaxed));
+  PetscCall(formulation->enrich(formulation->context, projected->relaxed, done));
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  projected->store.count = 0;
+  PetscCall(AugmentationCorrect(formulation->augmentation, PLAIN, projected->x, projected->r));
+  PetscCall(ProjectorClean(formulation->projector, projected->r));
+  PetscCall(VecDot(formulation->augmentation->amplitudes, formulation->augmentation->load, &product));
+  *gain = PetscRealPart(product);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProjectedCG(KSP ksp)
 {
   Projected     *projected = ksp->data;
   const PetscInt capacity  = projected->store.count + projected->restart;
-  PetscReal      smallest_energy = 0;
+  PetscReal      smallest_energy = 0, gain = PETSC_MAX_REAL;
   Previous       previous = {0}, now = {0};
 
   PetscFunctionBegin;
-  PetscCall(UseStoredDirections(projected));
+  PetscCall(StoreCorrect(&projected->store, 0, projected->x, projected->r));
   PetscCall(JudgeAndPrecondition(ksp, PETSC_TRUE));
   while (projected->cycle == CYCLE_RUNNING) {
-    if (projected->store.count > capacity) DropDirection(&projected->store);
-    PetscCall(StoreReserve(&projected->store, projected->shape, projected->store.count + 1));
-    PetscCall(Step(projected, smallest_energy, &now));
-    if (projected->cycle != CYCLE_RUNNING) break;
-    smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
-    RecordLanczos(projected, previous, now);
-    previous = now;
+    PetscBool stepped = PETSC_FALSE;
+
+    if (projected->method == KSP_PROJECTED_MPCG) PetscCall(StepLocally(projected, &gain, &stepped));
+    if (!stepped) {
+      if (projected->store.count > capacity) DropDirection(&projected->store);
+      PetscCall(StoreReserve(&projected->store, projected->shape, projected->store.count + 1));
+      PetscCall(Step(projected, smallest_energy, &now));
+      if (projected->cycle != CYCLE_RUNNING) break;
+      smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
+      gain            = now.step * now.energy;
+      RecordLanczos(projected, previous, now);
+      previous = now;
+    }
     PetscCall(JudgeAndPrecondition(ksp, PETSC_FALSE));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

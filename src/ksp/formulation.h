@@ -25,6 +25,12 @@ typedef struct {
   PetscErrorCode (*measure)(void *, Vec x, Vec r, PetscReal *norm);
   /* The displacement, and under constraints their multipliers. */
   PetscErrorCode (*recover)(void *, Vec x, Vec u, Vec multipliers);
+
+  /* Optional. Adds each subdomain's share of M r to the augmentation, unless that has reached its limit. */
+  PetscErrorCode (*enrich)(void *, Vec r, PetscBool *done);
+  /* Optional. apply() and precondition() on several vectors, with block solves in the subdomains. */
+  PetscErrorCode (*apply_block)(void *, PetscInt, const Vec x[], Vec y[]);
+  PetscErrorCode (*precondition_block)(void *, PetscInt, const Vec r[], Vec z[]);
 } Formulation;
 
 /* A PC with a formulation composes these two functions. The first announces, before PCSetUp(), that the formulation will be wanted, under

@@ -4,7 +4,7 @@
 /* Few solves need more directions than this, and two interface vectors for each stay well below the size of the factors. */
 enum { DEFAULT_RESTART = 200, DEFAULT_RECYCLE = 200 };
 
-static const char *const methods[] = {"auto", "cg", "gmres", NULL};
+static const char *const methods[] = {"auto", "cg", "gmres", "mpcg", NULL};
 
 static Projected *GetProjected(KSP ksp)
 {
@@ -18,10 +18,11 @@ static Projected *GetProjected(KSP ksp)
 
   Input Parameters:
 + ksp    - the solver
-- method - `KSP_PROJECTED_CG`, `KSP_PROJECTED_GMRES`, or `KSP_PROJECTED_AUTO` for CG while the system is symmetric and definite
+- method - `KSP_PROJECTED_CG`, `KSP_PROJECTED_GMRES`, `KSP_PROJECTED_MPCG` (adaptive multipreconditioned CG), or
+           `KSP_PROJECTED_AUTO` for CG while the system is symmetric and definite
 
   Options Database Key:
-. -ksp_projected_method (auto|cg|gmres) - the method
+. -ksp_projected_method (auto|cg|gmres|mpcg) - the method
 
   Level: intermediate
 
@@ -247,7 +248,7 @@ static PetscErrorCode KSPDestroy_Projected(KSP ksp)
   iterates on the assembled system. It reports convergence only when the true residual of the assembled system passes the test.
 
   Options Database Keys:
-+ -ksp_projected_method (auto|cg|gmres) - see `KSPProjectedSetMethod()`
++ -ksp_projected_method (auto|cg|gmres|mpcg) - see `KSPProjectedSetMethod()`
 . -ksp_projected_restart n              - see `KSPProjectedSetRestart()`
 . -ksp_projected_recycle n              - see `KSPProjectedSetRecycle()`
 - -ksp_norm_type preconditioned         - stop on the iteration's own residual, relative to its first value
@@ -271,6 +272,7 @@ PetscErrorCode KSPCreate_Projected(KSP ksp)
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
   ksp->ops->setup                        = KSPSetUp_Projected;
   ksp->ops->solve                        = KSPSolve_Projected;
+  ksp->ops->matsolve                     = KSPMatSolve_Projected;
   ksp->ops->reset                        = KSPReset_Projected;
   ksp->ops->destroy                      = KSPDestroy_Projected;
   ksp->ops->view                         = KSPView_Projected;

@@ -77,10 +77,13 @@ PetscErrorCode SystemPrecondition(Projected *, Vec, Vec, PetscReal *);
 PetscErrorCode SystemMeasure(Projected *, PetscReal *);
 
 PetscErrorCode ProjectedJudge(KSP, PetscBool, PetscReal);
+PetscErrorCode ProjectedPrepare(KSP);
+PetscErrorCode StoreCorrect(Store *, PetscInt, Vec, Vec);
 PetscErrorCode ProjectedCG(KSP);
 PetscErrorCode ProjectedGMRES(KSP);
 PetscErrorCode KSPSetUp_Projected(KSP);
 PetscErrorCode KSPSolve_Projected(KSP);
+PetscErrorCode KSPMatSolve_Projected(KSP, Mat, Mat);
 PetscErrorCode KSPBuildSolution_Projected(KSP, Vec, Vec *);
 PetscErrorCode KSPBuildResidual_Projected(KSP, Vec, Vec, Vec *);
 PetscErrorCode ProjectedResetWork(Projected *);

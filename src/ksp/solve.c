@@ -57,7 +57,8 @@ PetscErrorCode KSPSetUp_Projected(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseFormulation(KSP ksp)
+/* Chooses the formulation and the method. */
+PetscErrorCode ProjectedPrepare(KSP ksp)
 {
   Projected *projected = ksp->data;
 
@@ -70,10 +71,12 @@ static PetscErrorCode ChooseFormulation(KSP ksp)
     PetscCall(AssembledSetUp(&projected->assembled, ksp, &projected->constraints, projected->augmentation_count, projected->augmentation));
     projected->formulation = &projected->assembled.formulation;
   }
+  PetscCheck(projected->method != KSP_PROJECTED_MPCG || projected->formulation->enrich, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "-ksp_projected_method mpcg needs the symmetric interface problem of -pc_type bdd or feti, without condensed constraints; use -ksp_projected_method auto");
   PetscCheck(projected->method != KSP_PROJECTED_CG || projected->formulation->symmetric || projected->formulation == &projected->assembled.formulation, PETSC_COMM_SELF,
              PETSC_ERR_ARG_INCOMP, "CG cannot solve %s here, which is not symmetric; use -ksp_projected_method gmres", projected->formulation->name);
   projected->formulation_name = projected->formulation->name;
-  projected->use_cg           = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method == KSP_PROJECTED_CG);
+  projected->use_cg           = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method != KSP_PROJECTED_GMRES);
   PetscCall(PrepareWork(projected));
   if (!ksp->work || ksp->nwork != WORK_VECTORS) PetscCall(KSPSetWorkVecs(ksp, WORK_VECTORS));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -266,7 +269,7 @@ static PetscErrorCode Begin(KSP ksp)
   Projected *projected = ksp->data;
 
   PetscFunctionBegin;
-  PetscCall(ChooseFormulation(ksp));
+  PetscCall(ProjectedPrepare(ksp));
   ksp->its    = 0;
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->ttol = ksp->rnorm0 = 0;

@@ -181,7 +181,8 @@ struct _n_Problem {
   PetscBool       all_dual, tied;
   PCFETISplitting splitting;
   CoarseSpace     projector, augmentation;
-  PetscInt        constraints; /* how many of this rank's last columns of Z come from constraints */
+  PetscInt        directions, constraints, columns; /* Z has `columns` on this rank: local directions first, then modes, and constraints last */
+  PetscInt        enrichments;
   Vec             force, motion, spare; /* traces */
   Vec             x, r, assembled;
   Formulation     formulation;
@@ -191,6 +192,7 @@ struct _n_Problem {
 PetscErrorCode DDCreateProblem(DD, const char[], Vec, TraceOperator, TraceOperator, Problem *);
 PetscErrorCode ProblemProject(Problem, const Modes[], PCFETIProjector);
 PetscErrorCode ProblemAugment(Problem, Basis[2]);
+PetscErrorCode ProblemEnrich(Problem, Vec);
 PetscErrorCode ProblemAddModes(Problem, const Modes[], Basis[2]);
 PetscErrorCode ProblemAddConstraints(Problem, const Modes[], Basis[2]);
 PetscErrorCode DDCreateBalancedProblem(DD, const char[], TraceOperator, const Modes[], Problem *);

@@ -1,6 +1,9 @@
 /* The hybrid interface problem on vectors. Its unknown x holds displacements where the interface is primal, and forces where it is dual. */
 #include "pc/dd.h"
 
+/* Multipreconditioning adds no more directions than this to a subdomain. */
+enum { MOST_ENRICHMENTS = 24 };
+
 /* y = J X J' x */
 PetscErrorCode ProblemApply(Problem problem, Form form, Vec x, Vec y)
 {
@@ -148,6 +151,51 @@ static PetscErrorCode FormulationApply(void *context, Vec x, Vec y)
   return ProblemApply(context, PLAIN, x, y);
 }
 
+/* y = map local map' x, for each of several vectors. */
+static PetscErrorCode ApplyBlock(Problem problem, Map map, LocalOperator local, PetscInt count, const Vec x[], Vec y[])
+{
+  Vec *traces;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(problem->force, count, &traces));
+  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(map, x[j], traces[j]));
+  PetscCall(LocalOperatorApplyBlock(local, count, traces));
+  for (PetscInt j = 0; j < count; j++) PetscCall(MapApply(map, traces[j], y[j]));
+  PetscCall(VecDestroyVecs(count, &traces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormulationApplyBlock(void *context, PetscInt count, const Vec x[], Vec y[])
+{
+  Problem problem = context;
+
+  return ApplyBlock(problem, problem->coupling.plain, problem->response.local, count, x, y);
+}
+
+static PetscErrorCode FormulationPreconditionBlock(void *context, PetscInt count, const Vec r[], Vec z[])
+{
+  Problem problem = context;
+
+  return ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, r, z);
+}
+
+static PetscErrorCode FormulationEnrich(void *context, Vec r, PetscBool *done)
+{
+  Problem problem = context;
+
+  PetscFunctionBegin;
+  *done = (PetscBool)(problem->enrichments < MOST_ENRICHMENTS);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  problem->enrichments++;
+  PetscCall(Precondition(problem, PLAIN, r, problem->r));
+  CaptureSuspend();
+  const PetscErrorCode error = ProblemEnrich(problem, problem->force);
+  CaptureResume();
+  PetscCall(error);
+  *done = (PetscBool)(problem->augmentation.solver != NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AssembledNorm(Problem problem, Vec trace, PetscReal *norm)
 {
   PetscFunctionBegin;
@@ -270,6 +318,11 @@ PetscErrorCode DDCreateProblem(DD dd, const char name[], Vec dual, TraceOperator
                                        .measures     = (PetscBool)(problem->all_dual && preconditioner.local.context == dd->solvers[DIRICHLET]),
                                        .measure      = FormulationMeasure,
                                        .recover      = FormulationRecover};
+  if (problem->formulation.symmetric && !problem->tied && !response.coarse && !preconditioner.coarse) {
+    problem->formulation.enrich             = FormulationEnrich;
+    problem->formulation.apply_block        = FormulationApplyBlock;
+    problem->formulation.precondition_block = FormulationPreconditionBlock;
+  }
   if (dual) PetscCall(CreateWeight(problem, &problem->formulation.weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -162,9 +162,9 @@ static PetscErrorCode GetResponseScale(Problem problem, Vec scale)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The vectors of neighbouring constraints can be nearly dependent, and would then amplify rounding errors. A weak spring on each stops
+/* Local directions, and the vectors of neighbouring constraints, can be nearly dependent, and would then amplify rounding errors. A weak spring on each stops
    that, and leaves the balancing of the modes exact. */
-static PetscErrorCode SoftenConstraints(Problem problem, PetscInt end, Vec reference, Mat matrix)
+static PetscErrorCode Soften(Problem problem, Vec reference, Mat matrix)
 {
   const PetscReal weak = 1e-8;
   PetscScalar    *spring;
@@ -176,56 +176,93 @@ static PetscErrorCode SoftenConstraints(Problem problem, PetscInt end, Vec refer
   PetscCall(VecCopy(reference, springs));
   PetscCall(VecGetLocalSize(springs, &owned));
   PetscCall(VecGetArray(springs, &spring));
-  for (PetscInt j = 0; j < owned; j++) spring[j] *= j < end && j >= end - problem->constraints ? weak : 0;
+  for (PetscInt j = 0; j < owned; j++) spring[j] *= j < problem->directions || (j < problem->columns && j >= problem->columns - problem->constraints) ? weak : 0;
   PetscCall(VecRestoreArray(springs, &spring));
   PetscCall(MatAddDiagonal(matrix, springs));
   PetscCall(VecDestroy(&springs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* C = Jt Z, from the right and left bases Z, which are released. They may be NULL. */
-PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
+/* Makes the augmentation from Z, from J' Jt Z and from the responses to that. All are released. */
+static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Basis image[2])
 {
+  DD              dd       = problem->dd;
   CoarseSpace    *space    = &problem->augmentation;
-  const PetscBool bordered = (PetscBool)(problem->projector.solver != NULL), symmetric = problem->formulation.symmetric;
-  Basis           spread[2] = {NULL}, image[2] = {NULL};
-  const PetscInt  owned     = z[PLAIN] ? z[PLAIN]->owned : 0;
-  PetscInt        size;
+  const PetscBool bordered = (PetscBool)(problem->projector.solver != NULL);
   Mat             matrix;
   Vec             reference;
 
   PetscFunctionBegin;
-  PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
-  PetscCall(SumOverRanks(DDInterface(problem->dd)->comm, owned, &size));
-  for (Form form = PLAIN; size && form <= ADJOINT; form++) {
-    const PetscBool mirrored = (PetscBool)(form == ADJOINT && problem->dd->subdomains.symmetric);
-
-    if (bordered && !mirrored) PetscCall(AppendProjector(problem, form, &z[form]));
-    if (mirrored) spread[form] = BasisShare(spread[PLAIN]);
-    else PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
-    if (mirrored && symmetric) image[form] = BasisShare(image[PLAIN]);
-    else PetscCall(BasisApply(problem->response.local, form, spread[form], &image[form]));
-    PetscCall(ColumnsCreate(&problem->coupling.scaled, z[mirrored ? PLAIN : form], &space->vectors[form]));
-    PetscCall(ColumnsCreate(&problem->coupling.plain, image[form], &space->images[form]));
-  }
-  if (size) {
-    PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
-    PetscCall(GetResponseScale(problem, problem->spare));
-    PetscCall(BasisColumnEnergies(spread[PLAIN], problem->spare, &reference));
-    if (problem->dd->settings.constraints || problem->dd->hints.vector_count) PetscCall(SoftenConstraints(problem, owned, reference, matrix));
-    if (bordered) PetscCall(Border(problem, spread, matrix, reference));
-  }
+  PetscCall(CoarseSpaceDestroy(space));
+  PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
+  PetscCall(GetResponseScale(problem, problem->spare));
+  PetscCall(BasisColumnEnergies(spread[PLAIN], problem->spare, &reference));
+  if (dd->settings.constraints || dd->hints.vector_count || problem->enrichments) PetscCall(Soften(problem, reference, matrix));
+  if (bordered) PetscCall(Border(problem, spread, matrix, reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(ColumnsCreate(&problem->coupling.scaled, z[form], &space->vectors[form]));
+    PetscCall(ColumnsCreate(&problem->coupling.plain, image[form], &space->images[form]));
     PetscCall(BasisDestroy(&z[form]));
     PetscCall(BasisDestroy(&spread[form]));
     PetscCall(BasisDestroy(&image[form]));
   }
-  if (size) {
-    PetscCall(CoarseSpaceSetUp(space, &matrix, reference, (PetscBool)(symmetric && !bordered), problem->dd->prefixes[COARSE], problem->x));
-    PetscCall(VecDestroy(&reference));
+  PetscCall(CoarseSpaceSetUp(space, &matrix, reference, (PetscBool)(problem->formulation.symmetric && !bordered), dd->prefixes[COARSE], problem->x));
+  PetscCall(VecDestroy(&reference));
+  PetscCall(SumOverRanks(DDInterface(dd)->comm, problem->columns, &space->size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* C = Jt Z, from the right and left bases Z, which are released. They may be NULL. */
+PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
+{
+  Basis    spread[2] = {NULL}, image[2] = {NULL};
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
+  problem->columns = z[PLAIN] ? z[PLAIN]->owned : 0;
+  PetscCall(SumOverRanks(DDInterface(problem->dd)->comm, problem->columns, &size));
+  for (Form form = PLAIN; size && form <= ADJOINT; form++) {
+    if (form == ADJOINT && problem->dd->subdomains.symmetric) {
+      PetscCall(BasisDestroy(&z[form]));
+      z[form]      = BasisShare(z[PLAIN]);
+      spread[form] = BasisShare(spread[PLAIN]);
+    } else {
+      if (problem->projector.solver) PetscCall(AppendProjector(problem, form, &z[form]));
+      PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
+    }
+    if (form == ADJOINT && problem->formulation.symmetric) image[form] = BasisShare(image[PLAIN]);
+    else PetscCall(BasisApply(problem->response.local, form, spread[form], &image[form]));
   }
-  space->size = size;
+  if (size) PetscCall(Assemble(problem, z, spread, image));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&z[form]));
   PetscCall(PhaseEnd(PHASE_COARSE_SETUP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Z of a symmetric problem gets each subdomain's share of a trace, unless that is zero. Only the new columns need local solves. */
+PetscErrorCode ProblemEnrich(Problem problem, Vec trace)
+{
+  const CoarseSpace *space = &problem->augmentation;
+  Basis              z[2] = {NULL}, spread[2] = {NULL}, image[2] = {NULL};
+
+  PetscFunctionBegin;
+  PetscCall(BasisFromTrace(DDInterface(problem->dd), trace, &z[PLAIN]));
+  problem->directions += z[PLAIN]->owned;
+  if (!space->solver) {
+    PetscCall(ProblemAugment(problem, z));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  problem->columns += z[PLAIN]->owned;
+  PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &image[PLAIN]));
+  PetscCall(BasisApply(problem->response.local, PLAIN, image[PLAIN], &image[PLAIN]));
+  PetscCall(BasisJoin(image[PLAIN], space->images[PLAIN].basis, &image[PLAIN]));
+  PetscCall(BasisJoin(z[PLAIN], space->vectors[PLAIN].basis, &z[PLAIN]));
+  PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &spread[PLAIN]));
+  z[ADJOINT]      = BasisShare(z[PLAIN]);
+  spread[ADJOINT] = BasisShare(spread[PLAIN]);
+  image[ADJOINT]  = BasisShare(image[PLAIN]);
+  PetscCall(Assemble(problem, z, spread, image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,6 +20,29 @@ PetscErrorCode LocalOperatorApply(LocalOperator local, Form form, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces each of several traces by its image, with one block solve per subdomain. */
+PetscErrorCode LocalOperatorApplyBlock(LocalOperator local, PetscInt count, Vec traces[])
+{
+  PetscScalar **arrays, *in, *out;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_LOCAL_SOLVE));
+  PetscCall(VecGetArrays(traces, count, &arrays));
+  for (PetscInt s = 0; s < local.interface->count; s++) {
+    const PetscInt first = local.interface->trace_start[s], size = InterfaceSize(local.interface, s);
+
+    if (!size) continue;
+    PetscCall(PetscMalloc2(size * count, &in, size * count, &out));
+    for (PetscInt j = 0; j < count; j++) DenseCopyColumns(size, 1, arrays[j] + first, 1, in + j, count);
+    PetscCall(local.apply(local.context, s, PLAIN, count, in, out));
+    for (PetscInt j = 0; j < count; j++) DenseCopyColumns(size, 1, out + j, count, arrays[j] + first, 1);
+    PetscCall(PetscFree2(in, out));
+  }
+  PetscCall(VecRestoreArrays(traces, count, &arrays));
+  PetscCall(PhaseEnd(PHASE_LOCAL_SOLVE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Appends the rows of one group: the conjugates of the adjoint's columns. */
 static PetscErrorCode AddGroupRows(LocalOperator local, PetscInt s, PetscInt group, PetscBool by_groups, const PetscScalar kind[], Rows *rows)
 {

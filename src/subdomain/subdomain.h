@@ -37,6 +37,7 @@ typedef struct {
 } LocalOperator;
 
 PetscErrorCode LocalOperatorApply(LocalOperator, Form, Vec, Vec);
+PetscErrorCode LocalOperatorApplyBlock(LocalOperator, PetscInt, Vec[]);
 PetscErrorCode LocalOperatorToMat(LocalOperator, PetscBool, Vec, Mat *);
 LocalOperator  LumpedOperator(const Subdomains *);
 LocalOperator  DiagonalOperator(const Subdomains *);
