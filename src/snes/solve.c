@@ -2,7 +2,8 @@
 #include <petsc/private/snesimpl.h>
 #include "snes/relocalize.h"
 
-/* Each trial costs a round of local solves, so after lengths 1, 1/2 and 1/4 the ordinary line search takes over. */
+/* Each trial costs a round of local solves, so after lengths 1, 1/2 and 1/4 the ordinary line search takes over.
+   Once that has happened the nonlinearity is hardly local, and later steps of the solve get one trial. */
 enum { TRIALS = 3 };
 
 static PetscErrorCode ComputeResidual(SNES snes, Vec x, Vec f, PetscReal *norm)
@@ -116,7 +117,7 @@ static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
   PetscFunctionBegin;
   PetscCall(FindGlobalStep(snes, &noise));
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int k = 0; k < TRIALS; k++) {
+  for (int k = 0; k < (((Relocalize *)snes->data)->fallbacks ? 1 : TRIALS); k++) {
     PetscCall(VecWAXPY(trial, -length, snes->vec_sol_update, snes->vec_sol));
     PetscCall(ComputeResidual(snes, trial, residual, &reached));
     PetscCall(SolveLocally(snes, noise, trial, residual, &reached));
