@@ -181,8 +181,8 @@ static PetscErrorCode CheckMultigrid(void)
       "-ksp_type fgmres -pc_type mg -pc_mg_levels 2 -mg_coarse_ksp_type projected -mg_coarse_pc_type %s -mg_coarse_pc_dd_subdomains_per_rank 4", types[t]));
   PetscCall(CheckGrid(PETSC_COMM_WORLD, 33, "Galerkin multigrid",
                       "-ksp_type cg -pc_type mg -pc_mg_levels 2 -pc_mg_galerkin -mg_coarse_pc_type %s -mg_coarse_pc_dd_subdomains_per_rank 4", PCBDD));
-  PetscCall(
-    CheckGrid(PETSC_COMM_WORLD, 33, "GAMG", "-ksp_type cg -pc_type gamg -pc_mg_levels 2 -mg_coarse_pc_type %s -mg_coarse_pc_dd_subdomains_per_rank 4", PCBDD));
+  PetscCall(CheckGrid(PETSC_COMM_WORLD, 33, "GAMG",
+                      "-ksp_type cg -pc_type gamg -pc_gamg_coarse_eq_limit 400 -mg_coarse_pc_type %s -mg_coarse_pc_dd_subdomains_per_rank 4", PCBDD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

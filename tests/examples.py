@@ -62,7 +62,7 @@ CASES = [
     Case("ex17 partly held", SNES + "ex17", PLEX + " -sol_type elas_axial_disp -dm_plex_separate_marker"),
     Case("ex55", KSP + "ex55", "-ne 15 -alpha 1.e-3 -use_coordinates"),
     Case("ex56", KSP + "ex56", "-ne 5", ranks=8),
-    Case("ex2", KSP + "ex2", "-m 40 -n 40", source=ENTRIES),
+    Case("ex2", KSP + "ex2", "-m 40 -n 40 -random_exact_sol", source=ENTRIES),  # the usual solution lies in the coarse space
     Case("ex29", KSP + "ex29", "-da_refine 3", source=ENTRIES),
     Case("ex43", KSP + "ex43", STOKES, "stokes_fieldsplit_u_"),
     Case("ex43 MATIS", KSP + "ex43", STOKES + " -dm_mat_type is", "stokes_fieldsplit_u_", pcbddc=NOTHING),

@@ -32,7 +32,7 @@ for other in /usr/lib/petscdir/petsc*.*/* "${others[@]}"; do
   compiler=/usr/bin/mpicc
   [ ! -x "$other/bin/mpicc" ] || compiler=$other/bin/mpicc
   OMPI_CC=gcc MPICH_CC=gcc "$compiler" -I"$other/include" -o host host.c "$library" -Wl,-rpath,"$other/lib"
-  ! PATH=$(dirname "$compiler"):$PATH timeout 60 ./host -dll_append "$SUBSTRUCT_LIBRARY" >log 2>&1 || fail "Loaded into $other"
+  ! OMPI_MCA_btl=self PATH=$(dirname "$compiler"):$PATH timeout 60 ./host -dll_append "$SUBSTRUCT_LIBRARY" >log 2>&1 || fail "Loaded into $other"
   # Where that PETSc brings its own MPI, the system's loader may refuse the library before the plugin can.
   message="Substruct was built for $words"
   [ "$compiler" -ef "$(command -v "$MPICC")" ] || message+="|Unable to open dynamic library"
