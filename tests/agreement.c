@@ -26,7 +26,7 @@ static const char *const PROJECTORS[] = {"identity", "superlumped", "lumped", "d
 
 static PetscErrorCode CheckSharedOptions(void)
 {
-  const char *const scalings[] = {"multiplicity", "stiffness", "shear"}, *const kernels[] = {"algebraic", "geometric"};
+  const char *const scalings[] = {"multiplicity", "stiffness", "shear", "deluxe"}, *const kernels[] = {"algebraic", "geometric"};
 
   PetscFunctionBeginUser;
   for (PetscInt t = 0; t < TYPE_COUNT; t++)

@@ -144,9 +144,9 @@ static PetscErrorCode CheckBadOptions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int main(int argc, char **argv)
+static PetscErrorCode CheckBadSystems(void)
 {
-  PetscCall(TestBegin(&argc, &argv, help));
+  PetscFunctionBeginUser;
   for (PetscInt m = 0; m < METHOD_COUNT; m++) {
     PetscCall(CheckBadMatrix("-source given", Method(m), NAN, "NaN matrix"));
     PetscCall(CheckBadMatrix("-source matis", Method(m), NAN, "NaN matrix"));
@@ -165,8 +165,17 @@ int main(int argc, char **argv)
     if (m % TYPE_COUNT) PetscCall(CheckBadOperator(Method(m), OPERATOR_WITHOUT_ELEMENTS, "PCDDSetSubdomains"));
   }
   PetscCall(Passed("operators that cannot be decomposed"));
-  PetscCall(CheckBadOptions());
-  PetscCall(Passed("options"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscBool options = PETSC_FALSE;
+
+  PetscCall(TestBegin(&argc, &argv, help));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-bad_options", &options, NULL));
+  PetscCall(options ? CheckBadOptions() : CheckBadSystems());
+  if (options) PetscCall(Passed("options"));
   return TestEnd();
 }
 
@@ -175,5 +184,11 @@ int main(int argc, char **argv)
   test:
     suffix: all
     nsize: {{1 3}}
+
+  # PETSc does not free its own block of options when an error leaves it.
+  test:
+    suffix: options
+    nsize: {{1 3}}
+    args: -bad_options -malloc_dump 0
 
 TEST*/

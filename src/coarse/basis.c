@@ -163,7 +163,8 @@ PetscErrorCode BasisColumnEnergies(Basis basis, Vec weights, Vec *energies)
 
     for (PetscInt j = 0; j < block->width; j++) basis->gathered[k + j] = 0;
     for (PetscInt i = 0; i < block->rows; i++)
-      for (PetscInt j = 0; j < block->width; j++) basis->gathered[k + j] += (weight ? weight[block->first_row + i] : 1) * Squared(block->value[i * block->width + j]);
+      for (PetscInt j = 0; j < block->width; j++)
+        basis->gathered[k + j] += (weight ? weight[block->first_row + i] : 1) * Squared(block->value[i * block->width + j]);
   }
   if (weights) PetscCall(VecRestoreArrayRead(weights, &weight));
   PetscCall(VecCreateOwned(basis->comm, basis->owned, energies));

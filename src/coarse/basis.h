@@ -20,7 +20,7 @@ typedef struct _n_Basis {
   Block       *blocks;
   PetscSF      star; /* the blocks' columns -> coefficients */
   PetscScalar *gathered;
-} *Basis;
+} * Basis;
 
 PetscErrorCode BasisCreate(MPI_Comm, PetscInt, const PetscInt[], PetscInt, Basis *);
 PetscErrorCode BasisCreateLike(Basis, Basis *);

@@ -223,7 +223,8 @@ PetscErrorCode BasisSeparate(Basis x, Basis *result)
 
   PetscFunctionBegin;
   PetscCall(Duplicate(x, &made));
-  for (Block *block = made->blocks; block < made->blocks + made->count; block++) PetscCall(DenseOrthonormalize(block->rows, &block->width, block->value, NULL, NULL, dependent));
+  for (Block *block = made->blocks; block < made->blocks + made->count; block++)
+    PetscCall(DenseOrthonormalize(block->rows, &block->width, block->value, NULL, NULL, dependent));
   PetscCall(BasisNumberLocally(made));
   PetscCall(Replace(result, made, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -24,13 +24,14 @@ struct _n_Condensation {
 /* Marks unknowns that hold the rigid motions which a subdomain's constraints leave free. */
 static PetscErrorCode MarkLoose(const Block *constraints, const Modes *modes, const PetscScalar shared[], PetscScalar marks[], PetscBool *marked)
 {
-  const PetscInt rows = constraints->rows;
+  const PetscInt rows  = constraints->rows;
   PetscInt       width = modes->kernel, loose = 0, count, *picked;
   PetscScalar   *kernel, *moved, *gram, *motions;
   PetscReal     *values;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc6(rows * width, &kernel, constraints->width * width, &moved, width * width, &gram, rows * width, &motions, width, &values, width, &picked));
+  PetscCall(
+    PetscMalloc6(rows * width, &kernel, constraints->width * width, &moved, width * width, &gram, rows * width, &motions, width, &values, width, &picked));
   DenseCopyColumns(rows, width, modes->vectors[PLAIN], modes->count, kernel, width);
   PetscCall(DenseOrthonormalize(rows, &width, kernel, NULL, NULL, PETSC_SMALL));
   DenseMultiply(ADJOINT, PLAIN, constraints->width, width, rows, 1, constraints->value, kernel, 0, moved);
@@ -132,7 +133,8 @@ static PetscErrorCode FillCoarseBlocks(const Block *constraints, const Held *hel
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Condense(Condensation condensation, const Subdomains *subdomains, const Modes modes[], Basis constraints, Vec diagonal, const char prefix[])
+static PetscErrorCode Condense(Condensation condensation, const Subdomains *subdomains, const Modes modes[], Basis constraints, Vec diagonal,
+                               const char prefix[])
 {
   Basis bases[3];
   Fault fault = {0};
@@ -151,7 +153,8 @@ static PetscErrorCode Condense(Condensation condensation, const Subdomains *subd
       FaultRecord(&fault, PETSC_ERR_ARG_INCOMP, "No constraint on its interface holds subdomain %" PetscInt_FMT "; use -pc_dd_constraint_handling augment",
                   subdomains->interface.first_subdomain + s);
   }
-  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(ColumnsCreate(NULL, bases[subdomains->symmetric ? PLAIN : form], &condensation->coarse.vectors[form]));
+  for (Form form = PLAIN; form <= ADJOINT; form++)
+    PetscCall(ColumnsCreate(NULL, bases[subdomains->symmetric ? PLAIN : form], &condensation->coarse.vectors[form]));
   for (int k = 0; k < 2; k++) PetscCall(BasisDestroy(&bases[k]));
   PetscCall(BasisInnerProduct(constraints, bases[2], &matrix));
   PetscCall(BasisDestroy(&bases[2]));
@@ -176,8 +179,8 @@ static PetscErrorCode Clear(Condensation condensation)
 
 /* Collective. Constraints that hold every subdomain can still leave a mechanism of several. The coarse matrix is then singular, and all
    averages and moments are added. `diagonal` is the trace of diag(K). */
-PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator neumann, const Modes modes[], ConstraintSources sources, Vec diagonal, const char prefix[],
-                                  Condensation *created)
+PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator neumann, const Modes modes[], ConstraintSources sources, Vec diagonal,
+                                  const char prefix[], Condensation *created)
 {
   const PetscInt everything = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS;
   Condensation   condensation;

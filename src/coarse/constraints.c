@@ -64,7 +64,8 @@ static void AddComponentSum(Group *group, PetscInt component, PetscInt column)
     const PetscScalar factor = column < 0 ? 1 : Entry(group, i, column) - mean;
 
     /* Along the normal of a flat face, the distance from the mean is rounding error alone. */
-    if (Component(group, i) == component && PetscAbsScalar(factor) > 1e3 * PETSC_MACHINE_EPSILON * PetscAbsScalar(mean)) candidate[i] = Entry(group, i, STIFFNESS) * factor;
+    if (Component(group, i) == component && PetscAbsScalar(factor) > 1e3 * PETSC_MACHINE_EPSILON * PetscAbsScalar(mean))
+      candidate[i] = Entry(group, i, STIFFNESS) * factor;
   }
 }
 
@@ -112,7 +113,9 @@ static PetscErrorCode AddTriangle(Group *group, PetscInt dimension, PetscInt mot
 static PetscErrorCode AddCandidates(Group *group, const ConstraintSources *sources, PetscInt kinds, PetscBool face)
 {
   const PetscBool corner  = (PetscBool)(!face && group->nodes == 1);
-  const PetscInt  average = face ? PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS | PC_DD_CONSTRAINT_STRAINS : corner ? PC_DD_CONSTRAINT_CORNERS : PC_DD_CONSTRAINT_EDGES;
+  const PetscInt  average = face     ? PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS | PC_DD_CONSTRAINT_STRAINS
+                            : corner ? PC_DD_CONSTRAINT_CORNERS
+                                     : PC_DD_CONSTRAINT_EDGES;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < group->size; i++)
@@ -120,7 +123,8 @@ static PetscErrorCode AddCandidates(Group *group, const ConstraintSources *sourc
   if (face && (kinds & PC_DD_CONSTRAINT_TRIANGLES)) PetscCall(AddTriangle(group, sources->dimension, sources->motion_count));
   for (PetscInt c = 0; (kinds & average) && c < group->components; c++) AddComponentSum(group, c, -1);
   /* Edges have moments too when they have averages. */
-  for (PetscInt j = 0; (kinds & average) && (kinds & PC_DD_CONSTRAINT_MOMENTS) && j < sources->motion_count; j++) AddColumn(group, group->first_motion + j, PETSC_TRUE);
+  for (PetscInt j = 0; (kinds & average) && (kinds & PC_DD_CONSTRAINT_MOMENTS) && j < sources->motion_count; j++)
+    AddColumn(group, group->first_motion + j, PETSC_TRUE);
   for (PetscInt c = 0; face && (kinds & PC_DD_CONSTRAINT_STRAINS) && c < group->components; c++)
     for (PetscInt d = 0; d < sources->dimension; d++) AddComponentSum(group, c, FIRST_COORDINATE + d);
   for (PetscInt j = 0; j < sources->user_count; j++) AddColumn(group, group->first_user + j, PETSC_FALSE);
@@ -141,7 +145,8 @@ static PetscErrorCode AddConstraints(Group *group, const ConstraintSources *sour
   PetscCall(DenseOrthonormalize(group->size, &group->count, block, NULL, NULL, dependent_constraint));
   for (PetscInt j = 0; j < group->count; j++) {
     for (PetscInt i = 0; i < group->size; i++)
-      if (PetscAbsScalar(block[i * group->count + j]) > 10 * PETSC_MACHINE_EPSILON) PetscCall(RowsAdd(rows, first_column + i, PetscConj(block[i * group->count + j])));
+      if (PetscAbsScalar(block[i * group->count + j]) > 10 * PETSC_MACHINE_EPSILON)
+        PetscCall(RowsAdd(rows, first_column + i, PetscConj(block[i * group->count + j])));
     PetscCall(RowsEnd(rows));
   }
   PetscCall(PetscFree2(group->candidates, block));
@@ -258,7 +263,8 @@ PetscErrorCode MotionsFromModes(const Interface *interface, const Modes modes[],
     PetscCall(InterfaceCreateTrace(interface, &(*motions)[j]));
     PetscCall(VecGetArray((*motions)[j], &motion));
     for (PetscInt s = 0; s < interface->count; s++)
-      if (j < modes[s].count) DenseCopyColumns(InterfaceSize(interface, s), 1, modes[s].vectors[PLAIN] + j, modes[s].count, motion + interface->trace_start[s], 1);
+      if (j < modes[s].count)
+        DenseCopyColumns(InterfaceSize(interface, s), 1, modes[s].vectors[PLAIN] + j, modes[s].count, motion + interface->trace_start[s], 1);
     PetscCall(VecRestoreArray((*motions)[j], &motion));
     PetscCall(VecPointwiseMult((*motions)[j], elected, (*motions)[j]));
     PetscCall(InterfaceSumCopies(interface, (*motions)[j]));

@@ -69,7 +69,7 @@ static PetscErrorCode MergeShares(Basis y, PetscInt count, const Share shares[],
 /* X' Y, as an AIJ matrix. Each rank sums its own shares of a row; a sparse product then sends the rows to their owners. */
 PetscErrorCode BasisInnerProduct(Basis x, Basis y, Mat *product)
 {
-  PetscInt     count = 0, *next;
+  PetscInt     count   = 0, *next;
   size_t       entries = 0;
   PetscScalar *values;
   Share       *shares;

@@ -19,7 +19,7 @@ struct _n_CoarseSolver {
   Factor     factor; /* the redundant solver, */
   VecScatter gather;
   Vec        whole;
-  KSP        ksp; /* or the parallel one, */
+  KSP        ksp;  /* or the parallel one, */
   MPI_Comm   comm; /* on a communicator of its own: two SuperLU_DIST factors on one would share a process grid */
 };
 
@@ -101,9 +101,9 @@ static MatSolverType ParallelPackage(PetscBool definite)
 
 static PetscErrorCode FactorInParallel(CoarseSolver solver, Mat matrix, PetscBool definite, const char prefix[], PetscBool *done)
 {
-  PC             pc;
-  Rows           rows = {0};
-  Mat            moved;
+  PC   pc;
+  Rows rows = {0};
+  Mat  moved;
 
   PetscFunctionBegin;
   if (!solver->ksp) PetscCallMPI(MPI_Comm_dup(PetscObjectComm((PetscObject)matrix), &solver->comm));
@@ -173,7 +173,8 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, Pe
   PetscCall(MatDuplicate(solver->matrix, MAT_COPY_VALUES, &shifted));
   PetscCall(VecAXPBY(solver->load, shift, 0, sign));
   PetscCall(MatAddDiagonal(shifted, solver->load));
-  if (chosen || (ranks > 1 && solver->size > LARGEST_REDUNDANT && ParallelPackage(definite))) PetscCall(FactorInParallel(solver, shifted, definite, prefix, &done));
+  if (chosen || (ranks > 1 && solver->size > LARGEST_REDUNDANT && ParallelPackage(definite)))
+    PetscCall(FactorInParallel(solver, shifted, definite, prefix, &done));
   else PetscCall(FactorOnEveryRank(solver, shifted, definite, prefix, &done));
   PetscCall(MatDestroy(&shifted));
   PetscCall(AnyRank(comm, (PetscBool)!done, &failed));
@@ -207,7 +208,8 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
     for (int attempt = 0; attempt < 3 && !regular; attempt++)
       PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(30, attempt - 1) : 0, sign, (PetscBool)definite, prefix, &regular));
   PetscCall(VecDestroy(&sign));
-  PetscCheck(regular, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu", solver->size, prefix);
+  PetscCheck(regular, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu",
+             solver->size, prefix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -65,7 +65,7 @@ static PetscErrorCode AddRows(const Interface *interface, Vec dual, PCFETIMultip
   PetscCall(VecGetArrayRead(dual, &is_dual));
   for (PetscInt c = 0; c < interface->copies; c++) {
     const PetscInt *peer = interface->peer + interface->peer_start[c], m = InterfaceMultiplicity(interface, c);
-    PetscInt        me   = 0;
+    PetscInt        me = 0;
 
     while (peer[me] != interface->first_copy + c) me++;
     if (is_dual[c] != (PetscScalar)0) {

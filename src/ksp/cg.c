@@ -46,7 +46,7 @@ static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first)
    keeps the three-term recurrence. */
 static void DropDirection(Store *store)
 {
-  const PetscInt last = --store->count;
+  const PetscInt last      = --store->count;
   Vec            direction = store->first[last - 1], image = store->second[last - 1];
 
   store->first[last - 1]  = store->first[last];
@@ -132,8 +132,8 @@ static PetscErrorCode StepLocally(Projected *projected, PetscReal *gain, PetscBo
 
 PetscErrorCode ProjectedCG(KSP ksp)
 {
-  Projected     *projected = ksp->data;
-  const PetscInt capacity  = projected->store.count + projected->restart;
+  Projected     *projected       = ksp->data;
+  const PetscInt capacity        = projected->store.count + projected->restart;
   PetscReal      smallest_energy = 0, gain = PETSC_MAX_REAL;
   Previous       previous = {0}, now = {0};
 

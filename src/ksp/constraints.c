@@ -26,10 +26,11 @@ static PetscErrorCode CheckShapes(Constraints *constraints, Mat matrix)
   PetscCall(MatGetLocalSize(constraints->given, NULL, &columns));
   PetscCall(MatGetLocalSize(matrix, NULL, &unknowns));
   if (columns != unknowns)
-    FaultRecord(&fault, PETSC_ERR_ARG_SIZ, "The constraint matrix has %" PetscInt_FMT " local columns where the operator has %" PetscInt_FMT, columns, unknowns);
+    FaultRecord(&fault, PETSC_ERR_ARG_SIZ, "The constraint matrix has %" PetscInt_FMT " local columns where the operator has %" PetscInt_FMT, columns,
+                unknowns);
   PetscCall(MatNorm(constraints->given, NORM_FROBENIUS, &norm));
   if (PetscIsInfOrNanReal(norm)) FaultRecord(&fault, PETSC_ERR_FP, "The constraint matrix has a NaN or Inf");
-  PetscCall(FaultRaise(PetscObjectComm((PetscObject) matrix), &fault));
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)matrix), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,9 +8,9 @@ typedef struct {
   void        *context;
   const char  *name;
   PetscBool    symmetric;
-  Vec          shape;    /* a vector like x; a new one after every set-up */
-  Vec          weight;   /* makes the entries of a residual commensurable; may be NULL */
-  Vec          ordinary; /* of the matrix's layout: 0 on the rows of supports, 1 elsewhere; may be NULL */
+  Vec          shape;       /* a vector like x; a new one after every set-up */
+  Vec          weight;      /* makes the entries of a residual commensurable; may be NULL */
+  Vec          ordinary;    /* of the matrix's layout: 0 on the rows of supports, 1 elsewhere; may be NULL */
   Vec          unsupported; /* 0 on prescribed unknowns, whose supports take the constraints' forces, 1 elsewhere; may be NULL */
   CoarseSpace *projector, *augmentation;
 

@@ -151,8 +151,8 @@ PetscErrorCode ProjectedGMRES(KSP ksp)
   PetscFunctionBegin;
   arnoldi.weight         = arnoldi.left ? NULL : projected->formulation->weight;
   projected->store.count = 0;
-  PetscCall(PetscMalloc6(room * (room + 1), &arnoldi.hessenberg, room * (room + 1), &arnoldi.triangle, room, &arnoldi.cosine, room, &arnoldi.sine, room + 1, &arnoldi.load,
-                         room, &arnoldi.solution));
+  PetscCall(PetscMalloc6(room * (room + 1), &arnoldi.hessenberg, room * (room + 1), &arnoldi.triangle, room, &arnoldi.cosine, room, &arnoldi.sine, room + 1,
+                         &arnoldi.load, room, &arnoldi.solution));
   PetscCall(StartBasis(projected, &arnoldi));
   initial = PetscAbsScalar(arnoldi.load[0]);
   PetscCall(Judge(ksp, &arnoldi, 0));

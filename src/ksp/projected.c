@@ -211,12 +211,13 @@ static PetscErrorCode KSPView_Projected(KSP ksp, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  method: %s, restart: %" PetscInt_FMT ", recycle: %" PetscInt_FMT "\n", methods[projected->method], projected->restart, projected->recycle));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  method: %s, restart: %" PetscInt_FMT ", recycle: %" PetscInt_FMT "\n", methods[projected->method],
+                                   projected->restart, projected->recycle));
   PetscCall(CoarseSolverView(projected->constraints.projector.solver, "constraints", viewer));
   PetscCall(CoarseSolverView(projected->assembled.augmentation.solver, "augmentation", viewer));
   if (projected->formulation_name)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %s on %s, %" PetscInt_FMT " restarts, relative true residual %.2e\n", projected->use_cg ? "CG" : "GMRES",
-                                     projected->formulation_name, projected->restarts, (double)projected->reached));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %s on %s, %" PetscInt_FMT " restarts, relative true residual %.2e\n",
+                                     projected->use_cg ? "CG" : "GMRES", projected->formulation_name, projected->restarts, (double)projected->reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

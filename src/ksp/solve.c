@@ -66,17 +66,20 @@ PetscErrorCode ProjectedPrepare(KSP ksp)
   PetscCall(KSPSetUp_Projected(ksp));
   PetscCall(PCSetUp(ksp->pc));
   projected->formulation = NULL;
-  if (!projected->augmentation_count && !ksp->transpose_solve) PetscTryMethod(ksp->pc, FORMULATION_GET, (PC, const Formulation **), (ksp->pc, &projected->formulation));
+  if (!projected->augmentation_count && !ksp->transpose_solve)
+    PetscTryMethod(ksp->pc, FORMULATION_GET, (PC, const Formulation **), (ksp->pc, &projected->formulation));
   if (!projected->formulation) {
     PetscCall(AssembledSetUp(&projected->assembled, ksp, &projected->constraints, projected->augmentation_count, projected->augmentation));
     projected->formulation = &projected->assembled.formulation;
   }
-  PetscCheck(projected->method != KSP_PROJECTED_MPCG || projected->formulation->enrich, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "-ksp_projected_method mpcg needs the symmetric interface problem of -pc_type bdd or feti, without condensed constraints; use -ksp_projected_method auto");
-  PetscCheck(projected->method != KSP_PROJECTED_CG || projected->formulation->symmetric || projected->formulation == &projected->assembled.formulation, PETSC_COMM_SELF,
-             PETSC_ERR_ARG_INCOMP, "CG cannot solve %s here, which is not symmetric; use -ksp_projected_method gmres", projected->formulation->name);
+  PetscCheck(
+    projected->method != KSP_PROJECTED_MPCG || projected->formulation->enrich, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+    "-ksp_projected_method mpcg needs the symmetric interface problem of -pc_type bdd or feti, without condensed constraints; use -ksp_projected_method auto");
+  PetscCheck(projected->method != KSP_PROJECTED_CG || projected->formulation->symmetric || projected->formulation == &projected->assembled.formulation,
+             PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "CG cannot solve %s here, which is not symmetric; use -ksp_projected_method gmres",
+             projected->formulation->name);
   projected->formulation_name = projected->formulation->name;
-  projected->use_cg           = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method != KSP_PROJECTED_GMRES);
+  projected->use_cg = (PetscBool)(projected->method == KSP_PROJECTED_AUTO ? projected->formulation->symmetric : projected->method != KSP_PROJECTED_GMRES);
   PetscCall(PrepareWork(projected));
   if (!ksp->work || ksp->nwork != WORK_VECTORS) PetscCall(KSPSetWorkVecs(ksp, WORK_VECTORS));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,7 +156,7 @@ static PetscErrorCode OrdinaryNorm(KSP ksp, Vec x, PetscReal *norm)
    If that gives an inflation, u is left in work[TRIAL]. */
 static PetscErrorCode FindInflation(KSP ksp, PetscReal load)
 {
-  Projected *projected = ksp->data;
+  Projected *projected  = ksp->data;
   Vec        prescribed = ksp->work[TRIAL], carried = ksp->work[TRIAL_DEFECT];
   PetscReal  norm;
   Mat        matrix;

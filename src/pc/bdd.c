@@ -1,10 +1,8 @@
 /* Balancing domain decomposition:  F = A S A',  M = At Sd At',  C = At R. */
 #include "pc/dd.h"
 
-static const Option options[] = {
-  {"-pc_bdd_balance", "Use the coarse problem of the rigid modes", "PCBDDSetBalance", offsetof(Settings, balance), flag_names},
-  {0}
-};
+static const Option options[] = {{"-pc_bdd_balance", "Use the coarse problem of the rigid modes", "PCBDDSetBalance", offsetof(Settings, balance), flag_names},
+                                 {0}};
 
 /* Condensed constraints give BDDC, whose coarse problem is inside Sd. Parts that are no Neumann matrices give way to the principal
    submatrices of the assembled matrix, which are Robin problems with the neighbours' K_bb. */
@@ -54,7 +52,8 @@ PetscErrorCode PCBDDSetBalance(PC pc, PetscBool balance)
 M*/
 PetscErrorCode PCCreate_BDD(PC pc)
 {
-  static const Method bdd = {.options = options, .primal = PETSC_TRUE, .condenses = PETSC_TRUE, .setup_fixed = SetUp, .apply_fixed = DDApplyPrimal, .setup_iteration = SetUp};
+  static const Method bdd = {
+    .options = options, .primal = PETSC_TRUE, .condenses = PETSC_TRUE, .setup_fixed = SetUp, .apply_fixed = DDApplyPrimal, .setup_iteration = SetUp};
 
   return DDCreate(pc, &bdd);
 }

@@ -40,11 +40,11 @@ typedef struct {
 
 /* A load in the pieces that the methods use. */
 typedef struct {
-  Vec lifted, prescribed;        /* of the matrix's layout: the load less the forces of the prescribed values, and those values */
-  Vec interior, interface;       /* f_i and the assembled f_b */
-  Vec reactions;                 /* K_bi K_ii^-1 f_i */
-  Vec shares;                    /* b: the condensed load, shared out among the subdomains */
-  Vec trace, assembled, inside;  /* work space for the displacement */
+  Vec lifted, prescribed;       /* of the matrix's layout: the load less the forces of the prescribed values, and those values */
+  Vec interior, interface;      /* f_i and the assembled f_b */
+  Vec reactions;                /* K_bi K_ii^-1 f_i */
+  Vec shares;                   /* b: the condensed load, shared out among the subdomains */
+  Vec trace, assembled, inside; /* work space for the displacement */
 } Load;
 
 /* Multi-point constraints C u = a, as further rows of the jump operator. */
@@ -58,8 +58,8 @@ typedef struct {
 /* A method is these few functions. setup_fixed() and setup_iteration() set dd->fixed and dd->formulation. */
 typedef struct {
   const Option *options;
-  PetscBool     primal;          /* only its preconditioner uses Neumann problems, so they may be inexact, or be replaced by algebraic ones */
-  PetscBool     ties, condenses; /* it takes multi-point constraints; it can condense constraints */
+  PetscBool     primal;                            /* only its preconditioner uses Neumann problems, so they may be inexact, or be replaced by algebraic ones */
+  PetscBool     ties, condenses;                   /* it takes multi-point constraints; it can condense constraints */
   PetscErrorCode (*read_options)(DD, OptionItems); /* those that no Option describes */
   PetscErrorCode (*choose_dual)(DD, Vec);
   PetscErrorCode (*setup_fixed)(DD);
@@ -86,23 +86,23 @@ struct _n_DD {
 
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;
-  Snapshot     snapshot;                       /* of the matrix */
-  char         prefixes[3][LONGEST_PREFIX];    /* of the Dirichlet, Neumann and coarse solvers */
-  PetscBool    geometric;                      /* kernels start from the hinted motions */
-  Vec          diagonal, total_diagonal;       /* traces of diag(K_bb), the subdomain's own and the assembled */
-  Vec          components, dual;               /* traces; `dual` is NULL if all unknowns are primal */
-  Map          average;                        /* At */
-  Vec          unsupported;                    /* see Formulation */
-  Modes       *modes;                          /* of the Neumann problems */
+  Snapshot     snapshot;                    /* of the matrix */
+  char         prefixes[3][LONGEST_PREFIX]; /* of the Dirichlet, Neumann and coarse solvers */
+  PetscBool    geometric;                   /* kernels start from the hinted motions */
+  Vec          diagonal, total_diagonal;    /* traces of diag(K_bb), the subdomain's own and the assembled */
+  Vec          components, dual;            /* traces; `dual` is NULL if all unknowns are primal */
+  Map          average;                     /* At */
+  Vec          unsupported;                 /* see Formulation */
+  Modes       *modes;                       /* of the Neumann problems */
   Condensation condensation;
   Robin        robin;
   Ties         ties;
-  Problem      fixed, iteration;               /* may be the same */
+  Problem      fixed, iteration; /* may be the same */
   Formulation *formulation;
-  PetscBool    anchored;                       /* a regular coarse matrix has shown that no subdomain with an interface is loose */
+  PetscBool    anchored; /* a regular coarse matrix has shown that no subdomain with an interface is loose */
   PetscBool    free_known;
   PetscInt     free_count;
-  Vec         *free_modes[2];                  /* orthonormal null vectors of the whole matrix, right and left */
+  Vec         *free_modes[2]; /* orthonormal null vectors of the whole matrix, right and left */
   Load         fixed_load, iteration_load;
   PetscBool    guess_was_zero;
 };

@@ -12,8 +12,7 @@ static const Option options[] = {
   {"-pc_feti_projector", "Weight Q of the projector", "PCFETISetProjector", offsetof(Settings, projector), projector_names},
   {"-pc_feti_splitting", "How the load is shared out", "PCFETISetSplitting", offsetof(Settings, splitting), splitting_names},
   {"-pc_feti_multipliers", "Which jumps have a multiplier", "PCFETISetMultipliers", offsetof(Settings, multipliers), multiplier_names},
-  {0}
-};
+  {0}};
 
 static PetscErrorCode ChooseDual(PETSC_UNUSED DD dd, Vec dual)
 {
@@ -162,7 +161,13 @@ PetscErrorCode PCFETISetMultipliers(PC pc, PCFETIMultipliers multipliers)
 M*/
 PetscErrorCode PCCreate_FETI(PC pc)
 {
-  static const Method feti = {.options = options, .ties = PETSC_TRUE, .condenses = PETSC_TRUE, .choose_dual = ChooseDual, .setup_fixed = SetUpFixed, .apply_fixed = ApplyFixed, .setup_iteration = SetUpIteration};
+  static const Method feti = {.options         = options,
+                              .ties            = PETSC_TRUE,
+                              .condenses       = PETSC_TRUE,
+                              .choose_dual     = ChooseDual,
+                              .setup_fixed     = SetUpFixed,
+                              .apply_fixed     = ApplyFixed,
+                              .setup_iteration = SetUpIteration};
 
   return DDCreate(pc, &feti);
 }

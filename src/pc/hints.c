@@ -147,10 +147,12 @@ static PetscErrorCode CheckSizes(DD dd)
   PetscCall(MatGetLocalSize(dd->pc->pmat, &rows, NULL));
   size = rows;
   if (dd->hints.components) PetscCall(ISGetLocalSize(dd->hints.components, &size));
-  if (size != rows) FaultRecord(&fault, PETSC_ERR_ARG_SIZ, "PCDDSetComponents() was given %" PetscInt_FMT " components for %" PetscInt_FMT " local rows", size, rows);
+  if (size != rows)
+    FaultRecord(&fault, PETSC_ERR_ARG_SIZ, "PCDDSetComponents() was given %" PetscInt_FMT " components for %" PetscInt_FMT " local rows", size, rows);
   if (dd->hints.dimension && (dd->hints.points ? rows % dd->hints.points != 0 || rows < dd->hints.points : rows > 0))
-    FaultRecord(&fault, PETSC_ERR_ARG_SIZ, "PCSetCoordinates() was given %" PetscInt_FMT " points for %" PetscInt_FMT " local rows; give one per node or one per row",
-                dd->hints.points, rows);
+    FaultRecord(&fault, PETSC_ERR_ARG_SIZ,
+                "PCSetCoordinates() was given %" PetscInt_FMT " points for %" PetscInt_FMT " local rows; give one per node or one per row", dd->hints.points,
+                rows);
   PetscCall(FaultRaise(DDInterface(dd)->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -170,8 +172,7 @@ PetscErrorCode DDUseHints(DD dd)
   PetscCall(SubdomainsSetMotions(&dd->subdomains, count, motions));
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->components));
   if (components) PetscCall(InterfaceRestrictToTrace(DDInterface(dd), components, dd->components));
-  else { /* the first copy's guess holds for all */
-    PetscCall(SubdomainsFindComponents(&dd->subdomains, dd->components));
+  else { /* the first copy's guess holds for all */ PetscCall(SubdomainsFindComponents(&dd->subdomains, dd->components));
     PetscCall(DDCreateFirstCopyMask(dd, &components));
     PetscCall(VecPointwiseMult(dd->components, components, dd->components));
     PetscCall(InterfaceSumCopies(DDInterface(dd), dd->components));
@@ -200,7 +201,8 @@ static PetscErrorCode CreateSources(DD dd, PetscInt kinds, ConstraintSources *so
   Vec coordinates[3], components, *motions;
 
   PetscFunctionBegin;
-  *sources = (ConstraintSources){.kinds = kinds, .components = dd->components, .stiffness = dd->total_diagonal, .dimension = dd->hints.dimension, .user_count = dd->hints.vector_count};
+  *sources = (ConstraintSources){
+    .kinds = kinds, .components = dd->components, .stiffness = dd->total_diagonal, .dimension = dd->hints.dimension, .user_count = dd->hints.vector_count};
   PetscCall(CreateTraces(dd, sources->user_count, dd->hints.vectors, &sources->user));
   for (PetscInt d = 0; d < sources->dimension; d++) PetscCall(CreateCoordinate(dd, d, &coordinates[d]));
   PetscCall(CreateTraces(dd, sources->dimension, coordinates, &sources->coordinates));
@@ -242,13 +244,14 @@ PetscErrorCode DDCreateConstraints(DD dd, PetscInt kinds, Basis *constraints)
 /* Sets dd->condensation. With no constraint named, corners and all averages are taken. */
 PetscErrorCode DDCondenseConstraints(DD dd)
 {
-  const PetscInt    usual = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
-  ConstraintSources sources;
+  const PetscInt     usual = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
+  ConstraintSources  sources;
   const CoarseSpace *coarse;
 
   PetscFunctionBegin;
   PetscCall(CreateSources(dd, dd->settings.constraints || dd->hints.vector_count ? dd->settings.constraints : usual, &sources));
-  PetscCall(CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation));
+  PetscCall(
+    CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation));
   PetscCall(DestroySources(&sources));
   coarse = CondensationOperator(dd->condensation).coarse;
   if (dd->ties.rows && coarse->solver && CoarseSolverIsSingular(coarse->solver)) {

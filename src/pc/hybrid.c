@@ -8,8 +8,7 @@ enum { PROJECTOR, BALANCE };
 static const Option options[] = {
   {"-pc_hybriddd_projector", "Weight Q of the projector", "PCHybridDDSetProjector", offsetof(Settings, projector), projector_names},
   {"-pc_hybriddd_balance", "Use the coarse problem of the primal unknowns", "PCHybridDDSetBalance", offsetof(Settings, balance), flag_names},
-  {0}
-};
+  {0}};
 
 /* The primal or the dual unknowns. */
 typedef struct {
@@ -97,8 +96,9 @@ static PetscErrorCode SetUpIteration(DD dd)
 
   PetscFunctionBegin;
   PetscCall(GetHybrid(dd, &hybrid));
-  PetscCall(DDCreateProblem(dd, "the hybrid problem", hybrid->dual.none && !dd->ties.rows ? NULL : dd->dual, (TraceOperator){LocalSolverOperator(hybrid->dual.solver), NULL},
-                          (TraceOperator){LocalSolverOperator(hybrid->primal.solver), NULL}, &dd->iteration));
+  PetscCall(DDCreateProblem(dd, "the hybrid problem", hybrid->dual.none && !dd->ties.rows ? NULL : dd->dual,
+                            (TraceOperator){LocalSolverOperator(hybrid->dual.solver), NULL}, (TraceOperator){LocalSolverOperator(hybrid->primal.solver), NULL},
+                            &dd->iteration));
   dd->formulation = &dd->iteration->formulation;
   if (!hybrid->dual.none) PetscCall(ProblemProject(dd->iteration, hybrid->dual.modes, (PCFETIProjector)dd->settings.projector));
   if (BalancesAllModes(dd, hybrid)) PetscCall(AddLostModes(dd, hybrid, augmented));
@@ -144,7 +144,8 @@ static PetscErrorCode SetUpFixed(DD dd)
 
   PetscFunctionBegin;
   PetscCall(GetHybrid(dd, &hybrid));
-  PetscCall(DDCreateBalancedProblem(dd, "the primal problem", DDSolverOperator(dd, NEUMANN), dd->settings.balance || hybrid->dual.all ? dd->modes : NULL, &dd->fixed));
+  PetscCall(
+    DDCreateBalancedProblem(dd, "the primal problem", DDSolverOperator(dd, NEUMANN), dd->settings.balance || hybrid->dual.all ? dd->modes : NULL, &dd->fixed));
   if (hybrid->primal.none || hybrid->dual.none) PetscFunctionReturn(PETSC_SUCCESS);
   dd->fixed->sweep = Sweep;
   PetscCall(SetUpBlock(dd, (PetscBool)dd->settings.balance, &hybrid->primal));
@@ -227,7 +228,14 @@ PetscErrorCode PCHybridDDSetBalance(PC pc, PetscBool balance)
 M*/
 PetscErrorCode PCCreate_HybridDD(PC pc)
 {
-  static const Method hybrid = {.options = options, .ties = PETSC_TRUE, .read_options = HybridReadTreatment, .choose_dual = HybridChooseDual, .setup_fixed = SetUpFixed, .apply_fixed = DDApplyPrimal, .setup_iteration = SetUpIteration, .reset = Reset};
+  static const Method hybrid = {.options         = options,
+                                .ties            = PETSC_TRUE,
+                                .read_options    = HybridReadTreatment,
+                                .choose_dual     = HybridChooseDual,
+                                .setup_fixed     = SetUpFixed,
+                                .apply_fixed     = DDApplyPrimal,
+                                .setup_iteration = SetUpIteration,
+                                .reset           = Reset};
 
   return DDCreate(pc, &hybrid);
 }

@@ -19,7 +19,8 @@ static PetscErrorCode LoadCreate(DD dd, Load *load)
 
 PetscErrorCode LoadDestroy(Load *load)
 {
-  Vec *vectors[] = {&load->lifted, &load->prescribed, &load->interior, &load->inside, &load->interface, &load->assembled, &load->reactions, &load->shares, &load->trace};
+  Vec *vectors[] = {&load->lifted,    &load->prescribed, &load->interior, &load->inside, &load->interface,
+                    &load->assembled, &load->reactions,  &load->shares,   &load->trace};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));

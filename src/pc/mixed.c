@@ -14,8 +14,7 @@ static const Option options[] = {
   {"-pc_mixeddd_stiffness", "What stands in for the rest of the structure", "PCMixedDDSetStiffness", offsetof(Settings, stiffness), stiffness_names},
   {"-pc_mixeddd_strip_layers", "Layers of nodes in the strip", "PCMixedDDSetStripLayers", offsetof(Settings, layers), NULL},
   {"-pc_mixeddd_coarse", "Coarse space", "PCMixedDDSetCoarse", offsetof(Settings, coarse), coarse_names},
-  {0}
-};
+  {0}};
 
 typedef struct {
   DD          dd;
@@ -240,8 +239,17 @@ static PetscErrorCode SetUpIteration(DD dd)
   PetscCall(MatCreateVecs(mixed->mean, &mixed->force, &mixed->gap));
   PetscCall(MapDestroy(&mean));
   PetscCall(SetUpCoarseSpace(mixed));
-  mixed->formulation = (Formulation){.context = mixed, .name = "the two-multiplier problem", .shape = mixed->u, .projector = &mixed->no_projector, .augmentation = &mixed->augmentation, .start = Start, .apply = Apply, .precondition = Precondition, .measure = Measure, .recover = Recover};
-  dd->formulation = &mixed->formulation;
+  mixed->formulation = (Formulation){.context      = mixed,
+                                     .name         = "the two-multiplier problem",
+                                     .shape        = mixed->u,
+                                     .projector    = &mixed->no_projector,
+                                     .augmentation = &mixed->augmentation,
+                                     .start        = Start,
+                                     .apply        = Apply,
+                                     .precondition = Precondition,
+                                     .measure      = Measure,
+                                     .recover      = Recover};
+  dd->formulation    = &mixed->formulation;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,8 +18,7 @@ static const Option shared[] = {
   {"-pc_dd_scaling", "Weights of the copies of an interface unknown", "PCDDSetScaling", offsetof(Settings, scaling), scaling_names},
   {"-pc_dd_kernel", "How kernels are looked for", "PCDDSetKernel", offsetof(Settings, kernel), kernel_names},
   {"-pc_dd_constraint_handling", "How the constraints enter", "PCDDSetConstraintHandling", offsetof(Settings, handling), handling_names},
-  {0}
-};
+  {0}};
 
 static PetscInt *Field(DD dd, const Option *option)
 {
@@ -40,8 +39,12 @@ PetscErrorCode DDSetOption(PC pc, const Option *option, PetscInt value)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  if (option->values) PetscCheck(value >= 0 && value < ChoiceCount(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter, value);
-  else PetscCheck(value > 0 || (value == PETSC_DECIDE && HasOption(shared, option)), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT, option->name, value);
+  if (option->values)
+    PetscCheck(value >= 0 && value < ChoiceCount(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter,
+               value);
+  else
+    PetscCheck(value > 0 || (value == PETSC_DECIDE && HasOption(shared, option)), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "%s must be positive, not %" PetscInt_FMT, option->name, value);
   dd = DDFromPC(pc);
   if (!dd || !(HasOption(shared, option) || HasOption(dd->method->options, option)) || *Field(dd, option) == value) PetscFunctionReturn(PETSC_SUCCESS);
   *Field(dd, option) = value;
@@ -89,7 +92,8 @@ static PetscErrorCode ReadConstraints(DD dd, OptionItems PetscOptionsObject)
 
   PetscFunctionBegin;
   PetscCall(ListConstraints(dd->settings.constraints, sizeof(current), current));
-  PetscCall(PetscOptionsString("-pc_dd_constraints", "A list of corners, triangles, edges, faces, moments, strains", "PCDDSetConstraints", current, list, sizeof(list), &given));
+  PetscCall(PetscOptionsString("-pc_dd_constraints", "A list of corners, triangles, edges, faces, moments, strains", "PCDDSetConstraints", current, list,
+                               sizeof(list), &given));
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
   for (char *word = list, *next; word && strcmp(word, "none") != 0; word = next) {
     next = strchr(word, ',');
@@ -110,7 +114,8 @@ PetscErrorCode PCSetFromOptions_DD(PC pc, OptionItems PetscOptionsObject)
   PetscOptionsHeadBegin(PetscOptionsObject, "Substructuring options");
   PetscCall(ReadOptions(dd, shared, PetscOptionsObject));
   PetscCall(ReadConstraints(dd, PetscOptionsObject));
-  PetscCall(PetscOptionsReal("-pc_dd_adaptive_threshold", "Threshold of the spectral coarse space; 0 for none, -1 for automatic", "PCDDSetAdaptiveThreshold", threshold, &threshold, NULL));
+  PetscCall(PetscOptionsReal("-pc_dd_adaptive_threshold", "Threshold of the spectral coarse space; 0 for none, -1 for automatic", "PCDDSetAdaptiveThreshold",
+                             threshold, &threshold, NULL));
   PetscCall(PCDDSetAdaptiveThreshold(pc, threshold));
   PetscCall(ReadOptions(dd, dd->method->options, PetscOptionsObject));
   if (dd->method->read_options) PetscCall(dd->method->read_options(dd, PetscOptionsObject));
@@ -124,7 +129,8 @@ static PetscErrorCode ViewOptions(DD dd, const Option options[], PetscViewer vie
   for (const Option *option = options; option->name; option++) {
     const PetscInt value = *Field(dd, option);
 
-    if (option->values || value == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", option->name, option->values ? option->values[value] : "automatic"));
+    if (option->values || value == PETSC_DECIDE)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", option->name, option->values ? option->values[value] : "automatic"));
     else PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %" PetscInt_FMT "\n", option->name, value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,7 +147,8 @@ PetscErrorCode DDViewOptions(DD dd, PetscViewer viewer)
   if (dd->settings.threshold < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold automatic\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold %g\n", (double)dd->settings.threshold));
   PetscCall(ViewOptions(dd, dd->method->options, viewer));
-  if (dd->method->read_options) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_treatment %s\n", dd->settings.treatment[0] ? dd->settings.treatment : "automatic"));
+  if (dd->method->read_options)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_treatment %s\n", dd->settings.treatment[0] ? dd->settings.treatment : "automatic"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -303,7 +310,8 @@ PetscErrorCode PCDDSetConstraints(PC pc, PetscInt kinds)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCheck(kinds >= 0 && kinds < 1 << CONSTRAINT_KINDS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%" PetscInt_FMT " is no combination of PCDDConstraint values", kinds);
+  PetscCheck(kinds >= 0 && kinds < 1 << CONSTRAINT_KINDS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "%" PetscInt_FMT " is no combination of PCDDConstraint values", kinds);
   dd = DDFromPC(pc);
   if (dd && dd->settings.constraints != kinds) DDInvalidate(dd);
   if (dd) dd->settings.constraints = kinds;

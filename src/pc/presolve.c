@@ -20,7 +20,8 @@ static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
   for (PetscInt i = 0; i < end - first && !fault->code; i++) {
     if (PetscIsInfOrNanScalar(load[i])) FaultRecord(fault, PETSC_ERR_FP, "The load has a NaN or Inf in row %" PetscInt_FMT " (rank %d)", first + i, rank);
     else if (is_empty && is_empty[i] != (PetscScalar)0 && load[i] != (PetscScalar)0)
-      FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Row %" PetscInt_FMT " (rank %d) has a load but no stiffness; connect its node to an element, or support it", first + i, rank);
+      FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Row %" PetscInt_FMT " (rank %d) has a load but no stiffness; connect its node to an element, or support it",
+                  first + i, rank);
   }
   if (empty) PetscCall(VecRestoreArrayRead(empty, &is_empty));
   PetscCall(VecRestoreArrayRead(f, &load));
@@ -47,7 +48,8 @@ static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f, Fault *fault)
   PetscCall(VecDestroy(&balanced));
   if (imbalance > PetscMax(PetscMax(ksp->rtol, rounding_imbalance) * load, ksp->abstol))
     FaultRecord(fault, PETSC_ERR_ARG_WRONG,
-                "The structure is not supported and its load is unbalanced: %" PetscInt_FMT " rigid motions or mechanisms are free, and %.2g of the load works on them. "
+                "The structure is not supported and its load is unbalanced: %" PetscInt_FMT
+                " rigid motions or mechanisms are free, and %.2g of the load works on them. "
                 "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace()",
                 dd->free_count, (double)(imbalance / load));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -176,7 +176,8 @@ static PetscErrorCode Soften(Problem problem, Vec reference, Mat matrix)
   PetscCall(VecCopy(reference, springs));
   PetscCall(VecGetLocalSize(springs, &owned));
   PetscCall(VecGetArray(springs, &spring));
-  for (PetscInt j = 0; j < owned; j++) spring[j] *= j < problem->directions || (j < problem->columns && j >= problem->columns - problem->constraints) ? weak : 0;
+  for (PetscInt j = 0; j < owned; j++)
+    spring[j] *= j < problem->directions || (j < problem->columns && j >= problem->columns - problem->constraints) ? weak : 0;
   PetscCall(VecRestoreArray(springs, &spring));
   PetscCall(MatAddDiagonal(matrix, springs));
   PetscCall(VecDestroy(&springs));

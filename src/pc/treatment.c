@@ -26,7 +26,8 @@ static PetscErrorCode MarkFields(DD dd, Vec marks, Fault *fault)
   IS      *fields;
 
   PetscFunctionBegin;
-  PetscCheck(dd->pc->dm, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "Dual fields need a DM (KSPSetDM()); without one, use -pc_hybriddd_treatment or PCHybridDDSetDualUnknowns()");
+  PetscCheck(dd->pc->dm, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "Dual fields need a DM (KSPSetDM()); without one, use -pc_hybriddd_treatment or PCHybridDDSetDualUnknowns()");
   PetscCall(DMCreateFieldDecomposition(dd->pc->dm, &count, NULL, &fields, NULL));
   for (PetscInt k = 0; k < dd->hints.field_count; k++) {
     const PetscInt field = dd->hints.dual_fields[k];
@@ -50,9 +51,10 @@ static PetscErrorCode MarkComponents(DD dd, Vec dual)
 
   PetscFunctionBegin;
   PetscCall(VecMax(dd->components, NULL, &last));
-  PetscCheck(given <= 1 || last < 0 || given == (PetscInt)last + 1, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
-             "-pc_hybriddd_treatment %s needs one letter for each of the %d components; if that number is wrong, set the block size or call PCDDSetComponents()", letters,
-             (int)last + 1);
+  PetscCheck(
+    given <= 1 || last < 0 || given == (PetscInt)last + 1, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+    "-pc_hybriddd_treatment %s needs one letter for each of the %d components; if that number is wrong, set the block size or call PCDDSetComponents()",
+    letters, (int)last + 1);
   PetscCall(VecGetArrayRead(dd->components, &component));
   PetscCall(VecGetArrayWrite(dual, &is_dual));
   for (PetscInt c = 0; c < DDInterface(dd)->copies; c++) {
@@ -95,7 +97,8 @@ PetscErrorCode HybridReadTreatment(DD dd, OptionItems PetscOptionsObject)
   PetscBool given;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsString("-pc_hybriddd_treatment", "A letter p or d for each component", "PCHybridDDSetTreatment", dd->settings.treatment, letters, sizeof(letters), &given));
+  PetscCall(PetscOptionsString("-pc_hybriddd_treatment", "A letter p or d for each component", "PCHybridDDSetTreatment", dd->settings.treatment, letters,
+                               sizeof(letters), &given));
   if (given) PetscCall(PCHybridDDSetTreatment(dd->pc, letters));
   PetscCall(PetscOptionsName("-pc_hybriddd_dual_fields", "A list of the DM's fields that are dual", "PCHybridDDSetDualFields", &given));
   PetscCall(PetscOptionsGetIntArray(((PetscObject)dd->pc)->options, ((PetscObject)dd->pc)->prefix, "-pc_hybriddd_dual_fields", fields, &count, &given));

@@ -112,11 +112,14 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   PetscCall(SumOverRanks(interface->comm, floating, &floating));
   PetscCall(SumOverRanks(interface->comm, kernel, &kernel));
   PetscCall(SumOverRanks(interface->comm, soft, &soft));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, sources[dd->decomposition.source], dd->decomposition.reason));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  unknowns: %" PetscInt_FMT " in the largest subdomain, %" PetscInt_FMT " on the interface, %" PetscInt_FMT " prescribed; %s matrix\n",
-                                   largest, shared, dd->decomposition.supports.prescribed, dd->subdomains.symmetric ? "symmetric" : "nonsymmetric"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, sources[dd->decomposition.source],
+                                   dd->decomposition.reason));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "  unknowns: %" PetscInt_FMT " in the largest subdomain, %" PetscInt_FMT " on the interface, %" PetscInt_FMT " prescribed; %s matrix\n", largest,
+    shared, dd->decomposition.supports.prescribed, dd->subdomains.symmetric ? "symmetric" : "nonsymmetric"));
   if (dd->decomposition.source == SOURCE_ALGEBRAIC)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s\n", kernel, dd->subdomains.motions ? "the hinted motions" : "a constant for each component"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s\n", kernel,
+                                     dd->subdomains.motions ? "the hinted motions" : "a constant for each component"));
   else
     PetscCall(PetscViewerASCIIPrintf(viewer, "  kernels (%s): %" PetscInt_FMT " modes in %" PetscInt_FMT " subdomains, and %" PetscInt_FMT " soft modes\n",
                                      dd->geometric ? "geometric" : "algebraic", kernel, floating, soft));

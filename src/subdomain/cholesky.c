@@ -22,7 +22,8 @@ static PetscErrorCode OrderByDissection(const Sparse *matrix, Long order[])
 
   PetscFunctionBegin;
   PetscCall(SparseFindNodes(matrix, &nodes, &first));
-  PetscCall(PetscMalloc6(matrix->size, &node_of, nodes + 1, &start, matrix->start[matrix->size], &neighbor, nodes, &weight, nodes, &permutation, nodes, &inverse));
+  PetscCall(
+    PetscMalloc6(matrix->size, &node_of, nodes + 1, &start, matrix->start[matrix->size], &neighbor, nodes, &weight, nodes, &permutation, nodes, &inverse));
   for (PetscInt v = 0; v < nodes; v++)
     for (PetscInt i = first[v]; i < first[v + 1]; i++) node_of[i] = v;
   for (PetscInt v = 0; v < nodes; v++) {

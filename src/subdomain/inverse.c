@@ -197,7 +197,8 @@ static PetscErrorCode VerifyKernel(const Inverse *inverse, const Trial *trial, P
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(inverse->size, &motion));
   for (PetscInt j = 0; j < inverse->kernel; j++) {
-    const PetscReal weight = (1.5 + Pseudorandom(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, trial->scale));
+    const PetscReal weight =
+      (1.5 + Pseudorandom(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, trial->scale));
 
     for (PetscInt i = 0; i < inverse->size; i++) motion[i] += weight * inverse->vectors[PLAIN][i * inverse->modes + j];
   }
@@ -222,7 +223,8 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 
 /* Starts from springs on fixed[]. A second call, for new values on the same pattern, keeps the analysis.
    A Hermitian matrix that turns out to be indefinite gets a factorisation with pivoting. */
-PetscErrorCode InverseSetUp(Inverse *inverse, const char prefix[], PetscBool hermitian, const Sparse *matrix, PetscInt count, const PetscInt fixed[], PetscBool *done)
+PetscErrorCode InverseSetUp(Inverse *inverse, const char prefix[], PetscBool hermitian, const Sparse *matrix, PetscInt count, const PetscInt fixed[],
+                            PetscBool *done)
 {
   Trial trial = {.matrix = matrix};
 

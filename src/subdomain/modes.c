@@ -21,7 +21,8 @@ PetscErrorCode ModesRelease(Modes *modes)
 }
 
 /* Writes the trace of one of the inverse's modes into a column of a block, and returns the norm of the whole mode. */
-static PetscReal TakeTrace(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], Form form, PetscInt mode, PetscInt width, PetscScalar column[])
+static PetscReal TakeTrace(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], Form form, PetscInt mode, PetscInt width,
+                           PetscScalar column[])
 {
   PetscReal sum = 0;
 
@@ -35,7 +36,8 @@ static PetscReal TakeTrace(const Subdomain *subdomain, const Inverse *inverse, c
 }
 
 /* An orthonormal basis of the kernel's traces, in the first columns of a block of the given width. */
-static PetscErrorCode TakeKernel(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], Form form, PetscInt width, PetscScalar block[], PetscInt *kept)
+static PetscErrorCode TakeKernel(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], Form form, PetscInt width, PetscScalar block[],
+                                 PetscInt *kept)
 {
   PetscScalar *traces;
   PetscReal   *sizes;
@@ -51,7 +53,8 @@ static PetscErrorCode TakeKernel(const Subdomain *subdomain, const Inverse *inve
 }
 
 /* The kernel, and those other modes of the springs whose energy is below `largest` times their norm under the weights. */
-static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], PetscReal largest, const PetscReal weight[], Modes *modes)
+static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], PetscReal largest, const PetscReal weight[],
+                                Modes *modes)
 {
   const PetscInt width = inverse->modes, boundary = subdomain->boundary;
   PetscInt       kept[2];
@@ -127,7 +130,8 @@ PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Mo
 
     PetscCall(ModesAllocate(subdomain->boundary, width, own));
     if (subdomains->motions) PetscCall(PetscArraycpy(own->vectors[PLAIN], subdomain->motions + subdomain->interior * width, subdomain->boundary * width));
-    for (PetscInt i = 0; !subdomains->motions && i < subdomain->boundary; i++) own->vectors[PLAIN][i * width + (PetscInt)component[subdomains->interface.trace_start[s] + i]] = 1;
+    for (PetscInt i = 0; !subdomains->motions && i < subdomain->boundary; i++)
+      own->vectors[PLAIN][i * width + (PetscInt)component[subdomains->interface.trace_start[s] + i]] = 1;
     own->count = width;
     PetscCall(DenseOrthonormalize(subdomain->boundary, &own->count, own->vectors[PLAIN], NULL, NULL, dependent_motion));
     PetscCall(PetscArraycpy(own->vectors[ADJOINT], own->vectors[PLAIN], subdomain->boundary * own->count));

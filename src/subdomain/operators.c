@@ -89,7 +89,7 @@ VECTORIZED void SparseMultiplyTrailing(const Sparse *matrix, PetscInt first, Pet
 {
   for (PetscInt i = first; i < matrix->size; i++) {
     PetscScalar *row = y + (size_t)(i - first) * vectors, sum = 0;
-    PetscInt     k   = matrix->start[i];
+    PetscInt     k = matrix->start[i];
 
     while (matrix->column[k] < first) k++;
     if (vectors == 1) {

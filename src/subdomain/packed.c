@@ -20,7 +20,8 @@ typedef struct {
 
 static inline Supernode GetSupernode(const Packed *packed, PetscInt s)
 {
-  return (Supernode){packed->first_column[s + 1] - packed->first_column[s], packed->first_row[s + 1] - packed->first_row[s], packed->row + packed->first_row[s]};
+  return (Supernode){packed->first_column[s + 1] - packed->first_column[s], packed->first_row[s + 1] - packed->first_row[s],
+                     packed->row + packed->first_row[s]};
 }
 
 static inline PetscBool AllZero(PetscInt n, const PetscScalar x[])
@@ -77,9 +78,9 @@ VECTORIZED static void SolveTriangle(Form form, Supernode part, const PetscScala
   for (PetscInt step = 0; step < part.width; step++) {
     const PetscInt     j = form == PLAIN ? step : part.width - 1 - step, first = form == PLAIN ? 0 : j + 1;
     const PetscInt     stride = form == PLAIN ? part.height : 1;
-    const PetscScalar *l      = form == PLAIN ? panel + j : panel + j * part.height + first, *known = x + first * n;
-    PetscScalar       *y      = x + j * n;
-    PetscInt           k      = 0;
+    const PetscScalar *l = form == PLAIN ? panel + j : panel + j * part.height + first, *known = x + first * n;
+    PetscScalar       *y = x + j * n;
+    PetscInt           k = 0;
 
     for (; k + 3 <= step; k += 3) {
       const PetscScalar a = l[k * stride], b = l[(k + 1) * stride], c = l[(k + 2) * stride];
@@ -142,7 +143,7 @@ static void SolveBlock(const Packed *packed, PetscInt n, PetscScalar x[], PetscS
 /* Overwrites x, which has `vectors` columns. */
 PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x[])
 {
-  const size_t entries = (size_t)packed->size * (size_t)vectors;
+  const size_t entries  = (size_t)packed->size * (size_t)vectors;
   PetscScalar *permuted = packed->work, *local = packed->work + packed->size, *panel;
 
   PetscFunctionBegin;

@@ -26,7 +26,8 @@ static void MarkStrip(const Subdomain *subdomain, PetscInt layers, PetscInt dept
   for (PetscInt i = 0; i < matrix->size; i++) depth[i] = i < subdomain->interior ? layers + 1 : 0;
   for (PetscInt layer = 0; layer < layers; layer++)
     for (PetscInt i = 0; i < matrix->size; i++)
-      for (PetscInt k = matrix->start[i]; depth[i] == layer && k < matrix->start[i + 1]; k++) depth[matrix->column[k]] = PetscMin(depth[matrix->column[k]], layer + 1);
+      for (PetscInt k = matrix->start[i]; depth[i] == layer && k < matrix->start[i + 1]; k++)
+        depth[matrix->column[k]] = PetscMin(depth[matrix->column[k]], layer + 1);
 }
 
 /* Lists the free and the held unknowns, and says whether they are the ones listed before. */
@@ -63,7 +64,8 @@ static PetscErrorCode ChooseSprings(const Subdomain *subdomain, const Local *loc
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(local->free_count * width, &motions));
-  for (PetscInt i = 0; width && i < local->free_count; i++) DenseCopyColumns(1, width, subdomain->motions + local->free[i] * width, width, motions + i * width, width);
+  for (PetscInt i = 0; width && i < local->free_count; i++)
+    DenseCopyColumns(1, width, subdomain->motions + local->free[i] * width, width, motions + i * width, width);
   PetscCall(FixingUnknowns(matrix, width, motions, count, fixed));
   PetscCall(PetscFree(motions));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,7 +76,7 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   const Subdomain *subdomain = &subdomains->each[s];
   const Sparse    *matrix    = &subdomain->stiffness[PLAIN];
   Sparse           sum = {0}, part = {0};
-  PetscInt        *fixed, count = 0;
+  PetscInt        *fixed, count    = 0;
 
   PetscFunctionBegin;
   if (problem->robin) {
@@ -115,7 +117,8 @@ static PetscErrorCode SetUpLocal(LocalSolver solver, PetscInt s, const LocalProb
   PetscCallMPI(MPI_Comm_rank(interface->comm, &rank));
   if (!done)
     FaultRecord(fault, PETSC_ERR_MAT_LU_ZRPVT,
-                "Subdomain %" PetscInt_FMT " (rank %d, with row %" PetscInt_FMT ") could not be factorised, or its kernel not verified; -%spc_type must be an exact solver",
+                "Subdomain %" PetscInt_FMT " (rank %d, with row %" PetscInt_FMT
+                ") could not be factorised, or its kernel not verified; -%spc_type must be an exact solver",
                 interface->first_subdomain + s, rank, interface->numbering[s].global[0], problem->prefix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,7 +140,8 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem probl
     (*solver)->subdomains = subdomains;
   }
   if (problem.free) PetscCall(VecGetArrayRead(problem.free, &is_free));
-  for (PetscInt s = 0; s < subdomains->count; s++) PetscCall(SetUpLocal(*solver, s, &problem, is_free ? is_free + subdomains->interface.trace_start[s] : NULL, &fault));
+  for (PetscInt s = 0; s < subdomains->count; s++)
+    PetscCall(SetUpLocal(*solver, s, &problem, is_free ? is_free + subdomains->interface.trace_start[s] : NULL, &fault));
   if (problem.free) PetscCall(VecRestoreArrayRead(problem.free, &is_free));
   PetscCall(PhaseEnd(PHASE_FACTOR));
   PetscCall(FaultRaise(subdomains->interface.comm, &fault));
@@ -203,8 +207,8 @@ static PetscErrorCode SolveFree(const Local *local, Form form, PetscInt n, Petsc
 }
 
 /* The whole local problem on n vectors. Each of the data x and interior `load`, and of the results y and `interior`, may be NULL. */
-static PetscErrorCode Solve(const struct _n_LocalSolver *solver, PetscInt s, Form form, PetscInt n, const PetscScalar x[], const PetscScalar load[], PetscScalar y[],
-                            PetscScalar interior[])
+static PetscErrorCode Solve(const struct _n_LocalSolver *solver, PetscInt s, Form form, PetscInt n, const PetscScalar x[], const PetscScalar load[],
+                            PetscScalar y[], PetscScalar interior[])
 {
   const Subdomain *subdomain = &solver->subdomains->each[s];
   const Local     *local     = &solver->each[s];
@@ -222,7 +226,8 @@ static PetscErrorCode Solve(const struct _n_LocalSolver *solver, PetscInt s, For
   for (PetscInt k = local->free_count - 1; x && k >= 0 && local->free[k] >= inside; k--)
     for (PetscInt v = 0; v < n; v++) u[(size_t)local->free[k] * n + v] += x[(size_t)(local->free[k] - inside) * n + v];
   PetscCall(SolveFree(local, form, n, end, u, u + entries));
-  for (PetscInt k = 0; y && k < local->held_count; k++) AddRow(&subdomain->stiffness[form], local->held[k], end, n, u, y + (size_t)(local->held[k] - inside) * n);
+  for (PetscInt k = 0; y && k < local->held_count; k++)
+    AddRow(&subdomain->stiffness[form], local->held[k], end, n, u, y + (size_t)(local->held[k] - inside) * n);
   for (PetscInt k = local->free_count - 1; y && k >= 0 && local->free[k] >= inside; k--)
     DenseCopyColumns(1, n, u + (size_t)local->free[k] * n, n, y + (size_t)(local->free[k] - inside) * n, n);
   if (interior) PetscCall(PetscArraycpy(interior, u, inside * n));
@@ -231,7 +236,8 @@ static PetscErrorCode Solve(const struct _n_LocalSolver *solver, PetscInt s, For
 }
 
 /* Solves with the held unknowns' data and results multiplied by a factor. */
-static PetscErrorCode SolveScaled(const struct _n_LocalSolver *solver, PetscInt s, Form form, PetscReal factor, PetscInt n, const PetscScalar x[], PetscScalar y[])
+static PetscErrorCode SolveScaled(const struct _n_LocalSolver *solver, PetscInt s, Form form, PetscReal factor, PetscInt n, const PetscScalar x[],
+                                  PetscScalar y[])
 {
   const Subdomain *subdomain = &solver->subdomains->each[s];
   const Local     *local     = &solver->each[s];
@@ -298,7 +304,7 @@ PetscErrorCode LocalSolverCondense(LocalSolver solver, Form form, Vec load, Vec 
 PetscErrorCode LocalSolverExtend(LocalSolver solver, Form form, Vec load, Vec trace, Vec interior)
 {
   const Interface   *interface = &solver->subdomains->interface;
-  const PetscScalar *f = NULL, *x;
+  const PetscScalar *f         = NULL, *x;
   PetscScalar       *u;
 
   PetscFunctionBegin;
@@ -327,8 +333,9 @@ PetscErrorCode LocalSolverAddLooseMotion(LocalSolver solver, Form form, PetscInt
     const Inverse *inverse = &solver->each[s].inverse;
 
     for (PetscInt j = 0; j < inverse->kernel; j++) {
-      const PetscScalar *mode   = inverse->vectors[form] + j;
-      const PetscReal    weight = Pseudorandom(sequence, interface->numbering[s].global[j]) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, mode, NULL));
+      const PetscScalar *mode = inverse->vectors[form] + j;
+      const PetscReal    weight =
+        Pseudorandom(sequence, interface->numbering[s].global[j]) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, mode, NULL));
 
       for (PetscInt i = 0; i < inverse->size; i++) u[interface->interior_start[s] + i] += weight * mode[i * inverse->modes];
     }

@@ -105,7 +105,7 @@ static PetscInt CountWanted(const Lanczos *lanczos, Softness softness, PetscReal
 /* The kernel, and the `count` most flexible Ritz vectors after one more step of inverse iteration, which makes their energies exact. */
 static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *modes)
 {
-  const PetscInt width = modes->kernel + count;
+  const PetscInt width    = modes->kernel + count;
   Modes          enriched = {.count = width, .kernel = modes->kernel};
   PetscScalar   *combinations, *vectors;
 
@@ -138,8 +138,8 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
   PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc7(all * rows, &lanczos.basis, room * rows, &lanczos.images, rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block, rows * LARGEST_BLOCK,
-                         &lanczos.spare, room * room, &lanczos.projection, all * room, &lanczos.ritz, room, &lanczos.flexibility));
+  PetscCall(PetscMalloc7(all * rows, &lanczos.basis, room * rows, &lanczos.images, rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block,
+                         rows * LARGEST_BLOCK, &lanczos.spare, room * room, &lanczos.projection, all * room, &lanczos.ritz, room, &lanczos.flexibility));
   DenseCopyColumns(rows, modes->kernel, modes->vectors[PLAIN], modes->count, lanczos.block, modes->kernel);
   PetscCall(DenseOrthonormalize(rows, &lanczos.kernel, lanczos.block, weight, NULL, 0));
   Store(rows, lanczos.kernel, lanczos.block, lanczos.basis);
@@ -147,7 +147,9 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
     for (PetscInt i = 0; i < rows; i++)
       for (PetscInt j = 0; j < width; j++) {
         if (j >= given) lanczos.block[i * width + j] = Pseudorandom(lanczos.size + j, i) / PetscSqrtReal(weight[i]);
-        else lanczos.block[i * width + j] = lanczos.size ? PetscConj(lanczos.images[(lanczos.size - given + j) * rows + i]) : modes->vectors[PLAIN][i * modes->count + modes->kernel + j];
+        else
+          lanczos.block[i * width + j] =
+            lanczos.size ? PetscConj(lanczos.images[(lanczos.size - given + j) * rows + i]) : modes->vectors[PLAIN][i * modes->count + modes->kernel + j];
       }
     before = wanted;
     PetscCall(Append(&lanczos, &width));

@@ -26,7 +26,8 @@ PetscErrorCode ChoiceFind(const char option[], const char *const words[], const 
 }
 
 /* PetscOptionsEList(), with that error. `choice` holds the current value on entry. */
-PetscErrorCode OptionsReadChoice(OptionItems PetscOptionsObject, const char option[], const char help[], const char setter[], const char *const words[], PetscInt *choice)
+PetscErrorCode OptionsReadChoice(OptionItems PetscOptionsObject, const char option[], const char help[], const char setter[], const char *const words[],
+                                 PetscInt *choice)
 {
   char      word[64];
   PetscBool given;

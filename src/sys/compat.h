@@ -25,7 +25,7 @@ typedef void *ContainerContext;
   #define ContainerSetDestroy              PetscContainerSetUserDestroy
 #else
   #if PETSC_VERSION_LT(3, 25, 0)
-typedef void **ContainerContext;
+typedef void           **ContainerContext;
   #else
 typedef PetscCtxRt ContainerContext;
   #endif

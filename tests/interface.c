@@ -1,0 +1,128 @@
+static const char help[] = "The identities between the assembly and jump operators, on subdomains that share unknowns at random.\n\n";
+
+#include "interface/interface.h"
+
+enum { ROWS_PER_RANK = 30 };
+
+/* Rank r has (r + 2) mod 3 + 1 subdomains, or none if it is rank 1. Each holds about half of the unknowns. */
+static PetscErrorCode CreateParts(PetscInt rows, Decomposition *decomposition)
+{
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  decomposition->count = rank == 1 ? 0 : (rank + 2) % 3 + 1;
+  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
+  for (PetscInt s = 0; s < decomposition->count; s++) {
+    Part *part = &decomposition->parts[s];
+
+    PetscCall(PetscMalloc1(rows, &part->global));
+    for (PetscInt i = 0; i < rows; i++)
+      if (Pseudorandom(3 * rank + s, i) > 0) part->global[part->stiffness.size++] = i;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Weights that couple the unknowns of each group, and dominate on the diagonal. */
+static PetscErrorCode CreateBlockWeights(const Interface *interface, Mat *weights)
+{
+  Rows rows = {0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt g = 0; g < interface->groups; g++)
+    for (PetscInt i = interface->group_start[g]; i < interface->group_start[g + 1]; i++) {
+      for (PetscInt j = interface->group_start[g]; j < interface->group_start[g + 1]; j++)
+        PetscCall(RowsAdd(&rows, interface->first_copy + j, (i == j ? 50 : 1) * (1.5 + Pseudorandom(i + j, i * j))));
+      PetscCall(RowsEnd(&rows));
+    }
+  PetscCall(RowsToMat(interface->comm, &rows, interface->copies, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExpectZero(Mat *difference, const char identity[])
+{
+  PetscReal norm;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatNorm(*difference, NORM_FROBENIUS, &norm));
+  PetscCall(MatDestroy(difference));
+  PetscCheck(norm < 1e-12, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "%s is off by %g", identity, (double)norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckIdentities(const Interface *interface, Map average, PCFETIMultipliers kind)
+{
+  Coupling jump;
+  Mat      product, spread;
+  Vec      dual;
+  PetscInt multipliers;
+
+  PetscFunctionBeginUser;
+  PetscCall(InterfaceCreateTrace(interface, &dual));
+  PetscCall(VecSet(dual, 1));
+  PetscCall(CouplingCreate(interface, average, dual, kind, &jump));
+  PetscCall(MatGetSize(jump.plain.form[PLAIN], &multipliers, NULL));
+  PetscCheck(multipliers > 0, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "Nothing is shared");
+  PetscCall(MatTimes(average.form[PLAIN], interface->assembly.form[ADJOINT], &product));
+  PetscCall(MatShift(product, -1));
+  PetscCall(ExpectZero(&product, "At A' = I"));
+  PetscCall(MatTimes(interface->assembly.form[PLAIN], jump.plain.form[ADJOINT], &product));
+  PetscCall(ExpectZero(&product, "A B' = 0"));
+  PetscCall(MatTimes(average.form[ADJOINT], interface->assembly.form[PLAIN], &product));
+  PetscCall(MatAddProduct(product, 1, jump.plain.form[ADJOINT], jump.scaled.form[PLAIN]));
+  PetscCall(MatShift(product, -1));
+  PetscCall(ExpectZero(&product, "At' A + B' Bt = I"));
+  PetscCall(MatTimes(jump.scaled.form[ADJOINT], jump.plain.form[PLAIN], &spread));
+  PetscCall(MatDuplicate(jump.plain.form[PLAIN], MAT_COPY_VALUES, &product));
+  PetscCall(MatAddProduct(product, -1, jump.plain.form[PLAIN], spread));
+  PetscCall(ExpectZero(&product, "B Bt' B = B"));
+  PetscCall(MatDestroy(&spread));
+  PetscCall(CouplingDestroy(&jump));
+  PetscCall(VecDestroy(&dual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  Decomposition decomposition = {0};
+  Interface     interface;
+  Map           averages[3];
+  Mat           blocks;
+  Vec           global, weights;
+  PetscInt      rows;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(VecCreateOwned(PETSC_COMM_WORLD, ROWS_PER_RANK, &global));
+  PetscCall(VecGetSize(global, &rows));
+  PetscCall(CreateParts(rows, &decomposition));
+  PetscCall(InterfaceCreate(global, &decomposition, NULL, &interface));
+  PetscCall(InterfaceCreateTrace(&interface, &weights));
+  PetscCall(VecSetNoise(weights, 1));
+  PetscCall(VecShift(weights, 1.01));
+  PetscCall(CreateBlockWeights(&interface, &blocks));
+  PetscCall(AverageCreate(&interface, NULL, &averages[0]));
+  PetscCall(AverageCreate(&interface, weights, &averages[1]));
+  PetscCall(AverageCreateFromBlocks(&interface, blocks, &averages[2]));
+  for (int k = 0; k < 3; k++) {
+    for (PCFETIMultipliers kind = PC_FETI_MULTIPLIERS_REDUNDANT; kind <= PC_FETI_MULTIPLIERS_LOCAL; kind++)
+      PetscCall(CheckIdentities(&interface, averages[k], kind));
+    PetscCall(MapDestroy(&averages[k]));
+  }
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "the identities hold\n"));
+  for (PetscInt s = 0; s < decomposition.count; s++) PetscCall(PetscFree(decomposition.parts[s].global));
+  PetscCall(PetscFree(decomposition.parts));
+  PetscCall(InterfaceDestroy(&interface));
+  PetscCall(MatDestroy(&blocks));
+  PetscCall(VecDestroy(&weights));
+  PetscCall(VecDestroy(&global));
+  PetscCall(PetscFinalize());
+  return 0;
+}
+
+/*TEST
+
+  test:
+    suffix: identities
+    nsize: {{1 2 4}}
+
+TEST*/

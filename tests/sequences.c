@@ -1,0 +1,126 @@
+static const char help[] = "Hard materials, and several loads on one matrix.\n\n";
+
+#include "support/support.h"
+
+enum { LOADS = 10 };
+
+static const char *const TYPES[] = {"-pc_type bdd", "-pc_type feti"};
+
+/* The spectral coarse space, and without it multipreconditioning, each remove most of what a high contrast costs. */
+static PetscErrorCode CheckRemedies(void)
+{
+  const char *const remedies[] = {"", "-pc_dd_adaptive_threshold 0.1", "-pc_dd_adaptive_threshold 0 -ksp_projected_method mpcg", UNDER_CG};
+  Problem           problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 4 -cells 12 -material random -contrast 1e6 -load random"));
+  for (PetscInt t = 0; t < LENGTH(TYPES); t++) {
+    PetscInt plain, cured;
+
+    PetscCall(CountIterations(&problem, &plain, "%s -pc_dd_adaptive_threshold 0", TYPES[t]));
+    for (PetscInt k = 0; k < LENGTH(remedies); k++) {
+      PetscCall(CountIterations(&problem, &cured, "%s %s", TYPES[t], remedies[k]));
+      PetscCall(Expect(NULL, 3 * cured <= 2 * plain, "%s %s takes %" PetscInt_FMT " iterations, against %" PetscInt_FMT, TYPES[t], remedies[k], cured, plain));
+    }
+  }
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(Passed("hard materials"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetLoad(Problem *problem, PetscInt seed)
+{
+  Vec noise;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemNoise(problem, seed, &noise));
+  PetscCall(VecCopy(noise, problem->load));
+  PetscCall(VecDestroy(&noise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveInTurn(Problem *problem, const char type[], const char options[], PetscInt *total)
+{
+  Solver solver;
+
+  PetscFunctionBeginUser;
+  *total = 0;
+  PetscCall(SolverCreate(&solver, problem, "%s %s", type, options));
+  for (PetscInt j = 0; j < LOADS; j++) {
+    PetscCall(SetLoad(problem, j));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectResidual(&solver, 1e-6));
+    *total += solver.iterations;
+  }
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last load repeats the first, so the block has a dependent direction. */
+static PetscErrorCode SolveTogether(Problem *problem, const char type[], PetscInt *steps)
+{
+  Solver solver;
+  Mat    loads, solutions;
+  Vec    column;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, "%s", type));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, problem->owned, PETSC_DECIDE, PETSC_DETERMINE, LOADS, NULL, &loads));
+  for (PetscInt j = 0; j < LOADS; j++) {
+    PetscCall(SetLoad(problem, j % (LOADS - 1)));
+    PetscCall(MatDenseGetColumnVecWrite(loads, j, &column));
+    PetscCall(VecCopy(problem->load, column));
+    PetscCall(MatDenseRestoreColumnVecWrite(loads, j, &column));
+  }
+  PetscCall(MatAssemblyBegin(loads, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(loads, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDuplicate(loads, MAT_COPY_VALUES, &solutions));
+  PetscCall(KSPMatSolve(solver.ksp, loads, solutions));
+  PetscCall(KSPGetIterationNumber(solver.ksp, steps));
+  for (PetscInt j = 0; j < LOADS; j++) {
+    PetscCall(SetLoad(problem, j % (LOADS - 1)));
+    PetscCall(MatGetColumnVector(solutions, solver.u, j));
+    PetscCall(ExpectResidual(&solver, 1e-6));
+  }
+  PetscCall(MatDestroy(&loads));
+  PetscCall(MatDestroy(&solutions));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLoads(void)
+{
+  Problem problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 4 -cells 6 -material random -contrast 100"));
+  for (PetscInt t = 0; t < LENGTH(TYPES); t++) {
+    PetscInt fresh, recycled, steps;
+
+    PetscCall(SolveInTurn(&problem, TYPES[t], "-ksp_projected_recycle 0", &fresh));
+    PetscCall(SolveInTurn(&problem, TYPES[t], "", &recycled));
+    PetscCall(SolveTogether(&problem, TYPES[t], &steps));
+    PetscCall(
+      Expect(NULL, 10 * recycled <= 7 * fresh, "%s: %" PetscInt_FMT " iterations with recycling, %" PetscInt_FMT " without", TYPES[t], recycled, fresh));
+    PetscCall(Expect(NULL, 10 * LOADS * steps <= 8 * fresh, "%s: %" PetscInt_FMT " block steps, %" PetscInt_FMT " single ones", TYPES[t], steps, fresh));
+  }
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(Passed("several loads"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TestBegin(&argc, &argv, help));
+  PetscCall(CheckRemedies());
+  PetscCall(CheckLoads());
+  return TestEnd();
+}
+
+/*TEST
+
+  test:
+    suffix: all
+    nsize: {{1 3}}
+
+TEST*/
