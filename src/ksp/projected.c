@@ -32,7 +32,7 @@ PetscErrorCode KSPProjectedSetMethod(KSP ksp, KSPProjectedMethod method)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
-  PetscCheck((PetscInt)method >= 0 && (PetscInt)method < ChoiceCount(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
+  PetscCheck((size_t)method < (size_t)ChoiceCount(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
   if (GetProjected(ksp)) GetProjected(ksp)->method = method;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
