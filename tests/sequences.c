@@ -1,4 +1,4 @@
-static const char help[] = "Hard materials, and several loads on one matrix.\n\n";
+static const char help[] = "Hard materials, several loads on one matrix, and a sequence of matrices.\n\n";
 
 #include "support/support.h"
 
@@ -109,11 +109,55 @@ static PetscErrorCode CheckLoads(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Stiffens the matrix a little more at each step, as Newton's method would change it. */
+static PetscErrorCode SolveChanging(const char type[], const char options[], PetscInt *total)
+{
+  Problem problem;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  *total = 0;
+  PetscCall(ProblemCreate(&problem, "-source matis -parts 4 -cells 8 -material random -contrast 100"));
+  PetscCall(SolverCreate(&solver, &problem, "-pc_dd_subdomain_size 300 %s %s", type, options));
+  for (PetscInt j = 0; j < 4; j++) {
+    problem.model.settings.shift = 1e-6 * (PetscReal)j;
+    PetscCall(ProblemAssemble(&problem));
+    PetscCall(SetLoad(&problem, j));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectResidual(&solver, 1e-6));
+    if (j) *total += solver.iterations;
+  }
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMatrices(void)
+{
+  Problem problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 4 -cells 6 -shift -1e-4 -load random"));
+  for (PetscInt t = 0; t < LENGTH(TYPES); t++) {
+    PetscInt fresh, carried;
+
+    PetscCall(SolveChanging(TYPES[t], "-ksp_projected_recycle 0", &fresh));
+    PetscCall(SolveChanging(TYPES[t], "", &carried));
+    PetscCall(Expect(NULL, 10 * carried <= 9 * fresh, "%s: %" PetscInt_FMT " iterations with Ritz vectors, %" PetscInt_FMT " without", TYPES[t], carried, fresh));
+    PetscCall(CountIterations(&problem, &fresh, "%s", TYPES[t]));
+    PetscCall(Expect(NULL, fresh <= 30, "%s: %" PetscInt_FMT " iterations with negative modes", TYPES[t], fresh));
+  }
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(Passed("changing and indefinite matrices"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCall(CheckRemedies());
   PetscCall(CheckLoads());
+  PetscCall(CheckMatrices());
   return TestEnd();
 }
 

@@ -50,7 +50,7 @@ static PetscErrorCode Conjugate(Store *store, PetscInt first, Vec w, Vec image)
 }
 
 /* Stores the pair at `place` behind the others, if it adds to those from `first` on. */
-static PetscErrorCode Admit(Store *store, PetscInt first, PetscInt place)
+PetscErrorCode StoreAdmit(Store *store, PetscInt first, PetscInt place)
 {
   Vec         w = store->first[place], image = store->second[place];
   PetscScalar before, after;
@@ -90,7 +90,7 @@ static PetscErrorCode Step(Projected *projected, Loads *loads)
   PetscCall(formulation->apply_block(formulation->context, loads->count, store->first + first, store->second + first));
   for (PetscInt j = 0; j < loads->count; j++) {
     PetscCall(ProjectorClean(formulation->projector, store->second[first + j]));
-    PetscCall(Admit(store, first, first + j));
+    PetscCall(StoreAdmit(store, first, first + j));
   }
   for (PetscInt j = 0; j < loads->count; j++) PetscCall(StoreCorrect(store, first, NULL, loads->residual[j]));
   if (store->count == first) loads->count = 0;
@@ -167,6 +167,7 @@ PetscErrorCode KSPMatSolve_Projected(KSP ksp, Mat loads, Mat solutions)
 
   PetscFunctionBegin;
   PetscCall(ProjectedPrepare(ksp));
+  projected->ritz.recording = PETSC_FALSE;
   projected->recycle += projected->restart;
   error              = SolveColumns(ksp, loads, solutions);
   projected->recycle = recycle;

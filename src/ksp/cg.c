@@ -151,6 +151,10 @@ PetscErrorCode ProjectedCG(KSP ksp)
       if (projected->cycle != CYCLE_RUNNING) break;
       smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
       gain            = now.step * now.energy;
+      if (projected->ritz.recording && projected->ritz.steps < PetscMin(RECORDED_STEPS, projected->restart - 1)) {
+        projected->ritz.energy[projected->ritz.steps] = now.energy;
+        projected->ritz.step[projected->ritz.steps++] = now.step;
+      }
       RecordLanczos(projected, previous, now);
       previous = now;
     }

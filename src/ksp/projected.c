@@ -229,6 +229,7 @@ static PetscErrorCode KSPReset_Projected(KSP ksp)
   PetscCall(KSPProjectedSetConstraints(ksp, NULL, NULL));
   PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
   PetscCall(ProjectedResetWork(projected));
+  PetscCall(RitzDestroy(&projected->ritz));
   PetscCall(PetscFree(projected->hessenberg));
   projected->hessenberg_size = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

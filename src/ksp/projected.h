@@ -41,6 +41,17 @@ typedef struct {
   PetscScalar *coefficients;
 } Store;
 
+enum { RECORDED_STEPS = 64, CARRIED_VECTORS = 12 };
+
+/* What the first solve with one matrix hands on to the next matrix. */
+typedef struct {
+  PetscInt  steps, first; /* the run of directions in the store whose coefficients are known */
+  PetscReal energy[RECORDED_STEPS], step[RECORDED_STEPS];
+  PetscBool recording;
+  PetscInt  count;
+  Vec       vectors[CARRIED_VECTORS];
+} Ritz;
+
 /* Why a run of iterations ends. */
 typedef enum { CYCLE_RUNNING, CYCLE_SEEMS_CONVERGED, CYCLE_STALLED, CYCLE_INDEFINITE, CYCLE_STOPPED } Cycle;
 
@@ -57,6 +68,7 @@ typedef struct {
   PetscBool          use_cg, iterating;
   Vec                shape, x, r, z, relaxed, start_x, start_r;
   Store              store;
+  Ritz               ritz;
   Cycle              cycle;
   PetscReal          first_estimate; /* of this cycle */
   PetscReal          inflation;      /* |b| over the load on the ordinary rows */
@@ -79,6 +91,10 @@ PetscErrorCode SystemMeasure(Projected *, PetscReal *);
 PetscErrorCode ProjectedJudge(KSP, PetscBool, PetscReal);
 PetscErrorCode ProjectedPrepare(KSP);
 PetscErrorCode StoreCorrect(Store *, PetscInt, Vec, Vec);
+PetscErrorCode StoreAdmit(Store *, PetscInt, PetscInt);
+PetscErrorCode RitzExtract(Projected *);
+PetscErrorCode RitzRestore(Projected *);
+PetscErrorCode RitzDestroy(Ritz *);
 PetscErrorCode ProjectedCG(KSP);
 PetscErrorCode ProjectedGMRES(KSP);
 PetscErrorCode KSPSetUp_Projected(KSP);

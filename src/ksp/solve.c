@@ -38,6 +38,7 @@ static PetscErrorCode PrepareWork(Projected *projected)
   projected->shape = projected->formulation->shape;
   PetscCall(PetscObjectReference((PetscObject)projected->shape));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(projected->shape, vectors[k]));
+  PetscCall(RitzRestore(projected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,6 +281,8 @@ static PetscErrorCode Begin(KSP ksp)
   projected->iterating                             = PETSC_FALSE;
   /* Eigenvalue estimates need a whole Krylov space, and the iteration's own norm a first residual to be relative to. */
   projected->store.count = ksp->calc_sings || ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(projected->store.count, projected->recycle);
+  projected->ritz.first = projected->store.count;
+  projected->ritz.steps = 0;
   PetscCall(PetscFree(projected->hessenberg));
   if (ksp->calc_sings) PetscCall(PetscCalloc1(projected->restart * projected->restart, &projected->hessenberg));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -311,6 +314,7 @@ static PetscErrorCode Solve(KSP ksp)
   PetscCall(VecDestroy(&trial.multipliers));
   projected->reached = load > 0 ? best.norm / load : best.norm;
   if (ksp->reason < 0 || projected->restarts) projected->store.count = 0;
+  PetscCall(RitzExtract(projected));
   PetscCall(PetscInfo(ksp, "Ended at a true residual of %g times the load\n", (double)projected->reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -83,6 +83,7 @@ struct _n_DD {
   Decomposition decomposition;
   Subdomains    subdomains;
   LocalSolver   solvers[SOLVERS];
+  Modes *modes; /* of the Neumann problems */
 
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;
@@ -93,7 +94,7 @@ struct _n_DD {
   Vec          components, dual;            /* traces; `dual` is NULL if all unknowns are primal */
   Map          average;                     /* At */
   Vec          unsupported;                 /* see Formulation */
-  Modes       *modes;                       /* of the Neumann problems */
+  PetscInt constraints; /* the kinds in use */
   Condensation condensation;
   Robin        robin;
   Ties         ties;

@@ -44,7 +44,7 @@ static PetscErrorCode SetUpRobin(DD dd)
 static PetscErrorCode CreateCoarseVectors(DD dd, Form form, Basis *vectors)
 {
   const PetscInt faces = PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS;
-  const PetscInt kinds = dd->settings.constraints | (dd->settings.coarse == PC_MIXEDDD_COARSE_INTERFACE ? faces : 0);
+  const PetscInt kinds = dd->constraints | (dd->settings.coarse == PC_MIXEDDD_COARSE_INTERFACE ? faces : 0);
   Basis          constraints;
 
   PetscFunctionBegin;

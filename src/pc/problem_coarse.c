@@ -198,7 +198,7 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
   PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
   PetscCall(GetResponseScale(problem, problem->spare));
   PetscCall(BasisColumnEnergies(spread[PLAIN], problem->spare, &reference));
-  if (dd->settings.constraints || dd->hints.vector_count || problem->enrichments) PetscCall(Soften(problem, reference, matrix));
+  if (dd->constraints || dd->hints.vector_count || problem->enrichments) PetscCall(Soften(problem, reference, matrix));
   if (bordered) PetscCall(Border(problem, spread, matrix, reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(ColumnsCreate(&problem->coupling.scaled, z[form], &space->vectors[form]));
@@ -310,8 +310,8 @@ PetscErrorCode ProblemAddConstraints(Problem problem, const Modes modes[], Basis
   Vec                 first;
 
   PetscFunctionBegin;
-  if (dd->condensation || (!dd->settings.constraints && !dd->hints.vector_count)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DDCreateConstraints(dd, dd->settings.constraints, &constraints));
+  if (dd->condensation || (!dd->constraints && !dd->hints.vector_count)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DDCreateConstraints(dd, dd->constraints, &constraints));
   PetscCall(VecSet(problem->spare, 1));
   if (problem->dual) PetscCall(VecAXPY(problem->spare, -1, problem->dual));
   PetscCall(SeparateOn(problem->spare, constraints, &added));

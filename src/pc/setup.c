@@ -22,7 +22,6 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
   PetscCall(CondensationDestroy(&dd->condensation));
   PetscCall(RobinDestroy(&dd->robin));
   PetscCall(TiesDestroy(&dd->ties));
-  PetscCall(ModesDestroy(dd->subdomains.count, &dd->modes));
   PetscCall(MapDestroy(&dd->average));
   PetscCall(LoadDestroy(&dd->fixed_load));
   PetscCall(LoadDestroy(&dd->iteration_load));
@@ -32,6 +31,7 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
     PetscCall(PetscFree(dd->free_modes[form]));
   }
   if (!everything) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ModesDestroy(dd->subdomains.count, &dd->modes));
   for (int k = 0; k < SOLVERS; k++) PetscCall(LocalSolverDestroy(&dd->solvers[k]));
   PetscCall(SubdomainsDestroy(&dd->subdomains));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,13 +172,30 @@ TraceOperator DDNeumannOperator(DD dd)
   return dd->condensation ? CondensationOperator(dd->condensation) : DDSolverOperator(dd, NEUMANN);
 }
 
+/* Under large deformation a floating subdomain keeps its translations but not its rotations, and may be indefinite. The eigensolver
+   finds those modes if the tangent is symmetric. If it is not, the moments on the faces take their place. */
+static PetscErrorCode MakeUpForLostRotations(DD dd)
+{
+  PetscInt  kernel = 0;
+  PetscReal last;
+
+  PetscFunctionBegin;
+  if (dd->subdomains.symmetric || dd->constraints || dd->settings.threshold == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt s = 0; s < dd->subdomains.count; s++) kernel = PetscMax(kernel, dd->modes[s].kernel);
+  PetscCall(MaxOverRanks(DDInterface(dd)->comm, kernel, &kernel));
+  PetscCall(VecMax(dd->components, NULL, &last));
+  if ((kernel == 2 || kernel == 3) && (PetscReal)kernel == last + 1) dd->constraints = PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Everything up to the method's own interface problem. */
 PetscErrorCode DDSetUp(DD dd)
 {
   const char *const inner[] = {"dirichlet", "neumann", "coarse"}, *prefix = ((PetscObject)dd->pc)->prefix;
 
   PetscFunctionBegin;
-  PetscCall(DDReset(dd, PETSC_FALSE));
+  PetscCall(DDReset(dd, (PetscBool)!dd->pc->setupcalled)); /* everything, if a setting has changed */
+  dd->constraints = dd->settings.constraints;
   for (int k = 0; k <= COARSE; k++) PetscCall(PetscSNPrintf(dd->prefixes[k], LONGEST_PREFIX, "%spc_dd_%s_", prefix ? prefix : "", inner[k]));
   PetscCall(Decompose(dd));
   PetscCall(Connect(dd));
@@ -191,11 +208,13 @@ PetscErrorCode DDSetUp(DD dd)
   PetscCall(DDSetUpSolver(dd, DIRICHLET, (LocalProblem){0}));
   PetscCall(Scale(dd));
   if (dd->decomposition.source == SOURCE_ALGEBRAIC) {
+    PetscCall(ModesDestroy(dd->subdomains.count, &dd->modes));
     PetscCall(ModesFromMotions(&dd->subdomains, dd->components, &dd->modes));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(SetUpAllFree(dd, NEUMANN, NULL));
   PetscCall(DDFindModes(dd, dd->solvers[NEUMANN], &dd->modes));
+  PetscCall(MakeUpForLostRotations(dd));
   if (dd->settings.handling == PC_DD_CONSTRAINTS_CONDENSE) PetscCall(DDCondenseConstraints(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -123,6 +123,10 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   else
     PetscCall(PetscViewerASCIIPrintf(viewer, "  kernels (%s): %" PetscInt_FMT " modes in %" PetscInt_FMT " subdomains, and %" PetscInt_FMT " soft modes\n",
                                      dd->geometric ? "geometric" : "algebraic", kernel, floating, soft));
+  if (dd->constraints != dd->settings.constraints)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the faces have moments, because the nonsymmetric subdomains have lost their rotations\n"));
+  if (soft)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the soft modes are in the coarse space, because they cost their subdomains little and the neighbours much\n"));
   if (dd->free_count) PetscCall(PetscViewerASCIIPrintf(viewer, "  the structure is not held: %" PetscInt_FMT " motions are free\n", dd->free_count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -91,13 +91,14 @@ static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The modes of each of the solver's local problems. `weights` is a trace: the diagonal of At' (A K_bb A') At. */
+/* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed.
+   `weights` is a trace: the diagonal of At' (A K_bb A') At. */
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Softness softness, Vec weights, Modes *modes[])
 {
   PetscReal *weight;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
+  if (!*modes) PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
   PetscCall(GetRealParts(weights, &weight));
   for (PetscInt s = 0; s < subdomains->count; s++) {
     const Subdomain *subdomain = &subdomains->each[s];
@@ -107,8 +108,11 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Softn
     const PetscInt  *free;
     const Inverse   *inverse = LocalSolverGetInverse(solver, s, &free);
 
+    if ((*modes)[s].version == subdomain->value_version) continue;
+    PetscCall(ModesRelease(&(*modes)[s]));
     PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : largest, own, &(*modes)[s]));
     if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(solver), s, (Softness){largest, PETSC_TRUE, softness.sparing}, own, &(*modes)[s]));
+    (*modes)[s].version = subdomain->value_version;
   }
   PetscCall(PetscFree(weight));
   PetscFunctionReturn(PETSC_SUCCESS);

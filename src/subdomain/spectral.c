@@ -8,7 +8,7 @@
 static const PetscReal largest_share = 0.02;
 enum { LEAST_LIMIT = 12, SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
 /* Each further mode costs more and gains less. A sparing search keeps this many at most, unless more are very soft. */
-enum { SPARING_COUNT = 10 };
+enum { SPARING_COUNT = 12 };
 static const PetscReal very_soft = 5;
 /* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
 static const PetscReal near_threshold = 1.5;

@@ -79,6 +79,7 @@ const Inverse *LocalSolverGetInverse(LocalSolver, PetscInt, const PetscInt *[]);
 typedef struct {
   PetscInt     count, kernel;
   PetscScalar *vectors[2]; /* right and left, boundary by count */
+  PetscInt     version;    /* of the subdomain's values when they were found */
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
 } Modes;
 

@@ -69,7 +69,7 @@ typedef struct {
 
 /* PETSc's own Krylov methods, stopped on the true residual */
 #define UNDER_CG    "-ksp_type cg -ksp_norm_type unpreconditioned"
-#define UNDER_GMRES "-ksp_type gmres -ksp_norm_type unpreconditioned -ksp_gmres_restart 300 -ksp_gmres_cgs_refinement_type refine_always"
+#define UNDER_GMRES "-ksp_type gmres -ksp_norm_type unpreconditioned -ksp_gmres_restart 300"
 
 /* The four preconditioners with their defaults, under projected and then as fixed forms */
 enum { TYPE_COUNT = 4, METHOD_COUNT = 8 };
