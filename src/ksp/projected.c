@@ -226,6 +226,7 @@ static PetscErrorCode KSPReset_Projected(KSP ksp)
   Projected *projected = ksp->data;
 
   PetscFunctionBegin;
+  if (ksp->pc && projected->constraints.given) PetscTryMethod(ksp->pc, FORMULATION_REQUEST, (PC, Mat), (ksp->pc, NULL)); /* the PC may serve another KSP type */
   PetscCall(KSPProjectedSetConstraints(ksp, NULL, NULL));
   PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
   PetscCall(ProjectedResetWork(projected));

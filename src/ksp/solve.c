@@ -110,12 +110,17 @@ static PetscErrorCode TestFirst(KSP ksp, PetscBool relative_to_value, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Monitors must see a running solve: once there is a reason, KSPBuildSolution() may return the solution vector as it stands. */
 static PetscErrorCode Report(KSP ksp, PetscReal norm)
 {
+  const KSPConvergedReason reason = ksp->reason;
+
   PetscFunctionBegin;
-  ksp->rnorm = norm;
+  ksp->rnorm  = norm;
+  ksp->reason = KSP_CONVERGED_ITERATING;
   PetscCall(KSPLogResidualHistory(ksp, norm));
   PetscCall(KSPMonitor(ksp, ksp->its, norm));
+  if (reason) ksp->reason = reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -199,19 +199,25 @@ PetscErrorCode DDRemoveFreeModes(DD dd, Form form, Vec x)
   return Orthogonalize(dd->free_count, dd->free_modes[dd->subdomains.symmetric ? PLAIN : form], x);
 }
 
-/* The fixed form, as if springs held the free modes. Where the solver's constraints hold them, the preconditioner must not be singular. */
+/* The fixed form, as if springs held the free modes and the empty rows. A balanced load does not feel them. But constraints, another operator
+   or other fields may hold what this matrix does not, and a singular preconditioner would hide that part of the residual from the solver. */
 PetscErrorCode DDApplyOnSprings(DD dd, Form form, Vec f, Vec u)
 {
   const PetscBool symmetric = dd->subdomains.symmetric;
   PetscScalar     resultants[MOST_FREE_MODES];
   PetscReal       stiffness = 0;
+  Vec             empty = dd->decomposition.supports.empty, yielded = NULL;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < dd->subdomains.count; s++) stiffness = PetscMax(stiffness, dd->subdomains.each[s].scale[0]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stiffness, 1, MPIU_REAL, MPIU_MAX, DDInterface(dd)->comm));
-  PetscCall(VecMDot(f, dd->free_count, dd->free_modes[symmetric ? PLAIN : OtherForm(form)], resultants));
+  if (dd->free_count) PetscCall(VecMDot(f, dd->free_count, dd->free_modes[symmetric ? PLAIN : OtherForm(form)], resultants));
   for (PetscInt j = 0; j < dd->free_count; j++) resultants[j] /= stiffness;
+  if (empty) PetscCall(VecDuplicate(f, &yielded));
+  if (empty) PetscCall(VecPointwiseMult(yielded, empty, f));
   PetscCall(dd->method->apply_fixed(dd, form, f, u));
-  PetscCall(VecMAXPY(u, dd->free_count, resultants, dd->free_modes[symmetric ? PLAIN : form]));
+  if (dd->free_count) PetscCall(VecMAXPY(u, dd->free_count, resultants, dd->free_modes[symmetric ? PLAIN : form]));
+  if (empty) PetscCall(VecAXPY(u, stiffness > 0 ? 1 / stiffness : 1, yielded));
+  PetscCall(VecDestroy(&yielded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -68,7 +68,7 @@ static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
   PetscFunctionBegin;
   if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed));
   dd->fixed_ready = PETSC_TRUE;
-  if (dd->constrained && dd->free_count) PetscCall(DDApplyOnSprings(dd, form, f, u));
+  if (dd->free_count || dd->decomposition.supports.empty) PetscCall(DDApplyOnSprings(dd, form, f, u));
   else PetscCall(dd->method->apply_fixed(dd, form, f, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
