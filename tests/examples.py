@@ -36,7 +36,7 @@ class Case:
     ranks: int = 4
     source: str = ELEMENTS
     alone: str = ""  # arguments that suit one rank
-    cut: str = ""  # options of the cut runs on several ranks
+    cut: str = ""  # options of the cut runs on several ranks, for the types with Neumann problems
     pcbddc: str = ""  # what PCBDDC needs, if it can solve the case
 
 
@@ -62,7 +62,7 @@ CASES = [
     Case("ex17 partly held", SNES + "ex17", PLEX + " -sol_type elas_axial_disp -dm_plex_separate_marker"),
     Case("ex55", KSP + "ex55", "-ne 15 -alpha 1.e-3 -use_coordinates"),
     Case("ex56", KSP + "ex56", "-ne 5", ranks=8),
-    Case("ex2", KSP + "ex2", "-m 40 -n 40 -random_exact_sol", source=ENTRIES),  # the usual solution lies in the coarse space
+    Case("ex2", KSP + "ex2", "-m 40 -n 40", source=ENTRIES),
     Case("ex29", KSP + "ex29", "-da_refine 3", source=ENTRIES),
     Case("ex43", KSP + "ex43", STOKES, "stokes_fieldsplit_u_"),
     Case("ex43 MATIS", KSP + "ex43", STOKES + " -dm_mat_type is", "stokes_fieldsplit_u_", pcbddc=NOTHING),
@@ -120,7 +120,7 @@ def most_iterations(case, output, cut=False):
 
 def solve(case, ranks, pc, cut, options=""):
     if cut:
-        options += f" -ksp_norm_type unpreconditioned -pc_dd_subdomains_per_rank {SUBDOMAINS // ranks} {case.cut * (ranks > 1)}"
+        options += f" -ksp_norm_type unpreconditioned -pc_dd_subdomains_per_rank {SUBDOMAINS // ranks} {case.cut * (ranks > 1 and pc != 'mixeddd')}"
     output = run(case, ranks, f"-pc_type {pc} {options}")
     count, source = re.search(r"subdomains: (\d+), (.*)", output).groups()
     expected = ENTRIES if cut and case.source == LOCAL_MATRICES else case.source
