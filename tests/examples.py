@@ -36,7 +36,6 @@ class Case:
     ranks: int = 4
     source: str = ELEMENTS
     alone: str = ""  # arguments that suit one rank
-    cut: str = ""  # options of the cut runs on several ranks, for the types with Neumann problems
     pcbddc: str = ""  # what PCBDDC needs, if it can solve the case
 
 
@@ -66,9 +65,7 @@ CASES = [
     Case("ex29", KSP + "ex29", "-da_refine 3", source=ENTRIES),
     Case("ex43", KSP + "ex43", STOKES, "stokes_fieldsplit_u_"),
     Case("ex43 MATIS", KSP + "ex43", STOKES + " -dm_mat_type is", "stokes_fieldsplit_u_", pcbddc=NOTHING),
-    # Under large deformation the Neumann problems of single elements are indefinite, and GMRES(30) needs up to 2,000 iterations.
-    # One rank takes them; ranks that share cores would need minutes.
-    Case("ex77", SNES + "ex77", RUBBER, "fieldsplit_deformation_", cut="-pc_dd_constraints faces,moments"),
+    Case("ex77", SNES + "ex77", RUBBER, "fieldsplit_deformation_"),
 ]
 
 
@@ -120,7 +117,7 @@ def most_iterations(case, output, cut=False):
 
 def solve(case, ranks, pc, cut, options=""):
     if cut:
-        options += f" -ksp_norm_type unpreconditioned -pc_dd_subdomains_per_rank {SUBDOMAINS // ranks} {case.cut * (ranks > 1 and pc != 'mixeddd')}"
+        options += f" -ksp_norm_type unpreconditioned -pc_dd_subdomains_per_rank {SUBDOMAINS // ranks}"
     output = run(case, ranks, f"-pc_type {pc} {options}")
     count, source = re.search(r"subdomains: (\d+), (.*)", output).groups()
     expected = ENTRIES if cut and case.source == LOCAL_MATRICES else case.source
@@ -173,7 +170,7 @@ def main():
         list(pool.map(compiled, {case.program: case for case in cases}.values()))
         verdicts = []
         for case in cases:
-            each = map if case.cut else pool.map  # thousands of iterations need the cores to themselves
+            each = map if case.name == "ex77" else pool.map  # its many solves need the cores to themselves
             verdicts += each(passes, [(f"{case.name}: {name}", action) for name, action in checks(case)])
     return int(not all(verdicts))
 

@@ -91,6 +91,5 @@ int main(int argc, char **argv)
   test:
     suffix: all
     nsize: {{1 3}}
-    args: -options_suppress_deprecated_warnings
 
 TEST*/
