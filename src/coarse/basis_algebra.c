@@ -113,7 +113,26 @@ static PetscErrorCode Duplicate(Basis x, Basis *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One block solve per subdomain. */
+/* A few columns at a time stay in the cache, and come from few neighbours, so that most of a forward solve meets zeros. */
+static PetscErrorCode ApplyToBlock(LocalOperator local, PetscInt s, Form form, const Block *x, Block *y)
+{
+  const PetscInt widest = 48, pieces = (x->width + widest - 1) / widest, step = ((x->width + pieces - 1) / pieces + 7) / 8 * 8;
+  PetscScalar   *in, *out;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(x->rows * step, &in, x->rows * step, &out));
+  for (PetscInt first = 0; first < x->width; first += step) {
+    const PetscInt width = PetscMin(step, x->width - first);
+
+    DenseCopyColumns(x->rows, width, x->value + first, x->width, in, width);
+    PetscCall(local.apply(local.context, s, form, width, in, out));
+    DenseCopyColumns(x->rows, width, out, width, y->value + first, x->width);
+  }
+  PetscCall(PetscFree2(in, out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Block solves in each subdomain. */
 PetscErrorCode BasisApply(LocalOperator local, Form form, Basis x, Basis *result)
 {
   Basis made;
@@ -121,7 +140,7 @@ PetscErrorCode BasisApply(LocalOperator local, Form form, Basis x, Basis *result
   PetscFunctionBegin;
   PetscCall(Duplicate(x, &made));
   for (PetscInt s = 0; s < x->count; s++)
-    if (x->blocks[s].rows && x->blocks[s].width) PetscCall(local.apply(local.context, s, form, x->blocks[s].width, x->blocks[s].value, made->blocks[s].value));
+    if (x->blocks[s].rows && x->blocks[s].width) PetscCall(ApplyToBlock(local, s, form, &x->blocks[s], &made->blocks[s]));
   PetscCall(Replace(result, made, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

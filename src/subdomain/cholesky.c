@@ -94,7 +94,7 @@ static PetscErrorCode PackPattern(const cholmod_factor *factor, Packed *packed)
     packed->first_entry[s + 1]  = packed->first_entry[s] + (size_t)(width * (2 * height - width + 1) / 2);
     packed->tallest             = PetscMax(packed->tallest, (PetscInt)height);
   }
-  PetscCall(PetscMalloc1(packed->size + packed->tallest, &packed->work));
+  PetscCall(PetscMalloc1(packed->size + packed->tallest + LANES, &packed->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +104,8 @@ static PetscErrorCode PackValues(const cholmod_factor *factor, Packed *packed)
 
   PetscFunctionBegin;
   PetscCall(PetscFree(packed->rounded));
-  if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes], &packed->exact));
+  if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->exact));
+  PetscCall(PetscArrayzero(packed->exact + packed->first_entry[packed->supernodes], LANES));
   entry = packed->exact;
   for (PetscInt s = 0; s < packed->supernodes; s++) {
     const PetscScalar *panel = (const PetscScalar *)factor->x + ((const Long *)factor->px)[s];

@@ -1,6 +1,10 @@
 /* Solves with a packed Cholesky factor: by our own loops for one vector, on BLAS for a block. */
 #include "subdomain/packed.h"
 
+/* Four columns are read side by side, which the processor does not see as one stream. This asks for the next four meanwhile. */
+#define PREFETCH(address, bytes) \
+  for (size_t line = 0; line < (bytes); line += 64) __builtin_prefetch((const char *)(address) + line)
+
 #define Entry       PetscScalar
 #define SWEEP(name) name##Exact
 #include "subdomain/sweeps.h"
@@ -44,6 +48,7 @@ static void SolveVector(const Packed *packed, PetscScalar x[], PetscScalar local
 
     if (AllZero(node.width, x + packed->first_column[s])) continue; /* a load on the interface does not reach it */
     for (PetscInt i = 0; i < node.height; i++) local[i] = x[node.row[i]];
+    for (PetscInt i = 0; i < LANES; i++) local[node.height + i] = 0;
     if (packed->exact) ForwardExact(packed->exact + packed->first_entry[s], node.height, node.width, local);
     else ForwardRounded(packed->rounded + packed->first_entry[s], node.height, node.width, local);
     for (PetscInt i = 0; i < node.height; i++) x[node.row[i]] = local[i];
@@ -53,6 +58,7 @@ static void SolveVector(const Packed *packed, PetscScalar x[], PetscScalar local
     const Supernode node = GetSupernode(packed, s);
 
     for (PetscInt i = 0; i < node.height; i++) local[i] = x[node.row[i]];
+    for (PetscInt i = 0; i < LANES; i++) local[node.height + i] = 0;
     if (packed->exact) BackwardExact(packed->exact + packed->first_entry[s + 1], node.height, node.width, local);
     else BackwardRounded(packed->rounded + packed->first_entry[s + 1], node.height, node.width, local);
     for (PetscInt i = 0; i < node.width; i++) x[node.row[i]] = local[i];
@@ -171,7 +177,8 @@ PetscErrorCode PackedRound(Packed *packed)
   PetscFunctionBegin;
   if (!packed->exact || PetscDefined(USE_COMPLEX)) PetscFunctionReturn(PETSC_SUCCESS);
   packed->rounded_scale = PetscRealPart(packed->exact[0]);
-  PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes], &packed->rounded));
+  PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->rounded));
+  PetscCall(PetscArrayzero(packed->rounded + packed->first_entry[packed->supernodes], LANES));
   for (PetscInt s = 0; s < packed->supernodes; s++) {
     const Supernode node = GetSupernode(packed, s);
 

@@ -4,6 +4,8 @@
 
 #include "sys/dense.h"
 
+enum { LANES = 8 }; /* the width of the loops of a solve, and the padding after the factor and the work space */
+
 typedef struct {
   PetscInt     size, supernodes, tallest;
   PetscInt    *permutation;  /* the matrix's row at each position */

@@ -1,7 +1,8 @@
 /* Triangular solves with one packed supernode. Included once for each precision, with Entry and SWEEP() defined.
 
    A supernode has `width` columns and `height` rows. Column j holds its rows from j down, with the diagonal entry inverted.
-   Four columns go together, so that x is loaded and stored once for every four entries of the factor. */
+   Four columns go together, so that x is loaded and stored once for every four entries of the factor. Columns are short, so the loops
+   do not stop at their ends but at a multiple of LANES: the factor is padded, and x has that many zeros after its last row. */
 
 VECTORIZED static void SWEEP(Forward)(const Entry *restrict column, PetscInt height, PetscInt width, PetscScalar *restrict x)
 {
@@ -17,8 +18,11 @@ VECTORIZED static void SWEEP(Forward)(const Entry *restrict column, PetscInt hei
     const PetscScalar y3 = (y[3] - a[3] * y0 - b[3] * y1 - c[3] * y2) * d[3];
 
     y[0] = y0, y[1] = y1, y[2] = y2, y[3] = y3;
+    for (ptrdiff_t i = 4; i < n; i += LANES) {
+      PREFETCH(d + n + 4 * i, 4 * LANES * sizeof(Entry));
 #pragma omp simd
-    for (PetscInt i = 4; i < n; i++) y[i] -= (a[i] * y0 + b[i] * y1) + (c[i] * y2 + d[i] * y3);
+      for (ptrdiff_t v = i; v < i + LANES; v++) y[v] -= (a[v] * y0 + b[v] * y1) + (c[v] * y2 + d[v] * y3);
+    }
     column = d + n;
   }
   for (; j < width; column += height - j, j++) {
@@ -45,14 +49,24 @@ VECTORIZED static void SWEEP(Backward)(const Entry *restrict column, PetscInt he
   for (j -= 4; j >= 0; j -= 4) {
     const PetscInt n = height - j;
     const Entry   *d = column - n, *c = d - (n - 3), *b = c - (n - 2), *a = b - (n - 1);
-    PetscScalar   *y = x + j, s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+    PetscScalar   *y = x + j, s0 = 0, s1 = 0, s2 = 0, s3 = 0, sums[4][LANES] = {{0}};
 
+    for (ptrdiff_t i = 4; i < n; i += LANES) {
+      PREFETCH(a - 4 * (i + LANES), 4 * LANES * sizeof(Entry));
+#pragma omp simd
+      for (ptrdiff_t v = 0; v < LANES; v++) {
+        sums[0][v] += a[i + v] * y[i + v];
+        sums[1][v] += b[i + v] * y[i + v];
+        sums[2][v] += c[i + v] * y[i + v];
+        sums[3][v] += d[i + v] * y[i + v];
+      }
+    }
 #pragma omp simd reduction(+ : s0, s1, s2, s3)
-    for (PetscInt i = 4; i < n; i++) {
-      s0 += a[i] * y[i];
-      s1 += b[i] * y[i];
-      s2 += c[i] * y[i];
-      s3 += d[i] * y[i];
+    for (int v = 0; v < LANES; v++) {
+      s0 += sums[0][v];
+      s1 += sums[1][v];
+      s2 += sums[2][v];
+      s3 += sums[3][v];
     }
     y[3]   = (y[3] - s3) * d[3];
     y[2]   = (y[2] - s2 - c[3] * y[3]) * c[2];
