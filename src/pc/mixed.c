@@ -68,6 +68,8 @@ static PetscErrorCode SetUpFixed(DD dd)
   PetscCall(SetUpRobin(dd));
   PetscCall(DDCreateProblem(dd, "the primal problem", NULL, DDSolverOperator(dd, DIRICHLET), DDSolverOperator(dd, ROBIN), &dd->fixed));
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(CreateCoarseVectors(dd, form, &vectors[form]));
+  dd->fixed->constraints = vectors[PLAIN] ? vectors[PLAIN]->owned : 0;
+  for (PetscInt s = 0; dd->settings.coarse != PC_MIXEDDD_COARSE_NONE && s < dd->subdomains.count; s++) dd->fixed->constraints -= dd->modes[s].count;
   PetscCall(ProblemAugment(dd->fixed, vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

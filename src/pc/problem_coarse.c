@@ -166,7 +166,7 @@ static PetscErrorCode GetResponseScale(Problem problem, Vec scale)
    that, and leaves the balancing of the modes exact. */
 static PetscErrorCode Soften(Problem problem, Vec reference, Mat matrix)
 {
-  const PetscReal weak = 1e-8;
+  const PetscReal on_directions = 1e-8, on_constraints = 1e-6; /* PCApply() is linear to the rounding error over these */
   PetscScalar    *spring;
   PetscInt        owned;
   Vec             springs;
@@ -177,7 +177,7 @@ static PetscErrorCode Soften(Problem problem, Vec reference, Mat matrix)
   PetscCall(VecGetLocalSize(springs, &owned));
   PetscCall(VecGetArray(springs, &spring));
   for (PetscInt j = 0; j < owned; j++)
-    spring[j] *= j < problem->directions || (j < problem->columns && j >= problem->columns - problem->constraints) ? weak : 0;
+    spring[j] *= j < problem->directions ? on_directions : j < problem->columns && j >= problem->columns - problem->constraints ? on_constraints : 0;
   PetscCall(VecRestoreArray(springs, &spring));
   PetscCall(MatAddDiagonal(matrix, springs));
   PetscCall(VecDestroy(&springs));
@@ -190,6 +190,7 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
   DD              dd       = problem->dd;
   CoarseSpace    *space    = &problem->augmentation;
   const PetscBool bordered = (PetscBool)(problem->projector.solver != NULL);
+  PetscBool       loose;
   Mat             matrix;
   Vec             reference;
 
@@ -198,7 +199,8 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
   PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
   PetscCall(GetResponseScale(problem, problem->spare));
   PetscCall(BasisColumnEnergies(spread[PLAIN], problem->spare, &reference));
-  if (dd->constraints || dd->hints.vector_count || problem->enrichments) PetscCall(Soften(problem, reference, matrix));
+  PetscCall(AnyRank(DDInterface(dd)->comm, (PetscBool)(problem->constraints || problem->directions), &loose));
+  if (loose) PetscCall(Soften(problem, reference, matrix));
   if (bordered) PetscCall(Border(problem, spread, matrix, reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(ColumnsCreate(&problem->coupling.scaled, z[form], &space->vectors[form]));
