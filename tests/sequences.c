@@ -88,6 +88,36 @@ static PetscErrorCode SolveTogether(Problem *problem, const char type[], PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckBlockApplication(Problem *problem, const char method[])
+{
+  const PetscInt columns = 19; /* a full block and a short one */
+  Solver         solver;
+  Mat            loads, images;
+  Vec            single;
+  PetscReal      gap;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, "%s", method));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, problem->owned, PETSC_DECIDE, PETSC_DETERMINE, columns, NULL, &loads));
+  PetscCall(MatSetRandom(loads, NULL));
+  PetscCall(MatDuplicate(loads, MAT_COPY_VALUES, &images));
+  PetscCall(VecDuplicate(solver.u, &single));
+  PetscCall(KSPSetUp(solver.ksp));
+  PetscCall(PCMatApply(solver.pc, loads, images));
+  for (PetscInt j = 0; j < columns; j++) {
+    PetscCall(MatGetColumnVector(loads, solver.u, j));
+    PetscCall(PCApply(solver.pc, solver.u, single));
+    PetscCall(MatGetColumnVector(images, solver.u, j));
+    PetscCall(Distance(solver.u, single, &gap));
+    PetscCall(Expect(&solver, gap < 1e-9, "column %" PetscInt_FMT " of PCMatApply is %.1e away from PCApply", j, (double)gap));
+  }
+  PetscCall(VecDestroy(&single));
+  PetscCall(MatDestroy(&loads));
+  PetscCall(MatDestroy(&images));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckLoads(void)
 {
   Problem problem;
@@ -104,6 +134,7 @@ static PetscErrorCode CheckLoads(void)
       Expect(NULL, 10 * recycled <= 7 * fresh, "%s: %" PetscInt_FMT " iterations with recycling, %" PetscInt_FMT " without", TYPES[t], recycled, fresh));
     PetscCall(Expect(NULL, 10 * LOADS * steps <= 8 * fresh, "%s: %" PetscInt_FMT " block steps, %" PetscInt_FMT " single ones", TYPES[t], steps, fresh));
   }
+  for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckBlockApplication(&problem, METHODS[t]));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(Passed("several loads"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,7 +174,8 @@ static PetscErrorCode CheckMatrices(void)
 
     PetscCall(SolveChanging(TYPES[t], "-ksp_projected_recycle 0", &fresh));
     PetscCall(SolveChanging(TYPES[t], "", &carried));
-    PetscCall(Expect(NULL, 10 * carried <= 9 * fresh, "%s: %" PetscInt_FMT " iterations with Ritz vectors, %" PetscInt_FMT " without", TYPES[t], carried, fresh));
+    PetscCall(
+      Expect(NULL, 10 * carried <= 9 * fresh, "%s: %" PetscInt_FMT " iterations with Ritz vectors, %" PetscInt_FMT " without", TYPES[t], carried, fresh));
     PetscCall(CountIterations(&problem, &fresh, "%s", TYPES[t]));
     PetscCall(Expect(NULL, fresh <= 30, "%s: %" PetscInt_FMT " iterations with negative modes", TYPES[t], fresh));
   }

@@ -2,8 +2,6 @@
    Each load is then solved, and judged, as a single one is; with those directions that takes one step. */
 #include "ksp/projected.h"
 
-/* Wider blocks make the local solves no cheaper per vector. */
-enum { WIDEST_BLOCK = 16 };
 /* The block aims this far below the tolerance, so that the single solves pass at once. */
 static const PetscReal margin = 0.8;
 /* A direction that keeps less than this of its energy beside the others of its block is dependent, and is dropped. */

@@ -4,6 +4,8 @@
 
 #include "coarse/coarse.h"
 
+enum { WIDEST_BLOCK = 16 }; /* wider blocks of loads make the local solves no cheaper per vector */
+
 typedef struct {
   void        *context;
   const char  *name;

@@ -54,7 +54,7 @@ PetscErrorCode RitzRestore(Projected *projected)
   const Formulation *formulation = projected->formulation;
   Ritz              *ritz        = &projected->ritz;
   Store             *store       = &projected->store;
-  PetscInt           count       = PetscMin(ritz->count, projected->recycle), old_size = 0, size;
+  PetscInt           count = PetscMin(ritz->count, projected->recycle), old_size = 0, size;
   PetscBool          resized;
 
   PetscFunctionBegin;

@@ -83,7 +83,7 @@ struct _n_DD {
   Decomposition decomposition;
   Subdomains    subdomains;
   LocalSolver   solvers[SOLVERS];
-  Modes *modes; /* of the Neumann problems */
+  Modes        *modes; /* of the Neumann problems */
 
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;
@@ -94,7 +94,7 @@ struct _n_DD {
   Vec          components, dual;            /* traces; `dual` is NULL if all unknowns are primal */
   Map          average;                     /* At */
   Vec          unsupported;                 /* see Formulation */
-  PetscInt constraints; /* the kinds in use */
+  PetscInt     constraints;                 /* the kinds in use */
   Condensation condensation;
   Robin        robin;
   Ties         ties;
@@ -155,6 +155,7 @@ PetscErrorCode HybridReadTreatment(DD, OptionItems);
 /* load.c */
 PetscErrorCode LoadSplit(DD, Form, Vec, PCFETISplitting, Load *);
 PetscErrorCode LoadRecover(DD, Form, Load *, PetscBool, Vec);
+PetscErrorCode DDApplyPrimalToColumns(DD, PetscInt, PetscInt, Mat, Mat);
 PetscErrorCode LoadDestroy(Load *);
 
 /* floating.c */
@@ -199,6 +200,7 @@ PetscErrorCode ProblemAddConstraints(Problem, const Modes[], Basis[2]);
 PetscErrorCode DDCreateBalancedProblem(DD, const char[], TraceOperator, const Modes[], Problem *);
 PetscErrorCode ProblemApply(Problem, Form, Vec, Vec);
 PetscErrorCode ProblemApplyBalanced(Problem, Form, Vec, Vec);
+PetscErrorCode ProblemApplyBalancedBlock(Problem, PetscInt, const Vec[], Vec[]);
 PetscErrorCode ProblemFirstDisplacement(Problem, Form, Load *);
 PetscErrorCode DDDestroyProblem(Problem *);
 PetscErrorCode DDApplyPrimal(DD, Form, Vec, Vec);

@@ -75,7 +75,7 @@ static PetscErrorCode Sample(DD dd, Form form, Sampler *sampler, PetscInt sequen
     PetscCall(MapApply(sampler->mean, sampler->trace, sampler->assembled));
     PetscCall(VecNormalize(sampler->assembled, NULL));
     PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, sampler->assembled, sampler->trace));
-    PetscCall(LocalSolverExtend(dd->solvers[DIRICHLET], form, NULL, sampler->trace, sampler->interior));
+    PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], form, 1, &sampler->trace, NULL, NULL, &sampler->interior));
   }
   PetscCall(LocalSolverAddLooseMotion(dd->solvers[DIRICHLET], form, sequence, sampler->interior));
   PetscCall(VecSet(u, 0));

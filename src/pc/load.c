@@ -71,17 +71,21 @@ static PetscErrorCode Lift(DD dd, Form form, Vec f, Load *load)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the condensed load f_b - A K_bi K_ii^-1 f_i in load->interface, and shares b that sum to it in load->shares.
-   With no splitting each copy takes f_b / m; the classical one weighs f_b; the condensed one weighs the whole. */
-PetscErrorCode LoadSplit(DD dd, Form form, Vec f, PCFETISplitting splitting, Load *load)
+static PetscErrorCode Restrict(DD dd, Form form, Vec f, Load *load)
+{
+  PetscFunctionBegin;
+  if (!load->lifted) PetscCall(LoadCreate(dd, load));
+  PetscCall(Lift(dd, form, f, load));
+  PetscCall(InterfaceRestrict(DDInterface(dd), load->lifted, load->interior, load->interface));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no splitting each copy takes f_b / m; the classical one weighs f_b; the condensed one weighs the whole. */
+static PetscErrorCode Share(DD dd, PCFETISplitting splitting, Load *load)
 {
   const Interface *interface = DDInterface(dd);
 
   PetscFunctionBegin;
-  if (!load->lifted) PetscCall(LoadCreate(dd, load));
-  PetscCall(Lift(dd, form, f, load));
-  PetscCall(InterfaceRestrict(interface, load->lifted, load->interior, load->interface));
-  PetscCall(LocalSolverCondense(dd->solvers[DIRICHLET], form, load->interior, load->reactions));
   if (splitting == PC_FETI_SPLITTING_NONE) {
     PetscCall(MatGetRowSum(interface->assembly.form[PLAIN], load->assembled));
     PetscCall(VecPointwiseDivide(load->assembled, load->interface, load->assembled));
@@ -94,12 +98,19 @@ PetscErrorCode LoadSplit(DD dd, Form form, Vec f, PCFETISplitting splitting, Loa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The whole displacement from load->assembled. The interiors follow it if `continuous`, and otherwise load->trace. */
-PetscErrorCode LoadRecover(DD dd, Form form, Load *load, PetscBool continuous, Vec u)
+/* Leaves the condensed load f_b - A K_bi K_ii^-1 f_i in load->interface, and shares b that sum to it in load->shares. */
+PetscErrorCode LoadSplit(DD dd, Form form, Vec f, PCFETISplitting splitting, Load *load)
 {
   PetscFunctionBegin;
-  if (continuous) PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, load->assembled, load->trace));
-  PetscCall(LocalSolverExtend(dd->solvers[DIRICHLET], form, load->interior, load->trace, load->inside));
+  PetscCall(Restrict(dd, form, f, load));
+  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], form, 1, NULL, &load->interior, &load->reactions, NULL));
+  PetscCall(Share(dd, splitting, load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Combine(DD dd, Form form, Load *load, Vec u)
+{
+  PetscFunctionBegin;
   PetscCall(VecSet(u, 0));
   PetscCall(InterfaceExtend(DDInterface(dd), load->inside, load->assembled, u));
   PetscCall(DDRemoveFreeModes(dd, form, u));
@@ -109,5 +120,46 @@ PetscErrorCode LoadRecover(DD dd, Form form, Load *load, PetscBool continuous, V
     PetscCall(VecAXPY(u, -1, load->lifted));
   }
   if (dd->decomposition.supports.prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The whole displacement from load->assembled. The interiors follow it if `continuous`, and otherwise load->trace. */
+PetscErrorCode LoadRecover(DD dd, Form form, Load *load, PetscBool continuous, Vec u)
+{
+  PetscFunctionBegin;
+  if (continuous) PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, load->assembled, load->trace));
+  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], form, 1, &load->trace, &load->interior, NULL, &load->inside));
+  PetscCall(Combine(dd, form, load, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* DDApplyPrimal() on some columns of a dense matrix, with block solves in the subdomains. */
+PetscErrorCode DDApplyPrimalToColumns(DD dd, PetscInt first, PetscInt count, Mat forces, Mat displacements)
+{
+  Load loads[WIDEST_BLOCK] = {{0}};
+  Vec  interior[WIDEST_BLOCK], traces[WIDEST_BLOCK], condensed[WIDEST_BLOCK], assembled[WIDEST_BLOCK], inside[WIDEST_BLOCK], column;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MatDenseGetColumnVecRead(forces, first + j, &column));
+    PetscCall(Restrict(dd, PLAIN, column, &loads[j]));
+    PetscCall(MatDenseRestoreColumnVecRead(forces, first + j, &column));
+    interior[j]  = loads[j].interior;
+    traces[j]    = loads[j].reactions;
+    condensed[j] = loads[j].interface;
+    assembled[j] = loads[j].assembled;
+    inside[j]    = loads[j].inside;
+  }
+  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], PLAIN, count, NULL, interior, traces, NULL));
+  for (PetscInt j = 0; j < count; j++) PetscCall(Share(dd, PC_FETI_SPLITTING_CONDENSED, &loads[j]));
+  PetscCall(ProblemApplyBalancedBlock(dd->fixed, count, condensed, assembled));
+  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, assembled[j], traces[j]));
+  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], PLAIN, count, traces, interior, NULL, inside));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MatDenseGetColumnVecWrite(displacements, first + j, &column));
+    PetscCall(Combine(dd, PLAIN, &loads[j], column));
+    PetscCall(MatDenseRestoreColumnVecWrite(displacements, first + j, &column));
+    PetscCall(LoadDestroy(&loads[j]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -165,6 +165,20 @@ static PetscErrorCode ApplyBlock(Problem problem, Map map, LocalOperator local, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* ProblemApplyBalanced() on several vectors, for a problem with neither a sweep nor condensed constraints. */
+PetscErrorCode ProblemApplyBalancedBlock(Problem problem, PetscInt count, const Vec r[], Vec z[])
+{
+  PetscFunctionBegin;
+  PetscCall(VecSet(problem->x, 0));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(VecCopy(r[j], z[j]));
+    PetscCall(AugmentationCorrect(&problem->augmentation, PLAIN, problem->x, z[j]));
+  }
+  PetscCall(ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, z, z));
+  for (PetscInt j = 0; j < count; j++) PetscCall(AugmentationBalance(&problem->augmentation, PLAIN, r[j], z[j]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FormulationApplyBlock(void *context, PetscInt count, const Vec x[], Vec y[])
 {
   Problem problem = context;

@@ -61,14 +61,26 @@ static PetscErrorCode PCSetUp_DD(PC pc)
   return RunStage(pc->data, SetUp);
 }
 
+static PetscErrorCode NeedFixed(DD dd)
+{
+  PetscFunctionBegin;
+  if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed));
+  dd->fixed_ready = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool NeedsSprings(DD dd)
+{
+  return (PetscBool)(dd->free_count || dd->decomposition.supports.empty);
+}
+
 static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
 {
   DD dd = pc->data;
 
   PetscFunctionBegin;
-  if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed));
-  dd->fixed_ready = PETSC_TRUE;
-  if (dd->free_count || dd->decomposition.supports.empty) PetscCall(DDApplyOnSprings(dd, form, f, u));
+  PetscCall(NeedFixed(dd));
+  if (NeedsSprings(dd)) PetscCall(DDApplyOnSprings(dd, form, f, u));
   else PetscCall(dd->method->apply_fixed(dd, form, f, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -76,6 +88,30 @@ static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
 static PetscErrorCode PCApply_DD(PC pc, Vec f, Vec u)
 {
   return Apply(pc, PLAIN, f, u);
+}
+
+/* In blocks where the fixed form is a plain balanced one, and otherwise column by column. */
+static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
+{
+  DD        dd = pc->data;
+  PetscInt  columns;
+  PetscBool blocks;
+  Vec       f, u;
+
+  PetscFunctionBegin;
+  PetscCall(NeedFixed(dd));
+  PetscCall(MatGetSize(forces, NULL, &columns));
+  blocks = (PetscBool)(dd->method->apply_fixed == DDApplyPrimal && !dd->fixed->sweep && !dd->condensation && !NeedsSprings(dd));
+  for (PetscInt j = 0; blocks && j < columns; j += WIDEST_BLOCK)
+    PetscCall(DDApplyPrimalToColumns(dd, j, PetscMin(WIDEST_BLOCK, columns - j), forces, displacements));
+  for (PetscInt j = 0; !blocks && j < columns; j++) {
+    PetscCall(MatDenseGetColumnVecRead(forces, j, &f));
+    PetscCall(MatDenseGetColumnVecWrite(displacements, j, &u));
+    PetscCall(Apply(pc, PLAIN, f, u));
+    PetscCall(MatDenseRestoreColumnVecWrite(displacements, j, &u));
+    PetscCall(MatDenseRestoreColumnVecRead(forces, j, &f));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The transpose is the adjoint between two conjugations. The load is read before the displacement is written, so they can share a vector. */
@@ -183,6 +219,7 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
   pc->data                      = dd;
   pc->ops->setup                = PCSetUp_DD;
   pc->ops->apply                = PCApply_DD;
+  pc->ops->matapply             = PCMatApply_DD;
   pc->ops->applytranspose       = PCApplyTranspose_DD;
   pc->ops->presolve             = PCPreSolve_DD;
   pc->ops->postsolve            = PCPostSolve_DD;

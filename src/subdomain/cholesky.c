@@ -49,26 +49,38 @@ static PetscErrorCode OrderByDissection(const Sparse *matrix, Long order[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rows' lower parts are the columns of the upper triangle, conjugated. */
-static PetscErrorCode UpperTriangle(Cholesky cholesky, const Sparse *matrix, const PetscReal added[], cholmod_sparse **upper)
+/* The lower triangle in the given order, by unsorted columns: what CHOLMOD's numerical phase would otherwise make by transposing.
+   A row of the matrix is the conjugate of its column. Without an order this is the pattern alone, in the matrix's own order. */
+static PetscErrorCode LowerTriangle(Cholesky cholesky, const Sparse *matrix, const PetscInt order[], const PetscReal added[], cholmod_sparse **lower)
 {
-  const size_t size = (size_t)matrix->size, entries = ((size_t)matrix->start[size] + size) / 2;
+  const size_t size = (size_t)matrix->size, entries = ((size_t)matrix->start[size] + size) / 2 + 1;
+  const int    type = !order ? CHOLMOD_PATTERN : PetscDefined(USE_COMPLEX) ? CHOLMOD_COMPLEX : CHOLMOD_REAL;
   Long        *start, *row, next = 0;
+  PetscInt    *place;
   PetscScalar *value;
 
   PetscFunctionBegin;
-  *upper = cholmod_l_allocate_sparse(size, size, entries, 1, 1, 1, PetscDefined(USE_COMPLEX) ? CHOLMOD_COMPLEX : CHOLMOD_REAL, &cholesky->common);
-  PetscCheck(*upper, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a matrix of %" PetscInt_FMT " rows", matrix->size);
-  start = (*upper)->p, row = (*upper)->i, value = (*upper)->x;
-  for (PetscInt i = 0; i < matrix->size; i++) {
-    start[i] = next;
-    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1] && matrix->column[k] <= i; k++) {
-      row[next]     = matrix->column[k];
-      value[next++] = PetscConj(matrix->value[k]);
+  *lower = cholmod_l_allocate_sparse(size, size, entries, !order, 1, -1, type, &cholesky->common);
+  PetscCheck(*lower, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a matrix of %" PetscInt_FMT " rows", matrix->size);
+  start = (*lower)->p, row = (*lower)->i, value = (*lower)->x;
+  PetscCall(PetscMalloc1(size, &place));
+  for (PetscInt j = 0; j < matrix->size; j++) place[order ? order[j] : j] = j;
+  for (PetscInt j = 0; j < matrix->size; j++) {
+    const PetscInt i = order ? order[j] : j;
+
+    start[j]  = next;
+    row[next] = j;
+    if (order) value[next] = PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)]) + (added ? added[i] : 0);
+    next++;
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1] && (size_t)next < entries;
+         k++) { /* each entry is written, and kept if it is below the diagonal */
+      row[next] = place[matrix->column[k]];
+      if (order) value[next] = PetscConj(matrix->value[k]);
+      next += row[next] > j;
     }
-    value[next - 1] = PetscRealPart(value[next - 1]) + (added ? added[i] : 0);
   }
   start[size] = next;
+  PetscCall(PetscFree(place));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,7 +135,7 @@ static PetscErrorCode PackValues(const cholmod_factor *factor, Packed *packed)
 PetscErrorCode CholeskyCreate(const Sparse *matrix, Cholesky *created)
 {
   Cholesky        cholesky;
-  cholmod_sparse *upper;
+  cholmod_sparse *lower;
   Long           *order;
 
   PetscFunctionBegin;
@@ -141,9 +153,9 @@ PetscErrorCode CholeskyCreate(const Sparse *matrix, Cholesky *created)
   cholesky->common.zrelax[2] = 0.02;
   PetscCall(PetscMalloc1(matrix->size, &order));
   PetscCall(OrderByDissection(matrix, order));
-  PetscCall(UpperTriangle(cholesky, matrix, NULL, &upper));
-  cholesky->pattern = cholmod_l_analyze_p(upper, order, NULL, 0, &cholesky->common);
-  cholmod_l_free_sparse(&upper, &cholesky->common);
+  PetscCall(LowerTriangle(cholesky, matrix, NULL, NULL, &lower));
+  cholesky->pattern = cholmod_l_analyze_p(lower, order, NULL, 0, &cholesky->common);
+  cholmod_l_free_sparse(&lower, &cholesky->common);
   PetscCall(PetscFree(order));
   PetscCheck(cholesky->pattern, PETSC_COMM_SELF, PETSC_ERR_LIB, "CHOLMOD's analysis failed with status %d", cholesky->common.status);
   PetscCall(PackPattern(cholesky->pattern, &cholesky->packed));
@@ -154,18 +166,19 @@ PetscErrorCode CholeskyCreate(const Sparse *matrix, Cholesky *created)
 PetscErrorCode CholeskyCompute(Cholesky cholesky, const Sparse *matrix, const PetscReal added[], PetscBool *done)
 {
   cholmod_common *common = &cholesky->common;
-  cholmod_sparse *upper;
+  cholmod_sparse *lower;
+  double          no_shift[2] = {0, 0};
   int             depth;
 
   PetscFunctionBegin;
-  PetscCall(UpperTriangle(cholesky, matrix, added, &upper));
+  PetscCall(LowerTriangle(cholesky, matrix, cholesky->packed.permutation, added, &lower));
   depth = LimitThreads(0);
-  cholmod_l_factorize(upper, cholesky->pattern, common);
+  cholmod_l_super_numeric(lower, NULL, no_shift, cholesky->pattern, common);
   (void)LimitThreads(depth);
   *done = (PetscBool)(common->status == CHOLMOD_OK);
   PetscCheck(common->status >= CHOLMOD_OK, PETSC_COMM_SELF, PETSC_ERR_LIB,
              "CHOLMOD failed with status %d on %" PetscInt_FMT " unknowns; if memory ran out, lower -pc_dd_subdomain_size", common->status, matrix->size);
-  cholmod_l_free_sparse(&upper, common);
+  cholmod_l_free_sparse(&lower, common);
   if (*done) PetscCall(PackValues(cholesky->pattern, &cholesky->packed));
   cholmod_l_change_factor(CHOLMOD_PATTERN, 1, 1, 1, 1, cholesky->pattern, common);
   cholmod_l_free_work(common);

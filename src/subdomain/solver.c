@@ -281,42 +281,53 @@ LocalOperator LocalSolverFlexibility(LocalSolver solver)
   return (LocalOperator){&solver->subdomains->interface, solver, ApplyFlexibility};
 }
 
-/* For the Dirichlet solver: the reactions K_bi K_ii^-1 f_i to interior loads. */
-PetscErrorCode LocalSolverCondense(LocalSolver solver, Form form, Vec load, Vec reactions)
-{
-  const Interface   *interface = &solver->subdomains->interface;
-  const PetscScalar *f;
-  PetscScalar       *y;
+/* The rows of one subdomain in several vectors, as a block. A single vector is its own block. */
+typedef struct {
+  Vec          *vectors; /* may be NULL */
+  PetscScalar **arrays, *block;
+  PetscInt      first, rows;
+} Slice;
 
+static PetscErrorCode SliceOpen(Slice *slice, PetscInt count, const PetscInt start[], PetscBool read)
+{
   PetscFunctionBegin;
-  PetscCall(PhaseBegin(PHASE_LOCAL_SOLVE));
-  PetscCall(VecGetArrayRead(load, &f));
-  PetscCall(VecGetArrayWrite(reactions, &y));
-  for (PetscInt s = 0; s < interface->count; s++)
-    if (InterfaceSize(interface, s)) PetscCall(Solve(solver, s, form, 1, NULL, f + interface->interior_start[s], y + interface->trace_start[s], NULL));
-  PetscCall(VecRestoreArrayRead(load, &f));
-  PetscCall(VecRestoreArrayWrite(reactions, &y));
-  PetscCall(PhaseEnd(PHASE_LOCAL_SOLVE));
+  if (!slice->vectors) PetscFunctionReturn(PETSC_SUCCESS);
+  slice->first = start[0];
+  slice->rows  = start[1] - start[0];
+  if (count == 1) slice->block = slice->arrays[0] + slice->first;
+  else PetscCall(PetscMalloc1(slice->rows * count, &slice->block));
+  for (PetscInt j = 0; read && count > 1 && j < count; j++) DenseCopyColumns(slice->rows, 1, slice->arrays[j] + slice->first, 1, slice->block + j, count);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For the Dirichlet solver: the interior displacements K_ii^-1 (f_i - K_ib u_b). `load` may be NULL. */
-PetscErrorCode LocalSolverExtend(LocalSolver solver, Form form, Vec load, Vec trace, Vec interior)
+static PetscErrorCode SliceClose(Slice *slice, PetscInt count, PetscBool write)
 {
-  const Interface   *interface = &solver->subdomains->interface;
-  const PetscScalar *f         = NULL, *x;
-  PetscScalar       *u;
+  PetscFunctionBegin;
+  if (!slice->vectors || count == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt j = 0; write && j < count; j++) DenseCopyColumns(slice->rows, 1, slice->block + j, count, slice->arrays[j] + slice->first, 1);
+  PetscCall(PetscFree(slice->block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the Dirichlet solver, on `count` vectors of each kind: from interface displacements and interior loads, the reactions
+   K_bb u_b + K_bi u_i and the interior displacements u_i = K_ii^-1 (f_i - K_ib u_b). Each list may be NULL. */
+PetscErrorCode LocalSolverRespond(LocalSolver solver, Form form, PetscInt count, Vec traces[], Vec loads[], Vec reactions[], Vec interiors[])
+{
+  const Interface *interface = &solver->subdomains->interface;
+  Slice            slices[4] = {{.vectors = traces}, {.vectors = loads}, {.vectors = reactions}, {.vectors = interiors}};
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_LOCAL_SOLVE));
-  if (load) PetscCall(VecGetArrayRead(load, &f));
-  PetscCall(VecGetArrayRead(trace, &x));
-  PetscCall(VecGetArrayWrite(interior, &u));
-  for (PetscInt s = 0; s < interface->count; s++)
-    PetscCall(Solve(solver, s, form, 1, x + interface->trace_start[s], f ? f + interface->interior_start[s] : NULL, NULL, u + interface->interior_start[s]));
-  if (load) PetscCall(VecRestoreArrayRead(load, &f));
-  PetscCall(VecRestoreArrayRead(trace, &x));
-  PetscCall(VecRestoreArrayWrite(interior, &u));
+  for (int k = 0; k < 4; k++)
+    if (slices[k].vectors) PetscCall(VecGetArrays(slices[k].vectors, count, &slices[k].arrays));
+  for (PetscInt s = 0; s < interface->count; s++) {
+    if (!interiors && !InterfaceSize(interface, s)) continue;
+    for (int k = 0; k < 4; k++) PetscCall(SliceOpen(&slices[k], count, (k % 2 ? interface->interior_start : interface->trace_start) + s, (PetscBool)(k < 2)));
+    PetscCall(Solve(solver, s, form, count, slices[0].block, slices[1].block, slices[2].block, slices[3].block));
+    for (int k = 0; k < 4; k++) PetscCall(SliceClose(&slices[k], count, (PetscBool)(k >= 2)));
+  }
+  for (int k = 0; k < 4; k++)
+    if (slices[k].vectors) PetscCall(VecRestoreArrays(slices[k].vectors, count, &slices[k].arrays));
   PetscCall(PhaseEnd(PHASE_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

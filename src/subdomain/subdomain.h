@@ -70,8 +70,7 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *, LocalProblem, LocalSolver *)
 PetscErrorCode LocalSolverDestroy(LocalSolver *);
 LocalOperator  LocalSolverOperator(LocalSolver);
 LocalOperator  LocalSolverFlexibility(LocalSolver);
-PetscErrorCode LocalSolverCondense(LocalSolver, Form, Vec, Vec);
-PetscErrorCode LocalSolverExtend(LocalSolver, Form, Vec, Vec, Vec);
+PetscErrorCode LocalSolverRespond(LocalSolver, Form, PetscInt, Vec[], Vec[], Vec[], Vec[]);
 PetscErrorCode LocalSolverAddLooseMotion(LocalSolver, Form, PetscInt, Vec);
 const Inverse *LocalSolverGetInverse(LocalSolver, PetscInt, const PetscInt *[]);
 

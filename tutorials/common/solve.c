@@ -5,7 +5,7 @@
 typedef struct {
   PetscInt  loads, max_iterations;
   PetscReal max_residual, expected_displacement;
-  PetscBool summary;
+  PetscBool summary, block;
 } Request;
 
 /* The iterations and the residual are those of the worst load, the displacement is that of the first. */
@@ -22,6 +22,7 @@ static PetscErrorCode ReadRequest(Request *request)
   *request = (Request){.loads = 1, .summary = PETSC_TRUE};
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Solving and checking", NULL);
   PetscCall(PetscOptionsBoundedInt("-loads", "How many loads to solve for; all but the first are random", NULL, request->loads, &request->loads, NULL, 1));
+  PetscCall(PetscOptionsBool("-block", "Solve for all loads in one KSPMatSolve()", NULL, request->block, &request->block, NULL));
   PetscCall(PetscOptionsBool("-summary", "Print the summary", NULL, request->summary, &request->summary, NULL));
   PetscCall(PetscOptionsInt("-max_iterations", "Fail if a load takes more iterations", NULL, 0, &request->max_iterations, NULL));
   PetscCall(PetscOptionsReal("-max_residual", "Fail if a true relative residual is larger", NULL, 0, &request->max_residual, NULL));
@@ -61,12 +62,42 @@ static PetscErrorCode CreateSolver(Mat stiffness, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stops at the first load that fails. */
-static PetscErrorCode SolveLoads(KSP ksp, const Equations *equations, PetscInt loads, Body *body, Outcome *outcome)
+static PetscErrorCode SolveBlock(KSP ksp, const Equations *equations, PetscInt count, Body *body, Outcome *outcome, Mat *displacements)
 {
-  Vec load, displacement;
+  PetscInt rows;
+  Mat      loads;
+  Vec      load;
 
   PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(equations->support_load, &rows));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, rows, PETSC_DECIDE, PETSC_DETERMINE, count, NULL, &loads));
+  PetscCall(MatAssemblyBegin(loads, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(loads, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDuplicate(loads, MAT_COPY_VALUES, displacements));
+  PetscCall(VecDuplicate(equations->support_load, &load));
+  for (PetscInt number = 0; number < count; number++) {
+    Vec column;
+
+    PetscCall(EquationsGetLoad(equations, body, number, load));
+    PetscCall(MatDenseGetColumnVecWrite(loads, number, &column));
+    PetscCall(VecCopy(load, column));
+    PetscCall(MatDenseRestoreColumnVecWrite(loads, number, &column));
+  }
+  Timed(outcome->solve_time, KSPMatSolve(ksp, loads, *displacements));
+  PetscCall(VecDestroy(&load));
+  PetscCall(MatDestroy(&loads));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stops at the first load that fails. */
+static PetscErrorCode SolveLoads(KSP ksp, const Equations *equations, const Request *request, Body *body, Outcome *outcome)
+{
+  const PetscInt loads = request->loads;
+  Mat            block = NULL;
+  Vec            load, displacement;
+
+  PetscFunctionBeginUser;
+  if (request->block) PetscCall(SolveBlock(ksp, equations, loads, body, outcome, &block));
   PetscCall(VecDuplicate(equations->support_load, &load));
   PetscCall(VecDuplicate(load, &displacement));
   for (PetscInt number = 0; number < loads && outcome->reason >= 0; number++) {
@@ -74,7 +105,8 @@ static PetscErrorCode SolveLoads(KSP ksp, const Equations *equations, PetscInt l
     PetscReal residual;
 
     PetscCall(EquationsGetLoad(equations, body, number, load));
-    Timed(outcome->solve_time, KSPSolve(ksp, load, displacement));
+    if (block) PetscCall(MatGetColumnVector(block, displacement, number));
+    else Timed(outcome->solve_time, KSPSolve(ksp, load, displacement));
     PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
     PetscCall(KSPGetIterationNumber(ksp, &iterations));
     outcome->iterations = PetscMax(outcome->iterations, iterations);
@@ -88,6 +120,7 @@ static PetscErrorCode SolveLoads(KSP ksp, const Equations *equations, PetscInt l
   }
   PetscCall(VecDestroy(&load));
   PetscCall(VecDestroy(&displacement));
+  PetscCall(MatDestroy(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +178,7 @@ PetscErrorCode BodySolve(Body *body)
   outcome.unknowns = equations.numbering.global_count;
   PetscCall(CreateSolver(equations.stiffness, &ksp));
   Timed(outcome.setup_time, KSPSetUp(ksp));
-  PetscCall(SolveLoads(ksp, &equations, request.loads, body, &outcome));
+  PetscCall(SolveLoads(ksp, &equations, &request, body, &outcome));
   if (request.summary) PetscCall(PrintSummary(&request, &outcome));
   PetscCall(CheckOutcome(&request, &outcome));
   PetscCall(KSPDestroy(&ksp));
