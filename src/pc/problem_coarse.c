@@ -43,16 +43,18 @@ static PetscErrorCode WeighModes(Problem problem, Form form, Basis modes, PCFETI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With springs c times the modes' energies, the preconditioned spectrum starts at c / (c + 1), and the soft modes lie near c. */
 static PetscErrorCode AddSprings(Problem problem, const Modes modes[], Mat matrix)
 {
-  PetscScalar *spring;
-  PetscReal    largest;
+  const PetscReal stiffer = 5;
+  PetscScalar    *spring;
+  PetscReal       largest;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(matrix, &problem->projector.springs, NULL));
   PetscCall(VecGetArrayWrite(problem->projector.springs, &spring));
   for (PetscInt s = 0, k = 0; s < problem->dd->subdomains.count; s++)
-    for (PetscInt j = 0; j < modes[s].count; j++) spring[k++] = modes[s].energy[j];
+    for (PetscInt j = 0; j < modes[s].count; j++) spring[k++] = stiffer * modes[s].energy[j];
   PetscCall(VecRestoreArrayWrite(problem->projector.springs, &spring));
   PetscCall(VecNorm(problem->projector.springs, NORM_INFINITY, &largest));
   PetscCall(largest > 0 ? MatAddDiagonal(matrix, problem->projector.springs) : VecDestroy(&problem->projector.springs));

@@ -86,7 +86,7 @@ typedef struct {
 typedef struct {
   PetscReal threshold;
   PetscBool spectral; /* search by an eigensolver, which needs Neumann problems; otherwise only among the rigid motions */
-  PetscBool sparing;  /* keep few of the modes that are only just soft */
+  PetscInt  sparing;  /* if positive, the most modes to keep unless more are very soft */
 } Softness;
 
 PetscErrorCode ModesFind(const Subdomains *, LocalSolver, Softness, Vec, Modes *[]);
