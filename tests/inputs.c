@@ -149,7 +149,7 @@ static PetscErrorCode CheckNewValues(const char problem_options[], const char me
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "%s", problem_options));
-  PetscCall(SolverCreate(&solver, &problem, TIGHT " %s %s", method, options));
+  PetscCall(SolverCreate(&solver, &problem, TIGHT " %s %s %s", method, options, strstr(method, "-ksp_type") ? "" : "-ksp_projected_recycle 0"));
   PetscCall(SolverSolve(&solver));
   for (PetscInt step = 0; step < 2; step++) {
     for (PetscInt e = 0; e < problem.model.element_count; e++) problem.model.element[e].modulus = MODEL_YOUNG * PetscPowReal(10, Noise(e + step));

@@ -5,8 +5,8 @@
 /* The softest mode of a clamped cube or square lies above the automatic threshold, so that an easy problem gets no spectral modes.
    With those turned off, a subdomain that all but floats still keeps its rigid modes. */
 static const PetscReal automatic_threshold = 0.1, nearly_floating = 1e-6;
-/* Each further mode costs more and gains less. The dual iteration deflates them less sharply, and needs more for the same count. */
-enum { SPARING_PRIMAL = 12, SPARING_DUAL = 20 };
+/* Each further mode costs more and gains less. The automatic threshold keeps this many in a subdomain, unless more are very soft. */
+enum { SPARING_COUNT = 12 };
 
 /* Releases what each set-up makes and, if `everything`, what one set-up hands on to the next. */
 PetscErrorCode DDReset(DD dd, PetscBool everything)
@@ -154,7 +154,6 @@ PetscErrorCode DDSetUpRobin(DD dd, const LocalOperator *stiffness)
 PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
 {
   const PetscReal threshold = dd->settings.threshold < 0 ? automatic_threshold : PetscMax(dd->settings.threshold, nearly_floating);
-  const PetscInt  sparing   = dd->dual ? SPARING_DUAL : SPARING_PRIMAL;
   const PetscBool spectral  = (PetscBool)(dd->settings.threshold != 0 && solver == dd->solvers[NEUMANN] && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
   Vec             weights;
 
@@ -163,7 +162,7 @@ PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
   PetscCall(VecDuplicate(dd->diagonal, &weights));
   PetscCall(VecPointwiseDivide(weights, dd->diagonal, dd->total_diagonal));
   PetscCall(VecPointwiseMult(weights, dd->diagonal, weights));
-  PetscCall(ModesFind(&dd->subdomains, solver, (Softness){threshold, spectral, dd->settings.threshold < 0 ? sparing : 0}, weights, modes));
+  PetscCall(ModesFind(&dd->subdomains, solver, (Softness){threshold, spectral, dd->settings.threshold < 0 ? SPARING_COUNT : 0}, weights, modes));
   PetscCall(VecDestroy(&weights));
   PetscCall(PhaseEnd(PHASE_MODES));
   PetscFunctionReturn(PETSC_SUCCESS);
