@@ -1,10 +1,9 @@
-static const char help[] = "Times a first set-up, and later ones after all or a tenth of the elements have changed. Takes the options of tests/methods.c.\n\n";
+static const char help[] =
+  "Times a first set-up, and later ones after all or a tenth of the subdomains have changed. Takes the options of tests/methods.c.\n\n";
 
 #include "support/support.h"
 
-enum { REPEATS = 5 };
-
-/* Stiffens the first elements, which lie together, reassembles, and times the set-up. */
+/* Stiffens the first subdomains, which lie together, reassembles, and times the set-up. */
 static PetscErrorCode TimeSetUp(Solver *solver, PetscReal share, PetscReal *seconds)
 {
   Model *model = &solver->problem->model;
@@ -24,22 +23,21 @@ static PetscErrorCode TimeSetUp(Solver *solver, PetscReal share, PetscReal *seco
 
 int main(int argc, char **argv)
 {
-  PetscReal seconds[3][REPEATS];
+  PetscReal first, all, tenth;
   Problem   problem;
   Solver    solver;
 
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCall(ProblemCreate(&problem, "%s", ""));
-  for (PetscInt k = 0; k < REPEATS; k++) {
+  for (int pass = 0; pass < 2; pass++) {
     PetscCall(SolverCreate(&solver, &problem, "%s", ""));
-    PetscCall(TimeSetUp(&solver, 0, &seconds[0][k]));
-    PetscCall(TimeSetUp(&solver, 1, &seconds[1][k]));
-    PetscCall(TimeSetUp(&solver, 0.09, &seconds[2][k]));
+    PetscCall(TimeSetUp(&solver, 0, &first));
+    PetscCall(TimeSetUp(&solver, 1, &all));
+    PetscCall(TimeSetUp(&solver, 0.09, &tenth));
     PetscCall(SolverDestroy(&solver));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: first set-up %.3f s, all changed %.3f s, a tenth changed %.3f s\n",
+                          pass ? "in used memory" : "in fresh memory", (double)first, (double)all, (double)tenth));
   }
-  for (int c = 0; c < 3; c++) PetscCall(PetscSortReal(REPEATS, seconds[c]));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "median set-up: first %.3f s, all changed %.3f s, a tenth changed %.3f s\n", (double)seconds[0][REPEATS / 2],
-                        (double)seconds[1][REPEATS / 2], (double)seconds[2][REPEATS / 2]));
   PetscCall(ProblemDestroy(&problem));
   return TestEnd();
 }

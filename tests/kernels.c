@@ -118,6 +118,19 @@ static PetscErrorCode CheckNearlyFloating(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One face joins several pieces here, so that no set of face constraints holds them all. */
+static PetscErrorCode CheckCondensedPieces(void)
+{
+  Problem problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 3 -cells 3 -partition disconnected"));
+  for (PetscInt t = 0; t < 2; t++) PetscCall(CheckAgainstDirect(&problem, "%s -pc_dd_constraint_handling condense", METHODS[t]));
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(Passed("condensed constraints on disconnected subdomains"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
@@ -126,6 +139,7 @@ int main(int argc, char **argv)
   PetscCall(CheckWithHint("-hint_modes"));
   PetscCall(CheckMisleadingHint());
   PetscCall(CheckNearlyFloating());
+  PetscCall(CheckCondensedPieces());
   return TestEnd();
 }
 

@@ -241,7 +241,8 @@ PetscErrorCode DDCreateConstraints(DD dd, PetscInt kinds, Basis *constraints)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets dd->condensation. With no constraint named, corners and all averages are taken. */
+/* Sets dd->condensation. With no constraint named, corners and all averages are taken.
+   If the structure floats, or a face between disconnected pieces lets some move, the method falls back on the kernels. */
 PetscErrorCode DDCondenseConstraints(DD dd)
 {
   const PetscInt     usual = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
@@ -254,8 +255,8 @@ PetscErrorCode DDCondenseConstraints(DD dd)
     CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation));
   PetscCall(DestroySources(&sources));
   coarse = CondensationOperator(dd->condensation).coarse;
-  if (dd->ties.rows && coarse->solver && CoarseSolverIsSingular(coarse->solver)) {
-    PetscCall(PetscInfo(dd->pc, "Only the multi-point constraints hold the structure, which needs the projector: augmenting instead of condensing\n"));
+  if (coarse->solver && CoarseSolverIsSingular(coarse->solver)) {
+    PetscCall(PetscInfo(dd->pc, "The condensed constraints leave something loose: augmenting them instead\n"));
     PetscCall(CondensationDestroy(&dd->condensation));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

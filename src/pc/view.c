@@ -125,6 +125,8 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
                                      dd->geometric ? "geometric" : "algebraic", kernel, floating, soft));
   if (dd->constraints != dd->settings.constraints)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the faces have moments, because the nonsymmetric subdomains have lost their rotations\n"));
+  if (dd->settings.handling == PC_DD_CONSTRAINTS_CONDENSE && !dd->condensation)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the constraints are augmented, because condensing them left something loose\n"));
   if (soft)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the soft modes are in the coarse space, because they cost their subdomains little and the neighbours much\n"));
   if (dd->free_count) PetscCall(PetscViewerASCIIPrintf(viewer, "  the structure is not held: %" PetscInt_FMT " motions are free\n", dd->free_count));
