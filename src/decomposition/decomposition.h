@@ -8,15 +8,15 @@ typedef enum { SOURCE_GIVEN, SOURCE_ELEMENTS, SOURCE_LOCAL_MATRICES, SOURCE_ALGE
 
 /* What the user asked for. */
 typedef struct {
-  PetscInt   given_count; /* subdomains from PCDDSetSubdomains(), or -1 */
-  Mat       *given_matrices;
-  IS        *given_rows;
-  PetscInt   moduli_count; /* shear moduli per unknown: one vector per given subdomain, or one for the MATIS local matrix */
-  Vec       *moduli;
-  PetscInt   per_rank, size; /* subdomains per rank, or unknowns per subdomain; PETSC_DECIDE for automatic */
-  PetscBool  capture;        /* use captured elements if there are any */
-  PetscBool  algebraic;      /* the method can work on parts that are no Neumann matrices */
-  PetscBool  want_moduli;
+  PetscInt  given_count; /* subdomains from PCDDSetSubdomains(), or -1 */
+  Mat      *given_matrices;
+  IS       *given_rows;
+  PetscInt  moduli_count; /* shear moduli per unknown: one vector per given subdomain, or one for the MATIS local matrix */
+  Vec      *moduli;
+  PetscInt  per_rank, size; /* subdomains per rank, or unknowns per subdomain; PETSC_DECIDE for automatic */
+  PetscBool capture;        /* use captured elements if there are any */
+  PetscBool algebraic;      /* the method can work on parts that are no Neumann matrices */
+  PetscBool want_moduli;
 } DecompositionRequest;
 
 /* One subdomain. It is never empty, and holds no prescribed unknown. */

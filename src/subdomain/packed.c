@@ -1,4 +1,4 @@
-/* Solves with a packed Cholesky factor: by our own loops for one vector, on BLAS for a block. */
+/* Solves with a packed Cholesky factor, for one vector or a block. */
 #include "subdomain/packed.h"
 
 /* Four columns are read side by side, which the processor does not see as one stream. This asks for the next four meanwhile. */
@@ -14,8 +14,8 @@
 #define SWEEP(name) name##Rounded
 #include "subdomain/sweeps.h"
 
-/* A block solve takes a supernode in panels of this many columns: the triangle is done by hand, the rest by BLAS. */
-enum { PANEL_WIDTH = 24 };
+/* A block solve takes a supernode in panels of this many columns, and their products in tiles of this many rows, which fill 12 registers of AVX2. */
+enum { PANEL_WIDTH = 24, TILE_ROWS = 6 };
 
 typedef struct {
   PetscInt        width, height;
@@ -102,26 +102,67 @@ VECTORIZED static void SolveTriangle(Form form, Supernode part, const PetscScala
   }
 }
 
+/* c -= a b on one tile of c, whose sizes are constants so that it stays in registers. Entry (i, k) of a is a[i * down + k * across]. */
+static inline __attribute__((always_inline)) void SubtractTile(int rows, int lanes, PetscInt inner, const PetscScalar *restrict a, ptrdiff_t down,
+                                                               ptrdiff_t across, ptrdiff_t n, const PetscScalar *restrict b, PetscScalar *restrict c)
+{
+  PetscScalar sums[TILE_ROWS][LANES] = {{0}};
+
+  for (ptrdiff_t k = 0; k < inner; k++) {
+#pragma GCC unroll 6
+    for (int i = 0; i < rows; i++) {
+#pragma omp simd
+      for (int v = 0; v < lanes; v++) sums[i][v] += a[i * down + k * across] * b[k * n + v];
+    }
+  }
+#pragma GCC unroll 6
+  for (int i = 0; i < rows; i++) {
+#pragma omp simd
+    for (int v = 0; v < lanes; v++) c[i * n + v] -= sums[i][v];
+  }
+}
+
+static inline __attribute__((always_inline)) void SubtractStrip(int rows, PetscInt inner, const PetscScalar *a, ptrdiff_t down, ptrdiff_t across, ptrdiff_t n,
+                                                                const PetscScalar *b, PetscScalar *c)
+{
+  ptrdiff_t v = 0;
+
+  for (; v + LANES <= n; v += LANES) SubtractTile(rows, LANES, inner, a, down, across, n, b + v, c + v);
+  if (v < n) SubtractTile(rows, LANES / 2, inner, a, down, across, n, b + v, c + v);
+}
+
+/* c -= a b, where the rows of b and c have n entries, a multiple of LANES / 2. Most panels are so small that BLAS would spend its time packing them. */
+VECTORIZED static void SubtractProduct(PetscInt rows, PetscInt inner, const PetscScalar *a, ptrdiff_t down, ptrdiff_t across, ptrdiff_t n, const PetscScalar *b,
+                                       PetscScalar *c)
+{
+  ptrdiff_t i = 0;
+
+  for (; i + TILE_ROWS <= rows; i += TILE_ROWS) SubtractStrip(TILE_ROWS, inner, a + i * down, down, across, n, b, c + i * n);
+  for (; i + TILE_ROWS / 2 <= rows; i += TILE_ROWS / 2) SubtractStrip(TILE_ROWS / 2, inner, a + i * down, down, across, n, b, c + i * n);
+  for (; i < rows; i++) SubtractStrip(1, inner, a + i * down, down, across, n, b, c + i * n);
+}
+
 /* x holds the panel's rows, contiguously. */
-static void SolvePanel(Form form, Supernode part, const PetscScalar panel[], PetscInt vectors, PetscScalar x[])
+static void SolvePanel(Form form, Supernode part, const PetscScalar panel[], PetscInt n, PetscScalar x[])
 {
-  const PetscBLASInt n = (PetscBLASInt)vectors, width = (PetscBLASInt)part.width, height = (PetscBLASInt)part.height, below = height - width;
-  const PetscScalar  one = 1, minus_one = -1;
-  PetscScalar       *rest = x + part.width * vectors;
+  const PetscInt below = part.height - part.width;
+  PetscScalar   *rest  = x + (size_t)part.width * n;
 
-  if (form == ADJOINT && below) BLASgemm_("N", "N", &n, &width, &below, &minus_one, rest, &n, panel + width, &height, &one, x, &n);
-  SolveTriangle(form, part, panel, vectors, x);
-  if (form == PLAIN && below) BLASgemm_("N", "T", &n, &below, &width, &minus_one, x, &n, panel + width, &height, &one, rest, &n);
+  if (form == ADJOINT) SubtractProduct(part.width, below, panel + part.width, part.height, 1, n, rest, x);
+  SolveTriangle(form, part, panel, n, x);
+  if (form == PLAIN) SubtractProduct(below, part.width, panel + part.width, 1, part.height, n, x, rest);
 }
 
-static void GatherRows(PetscInt count, const PetscInt row[], PetscInt n, const PetscScalar x[], PetscScalar local[])
+VECTORIZED static void GatherRows(PetscInt count, const PetscInt row[], ptrdiff_t n, const PetscScalar *restrict x, PetscScalar *restrict local)
 {
-  for (PetscInt i = 0; i < count; i++) memcpy(local + (size_t)i * n, x + (size_t)row[i] * n, (size_t)n * sizeof(PetscScalar));
+  for (ptrdiff_t i = 0; i < count; i++)
+    for (ptrdiff_t v = 0; v < n; v += LANES / 2) memcpy(local + i * n + v, x + row[i] * n + v, LANES / 2 * sizeof(PetscScalar));
 }
 
-static void ScatterRows(PetscInt count, const PetscInt row[], PetscInt n, const PetscScalar local[], PetscScalar x[])
+VECTORIZED static void ScatterRows(PetscInt count, const PetscInt row[], ptrdiff_t n, const PetscScalar *restrict local, PetscScalar *restrict x)
 {
-  for (PetscInt i = 0; i < count; i++) memcpy(x + (size_t)row[i] * n, local + (size_t)i * n, (size_t)n * sizeof(PetscScalar));
+  for (ptrdiff_t i = 0; i < count; i++)
+    for (ptrdiff_t v = 0; v < n; v += LANES / 2) memcpy(x + row[i] * n + v, local + i * n + v, LANES / 2 * sizeof(PetscScalar));
 }
 
 static void SolveBlock(const Packed *packed, PetscInt n, PetscScalar x[], PetscScalar local[], PetscScalar panel[])
@@ -158,10 +199,15 @@ PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x
     SolveVector(packed, permuted, local);
     for (PetscInt i = 0; i < packed->size; i++) x[packed->permutation[i]] = permuted[i];
   } else {
-    PetscCall(PetscMalloc3(entries, &permuted, (size_t)packed->tallest * vectors, &local, packed->tallest * PANEL_WIDTH, &panel));
-    GatherRows(packed->size, packed->permutation, vectors, x, permuted);
-    SolveBlock(packed, vectors, permuted, local, panel);
-    ScatterRows(packed->size, packed->permutation, vectors, permuted, x);
+    const size_t n = (size_t)(vectors + LANES / 2 - 1) / (LANES / 2) * (LANES / 2);
+
+    PetscCall(PetscMalloc3(packed->size * n, &permuted, packed->tallest * n, &local, packed->tallest * PANEL_WIDTH, &panel));
+    for (PetscInt i = 0; i < packed->size; i++) {
+      for (size_t v = n - LANES / 2; v < n; v++) permuted[i * n + v] = 0;
+      memcpy(permuted + i * n, x + (size_t)packed->permutation[i] * vectors, vectors * sizeof(PetscScalar));
+    }
+    SolveBlock(packed, (PetscInt)n, permuted, local, panel);
+    for (PetscInt i = 0; i < packed->size; i++) memcpy(x + (size_t)packed->permutation[i] * vectors, permuted + i * n, vectors * sizeof(PetscScalar));
     PetscCall(PetscFree3(permuted, local, panel));
   }
   for (size_t i = 0; packed->rounded && i < entries; i++) x[i] *= packed->rounded_scale * packed->rounded_scale;
