@@ -69,21 +69,34 @@ static PetscErrorCode DestroySolver(Factor factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets up the direct solver of a KSP. `done` is this rank's view. */
+static PetscErrorCode RecordError(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
+                                  PetscErrorCode code, PETSC_UNUSED PetscErrorType type, const char *message, void *fault)
+{
+  FaultRecord(fault, code, "%s", message ? message : "");
+  return code;
+}
+
+/* Sets up the direct solver of a KSP. `done` is this rank's view. Some packages report a bad pivot as an error, which here is an answer. */
 PetscErrorCode KSPFactorize(KSP ksp, PetscBool *done)
 {
-  const int      depth = LimitThreads(0);
+  PetscErrorCode (*const print)(const char[], ...) = PetscErrorPrintf;
+  const int      depth                             = LimitThreads(0);
+  Fault          fault                             = {0};
   PCFailedReason failure;
   PetscErrorCode error;
   PC             pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  error = PCSetUp(pc);
+  PetscCall(PetscPushErrorHandler(RecordError, &fault));
+  PetscErrorPrintf = PetscErrorPrintfNone;
+  error            = PCSetUp(pc);
+  PetscErrorPrintf = print;
+  PetscCall(PetscPopErrorHandler());
   (void)LimitThreads(depth);
-  PetscCall(error);
+  PetscCheck(!error || error == PETSC_ERR_MAT_CH_ZRPVT || error == PETSC_ERR_MAT_LU_ZRPVT, PETSC_COMM_SELF, error, "%s", fault.message);
   PetscCall(PCGetFailedReason(pc, &failure));
-  *done = (PetscBool)(failure == PC_NOERROR);
+  *done = (PetscBool)(!error && failure == PC_NOERROR);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
