@@ -34,9 +34,10 @@ PetscErrorCode FactorCreate(const char prefix[], PetscBool definite, Factor *fac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static MatSolverType DefaultPackage(PetscBool definite)
+/* Not CHOLMOD: PETSc's interface to it prints, and leaks, on the singular matrices that the search for kernels must try. */
+static MatSolverType DefaultPackage(void)
 {
-  if (PetscDefined(HAVE_SUITESPARSE)) return definite ? MATSOLVERCHOLMOD : MATSOLVERUMFPACK;
+  if (PetscDefined(HAVE_SUITESPARSE)) return MATSOLVERUMFPACK;
   return PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : MATSOLVERPETSC;
 }
 
@@ -51,9 +52,9 @@ static PetscErrorCode CreateSolver(Factor factor, Mat mat)
   PetscCall(KSPSetType(factor->ksp, KSPPREONLY));
   PetscCall(KSPSetOperators(factor->ksp, mat, mat));
   PetscCall(KSPGetPC(factor->ksp, &pc));
-  PetscCall(PCSetType(pc, cholesky ? PCCHOLESKY : PCLU));
   PetscCall(FactorIsChosenByOption(factor->prefix, &chosen));
-  if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, DefaultPackage(cholesky)));
+  PetscCall(PCSetType(pc, cholesky && (chosen || !PetscDefined(HAVE_SUITESPARSE)) ? PCCHOLESKY : PCLU));
+  if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, DefaultPackage()));
   if (!chosen && !PetscDefined(HAVE_SUITESPARSE) && !PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
   PetscCall(PCSetFromOptions(pc));
   PetscCall(MatCreateVecs(mat, &factor->solution, &factor->load));
@@ -79,9 +80,8 @@ static PetscErrorCode RecordError(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int l
 /* Sets up the direct solver of a KSP. `done` is this rank's view. Some packages report a bad pivot as an error, which here is an answer. */
 PetscErrorCode KSPFactorize(KSP ksp, PetscBool *done)
 {
-  PetscErrorCode (*const print)(const char[], ...) = PetscErrorPrintf;
-  const int      depth                             = LimitThreads(0);
-  Fault          fault                             = {0};
+  const int      depth = LimitThreads(0);
+  Fault          fault = {0};
   PCFailedReason failure;
   PetscErrorCode error;
   PC             pc;
@@ -89,9 +89,7 @@ PetscErrorCode KSPFactorize(KSP ksp, PetscBool *done)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscPushErrorHandler(RecordError, &fault));
-  PetscErrorPrintf = PetscErrorPrintfNone;
-  error            = PCSetUp(pc);
-  PetscErrorPrintf = print;
+  error = PCSetUp(pc);
   PetscCall(PetscPopErrorHandler());
   (void)LimitThreads(depth);
   PetscCheck(!error || error == PETSC_ERR_MAT_CH_ZRPVT || error == PETSC_ERR_MAT_LU_ZRPVT, PETSC_COMM_SELF, error, "%s", fault.message);
