@@ -55,7 +55,7 @@ static PetscErrorCode CreateSolver(Factor factor, Mat mat)
   PetscCall(FactorIsChosenByOption(factor->prefix, &chosen));
   PetscCall(PCSetType(pc, cholesky && (chosen || !PetscDefined(HAVE_SUITESPARSE)) ? PCCHOLESKY : PCLU));
   if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, DefaultPackage()));
-  if (!chosen && !PetscDefined(HAVE_SUITESPARSE) && !PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
+  if (!chosen && !strcmp(DefaultPackage(), MATSOLVERPETSC)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
   PetscCall(PCSetFromOptions(pc));
   PetscCall(MatCreateVecs(mat, &factor->solution, &factor->load));
   PetscFunctionReturn(PETSC_SUCCESS);
