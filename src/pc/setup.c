@@ -130,7 +130,7 @@ TraceOperator DDSolverOperator(DD dd, int which)
 
 static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
 {
-  const PetscBool inexact = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
+  const PetscBool inexact = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT && dd->settings.threshold != 0);
   Vec             all;
 
   PetscFunctionBegin;
