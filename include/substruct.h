@@ -52,6 +52,7 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraints(PC, PetscInt);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintVectors(PC, PetscInt, const Vec[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintHandling(PC, PCDDConstraintHandling);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetAdaptiveThreshold(PC, PetscReal);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSave(PC, const char[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSubdomainCount(PC, PetscInt *, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetCoarseSize(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);

@@ -5,8 +5,9 @@
 #include <petsc/private/pcimpl.h>
 #include "ksp/formulation.h"
 
-typedef struct _n_DD      *DD;
-typedef struct _n_Problem *Problem;
+typedef struct _n_DD          *DD;
+typedef struct _n_Problem     *Problem;
+typedef struct _n_Diagnostics *Diagnostics;
 
 enum { LONGEST_TREATMENT = 32, LONGEST_PREFIX = 256 };
 
@@ -76,6 +77,8 @@ struct _n_DD {
   void         *data; /* the method's own */
   Settings      settings;
   Hints         hints;
+  Diagnostics   diagnostics;
+  char         *save_file; /* or NULL */
   PetscBool     iteration_wanted;
   PetscBool     constrained; /* the solver projects on constraints that this method does not take in */
 
@@ -132,6 +135,10 @@ PetscErrorCode PCPreSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode PCPostSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode PCSetCoordinates_DD(PC, PetscInt, PetscInt, PetscReal[]);
 PetscErrorCode HintsReset(Hints *);
+
+/* save.c */
+PetscErrorCode DDReadSaveOption(DD, OptionItems);
+PetscErrorCode DDSave(DD, KSP, Vec);
 
 /* setup.c */
 PetscErrorCode DDSetUp(DD);

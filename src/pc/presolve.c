@@ -91,6 +91,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
   if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
   error = PCSetUp(pc);
+  if (!error) error = DDSave(dd, ksp, f);
   if (!error) {
     PetscCall(CheckEntries(dd, f, &fault));
     PetscCall(CheckBalance(dd, ksp, f, &fault));

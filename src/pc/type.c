@@ -178,6 +178,7 @@ static PetscErrorCode PCDestroy_DD(PC pc)
   PetscFunctionBegin;
   PetscCall(PCReset_DD(pc));
   PetscCall(ComposeFunctions(pc, PETSC_FALSE));
+  PetscCall(PetscFree(((DD)pc->data)->save_file));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
