@@ -18,6 +18,7 @@ PREFIX  ?= /usr/local
 CFLAGS  ?= -O3 -g
 MESHES  ?= ../shared/meshes
 CHOLMOD ?= 1
+OPENMP  ?= 1
 JOBS    ?= $(shell getconf _NPROCESSORS_ONLN)
 
 build        := $(abspath $(BUILD))
@@ -42,11 +43,17 @@ tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
 linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
 c_sources       := $(library_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
+# Without OpenMP's threads, its simd directives still apply.
+ifneq ($(OPENMP),0)
+  openmp_flag := $(shell printf '\043include <omp.h>\nint main(void) { return omp_get_max_threads(); }\n' | \
+                   PATH='$(PATH)' $(mpi_compiler) $(CC) -fopenmp -x c - -o /dev/null 2>/dev/null && echo -fopenmp)
+endif
+
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
 source_flags  := -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(CPPFLAGS)
-compile       := $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
-library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(blas_libs) -ldl -lm
+compile       := $(CC) $(source_flags) $(openmp_flag) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
+library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(blas_libs) $(openmp_flag) -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
 quiet         := $(if $(V),,@)
@@ -136,4 +143,5 @@ dist:
 	  --transform 's,^,substruct-$(version)/,S' $(distributed)
 
 include scripts/checks.mk
+-include scripts/pictures.mk
 endif

@@ -28,6 +28,8 @@ ifneq ($(wildcard $(petsc_root)/conda-meta),)
   export MPICH_CC ?= gcc
   export MPICH_FC ?= gfortran
   export OMPI_MCA_btl ?= self,sm
+  # Before GNU make 4.4, $(shell) does not see exported variables.
+  mpi_compiler := OMPI_CC='$(OMPI_CC)' MPICH_CC='$(MPICH_CC)'
 endif
 
 # Scotch's folder may hold its own metis.h, which must not hide the real one.
