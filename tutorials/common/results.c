@@ -1,5 +1,5 @@
-/* Writes displacement and stress to NAME.h5, and beside it NAME.xdmf, which tells ParaView what they are. */
-#include "elasticity.h"
+/* Writes the mesh and fields on it to NAME.h5, and beside it NAME.xdmf, which tells ParaView what they are. */
+#include "results.h"
 
 #if defined(PETSC_HAVE_HDF5) && !defined(PETSC_USE_COMPLEX)
   #include <petscviewerhdf5.h>
@@ -8,6 +8,8 @@ typedef struct {
   PetscViewer viewer;
   FILE       *xdmf;
   const char *data_name; /* without its folder, so that the two files can move together */
+  const char *group;     /* of the HDF5 file, with a slash on either side */
+  char        xdmf_name[PETSC_MAX_PATH_LEN + 2];
 } Files;
 
 static PetscErrorCode Describe(const Files *files, const char format[], ...)
@@ -28,8 +30,8 @@ static PetscErrorCode WriteArray(const Files *files, PetscObject array, const ch
   PetscFunctionBeginUser;
   PetscCall(PetscObjectSetName(array, name));
   PetscCall(PetscObjectView(array, files->viewer));
-  PetscCall(Describe(files, "  <DataItem Format='HDF' NumberType='%s' Precision='%d' Dimensions='%" PetscInt_FMT " %" PetscInt_FMT "'>%s:/%s</DataItem>", type,
-                     bytes, rows, columns, files->data_name, name));
+  PetscCall(Describe(files, "  <DataItem Format='HDF' NumberType='%s' Precision='%d' Dimensions='%" PetscInt_FMT " %" PetscInt_FMT "'>%s:%s%s</DataItem>", type,
+                     bytes, rows, columns, files->data_name, files->group, name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,21 +89,18 @@ static PetscErrorCode WriteCells(const Files *files, const Body *body)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteNodeFields(const Files *files, const Body *body)
+/* The nodes' positions if there is no kind, and else the first `columns` components of their displacements. */
+static PetscErrorCode WriteNodeField(const Files *files, const Body *body, const char name[], const char kind[], PetscInt columns)
 {
-  Vec      positions, displacements;
+  Vec      field;
   PetscInt count;
 
   PetscFunctionBeginUser;
   PetscCall(BodyCountLabels(body, &count));
-  PetscCall(CreateField(PETSC_DECIDE, count, 3, &positions));
-  PetscCall(VecDuplicate(positions, &displacements));
-  for (PetscInt n = 0; n < body->node_count; n++) {
-    PetscCall(VecSetValuesBlocked(positions, 1, &body->nodes[n].label, body->nodes[n].position, INSERT_VALUES));
-    PetscCall(VecSetValuesBlocked(displacements, 1, &body->nodes[n].label, body->nodes[n].displacement, INSERT_VALUES));
-  }
-  PetscCall(WriteField(files, &positions, "position", NULL, NULL));
-  PetscCall(WriteField(files, &displacements, "displacement", "Vector", "Node"));
+  PetscCall(CreateField(PETSC_DECIDE, count, columns, &field));
+  for (PetscInt n = 0; n < body->node_count; n++)
+    PetscCall(VecSetValuesBlocked(field, 1, &body->nodes[n].label, kind ? body->nodes[n].displacement : body->nodes[n].position, INSERT_VALUES));
+  PetscCall(WriteField(files, &field, name, kind, "Node"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,26 +149,92 @@ PetscErrorCode BodyCheckResultName(const char name[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BodyWriteResults(const Body *body, const char name[])
+/* Opens both files, and writes the mesh. */
+static PetscErrorCode BeginFiles(const Body *body, const char name[], PetscFileMode mode, const char group[], Files *files)
 {
   const char *slash = strrchr(name, '/');
-  char        xdmf_name[PETSC_MAX_PATH_LEN + 2];
-  Files       files = {.data_name = slash ? slash + 1 : name};
+
+  PetscFunctionBeginUser;
+  *files = (Files){.data_name = slash ? slash + 1 : name, .group = group};
+  (void)snprintf(files->xdmf_name, sizeof(files->xdmf_name), "%.*s.xdmf", (int)(strlen(name) - strlen(".h5")), name);
+  PetscCall(PetscFOpen(PETSC_COMM_WORLD, files->xdmf_name, "w", &files->xdmf));
+  PetscCall(PetscViewerHDF5Open(PETSC_COMM_WORLD, name, mode, &files->viewer));
+  PetscCall(PetscViewerHDF5SetBaseDimension2(files->viewer, PETSC_TRUE));
+  PetscCall(PetscViewerHDF5PushGroup(files->viewer, group));
+  PetscCall(Describe(files, "<?xml version='1.0'?>\n<Xdmf Version='3.0'><Domain><Grid Name='body' GridType='Uniform'>"));
+  PetscCall(WriteCells(files, body));
+  PetscCall(WriteNodeField(files, body, "position", NULL, 3));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndFiles(Files *files, const char label[])
+{
+  PetscFunctionBeginUser;
+  PetscCall(Describe(files, "</Grid></Domain></Xdmf>"));
+  PetscCall(PetscViewerHDF5PopGroup(files->viewer));
+  PetscCall(PetscViewerDestroy(&files->viewer));
+  PetscCall(PetscFClose(PETSC_COMM_WORLD, files->xdmf));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-21s %s\n", label, files->xdmf_name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BodyWriteResults(const Body *body, const char name[])
+{
+  Files files;
 
   PetscFunctionBeginUser;
   PetscCall(BodyCheckResultName(name));
-  (void)snprintf(xdmf_name, sizeof(xdmf_name), "%.*s.xdmf", (int)(strlen(name) - strlen(".h5")), name);
-  PetscCall(PetscFOpen(PETSC_COMM_WORLD, xdmf_name, "w", &files.xdmf));
-  PetscCall(PetscViewerHDF5Open(PETSC_COMM_WORLD, name, FILE_MODE_WRITE, &files.viewer));
-  PetscCall(PetscViewerHDF5SetBaseDimension2(files.viewer, PETSC_TRUE));
-  PetscCall(Describe(&files, "<?xml version='1.0'?>\n<Xdmf Version='3.0'><Domain><Grid Name='body' GridType='Uniform'>"));
-  PetscCall(WriteCells(&files, body));
-  PetscCall(WriteNodeFields(&files, body));
+  PetscCall(BeginFiles(body, name, FILE_MODE_WRITE, "/", &files));
+  PetscCall(WriteNodeField(&files, body, "displacement", "Vector", 3));
   PetscCall(WriteCellFields(&files, body));
-  PetscCall(Describe(&files, "</Grid></Domain></Xdmf>"));
-  PetscCall(PetscViewerDestroy(&files.viewer));
-  PetscCall(PetscFClose(PETSC_COMM_WORLD, files.xdmf));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "result for ParaView:  %s\n", xdmf_name));
+  PetscCall(EndFiles(&files, "result for ParaView:"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Writes again by nodes a vector that the file has by rows, if it has. Eliminated nodes get the value `held`. */
+static PetscErrorCode CopyToNodes(const Files *files, Body *body, const Equations *equations, const char name[], PetscInt columns, PetscReal held,
+                                  PetscBool *found)
+{
+  Equations with_value = *equations;
+  Vec       rows;
+
+  PetscFunctionBeginUser;
+  with_value.prescribed = held;
+  PetscCall(VecDuplicate(equations->support_load, &rows));
+  PetscCall(PetscObjectSetName((PetscObject)rows, name));
+  PetscCall(PetscViewerHDF5PushGroup(files->viewer, "/"));
+  PetscCall(PetscViewerHDF5HasObject(files->viewer, (PetscObject)rows, found));
+  if (*found) PetscCall(VecLoad(rows, files->viewer));
+  PetscCall(PetscViewerHDF5PopGroup(files->viewer));
+  if (*found) PetscCall(EquationsStoreDisplacement(&with_value, rows, body));
+  if (*found) PetscCall(WriteNodeField(files, body, name, columns > 1 ? "Vector" : "Scalar", columns));
+  PetscCall(VecDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a set-up under -pc_dd_view_subdomains hdf5:NAME.h5, adds the mesh to that file and puts its vectors on the nodes. That happens before
+   the solve, which a structure that is not held may never finish. The nodes' displacements serve as work space. */
+PetscErrorCode BodyWriteSubdomains(Body *body, const Equations *equations)
+{
+  char      viewer[PETSC_MAX_PATH_LEN] = "", mode[32];
+  PetscBool written, found, named;
+  Files     files;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsUsed(NULL, "pc_dd_view_subdomains", &written));
+  if (written) PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_dd_view_subdomains", viewer, sizeof(viewer), NULL));
+  PetscCall(PetscStrendswith(viewer, ".h5", &named));
+  if (!named || strncmp(viewer, "hdf5:", strlen("hdf5:")) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BeginFiles(body, viewer + strlen("hdf5:"), FILE_MODE_APPEND, "/mesh/", &files));
+  PetscCall(CopyToNodes(&files, body, equations, "subdomain", 1, -1, &found));
+  PetscCall(CopyToNodes(&files, body, equations, "multiplicity", 1, 0, &found));
+  PetscCall(CopyToNodes(&files, body, equations, "interface_class", 1, 0, &found));
+  PetscCall(CopyToNodes(&files, body, equations, "treatment", 3, 0, &found));
+  for (int k = 0; found; k++) {
+    (void)snprintf(mode, sizeof(mode), "free_mode_%d", k);
+    PetscCall(CopyToNodes(&files, body, equations, mode, 3, 0, &found));
+  }
+  PetscCall(EndFiles(&files, "parts for ParaView:"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,6 +249,11 @@ PetscErrorCode BodyCheckResultName(const char name[])
 PetscErrorCode BodyWriteResults(PETSC_UNUSED const Body *body, const char name[])
 {
   return BodyCheckResultName(name);
+}
+
+PetscErrorCode BodyWriteSubdomains(PETSC_UNUSED Body *body, PETSC_UNUSED const Equations *equations)
+{
+  return PETSC_SUCCESS;
 }
 
 #endif
