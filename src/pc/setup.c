@@ -49,6 +49,7 @@ static PetscErrorCode Decompose(DD dd)
   request->capture     = (PetscBool)dd->settings.capture;
   request->algebraic   = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
   request->want_moduli = (PetscBool)(dd->settings.scaling == PC_DD_SCALING_SHEAR);
+  PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
   PetscCall(PhaseBegin(PHASE_DECOMPOSE));
   PetscCall(DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition));
   PetscCall(PhaseEnd(PHASE_DECOMPOSE));
