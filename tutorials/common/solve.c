@@ -1,5 +1,5 @@
 /* Solves for the displacement of a body with whatever solver the options name, reports, and checks the outcome. */
-#include "equations.h"
+#include "results.h"
 #include <sys/resource.h>
 
 typedef struct {
@@ -178,6 +178,7 @@ PetscErrorCode BodySolve(Body *body)
   outcome.unknowns = equations.numbering.global_count;
   PetscCall(CreateSolver(equations.stiffness, &ksp));
   Timed(outcome.setup_time, KSPSetUp(ksp));
+  PetscCall(BodyWriteSubdomains(body, &equations));
   PetscCall(SolveLoads(ksp, &equations, &request, body, &outcome));
   if (request.summary) PetscCall(PrintSummary(&request, &outcome));
   PetscCall(CheckOutcome(&request, &outcome));
