@@ -2,7 +2,6 @@
 #ifndef SUBSTRUCT_PARTITION_H
 #define SUBSTRUCT_PARTITION_H
 
-#include <stdint.h>
 #include "decomposition/decomposition.h"
 
 /* Unknowns of a subdomain, with its interface, unless the user says otherwise. Smaller ones enlarge the coarse problem;
@@ -30,8 +29,7 @@ struct _n_Partition {
 
 static inline uint64_t HashAdd(uint64_t hash, PetscInt item)
 {
-  hash = (hash + (uint64_t)item + 1) * UINT64_C(0x9e3779b97f4a7c15);
-  return hash ^ (hash >> 29);
+  return FingerprintWord(hash, (uint64_t)item);
 }
 
 /* graph.c */

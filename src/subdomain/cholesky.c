@@ -1,216 +1,184 @@
-/* The direct link to CHOLMOD, which is optional. CHOLMOD factorises; the factor is then packed, and CHOLMOD keeps only its pattern. */
-#include "subdomain/factor.h"
+/* The left-looking supernodal Cholesky factorisation. A supernode is summed and factorised in a panel that stays in the cache, and then packed. */
 #include "subdomain/packed.h"
 
-#if defined(HAVE_CHOLESKY)
-  #include <cholmod.h>
-  #include <metis.h>
+enum { UPDATED_COLUMNS = 8 * TILE_ROWS }; /* at a time, so that their products stay in the cache */
 
-typedef SuiteSparse_long Long;
+typedef struct {
+  Packed      *packed;
+  PetscInt    *position;         /* of each of the matrix's rows */
+  PetscInt    *supernode;        /* of each position */
+  PetscInt    *place, *relative; /* in the panel: of each position, and of each row of an update */
+  PetscInt    *head, *next;      /* lists of the finished supernodes, by the supernode that they update next, */
+  PetscInt    *done;             /* and how many of their rows lie before it */
+  PetscScalar *panel, *update;   /* both by columns */
+  ptrdiff_t    stride;           /* of the panel */
+  double       flops;
+} Elimination;
 
-struct _n_Cholesky {
-  cholmod_common  common;
-  cholmod_factor *pattern;
-  Packed          packed;
-};
-
-/* Nested dissection of the graph of nodes, which is several times smaller than that of the unknowns. */
-static PetscErrorCode OrderByDissection(const Sparse *matrix, Long order[])
+/* An odd number of cache lines, so that the columns fall in different sets of the cache. */
+static inline ptrdiff_t PaddedHeight(PetscInt height)
 {
-  PetscInt nodes, *first, *node_of;
-  idx_t   *start, *neighbor, *weight, *permutation, *inverse, count, edges = 0, options[METIS_NOPTIONS];
-
-  PetscFunctionBegin;
-  PetscCall(SparseFindNodes(matrix, &nodes, &first));
-  PetscCall(
-    PetscMalloc6(matrix->size, &node_of, nodes + 1, &start, matrix->start[matrix->size], &neighbor, nodes, &weight, nodes, &permutation, nodes, &inverse));
-  for (PetscInt v = 0; v < nodes; v++)
-    for (PetscInt i = first[v]; i < first[v + 1]; i++) node_of[i] = v;
-  for (PetscInt v = 0; v < nodes; v++) {
-    start[v]       = edges;
-    weight[v]      = (idx_t)(first[v + 1] - first[v]);
-    permutation[v] = (idx_t)v;
-    for (PetscInt k = matrix->start[first[v]]; k < matrix->start[first[v] + 1]; k++) {
-      const PetscInt other = node_of[matrix->column[k]];
-
-      if (other != v && matrix->column[k] == first[other]) neighbor[edges++] = (idx_t)other;
-    }
-  }
-  start[nodes] = edges;
-  count        = (idx_t)nodes;
-  METIS_SetDefaultOptions(options);
-  options[METIS_OPTION_COMPRESS] = 0;
-  PetscCheck(!edges || METIS_NodeND(&count, start, neighbor, weight, options, permutation, inverse) == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "METIS could not order a matrix of %" PetscInt_FMT " rows", matrix->size);
-  for (PetscInt v = 0, next = 0; v < nodes; v++)
-    for (PetscInt i = first[permutation[v]]; i < first[permutation[v] + 1]; i++) order[next++] = i;
-  PetscCall(PetscFree6(node_of, start, neighbor, weight, permutation, inverse));
-  PetscCall(PetscFree(first));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return RoundUp(height + LANES, LANES) | LANES;
 }
 
-/* The lower triangle in the given order, by unsorted columns: what CHOLMOD's numerical phase would otherwise make by transposing.
-   A row of the matrix is the conjugate of its column. Without an order this is the pattern alone, in the matrix's own order. */
-static PetscErrorCode LowerTriangle(Cholesky cholesky, const Sparse *matrix, const PetscInt order[], const PetscReal added[], cholmod_sparse **lower)
+/* A row of the matrix is the conjugate of its column. Entries in finished columns have the place -1, which is padding. */
+static void StartPanel(Elimination *elimination, Supernode node, const Sparse *matrix, const PetscReal added[])
 {
-  const size_t size = (size_t)matrix->size, entries = ((size_t)matrix->start[size] + size) / 2 + 1;
-  const int    type = !order ? CHOLMOD_PATTERN : PetscDefined(USE_COMPLEX) ? CHOLMOD_COMPLEX : CHOLMOD_REAL;
-  Long        *start, *row, next = 0;
-  PetscInt    *place;
-  PetscScalar *value;
+  const ptrdiff_t stride = elimination->stride = PaddedHeight(node.height);
 
-  PetscFunctionBegin;
-  *lower = cholmod_l_allocate_sparse(size, size, entries, !order, 1, -1, type, &cholesky->common);
-  PetscCheck(*lower, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for a matrix of %" PetscInt_FMT " rows", matrix->size);
-  start = (*lower)->p, row = (*lower)->i, value = (*lower)->x;
-  PetscCall(PetscMalloc1(size, &place));
-  for (PetscInt j = 0; j < matrix->size; j++) place[order ? order[j] : j] = j;
-  for (PetscInt j = 0; j < matrix->size; j++) {
-    const PetscInt i = order ? order[j] : j;
+  memset(elimination->panel, 0, (size_t)(node.width * stride) * sizeof(PetscScalar));
+  for (PetscInt i = 0; i < node.height; i++) elimination->place[node.row[i]] = i;
+  for (PetscInt j = 0; j < node.width; j++) {
+    const PetscInt i      = elimination->packed->permutation[node.row[j]];
+    PetscScalar   *column = elimination->panel + j * stride;
 
-    start[j]  = next;
-    row[next] = j;
-    if (order) value[next] = PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)]) + (added ? added[i] : 0);
-    next++;
-    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1] && (size_t)next < entries;
-         k++) { /* each entry is written, and kept if it is below the diagonal */
-      row[next] = place[matrix->column[k]];
-      if (order) value[next] = PetscConj(matrix->value[k]);
-      next += row[next] > j;
-    }
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) column[elimination->place[elimination->position[matrix->column[k]]]] = PetscConj(matrix->value[k]);
+    if (added) column[j] += added[i];
   }
-  start[size] = next;
-  PetscCall(PetscFree(place));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PackPattern(const cholmod_factor *factor, Packed *packed)
+/* Subtracts from the panel what the rows `first` to end - 1 of a finished supernode add to its columns. */
+VECTORIZED static void UpdatePanel(const Elimination *elimination, Supernode source, const PetscScalar entries[], PetscInt first, PetscInt end)
 {
-  const PetscInt count = (PetscInt)factor->nsuper;
-  const Long    *super = factor->super, *first_row = factor->pi, *row = factor->s, *permutation = factor->Perm;
+  PetscInt *restrict relative = elimination->relative;
+
+  for (PetscInt i = first; i < source.height; i++) relative[i] = elimination->place[source.row[i]];
+  for (PetscInt j = first; j < end; j += UPDATED_COLUMNS) {
+    const PetscInt  columns = PetscMin(UPDATED_COLUMNS, end - j), rows = source.height - j;
+    const ptrdiff_t stride  = RoundUp(rows, LANES);
+
+    MultiplyInTiles(columns, stride, (Product){.a = entries + j, .b = entries + j, .c = elimination->update, .inner = source.width, .down = 1, .across = source.height - 1, .b_stride = source.height - 1, .c_stride = stride, .shrink = 1, .conjugate_a = PETSC_TRUE});
+    for (PetscInt c = 0; c < columns; c++) {
+      PetscScalar *restrict column       = elimination->panel + relative[j + c] * elimination->stride;
+      const PetscScalar *restrict update = elimination->update + c * stride;
+
+      if (relative[source.height - 1] - relative[j + c] == rows - 1 - c) {
+#pragma omp simd
+        for (ptrdiff_t i = c; i < rows; i++) column[relative[j + c] - c + i] -= update[i];
+      } else {
+#pragma GCC unroll 4
+        for (ptrdiff_t i = c; i < rows; i++) column[relative[j + i]] -= update[i];
+      }
+    }
+  }
+}
+
+/* A few columns at a time take the products of all before them, and are then factorised one by one. Fails at a pivot that is not positive. */
+VECTORIZED static PetscBool FactorizePanel(Supernode node, ptrdiff_t stride, PetscScalar panel[])
+{
+  for (ptrdiff_t first = 0; first < node.width; first += TILE_ROWS) {
+    const ptrdiff_t end = PetscMin(first + TILE_ROWS, node.width), top = first / LANES * LANES, rows = RoundUp(node.height, LANES);
+
+    if (first) MultiplyInTiles(end - first, rows - top, (Product){.a = panel + first, .b = panel + top, .c = panel + first * stride + top, .inner = first, .down = 1, .across = stride, .b_stride = stride, .c_stride = stride, .conjugate_a = PETSC_TRUE, .subtract = PETSC_TRUE});
+    for (ptrdiff_t j = first; j < end; j++) {
+      PetscScalar *restrict column = panel + j * stride;
+
+      for (ptrdiff_t k = first; k < j; k++) {
+        const PetscScalar *restrict earlier = panel + k * stride, factor = PetscConj(earlier[j]);
+
+#pragma omp simd
+        for (ptrdiff_t i = top; i < rows; i++) column[i] -= factor * earlier[i];
+      }
+      if (!(PetscRealPart(column[j]) > 0)) return PETSC_FALSE;
+      const PetscReal inverse = 1 / PetscSqrtReal(PetscRealPart(column[j]));
+
+#pragma omp simd
+      for (ptrdiff_t i = top; i < rows; i++) column[i] = i > j ? inverse * column[i] : 0;
+      column[j] = inverse;
+    }
+  }
+  return PETSC_TRUE;
+}
+
+/* Puts a finished supernode in the list of the one that holds its row `done`. */
+static void Enlist(Elimination *elimination, PetscInt s, PetscInt done)
+{
+  const Supernode node = GetSupernode(elimination->packed, s);
+
+  if (done == node.height) return;
+  elimination->done[s]                                      = done;
+  elimination->next[s]                                      = elimination->head[elimination->supernode[node.row[done]]];
+  elimination->head[elimination->supernode[node.row[done]]] = s;
+}
+
+static PetscBool Eliminate(Elimination *elimination, PetscInt s, const Sparse *matrix, const PetscReal added[])
+{
+  const Packed   *packed = elimination->packed;
+  const Supernode node   = GetSupernode(packed, s);
+  PetscScalar    *entry  = packed->exact + packed->first_entry[s];
+
+  StartPanel(elimination, node, matrix, added);
+  for (PetscInt d = elimination->head[s], following; d >= 0; d = following) {
+    const Supernode source = GetSupernode(packed, d);
+    PetscInt        end    = elimination->done[d];
+
+    while (end < source.height && source.row[end] < packed->first_column[s + 1]) end++;
+    UpdatePanel(elimination, source, packed->exact + packed->first_entry[d], elimination->done[d], end);
+    following = elimination->next[d];
+    Enlist(elimination, d, end);
+  }
+  if (!FactorizePanel(node, elimination->stride, elimination->panel)) return PETSC_FALSE;
+  for (PetscInt j = 0; j < node.width; entry += node.height - j++) {
+    memcpy(entry, elimination->panel + j * elimination->stride + j, (size_t)(node.height - j) * sizeof(PetscScalar));
+    elimination->flops += PetscSqr((double)(node.height - j));
+  }
+  memset(entry, 0, LANES * sizeof(PetscScalar));
+  for (PetscInt i = 0; i < node.width; i++) elimination->place[node.row[i]] = -1;
+  Enlist(elimination, s, node.width);
+  return PETSC_TRUE;
+}
+
+/* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum is not positive definite. */
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done)
+{
+  const PetscInt  size = packed->size, count = packed->supernodes;
+  const ptrdiff_t stride      = PaddedHeight(packed->tallest);
+  Elimination     elimination = {.packed = packed};
+  PetscScalar    *space;
 
   PetscFunctionBegin;
-  packed->size       = (PetscInt)factor->n;
-  packed->supernodes = count;
-  PetscCall(PetscMalloc5(packed->size, &packed->permutation, count + 1, &packed->first_column, count + 1, &packed->first_row, count + 1, &packed->first_entry,
-                         first_row[count], &packed->row));
-  for (PetscInt i = 0; i < packed->size; i++) packed->permutation[i] = (PetscInt)permutation[i];
-  for (Long k = 0; k < first_row[count]; k++) packed->row[k] = (PetscInt)row[k];
-  packed->first_column[0] = packed->first_row[0] = 0;
-  packed->first_entry[0]                         = 0;
+  PetscCall(PetscFree(packed->rounded));
+  if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[count] + LANES, &packed->exact));
+  PetscCall(PetscMalloc7(size, &elimination.position, size, &elimination.supernode, size, &elimination.place, packed->tallest, &elimination.relative, count,
+                         &elimination.head, count, &elimination.next, count, &elimination.done));
+  PetscCall(PetscMalloc1((packed->widest + UPDATED_COLUMNS) * stride + 2 * LANES, &space));
+  elimination.panel  = AlignToLine(space + 1);
+  elimination.update = elimination.panel + packed->widest * stride;
   for (PetscInt s = 0; s < count; s++) {
-    const Long width = super[s + 1] - super[s], height = first_row[s + 1] - first_row[s];
-
-    packed->first_column[s + 1] = (PetscInt)super[s + 1];
-    packed->first_row[s + 1]    = (PetscInt)first_row[s + 1];
-    packed->first_entry[s + 1]  = packed->first_entry[s] + (size_t)(width * (2 * height - width + 1) / 2);
-    packed->tallest             = PetscMax(packed->tallest, (PetscInt)height);
-  }
-  PetscCall(PetscMalloc1(packed->size + packed->tallest + LANES, &packed->work));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PackValues(const cholmod_factor *factor, Packed *packed)
-{
-  PetscScalar *entry;
-
-  PetscFunctionBegin;
-  PetscCall(PetscFree(packed->rounded));
-  if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->exact));
-  PetscCall(PetscArrayzero(packed->exact + packed->first_entry[packed->supernodes], LANES));
-  entry = packed->exact;
-  for (PetscInt s = 0; s < packed->supernodes; s++) {
-    const PetscScalar *panel = (const PetscScalar *)factor->x + ((const Long *)factor->px)[s];
-    const PetscInt     width = packed->first_column[s + 1] - packed->first_column[s], height = packed->first_row[s + 1] - packed->first_row[s];
-
-    for (PetscInt j = 0; j < width; entry += height - j++) {
-      PetscCall(PetscArraycpy(entry, panel + (size_t)j * height + j, height - j));
-      entry[0] = 1 / entry[0];
+    elimination.head[s] = -1;
+    for (PetscInt j = packed->first_column[s]; j < packed->first_column[s + 1]; j++) {
+      elimination.position[packed->permutation[j]] = j;
+      elimination.supernode[j]                     = s;
     }
   }
+  *done = PETSC_TRUE;
+  for (PetscInt s = 0; s < count && *done; s++) *done = Eliminate(&elimination, s, matrix, added);
+  PetscCall(PetscFree(space));
+  PetscCall(PetscFree7(elimination.position, elimination.supernode, elimination.place, elimination.relative, elimination.head, elimination.next, elimination.done));
+  PetscCall(PetscLogFlops(elimination.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Analyses the pattern of a matrix that is not empty. */
-PetscErrorCode CholeskyCreate(const Sparse *matrix, Cholesky *created)
+VECTORIZED static void RoundSupernode(Supernode node, PetscReal scale, const PetscScalar *restrict exact, float *restrict rounded)
 {
-  Cholesky        cholesky;
-  cholmod_sparse *lower;
-  Long           *order;
+  const size_t entries = SupernodeEntries(node.width, node.height);
 
+  for (size_t k = 0, height = (size_t)node.height; k < entries; k += height--) {
+    rounded[k] = (float)(PetscRealPart(exact[k]) / scale);
+    for (size_t i = k + 1; i < k + height; i++) rounded[i] = (float)(PetscRealPart(exact[i]) * scale);
+  }
+}
+
+/* Stores the factor in single precision. The arithmetic stays double, so a solve is still a linear, symmetric, positive map. */
+PetscErrorCode PackedRound(Packed *packed)
+{
   PetscFunctionBegin;
-  PetscCall(PetscNew(&cholesky));
-  *created = cholesky;
-  cholmod_l_start(&cholesky->common);
-  cholesky->common.print                      = 0;
-  cholesky->common.supernodal                 = CHOLMOD_SUPERNODAL;
-  cholesky->common.quick_return_if_not_posdef = 1;
-  cholesky->common.nmethods                   = 1;
-  cholesky->common.method[0].ordering         = CHOLMOD_GIVEN;
-  /* Every iteration reads the zeros that merging supernodes stores, so allow fewer than CHOLMOD would. */
-  cholesky->common.zrelax[0] = 0.3;
-  cholesky->common.zrelax[1] = 0.05;
-  cholesky->common.zrelax[2] = 0.02;
-  PetscCall(PetscMalloc1(matrix->size, &order));
-  PetscCall(OrderByDissection(matrix, order));
-  PetscCall(LowerTriangle(cholesky, matrix, NULL, NULL, &lower));
-  cholesky->pattern = cholmod_l_analyze_p(lower, order, NULL, 0, &cholesky->common);
-  cholmod_l_free_sparse(&lower, &cholesky->common);
-  PetscCall(PetscFree(order));
-  PetscCheck(cholesky->pattern, PETSC_COMM_SELF, PETSC_ERR_LIB, "CHOLMOD's analysis failed with status %d", cholesky->common.status);
-  PetscCall(PackPattern(cholesky->pattern, &cholesky->packed));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Factorises the matrix with added[] on its diagonal. `done` is false if the sum is not positive definite. */
-PetscErrorCode CholeskyCompute(Cholesky cholesky, const Sparse *matrix, const PetscReal added[], PetscBool *done)
-{
-  cholmod_common *common = &cholesky->common;
-  cholmod_sparse *lower;
-  double          no_shift[2] = {0, 0};
-  int             depth;
-
-  PetscFunctionBegin;
-  PetscCall(LowerTriangle(cholesky, matrix, cholesky->packed.permutation, added, &lower));
-  depth = LimitThreads(0);
-  cholmod_l_super_numeric(lower, NULL, no_shift, cholesky->pattern, common);
-  (void)LimitThreads(depth);
-  *done = (PetscBool)(common->status == CHOLMOD_OK);
-  PetscCheck(common->status >= CHOLMOD_OK, PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "CHOLMOD failed with status %d on %" PetscInt_FMT " unknowns; if memory ran out, lower -pc_dd_subdomain_size", common->status, matrix->size);
-  cholmod_l_free_sparse(&lower, common);
-  if (*done) PetscCall(PackValues(cholesky->pattern, &cholesky->packed));
-  cholmod_l_change_factor(CHOLMOD_PATTERN, 1, 1, 1, 1, cholesky->pattern, common);
-  cholmod_l_free_work(common);
-  PetscCall(PetscLogFlops(common->fl));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CholeskyRound(Cholesky cholesky)
-{
-  return PackedRound(&cholesky->packed);
-}
-
-PetscErrorCode CholeskySolve(Cholesky cholesky, PetscInt vectors, PetscScalar x[])
-{
-  return PackedSolve(&cholesky->packed, vectors, x);
-}
-
-PetscErrorCode CholeskyDestroy(Cholesky *cholesky)
-{
-  Packed *packed;
-
-  PetscFunctionBegin;
-  if (!*cholesky) PetscFunctionReturn(PETSC_SUCCESS);
-  packed = &(*cholesky)->packed;
-  PetscCall(PetscFree5(packed->permutation, packed->first_column, packed->first_row, packed->first_entry, packed->row));
+  if (!packed->exact || PetscDefined(USE_COMPLEX)) PetscFunctionReturn(PETSC_SUCCESS);
+  packed->rounded_scale = PetscRealPart(packed->exact[0]);
+  PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->rounded));
+  PetscCall(PetscArrayzero(packed->rounded + packed->first_entry[packed->supernodes], LANES));
+  for (PetscInt s = 0; s < packed->supernodes; s++)
+    RoundSupernode(GetSupernode(packed, s), packed->rounded_scale, packed->exact + packed->first_entry[s], packed->rounded + packed->first_entry[s]);
   PetscCall(PetscFree(packed->exact));
-  PetscCall(PetscFree(packed->rounded));
-  PetscCall(PetscFree(packed->work));
-  cholmod_l_free_factor(&(*cholesky)->pattern, &(*cholesky)->common);
-  cholmod_l_finish(&(*cholesky)->common);
-  PetscCall(PetscFree(*cholesky));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-#endif

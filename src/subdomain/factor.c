@@ -1,10 +1,11 @@
 /* Chooses between our packed Cholesky factor and a PETSc factorisation, and drives the latter. */
 #include "subdomain/factor.h"
+#include "subdomain/packed.h"
 
 struct _n_Factor {
   char     *prefix;
   PetscBool definite, packed;
-  Cholesky  cholesky;
+  Packed cholesky;
   KSP       ksp;
   Vec       load, solution;
 };
@@ -28,9 +29,7 @@ PetscErrorCode FactorCreate(const char prefix[], PetscBool definite, Factor *fac
   PetscCall(PetscStrallocpy(prefix, &(*factor)->prefix));
   PetscCall(FactorIsChosenByOption(prefix, &chosen));
   (*factor)->definite = definite;
-#if defined(HAVE_CHOLESKY)
   (*factor)->packed = (PetscBool)(definite && !chosen);
-#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,28 +115,29 @@ static PetscErrorCode ComputeWithPETSc(Factor factor, const Sparse *matrix, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Optional, before FactorCompute(): proposes to eliminate the rows by ascending turn[], which saves the search for an ordering. */
+PetscErrorCode FactorAnalyze(Factor factor, const Sparse *matrix, const PetscInt turn[])
+{
+  PetscFunctionBegin;
+  if (factor->packed && matrix->size && !factor->cholesky.size) PetscCall(PackedAnalyze(matrix, turn, &factor->cholesky));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Factorises the matrix with added[] (or nothing) on its diagonal. Success does not show that the sum is regular. */
 PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done)
 {
   PetscFunctionBegin;
   *done = PETSC_TRUE;
   if (!matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!factor->packed) PetscCall(ComputeWithPETSc(factor, matrix, added, done));
-#if defined(HAVE_CHOLESKY)
-  if (factor->packed && !factor->cholesky) PetscCall(CholeskyCreate(matrix, &factor->cholesky));
-  if (factor->packed) PetscCall(CholeskyCompute(factor->cholesky, matrix, added, done));
-#endif
+  PetscCall(FactorAnalyze(factor, matrix, NULL));
+  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, added, done) : ComputeWithPETSc(factor, matrix, added, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Halves the factor's memory where that is possible, at the price of seven correct digits. For preconditioners only. */
-PetscErrorCode FactorRound(PETSC_UNUSED Factor factor)
+PetscErrorCode FactorRound(Factor factor)
 {
-  PetscFunctionBegin;
-#if defined(HAVE_CHOLESKY)
-  if (factor->cholesky) PetscCall(CholeskyRound(factor->cholesky));
-#endif
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PackedRound(&factor->cholesky);
 }
 
 /* Applies the direct solver of a KSP, or its adjoint. */
@@ -185,24 +185,20 @@ PetscErrorCode FactorSolve(Factor factor, Form form, PetscInt vectors, PetscScal
 {
   PetscFunctionBegin;
   if (factor->ksp) PetscCall(SolveWithPETSc(factor, form, vectors, x));
-#if defined(HAVE_CHOLESKY)
-  if (factor->cholesky && vectors) PetscCall(CholeskySolve(factor->cholesky, vectors, x));
-#endif
+  if (factor->cholesky.size && vectors) PetscCall(PackedSolve(&factor->cholesky, vectors, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 const char *FactorName(Factor factor)
 {
-  return factor->packed ? "packed CHOLMOD factors" : factor->definite ? "a PETSc factorisation" : "a PETSc LU factorisation";
+  return factor->packed ? "packed Cholesky factors" : factor->definite ? "a PETSc factorisation" : "a PETSc LU factorisation";
 }
 
 PetscErrorCode FactorDestroy(Factor *factor)
 {
   PetscFunctionBegin;
   if (!*factor) PetscFunctionReturn(PETSC_SUCCESS);
-#if defined(HAVE_CHOLESKY)
-  PetscCall(CholeskyDestroy(&(*factor)->cholesky));
-#endif
+  PetscCall(PackedDestroy(&(*factor)->cholesky));
   PetscCall(DestroySolver(*factor));
   PetscCall(PetscFree((*factor)->prefix));
   PetscCall(PetscFree(*factor));

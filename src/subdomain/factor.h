@@ -4,24 +4,12 @@
 
 #include "sys/dense.h"
 
-#if defined(SUBSTRUCT_HAVE_CHOLMOD) && defined(PETSC_USE_REAL_DOUBLE)
-  #define HAVE_CHOLESKY 1
-#endif
-
-/* A supernodal Cholesky factor: computed by CHOLMOD, packed and applied by us. */
-typedef struct _n_Cholesky *Cholesky;
-
-PetscErrorCode CholeskyCreate(const Sparse *, Cholesky *);
-PetscErrorCode CholeskyCompute(Cholesky, const Sparse *, const PetscReal[], PetscBool *);
-PetscErrorCode CholeskyRound(Cholesky);
-PetscErrorCode CholeskySolve(Cholesky, PetscInt, PetscScalar[]);
-PetscErrorCode CholeskyDestroy(Cholesky *);
-
-/* That factor where it applies, or else a PETSc factorisation. One Factor serves one sparsity pattern. */
+/* Our packed Cholesky factor where it applies, or else a PETSc factorisation. One Factor serves one sparsity pattern. */
 typedef struct _n_Factor *Factor;
 
 PetscErrorCode FactorCreate(const char[], PetscBool, Factor *);
 PetscErrorCode FactorIsChosenByOption(const char[], PetscBool *);
+PetscErrorCode FactorAnalyze(Factor, const Sparse *, const PetscInt[]);
 PetscErrorCode FactorCompute(Factor, const Sparse *, const PetscReal[], PetscBool *);
 PetscErrorCode FactorRound(Factor);
 PetscErrorCode FactorSolve(Factor, Form, PetscInt, PetscScalar[]);
@@ -40,7 +28,16 @@ typedef struct {
   PetscScalar *amplitudes;          /* work space for one vector */
 } Inverse;
 
-PetscErrorCode InverseSetUp(Inverse *, const char[], PetscBool, const Sparse *, PetscInt, const PetscInt[], PetscBool *);
+/* The matrix to invert, and how to go about it. */
+typedef struct {
+  const Sparse   *matrix;
+  PetscBool       hermitian;
+  const PetscInt *turn; /* see FactorAnalyze() */
+  PetscInt        springs, *fixed; /* the unknowns that get the first springs */
+  const char     *prefix;
+} Inversion;
+
+PetscErrorCode InverseSetUp(Inverse *, Inversion, PetscBool *);
 PetscErrorCode InverseApply(const Inverse *, Form, PetscInt, PetscScalar[]);
 PetscErrorCode InverseDestroy(Inverse *);
 

@@ -221,11 +221,11 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts from springs on fixed[]. A second call, for new values on the same pattern, keeps the analysis.
+/* A second call, for new values on the same pattern, keeps the analysis.
    A Hermitian matrix that turns out to be indefinite gets a factorisation with pivoting. */
-PetscErrorCode InverseSetUp(Inverse *inverse, const char prefix[], PetscBool hermitian, const Sparse *matrix, PetscInt count, const PetscInt fixed[],
-                            PetscBool *done)
+PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done)
 {
+  const Sparse *matrix = inversion.matrix;
   Trial trial = {.matrix = matrix};
 
   PetscFunctionBegin;
@@ -233,16 +233,17 @@ PetscErrorCode InverseSetUp(Inverse *inverse, const char prefix[], PetscBool her
   inverse->size = matrix->size;
   PetscCall(PetscCalloc3(matrix->size, &trial.scale, matrix->size, &trial.spring, matrix->size, &trial.shifted));
   SparseScales(matrix, trial.scale);
-  for (PetscInt k = 0; k < count; k++) trial.spring[fixed[k]] = trial.scale[fixed[k]];
+  for (PetscInt k = 0; k < inversion.springs; k++) trial.spring[inversion.fixed[k]] = trial.scale[inversion.fixed[k]];
   *done = PETSC_FALSE;
-  for (int pivoting = !hermitian; pivoting <= 1 && !*done; pivoting++) {
+  for (int pivoting = !inversion.hermitian; pivoting <= 1 && !*done; pivoting++) {
     if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
     inverse->definite = (PetscBool)!pivoting;
-    if (!inverse->factor) PetscCall(FactorCreate(prefix, inverse->definite, &inverse->factor));
+    if (!inverse->factor) PetscCall(FactorCreate(inversion.prefix, inverse->definite, &inverse->factor));
+    PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
     PetscCall(FactorWithSprings(inverse, &trial, done));
   }
   if (*done) {
-    PetscCall(FindModes(inverse, &trial, hermitian));
+    PetscCall(FindModes(inverse, &trial, inversion.hermitian));
     inverse->kernel = KernelByGap(inverse, &trial);
     PetscCall(VerifyKernel(inverse, &trial, done));
   }

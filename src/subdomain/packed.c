@@ -14,19 +14,7 @@
 #define SWEEP(name) name##Rounded
 #include "subdomain/sweeps.h"
 
-/* A block solve takes a supernode in panels of this many columns, and their products in tiles of this many rows, which fill 12 registers of AVX2. */
-enum { PANEL_WIDTH = 24, TILE_ROWS = 6 };
-
-typedef struct {
-  PetscInt        width, height;
-  const PetscInt *row;
-} Supernode;
-
-static inline Supernode GetSupernode(const Packed *packed, PetscInt s)
-{
-  return (Supernode){packed->first_column[s + 1] - packed->first_column[s], packed->first_row[s + 1] - packed->first_row[s],
-                     packed->row + packed->first_row[s]};
-}
+enum { PANEL_WIDTH = 24 }; /* a block solve takes a supernode this many columns at a time */
 
 static inline PetscBool AllZero(PetscInt n, const PetscScalar x[])
 {
@@ -71,7 +59,7 @@ static Supernode GetPanel(const Packed *packed, PetscInt s, PetscInt first, Pets
 {
   const Supernode node  = GetSupernode(packed, s);
   const Supernode part  = {PetscMin(PANEL_WIDTH, node.width - first), node.height - first, node.row + first};
-  const size_t    entry = packed->first_entry[s] + (size_t)first * (size_t)(2 * node.height - first + 1) / 2;
+  const size_t    entry = packed->first_entry[s] + SupernodeEntries(first, node.height);
 
   if (packed->exact) UnpackExact(packed->exact + entry, part.height, part.width, panel);
   else UnpackRounded(packed->rounded + entry, part.height, part.width, panel);
@@ -102,44 +90,11 @@ VECTORIZED static void SolveTriangle(Form form, Supernode part, const PetscScala
   }
 }
 
-/* c -= a b on one tile of c, whose sizes are constants so that it stays in registers. Entry (i, k) of a is a[i * down + k * across]. */
-static inline __attribute__((always_inline)) void SubtractTile(int rows, int lanes, PetscInt inner, const PetscScalar *restrict a, ptrdiff_t down,
-                                                               ptrdiff_t across, ptrdiff_t n, const PetscScalar *restrict b, PetscScalar *restrict c)
-{
-  PetscScalar sums[TILE_ROWS][LANES] = {{0}};
-
-  for (ptrdiff_t k = 0; k < inner; k++) {
-#pragma GCC unroll 6
-    for (int i = 0; i < rows; i++) {
-#pragma omp simd
-      for (int v = 0; v < lanes; v++) sums[i][v] += a[i * down + k * across] * b[k * n + v];
-    }
-  }
-#pragma GCC unroll 6
-  for (int i = 0; i < rows; i++) {
-#pragma omp simd
-    for (int v = 0; v < lanes; v++) c[i * n + v] -= sums[i][v];
-  }
-}
-
-static inline __attribute__((always_inline)) void SubtractStrip(int rows, PetscInt inner, const PetscScalar *a, ptrdiff_t down, ptrdiff_t across, ptrdiff_t n,
-                                                                const PetscScalar *b, PetscScalar *c)
-{
-  ptrdiff_t v = 0;
-
-  for (; v + LANES <= n; v += LANES) SubtractTile(rows, LANES, inner, a, down, across, n, b + v, c + v);
-  if (v < n) SubtractTile(rows, LANES / 2, inner, a, down, across, n, b + v, c + v);
-}
-
-/* c -= a b, where the rows of b and c have n entries, a multiple of LANES / 2. Most panels are so small that BLAS would spend its time packing them. */
+/* c -= a b, where the rows of b and c have n entries. Entry (i, k) of a is a[i * down + k * across]. */
 VECTORIZED static void SubtractProduct(PetscInt rows, PetscInt inner, const PetscScalar *a, ptrdiff_t down, ptrdiff_t across, ptrdiff_t n, const PetscScalar *b,
                                        PetscScalar *c)
 {
-  ptrdiff_t i = 0;
-
-  for (; i + TILE_ROWS <= rows; i += TILE_ROWS) SubtractStrip(TILE_ROWS, inner, a + i * down, down, across, n, b, c + i * n);
-  for (; i + TILE_ROWS / 2 <= rows; i += TILE_ROWS / 2) SubtractStrip(TILE_ROWS / 2, inner, a + i * down, down, across, n, b, c + i * n);
-  for (; i < rows; i++) SubtractStrip(1, inner, a + i * down, down, across, n, b, c + i * n);
+  MultiplyInTiles(rows, n, (Product){.a = a, .b = b, .c = c, .inner = inner, .down = down, .across = across, .b_stride = n, .c_stride = n, .subtract = PETSC_TRUE});
 }
 
 /* x holds the panel's rows, contiguously. */
@@ -212,27 +167,5 @@ PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x
   }
   for (size_t i = 0; packed->rounded && i < entries; i++) x[i] *= packed->rounded_scale * packed->rounded_scale;
   PetscCall(PetscLogFlops(4.0 * (double)packed->first_entry[packed->supernodes] * (double)vectors));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Stores the factor in single precision. The arithmetic stays double, so a solve is still a linear, symmetric, positive map. */
-PetscErrorCode PackedRound(Packed *packed)
-{
-  size_t entry = 0;
-
-  PetscFunctionBegin;
-  if (!packed->exact || PetscDefined(USE_COMPLEX)) PetscFunctionReturn(PETSC_SUCCESS);
-  packed->rounded_scale = PetscRealPart(packed->exact[0]);
-  PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->rounded));
-  PetscCall(PetscArrayzero(packed->rounded + packed->first_entry[packed->supernodes], LANES));
-  for (PetscInt s = 0; s < packed->supernodes; s++) {
-    const Supernode node = GetSupernode(packed, s);
-
-    for (PetscInt j = 0; j < node.width; entry += (size_t)(node.height - j++)) {
-      packed->rounded[entry] = (float)(PetscRealPart(packed->exact[entry]) / packed->rounded_scale);
-      for (PetscInt i = 1; i < node.height - j; i++) packed->rounded[entry + i] = (float)(PetscRealPart(packed->exact[entry + i]) * packed->rounded_scale);
-    }
-  }
-  PetscCall(PetscFree(packed->exact));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,12 +2,12 @@
 #ifndef SUBSTRUCT_PACKED_H
 #define SUBSTRUCT_PACKED_H
 
-#include "sys/dense.h"
+#include "sys/tiles.h"
 
-enum { LANES = 8 }; /* the width of the loops of a solve, and the padding after the factor and the work space */
-
+/* A supernode is a run of columns with the same rows. Its column j holds the rows from j down, with the diagonal entry inverted.
+   The loops run on to a multiple of LANES, so the entries and the work space end in that many zeros. Start from {0}. */
 typedef struct {
-  PetscInt     size, supernodes, tallest;
+  PetscInt     size, supernodes, widest, tallest;
   PetscInt    *permutation;  /* the matrix's row at each position */
   PetscInt    *first_column; /* per supernode, and one beyond; likewise the next two */
   PetscInt    *first_row;    /* into row[] */
@@ -19,7 +19,31 @@ typedef struct {
   PetscScalar *work; /* for one vector: size + tallest */
 } Packed;
 
-PetscErrorCode PackedSolve(const Packed *, PetscInt, PetscScalar[]);
+typedef struct {
+  PetscInt        width, height;
+  const PetscInt *row;
+} Supernode;
+
+static inline Supernode GetSupernode(const Packed *packed, PetscInt s)
+{
+  return (Supernode){packed->first_column[s + 1] - packed->first_column[s], packed->first_row[s + 1] - packed->first_row[s],
+                     packed->row + packed->first_row[s]};
+}
+
+static inline size_t SupernodeEntries(PetscInt width, PetscInt height)
+{
+  return (size_t)width * (size_t)(2 * height - width + 1) / 2;
+}
+
+/* analysis.c */
+PetscErrorCode PackedAnalyze(const Sparse *, const PetscInt[], Packed *);
+PetscErrorCode PackedDestroy(Packed *);
+
+/* cholesky.c */
+PetscErrorCode PackedFactorize(Packed *, const Sparse *, const PetscReal[], PetscBool *);
 PetscErrorCode PackedRound(Packed *);
+
+/* packed.c */
+PetscErrorCode PackedSolve(const Packed *, PetscInt, PetscScalar[]);
 
 #endif

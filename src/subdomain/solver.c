@@ -4,6 +4,8 @@
 
 /* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
 enum { SMALLEST_ROUNDED = 800 };
+/* A Robin matrix that multiplies the entries by more than this needs an ordering of its own. */
+static const PetscReal similar_pattern = 1.25;
 
 typedef struct {
   PetscInt  free_count, held_count;
@@ -76,23 +78,26 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   const Subdomain *subdomain = &subdomains->each[s];
   const Sparse    *matrix    = &subdomain->stiffness[PLAIN];
   Sparse           sum = {0}, part = {0};
-  PetscInt        *fixed, count    = 0;
+  PetscInt        *fixed, *turn, count = 0;
+  PetscBool ordered = (PetscBool)(subdomain->turn != NULL);
 
   PetscFunctionBegin;
   if (problem->robin) {
     PetscCall(SparseAddTrailing(matrix, 1, &problem->robin->matrix[PLAIN][s], &sum));
+    ordered = (PetscBool)(ordered && (PetscReal)sum.start[sum.size] < similar_pattern * (PetscReal)matrix->start[sum.size]);
     matrix = &sum;
   }
   if (local->free_count < matrix->size) {
     PetscCall(SparseExtract(matrix, local->free_count, local->free, &part));
     matrix = &part;
   }
-  PetscCall(PetscMalloc1(matrix->size, &fixed));
+  PetscCall(PetscMalloc2(matrix->size, &fixed, matrix->size, &turn));
+  for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(ChooseSprings(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
-  PetscCall(InverseSetUp(&local->inverse, problem->prefix, subdomains->symmetric, matrix, count, fixed, done));
+  PetscCall(InverseSetUp(&local->inverse, (Inversion){matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->prefix}, done));
   if (*done && problem->inexact && matrix->size >= SMALLEST_ROUNDED) PetscCall(FactorRound(local->inverse.factor));
-  PetscCall(PetscFree(fixed));
+  PetscCall(PetscFree2(fixed, turn));
   PetscCall(SparseDestroy(&sum));
   PetscCall(SparseDestroy(&part));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,7 @@
 typedef struct {
   PetscInt     interior, boundary;
   Sparse       stiffness[2]; /* K and its adjoint, which share their arrays if K is Hermitian */
+  PetscInt *turn; /* when each unknown is eliminated, in all local problems; may be NULL */
   PetscReal   *scale;        /* the diagonal of K, made positive */
   PetscReal   *modulus;      /* may be NULL */
   PetscScalar *motions;      /* would-be rigid motions from hints, one per column; may be NULL */

@@ -1,4 +1,5 @@
 /* Takes the parts over in the interface's order, and notes which have changed since the last set-up. */
+#include "subdomain/ordering.h"
 #include "subdomain/subdomain.h"
 
 enum { LARGEST_NODE = 8 };
@@ -14,7 +15,21 @@ static PetscErrorCode DestroyStiffness(Subdomain *subdomain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *numbering, PetscBool symmetric)
+/* Parts that look alike have one pattern in their own numbering, though not in the interface's. */
+static PetscErrorCode Order(Subdomain *subdomain, const Part *part, const Numbering *numbering, Orderings *orderings)
+{
+  PetscInt *turn;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(numbering->size, &turn));
+  PetscCall(PetscMalloc1(numbering->size, &subdomain->turn));
+  PetscCall(OrderingsFind(orderings, &part->stiffness, turn));
+  for (PetscInt i = 0; i < numbering->size; i++) subdomain->turn[i] = turn[numbering->order[i]];
+  PetscCall(PetscFree(turn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *numbering, PetscBool symmetric, Orderings *orderings)
 {
   const Sparse *old = &subdomain->stiffness[PLAIN];
   Sparse        ordered;
@@ -22,9 +37,11 @@ static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *
 
   PetscFunctionBegin;
   PetscCall(SparseExtract(&part->stiffness, numbering->size, numbering->order, &ordered));
-  PetscCall(SparseDestroy(&part->stiffness));
   same = SparseSamePattern(old, &ordered);
   if (!same) subdomain->pattern_version++;
+  if (!same) PetscCall(PetscFree(subdomain->turn));
+  if (symmetric && !subdomain->turn) PetscCall(Order(subdomain, part, numbering, orderings));
+  PetscCall(SparseDestroy(&part->stiffness));
   if (same) PetscCall(PetscArraycmp(old->value, ordered.value, ordered.start[ordered.size], &same));
   if (!same || symmetric != (old->start == subdomain->stiffness[ADJOINT].start)) subdomain->value_version++;
   PetscCall(DestroyStiffness(subdomain));
@@ -40,6 +57,8 @@ static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *
 /* The interface must have been created for these parts. Their matrices are freed one by one. */
 PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposition)
 {
+  Orderings orderings = {0};
+
   PetscFunctionBegin;
   if (!subdomains->each) PetscCall(PetscCalloc1(decomposition->count, &subdomains->each));
   subdomains->count     = decomposition->count;
@@ -49,8 +68,9 @@ PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposi
 
     subdomain->boundary = InterfaceSize(&subdomains->interface, s);
     subdomain->interior = subdomains->interface.numbering[s].size - subdomain->boundary;
-    PetscCall(Update(subdomain, &decomposition->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric));
+    PetscCall(Update(subdomain, &decomposition->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric, &orderings));
   }
+  PetscCall(OrderingsDestroy(&orderings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,6 +170,7 @@ PetscErrorCode SubdomainsDestroy(Subdomains *subdomains)
   for (PetscInt s = 0; s < subdomains->count; s++) {
     PetscCall(DestroyStiffness(&subdomains->each[s]));
     PetscCall(PetscFree(subdomains->each[s].motions));
+    PetscCall(PetscFree(subdomains->each[s].turn));
   }
   PetscCall(PetscFree(subdomains->each));
   PetscCall(InterfaceDestroy(&subdomains->interface));

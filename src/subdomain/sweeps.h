@@ -1,6 +1,5 @@
 /* Triangular solves with one packed supernode. Included once for each precision, with Entry and SWEEP() defined.
 
-   A supernode has `width` columns and `height` rows. Column j holds its rows from j down, with the diagonal entry inverted.
    Four columns go together, so that x is loaded and stored once for every four entries of the factor. Columns are short, so the loops
    do not stop at their ends but at a multiple of LANES: the factor is padded, and x has that many zeros after its last row. */
 

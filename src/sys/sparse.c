@@ -68,47 +68,62 @@ PetscErrorCode SparseToMat(const Sparse *matrix, Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sorts a row that consists of a few ascending runs, as a row does after a renumbering by classes. */
-static void SortRow(PetscInt length, PetscInt column[], PetscScalar value[])
+static PetscBool SameColumns(const Sparse *matrix, PetscInt a, PetscInt b)
 {
-  for (PetscInt k = 1; k < length; k++) {
-    const PetscInt    moved_column = column[k];
-    const PetscScalar moved_value  = value[k];
-    PetscInt          j            = k;
+  const PetscInt length = matrix->start[a + 1] - matrix->start[a];
 
-    for (; j > 0 && column[j - 1] > moved_column; j--) {
+  if (length != matrix->start[b + 1] - matrix->start[b]) return PETSC_FALSE;
+  return (PetscBool)!memcmp(matrix->column + matrix->start[a], matrix->column + matrix->start[b], (size_t)length * sizeof(PetscInt));
+}
+
+/* Lists the new numbers of a row's kept columns, ascending, and where in the row each was. A renumbering by classes leaves a few ascending runs. */
+static PetscErrorCode RenumberRow(const Sparse *matrix, PetscInt row, const PetscInt renumbered[], PetscInt *length, PetscInt column[], PetscInt source[])
+{
+  const PetscInt  long_row = 256; /* beyond it, sorting by insertion costs more than it saves */
+  const PetscInt  count = matrix->start[row + 1] - matrix->start[row], *old = matrix->column + matrix->start[row];
+  PetscInt        kept  = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscInt moved = renumbered[old[k]];
+    PetscInt       j     = kept;
+
+    if (moved < 0) continue;
+    for (kept++; count < long_row && j > 0 && column[j - 1] > moved; j--) {
       column[j] = column[j - 1];
-      value[j]  = value[j - 1];
+      source[j] = source[j - 1];
     }
-    column[j] = moved_column;
-    value[j]  = moved_value;
+    column[j] = moved;
+    source[j] = k;
   }
+  if (count >= long_row) PetscCall(PetscSortIntWithArray(kept, column, source));
+  *length = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The principal submatrix on the distinct rows kept[], in that order. */
 PetscErrorCode SparseExtract(const Sparse *matrix, PetscInt size, const PetscInt kept[], Sparse *part)
 {
-  const PetscInt long_row = 256; /* beyond it, sorting by insertion costs more than it saves */
-  PetscInt      *renumbered, entries = 0;
+  PetscInt *renumbered, *column, *source, bound = 0, length = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(matrix->size, &renumbered));
+  PetscCall(PetscMalloc3(matrix->size, &renumbered, size, &column, size, &source));
   for (PetscInt i = 0; i < matrix->size; i++) renumbered[i] = -1;
-  for (PetscInt i = 0; i < size; i++) renumbered[kept[i]] = i;
-  for (PetscInt i = 0; i < size; i++)
-    for (PetscInt k = matrix->start[kept[i]]; k < matrix->start[kept[i] + 1]; k++) entries += renumbered[matrix->column[k]] >= 0;
-  PetscCall(SparseAllocate(size, entries, part));
-  entries = 0;
   for (PetscInt i = 0; i < size; i++) {
-    const PetscInt first = entries;
-
-    for (PetscInt k = matrix->start[kept[i]]; k < matrix->start[kept[i] + 1]; k++)
-      if (renumbered[matrix->column[k]] >= 0) Append(part, &entries, renumbered[matrix->column[k]], matrix->value[k]);
-    part->start[i + 1] = entries;
-    if (entries - first < long_row) SortRow(entries - first, part->column + first, part->value + first);
-    else PetscCall(PetscSortIntWithScalarArray(entries - first, part->column + first, part->value + first));
+    renumbered[kept[i]] = i;
+    bound += matrix->start[kept[i] + 1] - matrix->start[kept[i]];
   }
-  PetscCall(PetscFree(renumbered));
+  PetscCall(SparseAllocate(size, bound, part));
+  for (PetscInt i = 0; i < size; i++) {
+    const PetscScalar *from = matrix->value + matrix->start[kept[i]];
+    PetscScalar       *to   = part->value + part->start[i];
+
+    if (!i || !SameColumns(matrix, kept[i - 1], kept[i])) PetscCall(RenumberRow(matrix, kept[i], renumbered, &length, column, source));
+    memcpy(part->column + part->start[i], column, (size_t)length * sizeof(PetscInt));
+    for (PetscInt k = 0; k < length; k++) to[k] = from[source[k]];
+    part->start[i + 1] = part->start[i] + length;
+  }
+  PetscCall(PetscFree3(renumbered, column, source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,14 +170,6 @@ PetscErrorCode SparseAddTrailing(const Sparse *matrix, PetscScalar factor, const
     sum->start[i + 1] = entries;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool SameColumns(const Sparse *matrix, PetscInt a, PetscInt b)
-{
-  const PetscInt length = matrix->start[a + 1] - matrix->start[a];
-
-  if (length != matrix->start[b + 1] - matrix->start[b]) return PETSC_FALSE;
-  return (PetscBool)!memcmp(matrix->column + matrix->start[a], matrix->column + matrix->start[b], (size_t)length * sizeof(PetscInt));
 }
 
 /* Nodes are runs of rows with the same columns. Node k has the rows first[k] to first[k + 1] - 1; the caller frees first. */

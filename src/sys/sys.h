@@ -2,6 +2,7 @@
 #ifndef SUBSTRUCT_SYS_H
 #define SUBSTRUCT_SYS_H
 
+#include <stdint.h>
 #include <petscksp.h>
 #include "sys/compat.h"
 
@@ -24,6 +25,14 @@ int            LimitThreads(int);
 PetscInt       ChoiceCount(const char *const[]);
 PetscErrorCode ChoiceFind(const char[], const char *const[], const char[], PetscInt *);
 PetscErrorCode OptionsReadChoice(OptionItems, const char[], const char[], const char[], const char *const[], PetscInt *);
+
+static inline uint64_t FingerprintWord(uint64_t fingerprint, uint64_t word)
+{
+  fingerprint = (fingerprint + word + 1) * UINT64_C(0x9e3779b97f4a7c15);
+  return fingerprint ^ (fingerprint >> 29);
+}
+
+uint64_t FingerprintBytes(uint64_t, size_t, const void *);
 
 /* A square matrix in compressed rows. Both triangles are stored, columns ascend within a row, and every row has a diagonal entry. */
 typedef struct {
