@@ -31,7 +31,40 @@ PetscErrorCode BlockAllocate(Block *block, PetscInt width)
 {
   PetscFunctionBegin;
   block->width = width;
-  PetscCall(PetscCalloc2(width, &block->column, (size_t)block->rows * width, &block->value));
+  PetscCall(PetscCalloc1(width, &block->column));
+  PetscCall(PetscCalloc1((size_t)block->rows * width, &block->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The listed columns of a block of either kind, or all if the list is NULL, as a dense block. */
+PetscErrorCode BlockGetColumns(const Block *block, PetscInt count, const PetscInt listed[], PetscScalar x[])
+{
+  PetscInt *target;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; !block->start && i < block->rows; i++)
+    for (PetscInt j = 0; j < count; j++) x[(size_t)i * count + j] = block->value[(size_t)i * block->width + (listed ? listed[j] : j)];
+  if (!block->start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(block->width, &target));
+  for (PetscInt j = 0; j < count; j++) target[listed ? listed[j] : j] = j + 1;
+  PetscCall(PetscArrayzero(x, (size_t)block->rows * count));
+  for (PetscInt i = 0; i < block->rows; i++)
+    for (PetscInt k = block->start[i]; k < block->start[i + 1]; k++)
+      if (target[block->place[k]]) x[(size_t)i * count + target[block->place[k]] - 1] = block->value[k];
+  PetscCall(PetscFree(target));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the block without columns. */
+PetscErrorCode BlockRelease(Block *block)
+{
+  PetscFunctionBegin;
+  block->width = 0;
+  PetscCall(PetscFree(block->column));
+  PetscCall(PetscFree(block->value));
+  PetscCall(PetscFree(block->start));
+  PetscCall(PetscFree(block->place));
+  PetscCall(PetscFree(block->origin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +95,7 @@ PetscErrorCode BasisDestroy(Basis *basis)
   PetscFunctionBegin;
   *basis = NULL;
   if (!released || --released->references) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt s = 0; s < released->count; s++) PetscCall(PetscFree2(released->blocks[s].column, released->blocks[s].value));
+  for (PetscInt s = 0; s < released->count; s++) PetscCall(BlockRelease(&released->blocks[s]));
   PetscCall(PetscFree(released->blocks));
   PetscCall(PetscFree(released->gathered));
   PetscCall(PetscSFDestroy(&released->star));
@@ -162,9 +195,13 @@ PetscErrorCode BasisColumnEnergies(Basis basis, Vec weights, Vec *energies)
     const Block *block = &basis->blocks[s];
 
     for (PetscInt j = 0; j < block->width; j++) basis->gathered[k + j] = 0;
-    for (PetscInt i = 0; i < block->rows; i++)
-      for (PetscInt j = 0; j < block->width; j++)
-        basis->gathered[k + j] += (weight ? weight[block->first_row + i] : 1) * Squared(block->value[i * block->width + j]);
+    for (PetscInt i = 0; i < block->rows; i++) {
+      const size_t first = block->start ? (size_t)block->start[i] : (size_t)i * block->width,
+                   end   = block->start ? (size_t)block->start[i + 1] : first + block->width;
+
+      for (size_t e = first; e < end; e++)
+        basis->gathered[k + (block->start ? (size_t)block->place[e] : e - first)] += (weight ? weight[block->first_row + i] : 1) * Squared(block->value[e]);
+    }
   }
   if (weights) PetscCall(VecRestoreArrayRead(weights, &weight));
   PetscCall(VecCreateOwned(basis->comm, basis->owned, energies));

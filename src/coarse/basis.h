@@ -5,11 +5,13 @@
 #include <petscsf.h>
 #include "subdomain/subdomain.h"
 
-/* The columns that are not zero on one subdomain, stored densely. */
+/* The columns that are not zero on one subdomain, stored by rows: densely, or compressed if the block is sparse. */
 typedef struct {
   PetscInt     first_row, rows, width;
   PetscInt    *column; /* global and ascending */
   PetscScalar *value;
+  PetscInt    *start, *place; /* of a sparse block: each row's values, and the place of each value in column[]; else NULL */
+  uint64_t    *origin;        /* see BasisApplyAgain(); may be NULL */
 } Block;
 
 /* Read-only outside this layer. Not changed once it has been applied to a vector. */
@@ -25,6 +27,8 @@ typedef struct _n_Basis {
 PetscErrorCode BasisCreate(MPI_Comm, PetscInt, const PetscInt[], PetscInt, Basis *);
 PetscErrorCode BasisCreateLike(Basis, Basis *);
 PetscErrorCode BlockAllocate(Block *, PetscInt);
+PetscErrorCode BlockGetColumns(const Block *, PetscInt, const PetscInt[], PetscScalar[]);
+PetscErrorCode BlockRelease(Block *);
 PetscErrorCode BasisNumberLocally(Basis);
 Basis          BasisShare(Basis);
 PetscErrorCode BasisDestroy(Basis *);
@@ -46,6 +50,10 @@ PetscErrorCode BasisEmbed(Basis, PetscInt, PetscInt, Basis *);
 PetscErrorCode BasisJoin(Basis, Basis, Basis *);
 PetscErrorCode BasisSeparate(Basis, Basis *);
 
+/* A sparse basis takes far less memory where columns come from neighbours. It serves as the argument of BasisApply(), and of the functions below. */
+PetscErrorCode BasisFromMatSparse(const Interface *, Mat, Basis *);
+PetscErrorCode BasisSpread(const Interface *, Mat, Basis, Basis *);
+PetscErrorCode BasisApplyAgain(LocalOperator, Form, const Subdomains *, Basis, Basis *);
 PetscErrorCode BasisInnerProduct(Basis, Basis, Mat *);
 PetscErrorCode BasisColumnEnergies(Basis, Vec, Vec *);
 

@@ -1,5 +1,4 @@
 /* New bases from old ones. */
-#include <petsc/private/hashseti.h>
 #include "coarse/basis.h"
 
 static PetscErrorCode Replace(Basis *result, Basis made, Basis first, Basis second)
@@ -10,95 +9,7 @@ static PetscErrorCode Replace(Basis *result, Basis made, Basis first, Basis seco
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Visits the non-zero entries in a block's rows of a matrix: lists their columns in the set if there is one, or else stores them. */
-static PetscErrorCode ScanRows(Mat mat, PetscHSetI columns, Block *block)
-{
-  PetscInt first;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(mat, &first, NULL));
-  for (PetscInt i = 0; i < block->rows; i++) {
-    const PetscInt    *column;
-    const PetscScalar *value;
-    PetscInt           length;
-
-    PetscCall(MatGetRow(mat, first + block->first_row + i, &length, &column, &value));
-    for (PetscInt k = 0, j = 0; k < length; k++) {
-      if (value[k] == (PetscScalar)0) continue;
-      if (columns) PetscCall(PetscHSetIAdd(columns, column[k]));
-      else {
-        while (block->column[j] < column[k]) j++;
-        block->value[(size_t)i * block->width + j] = value[k];
-      }
-    }
-    PetscCall(MatRestoreRow(mat, first + block->first_row + i, &length, &column, &value));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* From an AIJ matrix whose rows are those of a trace. */
-PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis)
-{
-  PetscHSetI columns;
-  PetscInt   owned;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(mat, NULL, &owned));
-  PetscCall(BasisCreate(interface->comm, interface->count, interface->trace_start, owned, basis));
-  PetscCall(PetscHSetICreate(&columns));
-  for (PetscInt s = 0; s < interface->count; s++) {
-    Block   *block = &(*basis)->blocks[s];
-    PetscInt width, filled = 0;
-
-    PetscCall(PetscHSetIClear(columns));
-    PetscCall(ScanRows(mat, columns, block));
-    PetscCall(PetscHSetIGetSize(columns, &width));
-    if (!width) continue;
-    PetscCall(BlockAllocate(block, width));
-    PetscCall(PetscHSetIGetElems(columns, &filled, block->column));
-    PetscCall(PetscSortInt(width, block->column));
-    PetscCall(ScanRows(mat, NULL, block));
-  }
-  PetscCall(PetscHSetIDestroy(&columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BasisToMat(Basis basis, Mat *mat)
-{
-  Rows rows = {0};
-
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < basis->count; s++) {
-    const Block *block = &basis->blocks[s];
-
-    for (PetscInt i = 0; i < block->rows; i++) {
-      const PetscScalar *value = block->value + (size_t)i * block->width;
-
-      for (PetscInt j = 0; j < block->width; j++)
-        if (value[j] != (PetscScalar)0) PetscCall(RowsAdd(&rows, block->column[j], value[j]));
-      PetscCall(RowsEnd(&rows));
-    }
-  }
-  PetscCall(RowsToMat(basis->comm, &rows, basis->owned, mat));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An AIJ matrix on traces, times X. The columns spread to the neighbouring subdomains. */
-PetscErrorCode BasisMultiply(const Interface *interface, Mat exchange, Basis x, Basis *result)
-{
-  Mat   sparse, product;
-  Basis made;
-
-  PetscFunctionBegin;
-  PetscCall(BasisToMat(x, &sparse));
-  PetscCall(MatTimes(exchange, sparse, &product));
-  PetscCall(MatDestroy(&sparse));
-  PetscCall(BasisFromMat(interface, product, &made));
-  PetscCall(MatDestroy(&product));
-  PetscCall(Replace(result, made, x, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
+/* The copy is dense. */
 static PetscErrorCode Duplicate(Basis x, Basis *copy)
 {
   PetscFunctionBegin;
@@ -108,40 +19,33 @@ static PetscErrorCode Duplicate(Basis x, Basis *copy)
 
     PetscCall(BlockAllocate(block, x->blocks[s].width));
     PetscCall(PetscArraycpy(block->column, x->blocks[s].column, block->width));
-    PetscCall(PetscArraycpy(block->value, x->blocks[s].value, (size_t)block->rows * block->width));
+    PetscCall(BlockGetColumns(&x->blocks[s], block->width, NULL, block->value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A few columns at a time stay in the cache, and come from few neighbours, so that most of a forward solve meets zeros. */
-static PetscErrorCode ApplyToBlock(LocalOperator local, PetscInt s, Form form, const Block *x, Block *y)
+/* BasisSpread() with a dense result. */
+PetscErrorCode BasisMultiply(const Interface *interface, Mat exchange, Basis x, Basis *result)
 {
-  const PetscInt widest = 48, pieces = (x->width + widest - 1) / widest, step = ((x->width + pieces - 1) / pieces + 7) / 8 * 8;
-  PetscScalar   *in, *out;
+  Basis sparse = NULL, made;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(x->rows * step, &in, x->rows * step, &out));
-  for (PetscInt first = 0; first < x->width; first += step) {
-    const PetscInt width = PetscMin(step, x->width - first);
-
-    DenseCopyColumns(x->rows, width, x->value + first, x->width, in, width);
-    PetscCall(local.apply(local.context, s, form, width, in, out));
-    DenseCopyColumns(x->rows, width, out, width, y->value + first, x->width);
-  }
-  PetscCall(PetscFree2(in, out));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Block solves in each subdomain. */
-PetscErrorCode BasisApply(LocalOperator local, Form form, Basis x, Basis *result)
-{
-  Basis made;
-
-  PetscFunctionBegin;
-  PetscCall(Duplicate(x, &made));
-  for (PetscInt s = 0; s < x->count; s++)
-    if (x->blocks[s].rows && x->blocks[s].width) PetscCall(ApplyToBlock(local, s, form, &x->blocks[s], &made->blocks[s]));
+  PetscCall(BasisSpread(interface, exchange, x, &sparse));
+  PetscCall(Duplicate(sparse, &made));
+  PetscCall(BasisDestroy(&sparse));
   PetscCall(Replace(result, made, x, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From an AIJ matrix whose rows are those of a trace. */
+PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis)
+{
+  Basis sparse;
+
+  PetscFunctionBegin;
+  PetscCall(BasisFromMatSparse(interface, mat, &sparse));
+  PetscCall(Duplicate(sparse, basis));
+  PetscCall(BasisDestroy(&sparse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

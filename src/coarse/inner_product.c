@@ -1,33 +1,30 @@
 /* The sparse distributed matrix of the inner products between two bases. */
 #include "coarse/basis.h"
 
-/* product = a' b. A column of a coarse basis is zero on most faces, so a few rows at a time are multiplied without their zero columns. */
+/* product = a' b, for a sparse a. The few columns that a face has stay in the cache. */
+VECTORIZED static void MultiplySparse(const Block *a, PetscInt width, const PetscScalar *restrict b, PetscScalar *restrict product)
+{
+  for (PetscInt i = 0; i < a->rows; i++)
+    for (PetscInt k = a->start[i]; k < a->start[i + 1]; k++) {
+      const PetscScalar factor = PetscConj(a->value[k]);
+      PetscScalar      *sum    = product + (size_t)a->place[k] * width;
+
+#pragma omp simd
+      for (PetscInt j = 0; j < width; j++) sum[j] += factor * b[(size_t)i * width + j];
+    }
+}
+
 static PetscErrorCode MultiplyBlocks(const Block *a, const Block *b, PetscScalar product[])
 {
-  const PetscInt chunk = 64;
-  PetscInt      *used;
-  PetscScalar   *packed, *part;
+  PetscScalar *dense = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(a->width, &used, chunk * a->width, &packed, (size_t)a->width * b->width, &part));
+  if (b->start) PetscCall(PetscMalloc1((size_t)b->rows * b->width, &dense));
+  if (b->start) PetscCall(BlockGetColumns(b, b->width, NULL, dense));
   PetscCall(PetscArrayzero(product, (size_t)a->width * b->width));
-  for (PetscInt first = 0; first < a->rows; first += chunk) {
-    const PetscInt     rows  = PetscMin(chunk, a->rows - first);
-    const PetscScalar *value = a->value + (size_t)first * a->width;
-    PetscInt           count = 0;
-
-    PetscCall(PetscArrayzero(used, a->width));
-    for (PetscInt i = 0; i < rows; i++)
-      for (PetscInt j = 0; j < a->width; j++) used[j] |= value[i * a->width + j] != (PetscScalar)0;
-    for (PetscInt j = 0; j < a->width; j++)
-      if (used[j]) used[count++] = j;
-    for (PetscInt i = 0; i < rows; i++)
-      for (PetscInt k = 0; k < count; k++) packed[i * count + k] = value[i * a->width + used[k]];
-    DenseMultiply(ADJOINT, PLAIN, count, b->width, rows, 1, packed, b->value + (size_t)first * b->width, 0, part);
-    for (PetscInt k = 0; k < count; k++)
-      for (PetscInt j = 0; j < b->width; j++) product[(size_t)used[k] * b->width + j] += part[(size_t)k * b->width + j];
-  }
-  PetscCall(PetscFree3(used, packed, part));
+  if (a->start) MultiplySparse(a, b->width, dense ? dense : b->value, product);
+  else DenseMultiply(ADJOINT, PLAIN, a->width, b->width, a->rows, 1, a->value, dense ? dense : b->value, 0, product);
+  PetscCall(PetscFree(dense));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -52,8 +52,13 @@ PetscErrorCode PCBDDSetBalance(PC pc, PetscBool balance)
 M*/
 PetscErrorCode PCCreate_BDD(PC pc)
 {
-  static const Method bdd = {
-    .options = options, .primal = PETSC_TRUE, .condenses = PETSC_TRUE, .setup_fixed = SetUp, .apply_fixed = DDApplyPrimal, .setup_iteration = SetUp};
+  static const Method bdd = {.options         = options,
+                             .primal          = PETSC_TRUE,
+                             .plain           = PETSC_TRUE,
+                             .condenses       = PETSC_TRUE,
+                             .setup_fixed     = SetUp,
+                             .apply_fixed     = DDApplyPrimal,
+                             .setup_iteration = SetUp};
 
   return DDCreate(pc, &bdd);
 }

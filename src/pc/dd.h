@@ -60,6 +60,7 @@ typedef struct {
 typedef struct {
   const Option *options;
   PetscBool     primal;                            /* only its preconditioner uses Neumann problems, so they may be inexact, or be replaced by algebraic ones */
+  PetscBool     plain;                             /* it has no local problems but Dirichlet's and Neumann's, unless the parts are algebraic */
   PetscBool     ties, condenses;                   /* it takes multi-point constraints; it can condense constraints */
   PetscErrorCode (*read_options)(DD, OptionItems); /* those that no Option describes */
   PetscErrorCode (*choose_dual)(DD, Vec);
@@ -86,7 +87,8 @@ struct _n_DD {
   Decomposition decomposition;
   Subdomains    subdomains;
   LocalSolver   solvers[SOLVERS];
-  Modes        *modes; /* of the Neumann problems */
+  Modes        *modes;        /* of the Neumann problems */
+  Basis         reactions[2]; /* the latest that S and its adjoint gave to coarse vectors */
 
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;

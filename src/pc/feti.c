@@ -162,6 +162,7 @@ M*/
 PetscErrorCode PCCreate_FETI(PC pc)
 {
   static const Method feti = {.options         = options,
+                              .plain           = PETSC_TRUE,
                               .ties            = PETSC_TRUE,
                               .condenses       = PETSC_TRUE,
                               .choose_dual     = ChooseDual,

@@ -9,15 +9,26 @@ LocalOperator DDStiffnessOperator(DD dd, PCFETIProjector kind)
   return kind == PC_FETI_PROJECTOR_LUMPED ? LumpedOperator(&dd->subdomains) : DiagonalOperator(&dd->subdomains);
 }
 
-/* outer' inner X: a basis of traces, carried into the problem's space and back. */
+/* outer' inner X: a basis of traces, carried into the problem's space and back. The result is sparse. */
 static PetscErrorCode Exchange(Problem problem, Map outer, Map inner, Basis x, Basis *result)
 {
   Mat exchange;
 
   PetscFunctionBegin;
   PetscCall(MatTimes(outer.form[ADJOINT], inner.form[PLAIN], &exchange));
-  PetscCall(BasisMultiply(DDInterface(problem->dd), exchange, x, result));
+  PetscCall(BasisSpread(DDInterface(problem->dd), exchange, x, result));
   PetscCall(MatDestroy(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The responses of a local operator to a sparse basis. Those of S are kept for the next set-up. */
+static PetscErrorCode Respond(DD dd, LocalOperator local, Form form, Basis x, Basis *y)
+{
+  PetscFunctionBegin;
+  if (local.context == dd->solvers[DIRICHLET]) {
+    PetscCall(BasisApplyAgain(local, form, &dd->subdomains, x, &dd->reactions[form]));
+    *y = BasisShare(dd->reactions[form]);
+  } else PetscCall(BasisApply(local, form, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,7 +47,7 @@ static PetscErrorCode WeighModes(Problem problem, Form form, Basis modes, PCFETI
     PetscCall(VecSet(problem->spare, mean));
     PetscCall(BasisScaleRows(problem->spare, modes, y));
   } else {
-    PetscCall(BasisApply(DDStiffnessOperator(problem->dd, kind), form, *x, y));
+    PetscCall(Respond(problem->dd, DDStiffnessOperator(problem->dd, kind), form, *x, y));
     if (!problem->all_dual) PetscCall(BasisScaleRows(problem->dual, *y, y));
   }
   PetscCall(ColumnsCreate(&map, *y, weighted));
@@ -237,7 +248,7 @@ PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
       PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
     }
     if (form == ADJOINT && problem->formulation.symmetric) image[form] = BasisShare(image[PLAIN]);
-    else PetscCall(BasisApply(problem->response.local, form, spread[form], &image[form]));
+    else PetscCall(Respond(problem->dd, problem->response.local, form, spread[form], &image[form]));
   }
   if (size) PetscCall(Assemble(problem, z, spread, image));
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&z[form]));

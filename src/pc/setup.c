@@ -34,6 +34,7 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
   }
   if (!everything) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ModesDestroy(dd->subdomains.count, &dd->modes));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&dd->reactions[form]));
   for (int k = 0; k < SOLVERS; k++) PetscCall(LocalSolverDestroy(&dd->solvers[k]));
   PetscCall(SubdomainsDestroy(&dd->subdomains));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,12 +60,14 @@ static PetscErrorCode Decompose(DD dd)
 /* Keeps the interface, and with it the local solvers, if the parts hold the same unknowns as before. */
 static PetscErrorCode Connect(DD dd)
 {
-  PetscBool same = PETSC_FALSE;
-  Vec       global;
+  const PetscBool shed = (PetscBool)(dd->decomposition.source == SOURCE_ALGEBRAIC && dd->solvers[NEUMANN]); /* the last parts were of another kind */
+  PetscBool       same = PETSC_FALSE;
+  Vec             global;
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_INTERFACE));
-  if (DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->hints.ties) PetscCall(InterfaceMatches(DDInterface(dd), &dd->decomposition, &same));
+  if (DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->hints.ties && !shed)
+    PetscCall(InterfaceMatches(DDInterface(dd), &dd->decomposition, &same));
   if (!same) {
     PetscCall(DDReset(dd, PETSC_TRUE));
     PetscCall(MatCreateVecs(dd->pc->pmat, &global, NULL));
@@ -137,7 +140,7 @@ static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
   PetscFunctionBegin;
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &all));
   PetscCall(VecSet(all, 1));
-  PetscCall(DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin, .inexact = inexact}));
+  PetscCall(DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin, .inexact = inexact, .last = (PetscBool)(dd->method->plain && !robin)}));
   PetscCall(VecDestroy(&all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

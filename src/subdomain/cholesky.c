@@ -32,7 +32,8 @@ static void StartPanel(Elimination *elimination, Supernode node, const Sparse *m
     const PetscInt i      = elimination->packed->permutation[node.row[j]];
     PetscScalar   *column = elimination->panel + j * stride;
 
-    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) column[elimination->place[elimination->position[matrix->column[k]]]] = PetscConj(matrix->value[k]);
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
+      column[elimination->place[elimination->position[matrix->column[k]]]] = PetscConj(matrix->value[k]);
     if (added) column[j] += added[i];
   }
 }
@@ -45,9 +46,19 @@ VECTORIZED static void UpdatePanel(const Elimination *elimination, Supernode sou
   for (PetscInt i = first; i < source.height; i++) relative[i] = elimination->place[source.row[i]];
   for (PetscInt j = first; j < end; j += UPDATED_COLUMNS) {
     const PetscInt  columns = PetscMin(UPDATED_COLUMNS, end - j), rows = source.height - j;
-    const ptrdiff_t stride  = RoundUp(rows, LANES);
+    const ptrdiff_t stride = RoundUp(rows, LANES);
 
-    MultiplyInTiles(columns, stride, (Product){.a = entries + j, .b = entries + j, .c = elimination->update, .inner = source.width, .down = 1, .across = source.height - 1, .b_stride = source.height - 1, .c_stride = stride, .shrink = 1, .conjugate_a = PETSC_TRUE});
+    MultiplyInTiles(columns, stride,
+                    (Product){.a           = entries + j,
+                              .b           = entries + j,
+                              .c           = elimination->update,
+                              .inner       = source.width,
+                              .down        = 1,
+                              .across      = source.height - 1,
+                              .b_stride    = source.height - 1,
+                              .c_stride    = stride,
+                              .shrink      = 1,
+                              .conjugate_a = PETSC_TRUE});
     for (PetscInt c = 0; c < columns; c++) {
       PetscScalar *restrict column       = elimination->panel + relative[j + c] * elimination->stride;
       const PetscScalar *restrict update = elimination->update + c * stride;
@@ -69,7 +80,18 @@ VECTORIZED static PetscBool FactorizePanel(Supernode node, ptrdiff_t stride, Pet
   for (ptrdiff_t first = 0; first < node.width; first += TILE_ROWS) {
     const ptrdiff_t end = PetscMin(first + TILE_ROWS, node.width), top = first / LANES * LANES, rows = RoundUp(node.height, LANES);
 
-    if (first) MultiplyInTiles(end - first, rows - top, (Product){.a = panel + first, .b = panel + top, .c = panel + first * stride + top, .inner = first, .down = 1, .across = stride, .b_stride = stride, .c_stride = stride, .conjugate_a = PETSC_TRUE, .subtract = PETSC_TRUE});
+    if (first)
+      MultiplyInTiles(end - first, rows - top,
+                      (Product){.a           = panel + first,
+                                .b           = panel + top,
+                                .c           = panel + first * stride + top,
+                                .inner       = first,
+                                .down        = 1,
+                                .across      = stride,
+                                .b_stride    = stride,
+                                .c_stride    = stride,
+                                .conjugate_a = PETSC_TRUE,
+                                .subtract    = PETSC_TRUE});
     for (ptrdiff_t j = first; j < end; j++) {
       PetscScalar *restrict column = panel + j * stride;
 
@@ -154,7 +176,8 @@ PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const Petsc
   *done = PETSC_TRUE;
   for (PetscInt s = 0; s < count && *done; s++) *done = Eliminate(&elimination, s, matrix, added);
   PetscCall(PetscFree(space));
-  PetscCall(PetscFree7(elimination.position, elimination.supernode, elimination.place, elimination.relative, elimination.head, elimination.next, elimination.done));
+  PetscCall(
+    PetscFree7(elimination.position, elimination.supernode, elimination.place, elimination.relative, elimination.head, elimination.next, elimination.done));
   PetscCall(PetscLogFlops(elimination.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 struct _n_Factor {
   char     *prefix;
   PetscBool definite, packed;
-  Packed cholesky;
+  Packed    cholesky;
   KSP       ksp;
   Vec       load, solution;
 };
@@ -29,7 +29,7 @@ PetscErrorCode FactorCreate(const char prefix[], PetscBool definite, Factor *fac
   PetscCall(PetscStrallocpy(prefix, &(*factor)->prefix));
   PetscCall(FactorIsChosenByOption(prefix, &chosen));
   (*factor)->definite = definite;
-  (*factor)->packed = (PetscBool)(definite && !chosen);
+  (*factor)->packed   = (PetscBool)(definite && !chosen);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -32,7 +32,7 @@ typedef struct {
 typedef struct {
   const Sparse   *matrix;
   PetscBool       hermitian;
-  const PetscInt *turn; /* see FactorAnalyze() */
+  const PetscInt *turn;            /* see FactorAnalyze() */
   PetscInt        springs, *fixed; /* the unknowns that get the first springs */
   const char     *prefix;
 } Inversion;

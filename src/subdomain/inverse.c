@@ -226,7 +226,7 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done)
 {
   const Sparse *matrix = inversion.matrix;
-  Trial trial = {.matrix = matrix};
+  Trial         trial  = {.matrix = matrix};
 
   PetscFunctionBegin;
   PetscCall(DestroyModes(inverse));

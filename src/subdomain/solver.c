@@ -1,5 +1,5 @@
 /* Local problems with any set of held unknowns: Dirichlet, Neumann, hybrid and Robin. */
-#include "subdomain/subdomain.h"
+#include "subdomain/boundary.h"
 #include "sys/events.h"
 
 /* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
@@ -79,13 +79,13 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   const Sparse    *matrix    = &subdomain->stiffness[PLAIN];
   Sparse           sum = {0}, part = {0};
   PetscInt        *fixed, *turn, count = 0;
-  PetscBool ordered = (PetscBool)(subdomain->turn != NULL);
+  PetscBool        ordered = (PetscBool)(subdomain->turn != NULL);
 
   PetscFunctionBegin;
   if (problem->robin) {
     PetscCall(SparseAddTrailing(matrix, 1, &problem->robin->matrix[PLAIN][s], &sum));
     ordered = (PetscBool)(ordered && (PetscReal)sum.start[sum.size] < similar_pattern * (PetscReal)matrix->start[sum.size]);
-    matrix = &sum;
+    matrix  = &sum;
   }
   if (local->free_count < matrix->size) {
     PetscCall(SparseExtract(matrix, local->free_count, local->free, &part));
@@ -117,6 +117,7 @@ static PetscErrorCode SetUpLocal(LocalSolver solver, PetscInt s, const LocalProb
   if (same && local->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
   if (!same) PetscCall(InverseDestroy(&local->inverse));
   PetscCall(Factorize(solver->subdomains, s, problem, local, &done));
+  if (problem->last) PetscCall(SubdomainShed(&solver->subdomains->each[s]));
   local->pattern_version = subdomain->pattern_version;
   local->value_version   = done ? subdomain->value_version : -1;
   PetscCallMPI(MPI_Comm_rank(interface->comm, &rank));
@@ -166,36 +167,6 @@ PetscErrorCode LocalSolverDestroy(LocalSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* force -= (column i of K) x, where that column is a row of the adjoint. The columns of a coarse basis are zero on most rows. */
-VECTORIZED static void SubtractColumn(const Sparse *adjoint, PetscInt i, PetscInt n, const PetscScalar *restrict x, PetscScalar *restrict force)
-{
-  const PetscInt    *row   = adjoint->column + adjoint->start[i];
-  const PetscScalar *value = adjoint->value + adjoint->start[i];
-  const PetscInt     count = adjoint->start[i + 1] - adjoint->start[i];
-
-  for (PetscInt first = 0, end; first < n; first = end + 1) {
-    for (end = first; end < n && x[end] != (PetscScalar)0;) end++;
-    if (n == 1 && end) {
-      for (PetscInt k = 0; k < count; k++) force[row[k]] -= PetscConj(value[k]) * x[0];
-    } else if (end > first) {
-      for (PetscInt k = 0; k < count; k++)
-        for (PetscInt v = first; v < end; v++) force[(size_t)row[k] * n + v] -= PetscConj(value[k]) * x[v];
-    }
-  }
-}
-
-/* y += (row i of K, up to column `end`) u */
-VECTORIZED static void AddRow(const Sparse *matrix, PetscInt i, PetscInt end, PetscInt n, const PetscScalar *restrict u, PetscScalar *restrict y)
-{
-  PetscInt    k   = matrix->start[i];
-  PetscScalar sum = 0;
-
-  for (; n == 1 && k < matrix->start[i + 1] && matrix->column[k] < end; k++) sum += matrix->value[k] * u[matrix->column[k]];
-  y[0] += sum;
-  for (; k < matrix->start[i + 1] && matrix->column[k] < end; k++)
-    for (PetscInt v = 0; v < n; v++) y[v] += matrix->value[k] * u[(size_t)matrix->column[k] * n + v];
-}
-
 /* Solves for u on the free unknowns, in place of their forces. The other rows below `end` become zero. */
 static PetscErrorCode SolveFree(const Local *local, Form form, PetscInt n, PetscInt end, PetscScalar u[], PetscScalar packed[])
 {
@@ -225,14 +196,12 @@ static PetscErrorCode Solve(const struct _n_LocalSolver *solver, PetscInt s, For
   if (n > 1) PetscCall(PetscMalloc1((end == local->free_count ? 1 : 2) * entries, &u));
   PetscCall(PetscArrayzero(u, entries));
   if (load) PetscCall(PetscArraycpy(u, load, inside * n));
-  for (PetscInt k = 0; x && k < local->held_count; k++)
-    SubtractColumn(&subdomain->stiffness[OtherForm(form)], local->held[k], n, x + (size_t)(local->held[k] - inside) * n, u);
+  if (x) BoundarySubtractColumns(subdomain, form, local->held_count, local->held, n, x, u);
   for (size_t i = (size_t)inside * n; y && i < entries; i++) y[i - (size_t)inside * n] = -u[i];
   for (PetscInt k = local->free_count - 1; x && k >= 0 && local->free[k] >= inside; k--)
     for (PetscInt v = 0; v < n; v++) u[(size_t)local->free[k] * n + v] += x[(size_t)(local->free[k] - inside) * n + v];
   PetscCall(SolveFree(local, form, n, end, u, u + entries));
-  for (PetscInt k = 0; y && k < local->held_count; k++)
-    AddRow(&subdomain->stiffness[form], local->held[k], end, n, u, y + (size_t)(local->held[k] - inside) * n);
+  if (y) BoundaryAddRows(subdomain, form, local->held_count, local->held, end, n, u, y);
   for (PetscInt k = local->free_count - 1; y && k >= 0 && local->free[k] >= inside; k--)
     DenseCopyColumns(1, n, u + (size_t)local->free[k] * n, n, y + (size_t)(local->free[k] - inside) * n, n);
   if (interior) PetscCall(PetscArraycpy(interior, u, inside * n));

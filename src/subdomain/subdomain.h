@@ -8,12 +8,14 @@
 /* Read-only outside this layer. Interior unknowns come first. */
 typedef struct {
   PetscInt     interior, boundary;
-  Sparse       stiffness[2]; /* K and its adjoint, which share their arrays if K is Hermitian */
-  PetscInt *turn; /* when each unknown is eliminated, in all local problems; may be NULL */
+  Sparse       stiffness[2]; /* K and its adjoint, which share their arrays if K is Hermitian; see SubdomainShed() */
+  char        *same_node;    /* per interface row: it has the columns of the row before */
+  PetscInt    *turn;         /* when each unknown is eliminated, in all local problems; may be NULL */
   PetscReal   *scale;        /* the diagonal of K, made positive */
   PetscReal   *modulus;      /* may be NULL */
   PetscScalar *motions;      /* would-be rigid motions from hints, one per column; may be NULL */
   PetscInt     pattern_version, value_version;
+  uint64_t     pattern, values; /* fingerprints of the part */
 } Subdomain;
 
 typedef struct {
@@ -24,6 +26,7 @@ typedef struct {
 } Subdomains;
 
 PetscErrorCode SubdomainsUpdate(Subdomains *, Decomposition *);
+PetscErrorCode SubdomainShed(Subdomain *);
 PetscErrorCode SubdomainsSetMotions(Subdomains *, PetscInt, const Vec[]);
 PetscErrorCode SubdomainsGetDiagonal(const Subdomains *, Vec);
 PetscErrorCode SubdomainsGetModuli(const Subdomains *, Vec);
@@ -63,6 +66,7 @@ typedef struct {
   PetscInt     layers;    /* if positive, interior unknowns further than this from the interface are held at zero */
   PetscBool    geometric; /* place the springs by the subdomains' motions */
   PetscBool    inexact;   /* it serves a preconditioner only, so large factors may be stored in single precision */
+  PetscBool    last;      /* no other problem will be set up, so the subdomains shed their interior rows */
 } LocalProblem;
 
 typedef struct _n_LocalSolver *LocalSolver;

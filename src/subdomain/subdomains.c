@@ -10,8 +10,7 @@ static PetscErrorCode DestroyStiffness(Subdomain *subdomain)
   if (subdomain->stiffness[ADJOINT].start != subdomain->stiffness[PLAIN].start) PetscCall(SparseDestroy(&subdomain->stiffness[ADJOINT]));
   PetscCall(SparseDestroy(&subdomain->stiffness[PLAIN]));
   subdomain->stiffness[ADJOINT] = subdomain->stiffness[PLAIN];
-  PetscCall(PetscFree(subdomain->scale));
-  PetscCall(PetscFree(subdomain->modulus));
+  PetscCall(PetscFree2(subdomain->scale, subdomain->same_node));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -29,28 +28,47 @@ static PetscErrorCode Order(Subdomain *subdomain, const Part *part, const Number
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *numbering, PetscBool symmetric, Orderings *orderings)
+static PetscErrorCode TakeStiffness(Subdomain *subdomain, const Part *part, const Numbering *numbering, PetscBool symmetric)
 {
-  const Sparse *old = &subdomain->stiffness[PLAIN];
-  Sparse        ordered;
-  PetscBool     same;
+  Sparse *stiffness = subdomain->stiffness;
 
   PetscFunctionBegin;
-  PetscCall(SparseExtract(&part->stiffness, numbering->size, numbering->order, &ordered));
-  same = SparseSamePattern(old, &ordered);
-  if (!same) subdomain->pattern_version++;
-  if (!same) PetscCall(PetscFree(subdomain->turn));
-  if (symmetric && !subdomain->turn) PetscCall(Order(subdomain, part, numbering, orderings));
-  PetscCall(SparseDestroy(&part->stiffness));
-  if (same) PetscCall(PetscArraycmp(old->value, ordered.value, ordered.start[ordered.size], &same));
-  if (!same || symmetric != (old->start == subdomain->stiffness[ADJOINT].start)) subdomain->value_version++;
   PetscCall(DestroyStiffness(subdomain));
-  subdomain->stiffness[PLAIN] = subdomain->stiffness[ADJOINT] = ordered;
-  if (!symmetric) PetscCall(SparseAdjoint(&ordered, &subdomain->stiffness[ADJOINT]));
-  PetscCall(PetscMalloc1(ordered.size, &subdomain->scale));
-  SparseScales(&ordered, subdomain->scale);
-  if (part->modulus) PetscCall(PetscMalloc1(ordered.size, &subdomain->modulus));
-  for (PetscInt i = 0; part->modulus && i < ordered.size; i++) subdomain->modulus[i] = part->modulus[numbering->order[i]];
+  PetscCall(SparseExtract(&part->stiffness, numbering->size, numbering->order, &stiffness[PLAIN]));
+  stiffness[ADJOINT] = stiffness[PLAIN];
+  if (!symmetric) PetscCall(SparseAdjoint(&stiffness[PLAIN], &stiffness[ADJOINT]));
+  PetscCall(PetscMalloc2(numbering->size, &subdomain->scale, subdomain->boundary, &subdomain->same_node));
+  SparseScales(&stiffness[PLAIN], subdomain->scale);
+  for (PetscInt i = subdomain->interior; i < numbering->size; i++)
+    subdomain->same_node[i - subdomain->interior] = (char)(i && SparseSameColumns(&stiffness[PLAIN], i - 1, i));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Releases the part's matrix. */
+static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *numbering, PetscBool symmetric, Orderings *orderings)
+{
+  const Sparse  *matrix  = &part->stiffness;
+  const size_t   entries = (size_t)matrix->start[matrix->size];
+  const uint64_t rows    = FingerprintBytes(0, (size_t)(matrix->size + 1) * sizeof(PetscInt), matrix->start);
+  const uint64_t pattern = FingerprintBytes(rows, entries * sizeof(PetscInt), matrix->column);
+  const uint64_t values  = FingerprintBytes(pattern + symmetric, entries * sizeof(PetscScalar), matrix->value);
+
+  PetscFunctionBegin;
+  if (pattern != subdomain->pattern) {
+    subdomain->pattern_version++;
+    PetscCall(PetscFree(subdomain->turn));
+  }
+  if (symmetric && !subdomain->turn) PetscCall(Order(subdomain, part, numbering, orderings));
+  if (values != subdomain->values) {
+    subdomain->value_version++;
+    PetscCall(TakeStiffness(subdomain, part, numbering, symmetric));
+  }
+  subdomain->pattern = pattern;
+  subdomain->values  = values;
+  PetscCall(SparseDestroy(&part->stiffness));
+  PetscCall(PetscFree(subdomain->modulus));
+  if (part->modulus) PetscCall(PetscMalloc1(numbering->size, &subdomain->modulus));
+  for (PetscInt i = 0; part->modulus && i < numbering->size; i++) subdomain->modulus[i] = part->modulus[numbering->order[i]];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,6 +89,35 @@ PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposi
     PetscCall(Update(subdomain, &decomposition->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric, &orderings));
   }
   PetscCall(OrderingsDestroy(&orderings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShedRows(PetscInt first, Sparse *matrix)
+{
+  const PetscInt skipped = matrix->start[first], entries = matrix->start[matrix->size] - skipped;
+  Sparse         rest;
+
+  PetscFunctionBegin;
+  if (!skipped) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SparseAllocate(matrix->size, entries, &rest));
+  for (PetscInt i = 0; i <= matrix->size; i++) rest.start[i] = PetscMax(matrix->start[i] - skipped, 0);
+  PetscCall(PetscArraycpy(rest.column, matrix->column + skipped, entries));
+  PetscCall(PetscArraycpy(rest.value, matrix->value + skipped, entries));
+  PetscCall(SparseDestroy(matrix));
+  *matrix = rest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Empties the interior rows of the stiffness, which only a factorisation reads. The subdomain gets them back when its values change. */
+PetscErrorCode SubdomainShed(Subdomain *subdomain)
+{
+  Sparse         *stiffness = subdomain->stiffness;
+  const PetscBool shared    = (PetscBool)(stiffness[ADJOINT].start == stiffness[PLAIN].start);
+
+  PetscFunctionBegin;
+  PetscCall(ShedRows(subdomain->interior, &stiffness[PLAIN]));
+  if (shared) stiffness[ADJOINT] = stiffness[PLAIN];
+  else PetscCall(ShedRows(subdomain->interior, &stiffness[ADJOINT]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,16 +192,13 @@ PetscErrorCode SubdomainsFindComponents(const Subdomains *subdomains, Vec trace)
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(trace, &component));
   for (PetscInt s = 0, c = 0; s < subdomains->count; s++) {
-    PetscInt nodes, *first;
+    const Subdomain *subdomain = &subdomains->each[s];
 
-    PetscCall(SparseFindNodes(&subdomains->each[s].stiffness[PLAIN], &nodes, &first));
-    for (PetscInt v = 0; v < nodes; v++) {
-      const PetscInt start = PetscMax(first[v], subdomains->each[s].interior);
-
-      if (first[v + 1] - first[v] <= LARGEST_NODE) census[first[v + 1] - first[v]]++;
-      for (PetscInt i = start; i < first[v + 1]; i++) component[c++] = (PetscReal)(i - start);
+    for (PetscInt i = 0, place = 0; i < subdomain->boundary; i++) {
+      place          = i && subdomain->same_node[i] ? place + 1 : 0;
+      component[c++] = (PetscReal)place;
+      if ((i + 1 == subdomain->boundary || !subdomain->same_node[i + 1]) && place < LARGEST_NODE) census[place + 1]++;
     }
-    PetscCall(PetscFree(first));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, census, LARGEST_NODE + 1, MPIU_INT, MPI_SUM, subdomains->interface.comm));
   for (PetscInt size = 2; size <= LARGEST_NODE; size++)
@@ -171,6 +215,7 @@ PetscErrorCode SubdomainsDestroy(Subdomains *subdomains)
     PetscCall(DestroyStiffness(&subdomains->each[s]));
     PetscCall(PetscFree(subdomains->each[s].motions));
     PetscCall(PetscFree(subdomains->each[s].turn));
+    PetscCall(PetscFree(subdomains->each[s].modulus));
   }
   PetscCall(PetscFree(subdomains->each));
   PetscCall(InterfaceDestroy(&subdomains->interface));

@@ -59,6 +59,13 @@ PetscErrorCode RowsToMat(MPI_Comm comm, Rows *rows, PetscInt columns, Mat *mat)
   PetscCall(MatSetType(*mat, MATAIJ));
   PetscCall(MatSeqAIJSetPreallocationCSR(*mat, start, rows->column, rows->value));
   PetscCall(MatMPIAIJSetPreallocationCSR(*mat, start, rows->column, rows->value));
+  PetscCall(RowsDestroy(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RowsDestroy(Rows *rows)
+{
+  PetscFunctionBegin;
   PetscCall(PetscFree(rows->start));
   PetscCall(PetscFree(rows->column));
   PetscCall(PetscFree(rows->value));

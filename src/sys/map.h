@@ -15,6 +15,7 @@ PetscErrorCode RowsAdd(Rows *, PetscInt, PetscScalar);
 PetscErrorCode RowsEnd(Rows *);
 PetscErrorCode RowsAppend(Rows *, Mat);
 PetscErrorCode RowsToMat(MPI_Comm, Rows *, PetscInt, Mat *);
+PetscErrorCode RowsDestroy(Rows *);
 
 /* A matrix and its adjoint. A product with either is one exchange on a PetscSF. */
 typedef struct {

@@ -68,7 +68,7 @@ PetscErrorCode SparseToMat(const Sparse *matrix, Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool SameColumns(const Sparse *matrix, PetscInt a, PetscInt b)
+PetscBool SparseSameColumns(const Sparse *matrix, PetscInt a, PetscInt b)
 {
   const PetscInt length = matrix->start[a + 1] - matrix->start[a];
 
@@ -79,9 +79,9 @@ static PetscBool SameColumns(const Sparse *matrix, PetscInt a, PetscInt b)
 /* Lists the new numbers of a row's kept columns, ascending, and where in the row each was. A renumbering by classes leaves a few ascending runs. */
 static PetscErrorCode RenumberRow(const Sparse *matrix, PetscInt row, const PetscInt renumbered[], PetscInt *length, PetscInt column[], PetscInt source[])
 {
-  const PetscInt  long_row = 256; /* beyond it, sorting by insertion costs more than it saves */
-  const PetscInt  count = matrix->start[row + 1] - matrix->start[row], *old = matrix->column + matrix->start[row];
-  PetscInt        kept  = 0;
+  const PetscInt long_row = 256; /* beyond it, sorting by insertion costs more than it saves */
+  const PetscInt count = matrix->start[row + 1] - matrix->start[row], *old = matrix->column + matrix->start[row];
+  PetscInt       kept = 0;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) {
@@ -118,7 +118,7 @@ PetscErrorCode SparseExtract(const Sparse *matrix, PetscInt size, const PetscInt
     const PetscScalar *from = matrix->value + matrix->start[kept[i]];
     PetscScalar       *to   = part->value + part->start[i];
 
-    if (!i || !SameColumns(matrix, kept[i - 1], kept[i])) PetscCall(RenumberRow(matrix, kept[i], renumbered, &length, column, source));
+    if (!i || !SparseSameColumns(matrix, kept[i - 1], kept[i])) PetscCall(RenumberRow(matrix, kept[i], renumbered, &length, column, source));
     memcpy(part->column + part->start[i], column, (size_t)length * sizeof(PetscInt));
     for (PetscInt k = 0; k < length; k++) to[k] = from[source[k]];
     part->start[i + 1] = part->start[i] + length;
@@ -179,7 +179,7 @@ PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *
   PetscCall(PetscMalloc1(matrix->size + 1, first));
   *count = 0;
   for (PetscInt i = 0; i < matrix->size; i++)
-    if (!i || !SameColumns(matrix, i - 1, i)) (*first)[(*count)++] = i;
+    if (!i || !SparseSameColumns(matrix, i - 1, i)) (*first)[(*count)++] = i;
   (*first)[*count] = matrix->size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,6 +50,7 @@ PetscErrorCode SparseAdjoint(const Sparse *, Sparse *);
 PetscErrorCode SparseAddTrailing(const Sparse *, PetscScalar, const Sparse *, Sparse *);
 PetscErrorCode SparseFindNodes(const Sparse *, PetscInt *, PetscInt *[]);
 PetscInt       SparseDiagonalPosition(const Sparse *, PetscInt);
+PetscBool      SparseSameColumns(const Sparse *, PetscInt, PetscInt);
 PetscBool      SparseSamePattern(const Sparse *, const Sparse *);
 
 #endif
