@@ -11,6 +11,7 @@ PetscErrorCode CoarseSolverCreate(Mat *, Vec, PetscBool, const char[], CoarseSol
 PetscErrorCode CoarseSolve(CoarseSolver, Form, Vec, Vec);
 PetscErrorCode CoarseSolverSampleKernel(CoarseSolver, PetscInt, Vec);
 PetscErrorCode CoarseSolverView(CoarseSolver, const char[], PetscViewer);
+PetscErrorCode CoarseSolverAddMemory(CoarseSolver, Memory *);
 PetscErrorCode CoarseSolverDestroy(CoarseSolver *);
 PetscBool      CoarseSolverIsSingular(CoarseSolver);
 

@@ -268,6 +268,14 @@ PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscVie
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solver may be NULL. */
+PetscErrorCode CoarseSolverAddMemory(CoarseSolver solver, Memory *memory)
+{
+  PetscFunctionBegin;
+  if (solver && solver->size) PetscCall(solver->ksp ? KSPAddMemory(solver->ksp, memory) : FactorAddMemory(solver->factor, memory));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
 {
   PetscFunctionBegin;

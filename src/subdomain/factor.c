@@ -194,6 +194,33 @@ const char *FactorName(Factor factor)
   return factor->packed ? "packed Cholesky factors" : factor->definite ? "a PETSc factorisation" : "a PETSc LU factorisation";
 }
 
+/* Adds this rank's share of the factors of a direct solver. */
+PetscErrorCode KSPAddMemory(KSP ksp, Memory *memory)
+{
+  MatInfo   info = {0};
+  PetscBool direct, tells = PETSC_FALSE;
+  PC        pc;
+  Mat       factored;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &direct, PCLU, PCCHOLESKY, ""));
+  if (direct) PetscCall(PCFactorGetMatrix(pc, &factored));
+  if (direct) PetscCall(MatHasOperation(factored, MATOP_GETINFO, &tells));
+  if (tells) PetscCall(MatGetInfo(factored, MAT_LOCAL, &info));
+  memory->bytes += info.nz_used * sizeof(PetscScalar);
+  if (!(info.nz_used > 0)) memory->incomplete = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FactorAddMemory(Factor factor, Memory *memory)
+{
+  PetscFunctionBegin;
+  if (factor && factor->ksp) PetscCall(KSPAddMemory(factor->ksp, memory));
+  if (factor && factor->cholesky.size) memory->bytes += (PetscLogDouble)PackedBytes(&factor->cholesky);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FactorDestroy(Factor *factor)
 {
   PetscFunctionBegin;

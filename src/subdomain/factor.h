@@ -4,6 +4,12 @@
 
 #include "sys/dense.h"
 
+/* Bytes on this rank, for reports. Some packages do not tell the size of their factors. */
+typedef struct {
+  PetscLogDouble bytes;
+  PetscBool      incomplete;
+} Memory;
+
 /* Our packed Cholesky factor where it applies, or else a PETSc factorisation. One Factor serves one sparsity pattern. */
 typedef struct _n_Factor *Factor;
 
@@ -15,6 +21,8 @@ PetscErrorCode FactorRound(Factor);
 PetscErrorCode FactorSolve(Factor, Form, PetscInt, PetscScalar[]);
 PetscErrorCode FactorDestroy(Factor *);
 const char    *FactorName(Factor);
+PetscErrorCode FactorAddMemory(Factor, Memory *);
+PetscErrorCode KSPAddMemory(KSP, Memory *);
 PetscErrorCode KSPFactorize(KSP, PetscBool *);
 PetscErrorCode KSPSolveInForm(KSP, Form, Vec, Vec);
 

@@ -35,6 +35,12 @@ static inline size_t SupernodeEntries(PetscInt width, PetscInt height)
   return (size_t)width * (size_t)(2 * height - width + 1) / 2;
 }
 
+static inline size_t PackedBytes(const Packed *packed)
+{
+  return packed->first_entry[packed->supernodes] * (packed->rounded ? sizeof(float) : sizeof(PetscScalar)) +
+         (size_t)(packed->first_row[packed->supernodes] + packed->size) * sizeof(PetscInt);
+}
+
 /* analysis.c */
 PetscErrorCode PackedAnalyze(const Sparse *, const PetscInt[], Packed *);
 PetscErrorCode PackedDestroy(Packed *);

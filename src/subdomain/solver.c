@@ -146,8 +146,10 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem probl
     (*solver)->subdomains = subdomains;
   }
   if (problem.free) PetscCall(VecGetArrayRead(problem.free, &is_free));
-  for (PetscInt s = 0; s < subdomains->count; s++)
+  for (PetscInt s = 0; s < subdomains->count; s++) {
     PetscCall(SetUpLocal(*solver, s, &problem, is_free ? is_free + subdomains->interface.trace_start[s] : NULL, &fault));
+    PetscCall(PhaseProgress(s + 1, subdomains->count));
+  }
   if (problem.free) PetscCall(VecRestoreArrayRead(problem.free, &is_free));
   PetscCall(PhaseEnd(PHASE_FACTOR));
   PetscCall(FaultRaise(subdomains->interface.comm, &fault));
@@ -334,4 +336,17 @@ const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s, const Petsc
 {
   if (free) *free = solver->each[s].free;
   return &solver->each[s].inverse;
+}
+
+/* The solver may be NULL. */
+PetscErrorCode LocalSolverAddMemory(LocalSolver solver, Memory *memory)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; solver && s < solver->subdomains->count; s++) {
+    const Inverse *inverse = &solver->each[s].inverse;
+
+    PetscCall(FactorAddMemory(inverse->factor, memory));
+    memory->bytes += (PetscLogDouble)inverse->size * (PetscLogDouble)inverse->modes * sizeof(PetscScalar);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,6 +77,7 @@ LocalOperator  LocalSolverOperator(LocalSolver);
 LocalOperator  LocalSolverFlexibility(LocalSolver);
 PetscErrorCode LocalSolverRespond(LocalSolver, Form, PetscInt, Vec[], Vec[], Vec[], Vec[]);
 PetscErrorCode LocalSolverAddLooseMotion(LocalSolver, Form, PetscInt, Vec);
+PetscErrorCode LocalSolverAddMemory(LocalSolver, Memory *);
 const Inverse *LocalSolverGetInverse(LocalSolver, PetscInt, const PetscInt *[]);
 
 /* The traces of a subdomain's kernel, followed by those of its nearly rigid modes. */

@@ -3,6 +3,7 @@
 #define SUBSTRUCT_COMPAT_H
 
 #include <petsc/private/petscimpl.h>
+#include <petscviewer.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
   #error "Substruct needs PETSc 3.18 or later"
@@ -32,6 +33,23 @@ typedef PetscCtxRt ContainerContext;
   #define ContainerContextPointer(context) (*(void **)(context))
   #define ContainerSetDestroy              PetscContainerSetCtxDestroy
 #endif
+
+/* The viewer that an option names, or NULL. The caller destroys it. Only PETSc 3.21 lends out standard output without a reference. */
+static inline PetscErrorCode OptionsCreateViewer(MPI_Comm comm, PetscOptions options, const char name[], PetscViewer *viewer, PetscViewerFormat *format)
+{
+#if PETSC_VERSION_LT(3, 21, 0)
+  return PetscOptionsGetViewer(comm, options, NULL, name, viewer, format, NULL);
+#elif PETSC_VERSION_LT(3, 22, 0)
+  PetscViewer lent = NULL;
+
+  PetscCall(PetscOptionsGetViewer(comm, options, NULL, name, &lent, format, NULL));
+  PetscCall(PetscObjectReference((PetscObject)lent));
+  *viewer = lent;
+  return PetscOptionsRestoreViewer(&lent);
+#else
+  return PetscOptionsCreateViewer(comm, options, NULL, name, viewer, format, NULL);
+#endif
+}
 
 #if PETSC_VERSION_LT(3, 21, 0)
   #define MatISGetAllowRepeated(mat, allowed) (*(allowed) = PETSC_FALSE, PETSC_SUCCESS)
