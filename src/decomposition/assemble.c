@@ -1,6 +1,8 @@
 /* Sums the elements of each part, one node's rows at a time. */
 #include "decomposition/mesh.h"
 
+enum { SHORT_LIST = 64 }; /* a node's neighbours come nearly in order, and are sorted fastest by insertion */
+
 typedef struct {
   const Mesh     *mesh;
   const PetscInt *label; /* of each element */
@@ -10,8 +12,6 @@ typedef struct {
   PetscInt       *row;               /* by node: its first row in the part */
   PetscInt       *offset;            /* by node: its first column in the rows being summed */
   PetscInt       *mark;              /* by node: 0 between uses */
-  PetscInt       *target;            /* by unknown of an element: its column in the rows being summed */
-  PetscScalar    *values;            /* one row of an element */
 } Assembly;
 
 /* Appends the unmarked nodes of an element to a list, and marks them. */
@@ -31,7 +31,14 @@ static PetscErrorCode FinishList(const Assembly *assembly, PetscInt count, Petsc
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) assembly->mark[list[k]] = 0;
-  PetscCall(PetscSortInt(count, list));
+  if (count > SHORT_LIST) PetscCall(PetscSortInt(count, list));
+  for (PetscInt k = 1; count <= SHORT_LIST && k < count; k++) {
+    const PetscInt moved = list[k];
+    PetscInt       j     = k;
+
+    for (; j > 0 && list[j - 1] > moved; j--) list[j] = list[j - 1];
+    list[j] = moved;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,24 +94,47 @@ static void StartRows(const Assembly *assembly, PetscInt n, Part *part)
   memset(part->stiffness.value + first, 0, (size_t)(NodeWidth(mesh, node) * length) * sizeof(PetscScalar));
 }
 
-/* Adds the rows that one element has for one node. */
+/* Where an element stores its entry (i, j). In a Hermitian one, j is not less than i. */
+static inline const PetscScalar *Entry(const Element *element, PetscInt i, PetscInt j)
+{
+  return element->value + (size_t)i * element->size + j - (element->hermitian ? (size_t)i * (i + 1) / 2 : 0);
+}
+
+/* Adds the block of an element that starts at (i, j) to rows of the given length. */
+static inline __attribute__((always_inline)) void AddBlock(const Element *element, PetscScalar factor, PetscInt i, PetscInt rows, PetscInt j, PetscInt columns,
+                                                           PetscInt length, PetscScalar *restrict sum)
+{
+  if (!element->hermitian || j > i) {
+    for (PetscInt r = 0; r < rows; r++)
+      for (PetscInt c = 0; c < columns; c++) sum[r * length + c] += factor * Entry(element, i + r, j)[c];
+  } else if (j < i) {
+    for (PetscInt c = 0; c < columns; c++)
+      for (PetscInt r = 0; r < rows; r++) sum[r * length + c] += factor * PetscConj(Entry(element, j + c, i)[r]);
+  } else {
+    for (PetscInt r = 0; r < rows; r++)
+      for (PetscInt c = 0; c < columns; c++) sum[r * length + c] += factor * (c < r ? PetscConj(*Entry(element, i + c, i + r)) : *Entry(element, i + r, i + c));
+  }
+}
+
+/* Adds the rows that one element has for one node. The blocks of a solid get code of their own. */
 static void AddElement(const Assembly *assembly, PetscInt e, PetscInt node, Sparse *matrix)
 {
-  const Mesh       *mesh    = assembly->mesh;
-  const Element    *element = mesh->element[e];
-  const PetscScalar factor  = mesh->factor[e];
-  const PetscInt    size    = element->size;
-  PetscInt         *target  = assembly->target;
+  const Mesh     *mesh    = assembly->mesh;
+  const Element   element = *mesh->element[e];
+  const PetscInt  rows = NodeWidth(mesh, node), *start = matrix->start + assembly->row[node], length = start[1] - start[0];
+  const PetscInt *first = mesh->node + mesh->element_start[e], *end = mesh->node + mesh->element_start[e + 1];
+  PetscInt        i = 0;
 
-  for (PetscInt k = mesh->element_start[e], l = 0; k < mesh->element_start[e + 1]; k++)
-    for (PetscInt c = NodeWidth(mesh, mesh->node[k]), column = assembly->offset[mesh->node[k]]; c > 0; c--) target[l++] = column++;
-  for (PetscInt own = 0; own < size; own++) {
-    if (target[own] != assembly->offset[node]) continue;
-    for (PetscInt c = 0; c < NodeWidth(mesh, node); c++) {
-      PetscScalar *sum = matrix->value + matrix->start[assembly->row[node] + c];
+  for (const PetscInt *own = first; own < end; i += NodeWidth(mesh, *own++)) {
+    PetscInt j = 0;
 
-      ElementGetRow(element, own + c, assembly->values);
-      for (PetscInt l = 0; l < size; l++) sum[target[l]] += factor * assembly->values[l];
+    for (const PetscInt *other = first; *own == node && other < end; other++) {
+      const PetscInt columns = NodeWidth(mesh, *other);
+      PetscScalar   *sum     = matrix->value + start[0] + assembly->offset[*other];
+
+      if (rows == 3 && columns == 3) AddBlock(&element, mesh->factor[e], i, 3, j, 3, length, sum);
+      else AddBlock(&element, mesh->factor[e], i, rows, j, columns, length, sum);
+      j += columns;
     }
   }
 }
@@ -116,6 +146,9 @@ static PetscErrorCode AssemblePart(Assembly *assembly, PetscInt elements, const 
   PetscFunctionBegin;
   PetscCall(FindPattern(assembly, elements, element, &part->stiffness));
   PetscCall(PetscMalloc1(part->stiffness.size, &part->global));
+  part->mirrored = PETSC_TRUE;
+  for (PetscInt k = 0; k < elements; k++)
+    if (!mesh->element[element[k]]->hermitian || PetscImaginaryPart(mesh->factor[element[k]]) != 0) part->mirrored = PETSC_FALSE;
   if (modulus) PetscCall(PetscMalloc1(part->stiffness.size, &part->modulus));
   for (PetscInt n = 0; n < assembly->count; n++) {
     const PetscInt node     = assembly->nodes[n];
@@ -144,13 +177,13 @@ PetscErrorCode MeshAssemble(const Mesh *mesh, PetscInt count, const PetscInt lab
 
   PetscFunctionBegin;
   PetscCall(GroupByLabel(mesh->elements, label, count, &first, &member));
-  PetscCall(PetscCalloc7(mesh->nodes, &assembly.nodes, mesh->nodes + 1, &assembly.start, mesh->nodes, &assembly.row, mesh->nodes, &assembly.offset, mesh->nodes,
-                         &assembly.mark, mesh->largest, &assembly.target, mesh->largest, &assembly.values));
+  PetscCall(PetscCalloc5(mesh->nodes, &assembly.nodes, mesh->nodes + 1, &assembly.start, mesh->nodes, &assembly.row, mesh->nodes, &assembly.offset, mesh->nodes,
+                         &assembly.mark));
   for (PetscInt s = 0; s < count; s++) {
     assembly.part = s;
     PetscCall(AssemblePart(&assembly, first[s + 1] - first[s], member + first[s], modulus, &parts[s]));
   }
-  PetscCall(PetscFree7(assembly.nodes, assembly.start, assembly.row, assembly.offset, assembly.mark, assembly.target, assembly.values));
+  PetscCall(PetscFree5(assembly.nodes, assembly.start, assembly.row, assembly.offset, assembly.mark));
   PetscCall(PetscFree(first));
   PetscCall(PetscFree(member));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,18 +33,13 @@ static PetscScalar *DiagonalEntry(const Sparse *matrix, PetscInt row)
   return &matrix->value[SparseDiagonalPosition(matrix, row)];
 }
 
-/* Sums the parts' diagonals, or their magnitudes. */
-static PetscErrorCode SumDiagonals(const Decomposition *decomposition, PetscBool magnitudes, Copies *copies, Vec sum)
+static void CopyDiagonals(const Decomposition *decomposition, PetscScalar entries[], PetscScalar magnitudes[])
 {
-  PetscFunctionBegin;
   for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
-    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++) {
-      const PetscScalar entry = *DiagonalEntry(&decomposition->parts[s].stiffness, i);
-
-      copies->value[copy++] = magnitudes ? PetscAbsScalar(entry) : entry;
+    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) {
+      entries[copy]    = *DiagonalEntry(&decomposition->parts[s].stiffness, i);
+      magnitudes[copy] = PetscAbsScalar(entries[copy]);
     }
-  PetscCall(CopiesSumToRows(copies, sum));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Puts on the parts what the matrix's diagonal has beyond theirs: shifts, springs, lumped masses. Each copy takes a
@@ -58,17 +53,20 @@ PetscErrorCode PartsMatchDiagonal(const Input *input, Decomposition *decompositi
   PetscCall(VecDuplicate(input->diagonal, &rows));
   PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
   PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &weights));
-  PetscCall(SumDiagonals(decomposition, PETSC_TRUE, &weights, rows));
+  CopyDiagonals(decomposition, copies.value, weights.value);
+  PetscCall(CopiesSumToRows(&weights, rows));
   PetscCall(CopiesFromRows(&weights, rows));
-  PetscCall(SumDiagonals(decomposition, PETSC_FALSE, &copies, rows));
+  PetscCall(CopiesSumToRows(&copies, rows));
   PetscCall(VecAYPX(rows, -1, input->diagonal));
   PetscCall(CopiesFromRows(&copies, rows));
   for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
     for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) {
-      PetscScalar    *entry = DiagonalEntry(&decomposition->parts[s].stiffness, i);
       const PetscReal total = PetscRealPart(weights.value[copy]);
 
-      if (total > 0 && PetscAbsScalar(copies.value[copy]) > rounding * total) *entry += copies.value[copy] * (PetscAbsScalar(*entry) / total);
+      if (!(total > 0 && PetscAbsScalar(copies.value[copy]) > rounding * total)) continue;
+      PetscScalar *entry = DiagonalEntry(&decomposition->parts[s].stiffness, i);
+
+      *entry += copies.value[copy] * (PetscAbsScalar(*entry) / total);
     }
   PetscCall(CopiesDestroy(&copies));
   PetscCall(CopiesDestroy(&weights));
@@ -175,7 +173,7 @@ PetscErrorCode PartsAreHermitian(const Input *input, const Decomposition *decomp
     PetscReal    *root;
 
     PetscCall(PetscMalloc2(matrix->size, &next, matrix->size, &root));
-    differs = (PetscBool)!IsHermitian(matrix, next, root);
+    if (PetscDefined(USE_COMPLEX) || !decomposition->parts[s].mirrored) differs = (PetscBool)!IsHermitian(matrix, next, root);
     PetscCall(PetscFree2(next, root));
   }
   PetscCall(AnyRank(input->comm, differs, &differs));
@@ -183,22 +181,24 @@ PetscErrorCode PartsAreHermitian(const Input *input, const Decomposition *decomp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Tests the minors of order 1 and 2 among unknowns whose assembled diagonal entries have one sign. */
-static PetscBool HasNegativeMinor(const Sparse *matrix, const PetscScalar assembled[], PetscReal root[])
+/* Looks for a missing diagonal entry and, if the matrix is Hermitian, tests the minors of order 1 and 2 among unknowns whose assembled diagonal entries have one sign. */
+static PetscBool HasNegativeMinor(const Sparse *matrix, PetscBool hermitian, const PetscScalar assembled[], PetscReal root[])
 {
   for (PetscInt i = 0; i < matrix->size; i++) {
-    const PetscReal own = PetscRealPart(*DiagonalEntry(matrix, i));
+    const PetscInt    diagonal = SparseDiagonalPosition(matrix, i);
+    const PetscScalar own      = matrix->value[diagonal];
 
-    if (PetscSign(own) * PetscSign(PetscRealPart(assembled[i])) < 0) return PETSC_TRUE;
-    root[i] = PetscSqrtReal(PetscAbsReal(own) * (1 + PETSC_SQRT_MACHINE_EPSILON));
-  }
-  for (PetscInt i = 0; i < matrix->size; i++)
-    for (PetscInt k = matrix->start[i]; matrix->column[k] < i; k++) {
+    if (own == (PetscScalar)0 && assembled[i] != (PetscScalar)0) return PETSC_TRUE;
+    if (!hermitian) continue;
+    if (PetscSign(PetscRealPart(own)) * PetscSign(PetscRealPart(assembled[i])) < 0) return PETSC_TRUE;
+    root[i] = PetscSqrtReal(PetscAbsReal(PetscRealPart(own)) * (1 + PETSC_SQRT_MACHINE_EPSILON));
+    for (PetscInt k = matrix->start[i]; k < diagonal; k++) {
       const PetscInt j = matrix->column[k];
 
       if (PetscAbsScalar(matrix->value[k]) > root[i] * root[j] && PetscSign(PetscRealPart(assembled[i])) * PetscSign(PetscRealPart(assembled[j])) > 0)
         return PETSC_TRUE;
     }
+  }
   return PETSC_FALSE;
 }
 
@@ -217,9 +217,8 @@ PetscErrorCode PartsAreIndefinite(const Input *input, const Decomposition *decom
     PetscReal    *root;
 
     PetscCall(PetscMalloc1(matrix->size, &root));
-    if (decomposition->symmetric) found = HasNegativeMinor(matrix, copies.value + copy, root);
-    for (PetscInt i = 0; i < matrix->size; i++, copy++)
-      if (*DiagonalEntry(matrix, i) == (PetscScalar)0 && copies.value[copy] != (PetscScalar)0) found = PETSC_TRUE;
+    found = HasNegativeMinor(matrix, decomposition->symmetric, copies.value + copy, root);
+    copy += matrix->size;
     PetscCall(PetscFree(root));
   }
   PetscCall(CopiesDestroy(&copies));

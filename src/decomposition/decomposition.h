@@ -24,6 +24,7 @@ typedef struct {
   Sparse     stiffness; /* with a symmetric pattern */
   PetscInt  *global;    /* the matrix row of each unknown, ascending */
   PetscReal *modulus;   /* the shear modulus at each unknown, if wanted */
+  PetscBool  mirrored;  /* the entries off the diagonal are known to be Hermitian, and need no check */
 } Part;
 
 /* Unknowns that need no solve, because their row is empty or its diagonal entry is all that matters in it. All vectors have the matrix's layout. */

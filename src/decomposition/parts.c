@@ -68,7 +68,8 @@ PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum)
   for (PetscInt p = 0; p < count; p++) entries += pieces[p].stiffness.start[pieces[p].stiffness.size];
   PetscCall(SparseAllocate(matrix->size, entries, matrix));
   PetscCall(PetscCalloc2(matrix->size, &seen_in, matrix->size, &dense));
-  sum->modulus = NULL;
+  sum->modulus  = NULL;
+  sum->mirrored = PETSC_FALSE;
   if (count && pieces[0].modulus) PetscCall(PetscCalloc1(matrix->size, &sum->modulus));
   entries = 0;
   for (PetscInt i = 0, next = 0; i < matrix->size; i++) {
@@ -192,7 +193,7 @@ PetscErrorCode PartsRemoveSupports(const Input *input, Decomposition *decomposit
     PetscCall(PetscMalloc1(part->stiffness.size, &work));
     for (PetscInt i = 0; i < part->stiffness.size; i++) work[i] = copies.value[copy++] != (PetscScalar)0;
     Restrict(part, work);
-    if (!HasSymmetricPattern(&part->stiffness, work)) PetscCall(SymmetrizePattern(&part->stiffness));
+    if (!part->mirrored && !HasSymmetricPattern(&part->stiffness, work)) PetscCall(SymmetrizePattern(&part->stiffness));
     PetscCall(PetscFree(work));
   }
   PetscCall(CopiesDestroy(&copies));

@@ -187,14 +187,9 @@ PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *
 /* Where value[] holds the diagonal entry of a row. */
 PetscInt SparseDiagonalPosition(const Sparse *matrix, PetscInt row)
 {
-  PetscInt low = matrix->start[row], high = matrix->start[row + 1] - 1;
+  PetscInt low = matrix->start[row];
 
-  while (low < high) {
-    const PetscInt middle = low + (high - low) / 2;
-
-    if (matrix->column[middle] < row) low = middle + 1;
-    else high = middle;
-  }
+  for (PetscInt count = matrix->start[row + 1] - low; count > 1; count -= count / 2) low += matrix->column[low + count / 2] <= row ? count / 2 : 0;
   return low;
 }
 
