@@ -138,6 +138,18 @@ PetscErrorCode PCPostSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode PCSetCoordinates_DD(PC, PetscInt, PetscInt, PetscReal[]);
 PetscErrorCode HintsReset(Hints *);
 
+/* diagnostics/ */
+PetscErrorCode DiagnosticsCreate(Diagnostics *);
+PetscErrorCode DiagnosticsDestroy(Diagnostics *);
+PetscErrorCode DiagnosticsReadOptions(DD, OptionItems);
+PetscErrorCode DiagnosticsViewOptions(DD, PetscViewer);
+PetscErrorCode DiagnosticsViewLooseParts(DD, PetscViewer);
+PetscErrorCode DiagnosticsWatchStage(DD, PetscErrorCode (*)(DD), PetscBool);
+PetscErrorCode DiagnosticsEndSetUp(DD);
+void           DiagnosticsBeginSolve(DD);
+PetscErrorCode DiagnosticsEndSolve(DD, KSP);
+PetscErrorCode DiagnosticsRefuseLoad(DD, KSP, PetscReal);
+
 /* save.c */
 PetscErrorCode DDReadSaveOption(DD, OptionItems);
 PetscErrorCode DDSave(DD, KSP, Vec);
@@ -168,6 +180,10 @@ PetscErrorCode DDApplyPrimalToColumns(DD, PetscInt, PetscInt, Mat, Mat);
 PetscErrorCode LoadDestroy(Load *);
 
 /* floating.c */
+
+/* Each is a dense vector. A structure with more is still solved if its load is in balance, but that is no longer checked. */
+enum { MOST_FREE_MODES = 64 };
+
 PetscErrorCode DDFindFreeModes(DD);
 PetscErrorCode DDApplyOnSprings(DD, Form, Vec, Vec);
 PetscErrorCode DDRemoveFreeModes(DD, Form, Vec);

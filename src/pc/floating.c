@@ -4,8 +4,6 @@
    the null vectors of R' (I - A' A / m) R, which depends on the geometry alone and not on the materials. */
 #include "pc/dd.h"
 
-/* Each is a dense vector. A structure with more is still solved if its load is in balance, but that is no longer checked. */
-enum { MOST_FREE_MODES = 64 };
 /* A sample that the earlier ones reproduce to this accuracy adds nothing. */
 static const PetscReal known_sample = 1e-5;
 /* The largest force, relative to the diagonal, that a null vector of unit length may have: rounding error, grown by the coarse solve. */

@@ -117,6 +117,7 @@ PetscErrorCode PCSetFromOptions_DD(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsReal("-pc_dd_adaptive_threshold", "Threshold of the spectral coarse space; 0 for none, -1 for automatic", "PCDDSetAdaptiveThreshold",
                              threshold, &threshold, NULL));
   PetscCall(PCDDSetAdaptiveThreshold(pc, threshold));
+  PetscCall(DiagnosticsReadOptions(dd, PetscOptionsObject));
   PetscCall(DDReadSaveOption(dd, PetscOptionsObject));
   PetscCall(ReadOptions(dd, dd->method->options, PetscOptionsObject));
   if (dd->method->read_options) PetscCall(dd->method->read_options(dd, PetscOptionsObject));
@@ -147,6 +148,7 @@ PetscErrorCode DDViewOptions(DD dd, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_constraints %s\n", list));
   if (dd->settings.threshold < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold automatic\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold %g\n", (double)dd->settings.threshold));
+  PetscCall(DiagnosticsViewOptions(dd, viewer));
   if (dd->save_file) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_save %s\n", dd->save_file));
   PetscCall(ViewOptions(dd, dd->method->options, viewer));
   if (dd->method->read_options)

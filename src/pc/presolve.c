@@ -29,7 +29,7 @@ static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
 }
 
 /* The part of the load that works on the free modes can never be balanced. PETSc removes it if the user has attached a null space. */
-static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f, Fault *fault)
+static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f)
 {
   MatNullSpace right, left;
   PetscReal    load, imbalance;
@@ -46,12 +46,7 @@ static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f, Fault *fault)
   PetscCall(VecNorm(balanced, NORM_2, &imbalance));
   PetscCall(VecNorm(f, NORM_2, &load));
   PetscCall(VecDestroy(&balanced));
-  if (imbalance > PetscMax(PetscMax(ksp->rtol, rounding_imbalance) * load, ksp->abstol))
-    FaultRecord(fault, PETSC_ERR_ARG_WRONG,
-                "The structure is not supported and its load is unbalanced: %" PetscInt_FMT
-                " rigid motions or mechanisms are free, and %.2g of the load works on them. "
-                "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace()",
-                dd->free_count, (double)(imbalance / load));
+  if (imbalance > PetscMax(PetscMax(ksp->rtol, rounding_imbalance) * load, ksp->abstol)) PetscCall(DiagnosticsRefuseLoad(dd, ksp, imbalance / load));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,18 +84,20 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscFunctionBegin;
   /* Inside another preconditioner, the outer solver judges the load. */
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
+  if (once || !f) DiagnosticsBeginSolve(dd);
   if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
   error = PCSetUp(pc);
   if (!error) error = DDSave(dd, ksp, f);
   if (!error) {
     PetscCall(CheckEntries(dd, f, &fault));
-    PetscCall(CheckBalance(dd, ksp, f, &fault));
     error = FaultRaise(PetscObjectComm((PetscObject)pc), &fault);
   }
+  if (!error) error = CheckBalance(dd, ksp, f);
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(error);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
   if (cg && supports->in_columns && !supports->in_rows && pc->mat == pc->pmat && !ksp->transpose_solve) PetscCall(StartAtSupports(dd, ksp, f, u));
+  DiagnosticsBeginSolve(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,5 +108,6 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, PETSC_UNUSED Vec f, PETSC_UNUSED V
   PetscFunctionBegin;
   if (dd->guess_was_zero) ksp->guess_zero = PETSC_TRUE;
   dd->guess_was_zero = PETSC_FALSE;
+  PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,13 +2,14 @@
 #include "pc/dd.h"
 
 /* Runs a stage of the set-up without capturing the matrices that it makes. After an error the next use starts afresh. */
-static PetscErrorCode RunStage(DD dd, PetscErrorCode (*stage)(DD))
+static PetscErrorCode RunStage(DD dd, PetscErrorCode (*stage)(DD), PetscBool first)
 {
   PetscErrorCode error;
 
   PetscFunctionBegin;
   CaptureSuspend();
-  error = stage(dd);
+  error = DiagnosticsWatchStage(dd, stage, first);
+  if (first && !error) error = DiagnosticsEndSetUp(dd);
   CaptureResume();
   if (error) DDInvalidate(dd);
   PetscCall(error);
@@ -58,13 +59,13 @@ static PetscErrorCode SetUp(DD dd)
 
 static PetscErrorCode PCSetUp_DD(PC pc)
 {
-  return RunStage(pc->data, SetUp);
+  return RunStage(pc->data, SetUp, PETSC_TRUE);
 }
 
 static PetscErrorCode NeedFixed(DD dd)
 {
   PetscFunctionBegin;
-  if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed));
+  if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed, PETSC_FALSE));
   dd->fixed_ready = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,7 +149,7 @@ static PetscErrorCode PCDDGetFormulation_DD(PC pc, const Formulation **formulati
 
   PetscFunctionBegin;
   PetscCall(IterationApplies(dd, &applies));
-  if (applies && !(dd->formulation && dd->formulation->ordinary)) PetscCall(RunStage(dd, SetUpIteration));
+  if (applies && !(dd->formulation && dd->formulation->ordinary)) PetscCall(RunStage(dd, SetUpIteration, PETSC_FALSE));
   *formulation = applies ? dd->formulation : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,6 +179,7 @@ static PetscErrorCode PCDestroy_DD(PC pc)
   PetscFunctionBegin;
   PetscCall(PCReset_DD(pc));
   PetscCall(ComposeFunctions(pc, PETSC_FALSE));
+  PetscCall(DiagnosticsDestroy(&((DD)pc->data)->diagnostics));
   PetscCall(PetscFree(((DD)pc->data)->save_file));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,6 +204,7 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&dd));
+  PetscCall(DiagnosticsCreate(&dd->diagnostics));
   dd->pc                        = pc;
   dd->method                    = method;
   dd->hints.request.given_count = -1;

@@ -1,5 +1,7 @@
 /* What a preconditioner says about itself. */
-#include "pc/dd.h"
+#include "pc/diagnostics/diagnostics.h"
+
+const char *const source_names[] = {"given by the program", "cut from captured elements", "the local matrices of the MATIS", "cut algebraically"};
 
 static PetscErrorCode GetReady(PC pc, DD *dd)
 {
@@ -12,7 +14,7 @@ static PetscErrorCode GetReady(PC pc, DD *dd)
 }
 
 /* The formulation if it has been made, and else the fixed form's. */
-static const Formulation *InUse(DD dd)
+const Formulation *DDFormulationInUse(DD dd)
 {
   return dd->formulation ? dd->formulation : &dd->fixed->formulation;
 }
@@ -65,7 +67,8 @@ PetscErrorCode PCDDGetCoarseSize(PC pc, PetscInt *size)
 
   PetscFunctionBegin;
   PetscCall(GetReady(pc, &dd));
-  *size = InUse(dd)->projector->size + InUse(dd)->augmentation->size + (dd->condensation ? CondensationOperator(dd->condensation).coarse->size : 0);
+  *size = DDFormulationInUse(dd)->projector->size + DDFormulationInUse(dd)->augmentation->size +
+          (dd->condensation ? CondensationOperator(dd->condensation).coarse->size : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,9 +99,8 @@ PetscErrorCode PCDDGetFreeModeCount(PC pc, PetscInt *count)
 
 static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
 {
-  const char *const sources[] = {"given by the program", "cut from captured elements", "the local matrices of the MATIS", "cut algebraically"};
-  const Interface  *interface = DDInterface(dd);
-  PetscInt          largest = 0, shared, floating = 0, kernel = 0, soft = 0;
+  const Interface *interface = DDInterface(dd);
+  PetscInt         largest = 0, shared, floating = 0, kernel = 0, soft = 0;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < interface->count; s++) {
@@ -112,7 +114,7 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   PetscCall(SumOverRanks(interface->comm, floating, &floating));
   PetscCall(SumOverRanks(interface->comm, kernel, &kernel));
   PetscCall(SumOverRanks(interface->comm, soft, &soft));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, sources[dd->decomposition.source],
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, source_names[dd->decomposition.source],
                                    dd->decomposition.reason));
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "  unknowns: %" PetscInt_FMT " in the largest subdomain, %" PetscInt_FMT " on the interface, %" PetscInt_FMT " prescribed; %s matrix\n", largest,
@@ -129,7 +131,7 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the constraints are augmented, because condensing them left something loose\n"));
   if (soft)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the soft modes are in the coarse space, because they cost their subdomains little and the neighbours much\n"));
-  if (dd->free_count) PetscCall(PetscViewerASCIIPrintf(viewer, "  the structure is not held: %" PetscInt_FMT " motions are free\n", dd->free_count));
+  if (dd->free_count) PetscCall(DiagnosticsViewLooseParts(dd, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,8 +146,8 @@ PetscErrorCode PCView_DD(PC pc, PetscViewer viewer)
   PetscCall(DDViewOptions(dd, viewer));
   if (!dd->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ViewSubdomains(dd, viewer));
-  PetscCall(CoarseSolverView(InUse(dd)->projector->solver, "projector", viewer));
-  PetscCall(CoarseSolverView(InUse(dd)->augmentation->solver, "coarse problem", viewer));
+  PetscCall(CoarseSolverView(DDFormulationInUse(dd)->projector->solver, "projector", viewer));
+  PetscCall(CoarseSolverView(DDFormulationInUse(dd)->augmentation->solver, "coarse problem", viewer));
   if (dd->condensation) PetscCall(CoarseSolverView(CondensationOperator(dd->condensation).coarse->solver, "condensed constraints", viewer));
   PetscCall(CoarseSolverView(dd->ties.solver, "multi-point constraints", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
