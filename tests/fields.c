@@ -1,5 +1,6 @@
 static const char help[] = "-pc_dd_view_subdomains writes what the model says, and the diagnostics refuse viewers that cannot work.\n\n";
 
+#include <petscdmda.h>
 #include "transcript.h"
 
 enum { SUBDOMAIN, MULTIPLICITY, CLASS, TREATMENT, FIRST_MODE, MOST_FIELDS = FIRST_MODE + 3 };
@@ -99,6 +100,57 @@ static PetscErrorCode CheckSetter(Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Springs along the edges of a grid, with nothing to hold them. */
+static PetscErrorCode CreateGridMatrix(DM grid, Mat *matrix)
+{
+  const PetscScalar ring[16] = {2, -1, 0, -1, -1, 2, -1, 0, 0, -1, 2, -1, -1, 0, -1, 2};
+  const PetscInt   *nodes;
+  PetscInt          elements, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMCreateMatrix(grid, matrix));
+  PetscCall(DMDAGetElements(grid, &elements, &size, &nodes));
+  for (PetscInt e = 0; e < elements; e++) PetscCall(MatSetValuesLocal(*matrix, size, nodes + e * size, size, nodes + e * size, ring, ADD_VALUES));
+  PetscCall(DMDARestoreElements(grid, &elements, &size, &nodes));
+  PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix's DM puts the fields on its grid. */
+static PetscErrorCode CheckGrid(void)
+{
+  Transcript  file;
+  PetscViewer viewer;
+  DM          grid;
+  Mat         matrix;
+  PC          pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, 9, 9, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &grid));
+  PetscCall(DMSetUp(grid));
+  PetscCall(DMDASetUniformCoordinates(grid, 0, 1, 0, 1, 0, 1));
+  PetscCall(DMDASetElementType(grid, DMDA_ELEMENT_Q1));
+  PetscCall(CreateGridMatrix(grid, &matrix));
+  PetscCall(ScratchName("vts", file.file));
+  PetscCall(PetscViewerVTKOpen(PETSC_COMM_WORLD, file.file, FILE_MODE_WRITE, &viewer));
+  PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
+  PetscCall(PCSetType(pc, PCBDD));
+  PetscCall(PCSetOperators(pc, matrix, matrix));
+  PetscCall(PCDDSetSubdomainsPerRank(pc, 2));
+  PetscCall(PCDDSetViewSubdomains(pc, viewer));
+  PetscCall(PCSetUp(pc));
+  PetscCall(PCDestroy(&pc));
+  file.viewer = viewer;
+  PetscCall(TranscriptEnd(&file));
+  PetscCall(ExpectText(NULL, &file, "WholeExtent=\"0 8 0 8 0 0\""));
+  PetscCall(ExpectText(NULL, &file, "Name=\"subdomain"));
+  PetscCall(ExpectText(NULL, &file, "Name=\"free_mode_0"));
+  PetscCall(MatDestroy(&matrix));
+  PetscCall(DMDestroy(&grid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ConfigureAndSolve(Solver *solver)
 {
   PetscCall(SolverConfigure(solver));
@@ -141,6 +193,7 @@ int main(int argc, char **argv)
     PetscCall(CheckFields(&problem, "-pc_type hybriddd -pc_hybriddd_treatment dpd", "212"));
     PetscCall(CheckFields(&problem, "-pc_type mixeddd", "333"));
     PetscCall(CheckSetter(&problem));
+    PetscCall(CheckGrid());
   }
   PetscCall(PetscOptionsClearValue(NULL, "-viewer_binary_skip_info"));
   PetscCall(ProblemDestroy(&problem));

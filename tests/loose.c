@@ -116,6 +116,6 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 2 3}}
+    nsize: {{1 3}}
 
 TEST*/

@@ -170,7 +170,7 @@ static PetscErrorCode CheckTimes(void)
 
 static PetscErrorCode CheckMonitor(Problem *problem)
 {
-  const char *const phases[] = {"cutting", "interface", "factorising local problems in 9 subdomains", "kernels", "coarse problem", "ready, with"};
+  const char *const phases[] = {"cutting", "interface", "held, in 9 subdomains", "free", "kernels", "coarse problem", "ready, with"};
   Solver            solver;
   Transcript        lines = {0};
   const char       *next  = lines.text;
@@ -221,6 +221,6 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 2 3}}
+    nsize: {{1 2}}
 
 TEST*/

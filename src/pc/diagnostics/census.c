@@ -113,6 +113,12 @@ static PetscErrorCode AverageTimes(MPI_Comm comm, PetscMPIInt ranks, Times mine,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscLogDouble BlockBytes(const Block *block)
+{
+  if (block->start) return (PetscLogDouble)block->start[block->rows] * (sizeof(PetscScalar) + sizeof(PetscInt));
+  return (PetscLogDouble)block->rows * (PetscLogDouble)block->width * sizeof(PetscScalar);
+}
+
 /* Its factor, and each of its bases once. */
 static PetscErrorCode AddCoarseMemory(const CoarseSpace *space, Memory *memory)
 {
@@ -124,8 +130,7 @@ static PetscErrorCode AddCoarseMemory(const CoarseSpace *space, Memory *memory)
     size_t first = 0;
 
     while (bases[first] != bases[k]) first++;
-    for (PetscInt b = 0; bases[k] && first == k && b < bases[k]->count; b++)
-      memory->bytes += (PetscLogDouble)bases[k]->blocks[b].rows * (PetscLogDouble)bases[k]->blocks[b].width * sizeof(PetscScalar);
+    for (PetscInt b = 0; bases[k] && first == k && b < bases[k]->count; b++) memory->bytes += BlockBytes(&bases[k]->blocks[b]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -49,22 +49,22 @@ PetscErrorCode CreateLocalModes(DD dd, Vec *modes[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The modes that move each row, each interior unknown and each copy of this rank. */
+/* The modes that move each row and each subdomain of this rank. */
 typedef struct {
   PetscInt rows, first_row;
-  ModeSet *row, *interior, *copy;
+  ModeSet *row, *subdomain;
 } Movers;
 
-static PetscErrorCode Mark(Vec mode, PetscInt j, ModeSet sets[])
+/* Adds mode j to the set of each range of entries in which it moves. Without `start`, each entry is a range. */
+static PetscErrorCode Mark(Vec mode, PetscInt j, PetscInt ranges, const PetscInt start[], ModeSet sets[])
 {
   const PetscScalar *u;
-  PetscInt           size;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(mode, &size));
   PetscCall(VecGetArrayRead(mode, &u));
-  for (PetscInt i = 0; i < size; i++)
-    if (PetscAbsScalar(u[i]) > at_rest) sets[i] |= (ModeSet)1 << j;
+  for (PetscInt r = 0; r < ranges; r++)
+    for (PetscInt i = start ? start[r] : r; i < (start ? start[r + 1] : r + 1); i++)
+      if (PetscAbsScalar(u[i]) > at_rest) sets[r] |= (ModeSet)1 << j;
   PetscCall(VecRestoreArrayRead(mode, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,16 +78,16 @@ static PetscErrorCode FindMovers(DD dd, Movers *movers)
   PetscCall(CreateLocalModes(dd, &modes));
   PetscCall(VecGetLocalSize(modes[0], &movers->rows));
   PetscCall(VecGetOwnershipRange(modes[0], &movers->first_row, NULL));
-  PetscCall(PetscCalloc3(movers->rows, &movers->row, interface->interior_start[interface->count], &movers->interior, interface->copies, &movers->copy));
+  PetscCall(PetscCalloc2(movers->rows, &movers->row, interface->count, &movers->subdomain));
   PetscCall(InterfaceCreateInterior(interface, &interior));
   PetscCall(InterfaceCreateAssembled(interface, &assembled));
   PetscCall(InterfaceCreateTrace(interface, &trace));
   for (PetscInt j = 0; j < dd->free_count; j++) {
     PetscCall(InterfaceRestrict(interface, modes[j], interior, assembled));
     PetscCall(MapApplyAdjoint(interface->assembly, assembled, trace));
-    PetscCall(Mark(modes[j], j, movers->row));
-    PetscCall(Mark(interior, j, movers->interior));
-    PetscCall(Mark(trace, j, movers->copy));
+    PetscCall(Mark(modes[j], j, movers->rows, NULL, movers->row));
+    PetscCall(Mark(interior, j, interface->count, interface->interior_start, movers->subdomain));
+    PetscCall(Mark(trace, j, interface->count, interface->trace_start, movers->subdomain));
   }
   PetscCall(VecDestroy(&interior));
   PetscCall(VecDestroy(&assembled));
@@ -96,33 +96,40 @@ static PetscErrorCode FindMovers(DD dd, Movers *movers)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static ModeSet MoversOf(DD dd, const Movers *movers, PetscInt s, PetscInt unknown)
+/* Adds the modes that move a row which the given ones move, or one that the matrix couples to such a row. */
+static PetscErrorCode AddNeighbors(DD dd, const Movers *movers, ModeSet *modes)
 {
-  const PetscInt interior = dd->subdomains.each[s].interior;
+  const ModeSet      given = *modes;
+  const PetscScalar *force;
+  PetscScalar       *u;
+  Vec                shaken, forces;
 
-  return unknown < interior ? movers->interior[DDInterface(dd)->interior_start[s] + unknown]
-                            : movers->copy[DDInterface(dd)->trace_start[s] + unknown - interior];
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(dd->pc->pmat, &shaken, &forces));
+  PetscCall(VecGetArrayWrite(shaken, &u));
+  for (PetscInt i = 0; i < movers->rows; i++) u[i] = movers->row[i] & given ? Pseudorandom(0, movers->first_row + i) : 0;
+  PetscCall(VecRestoreArrayWrite(shaken, &u));
+  PetscCall(MatMult(dd->pc->pmat, shaken, forces));
+  PetscCall(VecGetArrayRead(forces, &force));
+  for (PetscInt i = 0; i < movers->rows; i++)
+    if (force[i] != (PetscScalar)0 || (movers->row[i] & given)) *modes |= movers->row[i];
+  PetscCall(VecRestoreArrayRead(forces, &force));
+  PetscCall(VecDestroy(&shaken));
+  PetscCall(VecDestroy(&forces));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sets part[j] to the modes of the part that mode j moves. */
 static PetscErrorCode FindParts(DD dd, const Movers *movers, ModeSet part[])
 {
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < dd->free_count; j++) part[j] = (ModeSet)1 << j;
-  for (PetscInt s = 0; s < dd->subdomains.count; s++) {
-    const Sparse *matrix = &dd->subdomains.each[s].stiffness[PLAIN];
-
-    for (PetscInt i = 0; i < matrix->size; i++) {
-      const ModeSet own    = MoversOf(dd, movers, s, i);
-      ModeSet       nearby = 0;
-
-      for (PetscInt k = matrix->start[i]; own && k < matrix->start[i + 1]; k++)
-        if (matrix->value[k] != (PetscScalar)0) nearby |= MoversOf(dd, movers, s, matrix->column[k]);
-      for (PetscInt j = 0; own && j < dd->free_count; j++)
-        if (own >> j & 1) part[j] |= nearby;
-    }
+  for (PetscInt j = 0; j < dd->free_count; j++) {
+    part[j] = (ModeSet)1 << j;
+    PetscCall(AddNeighbors(dd, movers, &part[j]));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, part, (PetscMPIInt)dd->free_count, MPI_UINT64_T, MPI_BOR, DDInterface(dd)->comm));
+  for (PetscInt j = 0; j < dd->free_count; j++) /* a nonsymmetric matrix may couple one way only */
+    for (PetscInt k = 0; k < dd->free_count; k++) part[k] |= (part[j] >> k & 1) << j;
   for (PetscInt via = 0; via < dd->free_count; via++)
     for (PetscInt j = 0; j < dd->free_count; j++)
       if (part[j] >> via & 1) part[j] |= part[via];
@@ -145,13 +152,6 @@ static PetscErrorCode FindRows(DD dd, const Movers *movers, ModeSet modes, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool MovesSubdomain(DD dd, const Movers *movers, ModeSet part, PetscInt s)
-{
-  for (PetscInt i = 0; i < dd->subdomains.each[s].stiffness[PLAIN].size; i++)
-    if (MoversOf(dd, movers, s, i) & part) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
 static PetscErrorCode ListSubdomains(DD dd, const Movers *movers, ModeSet part, Text *text)
 {
   const Interface *interface = DDInterface(dd);
@@ -159,7 +159,7 @@ static PetscErrorCode ListSubdomains(DD dd, const Movers *movers, ModeSet part, 
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < interface->count; s++) {
-    if (!MovesSubdomain(dd, movers, part, s)) continue;
+    if (!(movers->subdomain[s] & part)) continue;
     if (count < MOST_LISTED) mine[count] = interface->first_subdomain + s;
     count++;
   }
@@ -273,6 +273,6 @@ PetscErrorCode Diagnose(DD dd, Diagnosis *diagnosis)
   PetscCall(CandidatesCreate(dd, &candidates));
   for (PetscInt p = 0; p < diagnosis->described; p++) PetscCall(Describe(dd, &movers, &candidates, part[leader[p]], &diagnosis->what[p], &diagnosis->where[p]));
   PetscCall(CandidatesDestroy(&candidates));
-  PetscCall(PetscFree3(movers.row, movers.interior, movers.copy));
+  PetscCall(PetscFree2(movers.row, movers.subdomain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,8 +31,9 @@ static PetscErrorCode Hear(void *context, Phase phase, PetscInt done, PetscInt c
   PetscFunctionBegin;
   if (!doing[phase] || (done && MPI_Wtime() - dd->diagnostics->said < seconds_between_lines)) PetscFunctionReturn(PETSC_SUCCESS);
   TextAdd(&text, "%s", doing[phase]);
+  if (phase == PHASE_FACTOR) TextAdd(&text, " with the interface %s", dd->average.form[PLAIN] ? "free" : "held"); /* the scaling is made in between */
   if (done) TextAdd(&text, ", %" PetscInt_FMT " of %" PetscInt_FMT " on rank 0", done, count);
-  else if (phase == PHASE_FACTOR) TextAdd(&text, " in %" PetscInt_FMT " subdomain%s", DDInterface(dd)->total, Plural(DDInterface(dd)->total));
+  else if (phase == PHASE_FACTOR) TextAdd(&text, ", in %" PetscInt_FMT " subdomain%s", DDInterface(dd)->total, Plural(DDInterface(dd)->total));
   PetscCall(Say(dd, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
