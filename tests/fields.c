@@ -153,8 +153,10 @@ static PetscErrorCode CheckGrid(void)
 
 static PetscErrorCode ConfigureAndSolve(Solver *solver)
 {
+  PetscFunctionBeginUser;
   PetscCall(SolverConfigure(solver));
-  return SolverAttempt(solver);
+  PetscCall(SolverAttempt(solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckRefusal(Problem *problem, const char options[], const char words[])
@@ -193,7 +195,7 @@ int main(int argc, char **argv)
     PetscCall(CheckFields(&problem, "-pc_type hybriddd -pc_hybriddd_treatment dpd", "212"));
     PetscCall(CheckFields(&problem, "-pc_type mixeddd", "333"));
     PetscCall(CheckSetter(&problem));
-    PetscCall(CheckGrid());
+    if (!PetscDefined(USE_COMPLEX)) PetscCall(CheckGrid()); /* PETSc writes no complex VTK */
   }
   PetscCall(PetscOptionsClearValue(NULL, "-viewer_binary_skip_info"));
   PetscCall(ProblemDestroy(&problem));

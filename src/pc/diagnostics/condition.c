@@ -5,8 +5,8 @@
 #include "pc/diagnostics/diagnostics.h"
 
 /* The extreme Ritz values settle before the residual has fallen this far. If the structure floats, the iteration must stop before it reaches
-   the rounding errors of the singular coarse solves, where it would find the zero eigenvalues. */
-static const PetscReal tolerance = 1e-8, floating_tolerance = 1e-5;
+   the rounding errors of the singular coarse solves, where it would find the zero eigenvalues. GMRES must stop while its basis is still orthogonal. */
+static const PetscReal cg_tolerance = 1e-8, gmres_tolerance = 1e-6, floating_tolerance = 1e-5;
 /* A load of which the coarse correction leaves less than this fraction has been solved by it. */
 static const PetscReal solved = 1e-9;
 enum { MOST_STEPS = 60 };
@@ -85,9 +85,8 @@ static PetscErrorCode CreateSolver(Probe *probe, PetscBool definite, KSP *ksp)
   PetscCall(MatDestroy(&shell));
   PetscCall(KSPSetType(*ksp, definite ? KSPCG : KSPGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, MOST_STEPS + 1));
-  PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
   PetscCall(KSPSetNormType(*ksp, definite ? KSP_NORM_NATURAL : KSP_NORM_UNPRECONDITIONED));
-  PetscCall(KSPSetTolerances(*ksp, probe->dd->free_count ? floating_tolerance : tolerance, 0, PETSC_MAX_REAL, MOST_STEPS));
+  PetscCall(KSPSetTolerances(*ksp, probe->dd->free_count ? floating_tolerance : definite ? cg_tolerance : gmres_tolerance, 0, PETSC_MAX_REAL, MOST_STEPS));
   PetscCall(KSPSetComputeEigenvalues(*ksp, PETSC_TRUE));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
