@@ -98,7 +98,7 @@ static PetscErrorCode CreateSolver(Probe *probe, PetscBool definite, KSP *ksp)
 /* By CG or by GMRES. Gives no estimate if that breaks down. */
 static PetscErrorCode Iterate(Probe *probe, Vec load, PetscBool definite, Spectrum *spectrum)
 {
-  PetscReal          real[MOST_STEPS + 1], imaginary[MOST_STEPS + 1];
+  PetscReal          real[MOST_STEPS + 1] = {0}, imaginary[MOST_STEPS + 1] = {0};
   KSPConvergedReason reason;
   KSP                ksp;
   Vec                solution;
