@@ -78,6 +78,7 @@ static PetscErrorCode FactorOnEveryRank(CoarseSolver solver, Mat matrix, PetscBo
   Sparse sparse;
 
   PetscFunctionBegin;
+  if (!solver->gather) PetscCall(VecScatterCreateToAll(solver->scale, &solver->gather, &solver->whole));
   PetscCall(ISCreateStride(PETSC_COMM_SELF, solver->size, 0, 1, &all));
   PetscCall(MatCreateSubMatrices(matrix, 1, &all, &all, MAT_INITIAL_MATRIX, &whole));
   PetscCall(SparseFromMat(whole[0], &sparse));
@@ -88,7 +89,6 @@ static PetscErrorCode FactorOnEveryRank(CoarseSolver solver, Mat matrix, PetscBo
   PetscCall(FactorCreate(prefix, definite, &solver->factor));
   PetscCall(FactorCompute(solver->factor, &sparse, NULL, done));
   PetscCall(SparseDestroy(&sparse));
-  if (!solver->gather) PetscCall(VecScatterCreateToAll(solver->scale, &solver->gather, &solver->whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,10 +162,12 @@ static PetscErrorCode IsRegular(CoarseSolver solver, PetscBool *regular)
 
 static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, PetscBool definite, const char prefix[], PetscBool *regular)
 {
-  MPI_Comm    comm = PetscObjectComm((PetscObject)sign);
-  PetscMPIInt ranks;
-  PetscBool   chosen, done, failed;
-  Mat         shifted;
+  MPI_Comm       comm = PetscObjectComm((PetscObject)sign);
+  PetscMPIInt    ranks;
+  PetscBool      chosen, done = PETSC_FALSE, failed;
+  Mat            shifted;
+  Fault          fault = {0};
+  PetscErrorCode error;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
@@ -174,9 +176,11 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, Pe
   PetscCall(VecAXPBY(solver->load, shift, 0, sign));
   PetscCall(MatAddDiagonal(shifted, solver->load));
   if (chosen || (ranks > 1 && solver->size > LARGEST_REDUNDANT && ParallelPackage(definite)))
-    PetscCall(FactorInParallel(solver, shifted, definite, prefix, &done));
-  else PetscCall(FactorOnEveryRank(solver, shifted, definite, prefix, &done));
+    error = FactorInParallel(solver, shifted, definite, prefix, &done);
+  else error = FactorOnEveryRank(solver, shifted, definite, prefix, &done);
   PetscCall(MatDestroy(&shifted));
+  if (error) FaultRecord(&fault, error, "The solver of the coarse matrix raised an error; try another -%spc_factor_mat_solver_type", prefix);
+  PetscCall(FaultRaise(comm, &fault));
   PetscCall(AnyRank(comm, (PetscBool)!done, &failed));
   *regular = PETSC_FALSE;
   if (!failed) PetscCall(IsRegular(solver, regular));

@@ -10,6 +10,7 @@ typedef struct {
   void        *context;
   const char  *name;
   PetscBool    symmetric;
+  PetscBool    alone;       /* the PC has no PCApply() to fall back on */
   Vec          shape;       /* a vector like x; a new one after every set-up */
   Vec          weight;      /* makes the entries of a residual commensurable; may be NULL */
   Vec          ordinary;    /* of the matrix's layout: 0 on the rows of supports, 1 elsewhere; may be NULL */

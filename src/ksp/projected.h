@@ -72,6 +72,7 @@ typedef struct {
   Cycle              cycle;
   PetscReal          first_estimate; /* of this cycle */
   PetscReal          inflation;      /* |b| over the load on the ordinary rows */
+  PetscReal          estimate, bias; /* the latest; and by what factor the true residual has been found to exceed it */
   PetscInt           restarts;
   PetscReal          reached; /* the true residual relative to |b|, or -1 */
 

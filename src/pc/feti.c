@@ -29,8 +29,9 @@ static PetscErrorCode SetUpIteration(DD dd)
   PetscFunctionBegin;
   if (dd->fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDCreateProblem(dd, "the dual problem", dd->dual, DDNeumannOperator(dd), preconditioner, &dd->fixed));
-  dd->fixed->splitting = (PCFETISplitting)dd->settings.splitting;
-  dd->formulation      = &dd->fixed->formulation;
+  dd->fixed->splitting   = (PCFETISplitting)dd->settings.splitting;
+  dd->formulation        = &dd->fixed->formulation;
+  dd->formulation->alone = (PetscBool)(dd->settings.preconditioner == PC_FETI_PRECONDITIONER_SUPERLUMPED);
   if (dd->condensation) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemProject(dd->fixed, dd->modes, (PCFETIProjector)dd->settings.projector));
   PetscCall(ProblemAddConstraints(dd->fixed, NULL, augmented));

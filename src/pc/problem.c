@@ -1,7 +1,7 @@
 /* The hybrid interface problem on vectors. Its unknown x holds displacements where the interface is primal, and forces where it is dual. */
 #include "pc/dd.h"
 
-/* Multipreconditioning adds no more directions than this to a subdomain. */
+/* Multipreconditioning adds no more directions than this to a subdomain, and none once they outnumber the interface unknowns. */
 enum { MOST_ENRICHMENTS = 24 };
 
 /* y = J X J' x */
@@ -195,10 +195,12 @@ static PetscErrorCode FormulationPreconditionBlock(void *context, PetscInt count
 
 static PetscErrorCode FormulationEnrich(void *context, Vec r, PetscBool *done)
 {
-  Problem problem = context;
+  Problem  problem = context;
+  PetscInt unknowns;
 
   PetscFunctionBegin;
-  *done = (PetscBool)(problem->enrichments < MOST_ENRICHMENTS);
+  PetscCall(VecGetSize(problem->assembled, &unknowns));
+  *done = (PetscBool)(problem->enrichments < MOST_ENRICHMENTS && problem->augmentation.size < unknowns);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   problem->enrichments++;
   PetscCall(Precondition(problem, PLAIN, r, problem->r));

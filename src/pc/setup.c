@@ -140,8 +140,11 @@ static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
   PetscFunctionBegin;
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &all));
   PetscCall(VecSet(all, 1));
-  PetscCall(DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin, .inexact = inexact, .last = (PetscBool)(dd->method->plain && !robin)}));
+  const PetscErrorCode error =
+    DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin, .inexact = inexact, .last = (PetscBool)(dd->method->plain && !robin)});
+
   PetscCall(VecDestroy(&all));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -55,6 +55,7 @@ static PetscErrorCode CreateSolver(Factor factor, Mat mat)
   PetscCall(PCSetType(pc, cholesky && (chosen || !PetscDefined(HAVE_SUITESPARSE)) ? PCCHOLESKY : PCLU));
   if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, DefaultPackage()));
   if (!chosen && !strcmp(DefaultPackage(), MATSOLVERPETSC)) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
+  PetscCall(PCFactorSetZeroPivot(pc, 0)); /* PETSc's threshold is absolute; the caller tests for regularity */
   PetscCall(PCSetFromOptions(pc));
   PetscCall(MatCreateVecs(mat, &factor->solution, &factor->load));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -116,13 +116,15 @@ static PetscErrorCode SetUpLocal(LocalSolver solver, PetscInt s, const LocalProb
   same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version);
   if (same && local->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
   if (!same) PetscCall(InverseDestroy(&local->inverse));
-  PetscCall(Factorize(solver->subdomains, s, problem, local, &done));
+  const PetscErrorCode error = Factorize(solver->subdomains, s, problem, local, &done); /* the other ranks must learn of an error too */
+
+  if (error) done = PETSC_FALSE;
   if (problem->last) PetscCall(SubdomainShed(&solver->subdomains->each[s]));
   local->pattern_version = subdomain->pattern_version;
   local->value_version   = done ? subdomain->value_version : -1;
   PetscCallMPI(MPI_Comm_rank(interface->comm, &rank));
   if (!done)
-    FaultRecord(fault, PETSC_ERR_MAT_LU_ZRPVT,
+    FaultRecord(fault, error ? error : PETSC_ERR_MAT_LU_ZRPVT,
                 "Subdomain %" PetscInt_FMT " (rank %d, with row %" PetscInt_FMT
                 ") could not be factorised, or its kernel not verified; -%spc_type must be an exact solver",
                 interface->first_subdomain + s, rank, interface->numbering[s].global[0], problem->prefix);

@@ -9,7 +9,7 @@ PetscInt ChoiceCount(const char *const words[])
   return count;
 }
 
-/* The error lists the choices, and is raised on every rank. */
+/* The error lists the choices, and is raised on every rank. PETSc alone would take an empty word for the first choice. */
 PetscErrorCode ChoiceFind(const char option[], const char *const words[], const char word[], PetscInt *choice)
 {
   char      list[256] = "";
@@ -21,7 +21,7 @@ PetscErrorCode ChoiceFind(const char option[], const char *const words[], const 
     PetscCall(PetscStrlcat(list, k ? ", " : "", sizeof(list)));
     PetscCall(PetscStrlcat(list, words[k], sizeof(list)));
   }
-  PetscCheck(found, PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value \"%s\" for %s; choose from %s", word, option, list);
+  PetscCheck(found && word[0], PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value \"%s\" for %s; choose from %s", word, option, list);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
