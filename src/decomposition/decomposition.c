@@ -14,6 +14,29 @@ static PetscErrorCode Choose(Decomposition *decomposition, Source source, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckFinite(const Input *input, const Decomposition *decomposition)
+{
+  Fault fault = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < decomposition->count; s++) {
+    const Part *part = &decomposition->parts[s];
+
+    for (PetscInt i = 0; i < part->stiffness.size; i++) {
+      PetscScalar sum = 0;
+
+      for (PetscInt k = part->stiffness.start[i]; k < part->stiffness.start[i + 1]; k++) sum += part->stiffness.value[k];
+      if (PetscIsInfOrNanScalar(sum))
+        FaultRecord(&fault, PETSC_ERR_FP,
+                    "Subdomain %" PetscInt_FMT " of PCDDSetSubdomains() on rank %d has a NaN or Inf at the matrix's row %" PetscInt_FMT
+                    "; check the elements that touch it",
+                    s, input->rank, part->global[i]);
+    }
+  }
+  PetscCall(FaultRaise(input->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UseGiven(Input *input, Decomposition *decomposition)
 {
   Fault    fault = {0};
@@ -21,6 +44,7 @@ static PetscErrorCode UseGiven(Input *input, Decomposition *decomposition)
 
   PetscFunctionBegin;
   PetscCall(PartsFromGiven(input, decomposition));
+  PetscCall(CheckFinite(input, decomposition));
   PetscCall(SupportsFind(input, decomposition));
   PetscCall(PartsRemoveSupports(input, decomposition));
   PetscCall(PartsFindMismatch(input, decomposition, &row));

@@ -110,13 +110,14 @@ static PetscErrorCode NameContradiction(Vec gap)
 /* Moves u to the nearest point that satisfies the constraints, and starts their multipliers at zero. */
 PetscErrorCode ConstraintsEnforce(Constraints *constraints, Vec u)
 {
-  PetscReal violation;
+  PetscReal violation, total;
 
   PetscFunctionBegin;
   PetscCall(VecSet(constraints->multipliers, 0));
   PetscCall(ProjectorAdmit(&constraints->projector, PLAIN, constraints->target, u));
   PetscCall(ConstraintsMeasure(constraints, u, &violation));
-  PetscCheck(!PetscIsInfOrNanReal(violation), PETSC_COMM_SELF, PETSC_ERR_FP, "The constraints' right-hand side or the initial guess has a NaN or Inf");
+  PetscCall(VecNorm(constraints->gap, NORM_1, &total)); /* a maximum can pass over a NaN */
+  PetscCheck(!PetscIsInfOrNanReal(total), PETSC_COMM_SELF, PETSC_ERR_FP, "The constraints' right-hand side or the initial guess has a NaN or Inf");
   if (violation > contradiction) PetscCall(NameContradiction(constraints->gap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

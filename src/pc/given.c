@@ -97,12 +97,14 @@ PetscErrorCode PCDDSetComponents(PC pc, IS components)
 {
   DD       dd;
   PetscInt least = 0, most;
+  Fault    fault = {0};
 
   PetscFunctionBegin;
   PetscCall(DDGetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   if (components) PetscCall(ISGetMinMax(components, &least, &most));
-  PetscCheck(least >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A component cannot be negative, but one is %" PetscInt_FMT, least);
+  if (least < 0) FaultRecord(&fault, PETSC_ERR_ARG_OUTOFRANGE, "A component cannot be negative, but one is %" PetscInt_FMT, least);
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)pc), &fault));
   PetscCall(PetscObjectReference((PetscObject)components));
   PetscCall(ISDestroy(&dd->hints.components));
   dd->hints.components = components;

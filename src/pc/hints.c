@@ -1,6 +1,10 @@
 /* Turns what the user has told us, or failing that the matrix, into components, rigid motions and constraints. */
 #include "pc/dd.h"
 
+/* Condensation cancels a subdomain's response to its softest mode twice, which leaves the rounding error over the square of that mode's
+   relative stiffness. Below this stiffness, less than two digits remain. */
+static const PetscReal softest_condensed = 10 * PETSC_SQRT_MACHINE_EPSILON;
+
 /* The unknowns of a node, as far as the block size or the number of coordinates tells; 1 if neither does. */
 static PetscErrorCode GetNodeSize(DD dd, PetscInt *size)
 {
@@ -100,6 +104,14 @@ static PetscErrorCode MotionsFromCoordinates(DD dd, Vec components, PetscInt *co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetNearNullSpace(DD dd, MatNullSpace *space)
+{
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(dd->pc->pmat, space));
+  if (!*space) PetscCall(MatGetNearNullSpace(dd->pc->mat, space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From the near-null space of either matrix, or else from coordinates. There may be none. */
 static PetscErrorCode CreateMotions(DD dd, Vec components, PetscInt *count, Vec *motions[])
 {
@@ -111,8 +123,7 @@ static PetscErrorCode CreateMotions(DD dd, Vec components, PetscInt *count, Vec 
   PetscFunctionBegin;
   *count   = 0;
   *motions = NULL;
-  PetscCall(MatGetNearNullSpace(dd->pc->pmat, &space));
-  if (!space) PetscCall(MatGetNearNullSpace(dd->pc->mat, &space));
+  PetscCall(GetNearNullSpace(dd, &space));
   if (!space && components && dd->hints.dimension) PetscCall(MotionsFromCoordinates(dd, components, count, motions));
   if (!space && !*count && dd->decomposition.source == SOURCE_ALGEBRAIC) PetscCall(MatGetNullSpace(dd->pc->pmat, &space));
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
@@ -138,12 +149,52 @@ PetscErrorCode DDCreateFirstCopyMask(DD dd, Vec *mask)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckSizes(DD dd)
+static PetscErrorCode CheckFinite(PetscInt count, const Vec vectors[], const char origin[], Fault *fault)
 {
-  Fault    fault = {0};
-  PetscInt rows, size;
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    const PetscScalar *value;
+    PetscInt           first, end;
+
+    PetscCall(VecGetOwnershipRange(vectors[j], &first, &end));
+    PetscCall(VecGetArrayRead(vectors[j], &value));
+    for (PetscInt i = first; i < end; i++)
+      if (PetscIsInfOrNanScalar(value[i - first]))
+        FaultRecord(fault, PETSC_ERR_FP, "Vector %" PetscInt_FMT " of %s has a NaN or Inf in row %" PetscInt_FMT "; correct it, or leave that hint out", j,
+                    origin, i);
+    PetscCall(VecRestoreArrayRead(vectors[j], &value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckVectors(DD dd, PetscInt rows, Fault *fault)
+{
+  MatNullSpace space;
+  const Vec   *vectors = NULL;
+  PetscInt     count   = 0, size;
 
   PetscFunctionBegin;
+  PetscCall(GetNearNullSpace(dd, &space));
+  if (space) PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
+  PetscCall(CheckFinite(count, vectors, "the near-null space", fault));
+  PetscCall(CheckFinite(dd->hints.vector_count, dd->hints.vectors, "PCDDSetConstraintVectors()", fault));
+  for (PetscInt j = 0; j < count + dd->hints.vector_count; j++) {
+    PetscCall(VecGetLocalSize(j < count ? vectors[j] : dd->hints.vectors[j - count], &size));
+    if (size != rows)
+      FaultRecord(fault, PETSC_ERR_ARG_SIZ, "A vector of %s has %" PetscInt_FMT " entries for %" PetscInt_FMT " local rows; create it with MatCreateVecs()",
+                  j < count ? "the near-null space" : "PCDDSetConstraintVectors()", size, rows);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckHints(DD dd)
+{
+  Fault       fault = {0};
+  PetscInt    rows, size;
+  PetscMPIInt rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(DDInterface(dd)->comm, &rank));
   PetscCall(MatGetLocalSize(dd->pc->pmat, &rows, NULL));
   size = rows;
   if (dd->hints.components) PetscCall(ISGetLocalSize(dd->hints.components, &size));
@@ -153,6 +204,11 @@ static PetscErrorCode CheckSizes(DD dd)
     FaultRecord(&fault, PETSC_ERR_ARG_SIZ,
                 "PCSetCoordinates() was given %" PetscInt_FMT " points for %" PetscInt_FMT " local rows; give one per node or one per row", dd->hints.points,
                 rows);
+  for (PetscInt k = 0; k < dd->hints.points * dd->hints.dimension; k++)
+    if (PetscIsInfOrNanReal(dd->hints.coordinates[k]))
+      FaultRecord(&fault, PETSC_ERR_FP, "Point %" PetscInt_FMT " of PCSetCoordinates() on rank %d has a NaN or Inf; correct it, or leave that hint out",
+                  k / dd->hints.dimension, rank);
+  PetscCall(CheckVectors(dd, rows, &fault));
   PetscCall(FaultRaise(DDInterface(dd)->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -166,14 +222,15 @@ PetscErrorCode DDUseHints(DD dd)
   PetscFunctionBegin;
   PetscCheck(dd->hints.dimension || !(dd->settings.constraints & PC_DD_CONSTRAINT_STRAINS), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "-pc_dd_constraints strains needs PCSetCoordinates(); the nearest constraints that do not are moments");
-  PetscCall(CheckSizes(dd));
+  PetscCall(CheckHints(dd));
   PetscCall(CreateComponents(dd, &components));
   PetscCall(CreateMotions(dd, components, &count, &motions));
   PetscCall(SubdomainsSetMotions(&dd->subdomains, count, motions));
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->components));
   if (components) PetscCall(InterfaceRestrictToTrace(DDInterface(dd), components, dd->components));
-  else { /* the first copy's guess holds for all */ PetscCall(SubdomainsFindComponents(&dd->subdomains, dd->components));
-    PetscCall(DDCreateFirstCopyMask(dd, &components));
+  else {
+    PetscCall(SubdomainsFindComponents(&dd->subdomains, dd->components));
+    PetscCall(DDCreateFirstCopyMask(dd, &components)); /* the first copy's guess holds for all */
     PetscCall(VecPointwiseMult(dd->components, components, dd->components));
     PetscCall(InterfaceSumCopies(DDInterface(dd), dd->components));
   }
@@ -196,9 +253,30 @@ static PetscErrorCode CreateTraces(DD dd, PetscInt count, const Vec vectors[], V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode TracesOfHintedMotions(const Subdomains *subdomains, PetscInt *count, Vec *traces[])
+{
+  const PetscInt width = *count = subdomains->motions;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(width, traces));
+  for (PetscInt j = 0; j < width; j++) {
+    PetscScalar *trace;
+
+    PetscCall(InterfaceCreateTrace(&subdomains->interface, &(*traces)[j]));
+    PetscCall(VecGetArrayWrite((*traces)[j], &trace));
+    for (PetscInt s = 0; s < subdomains->count; s++) {
+      const Subdomain *subdomain = &subdomains->each[s];
+
+      DenseCopyColumns(subdomain->boundary, 1, subdomain->motions + subdomain->interior * width + j, width, trace + subdomains->interface.trace_start[s], 1);
+    }
+    PetscCall(VecRestoreArrayWrite((*traces)[j], &trace));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateSources(DD dd, PetscInt kinds, ConstraintSources *sources)
 {
-  Vec coordinates[3], components, *motions;
+  Vec coordinates[3];
 
   PetscFunctionBegin;
   *sources = (ConstraintSources){
@@ -207,16 +285,8 @@ static PetscErrorCode CreateSources(DD dd, PetscInt kinds, ConstraintSources *so
   for (PetscInt d = 0; d < sources->dimension; d++) PetscCall(CreateCoordinate(dd, d, &coordinates[d]));
   PetscCall(CreateTraces(dd, sources->dimension, coordinates, &sources->coordinates));
   for (PetscInt d = 0; d < sources->dimension; d++) PetscCall(VecDestroy(&coordinates[d]));
-  if (dd->subdomains.motions) {
-    PetscInt count;
-
-    PetscCall(CreateComponents(dd, &components));
-    PetscCall(CreateMotions(dd, components, &count, &motions));
-    sources->motion_count = count;
-    PetscCall(CreateTraces(dd, count, motions, &sources->motions));
-    PetscCall(VecListSet(0, NULL, &count, &motions));
-    PetscCall(VecDestroy(&components));
-  } else PetscCall(MotionsFromModes(DDInterface(dd), dd->modes, &sources->motion_count, &sources->motions));
+  if (dd->subdomains.motions) PetscCall(TracesOfHintedMotions(&dd->subdomains, &sources->motion_count, &sources->motions));
+  else PetscCall(MotionsFromModes(DDInterface(dd), dd->modes, &sources->motion_count, &sources->motions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,15 +311,34 @@ PetscErrorCode DDCreateConstraints(DD dd, PetscInt kinds, Basis *constraints)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SomeSubdomainAllButFloats(DD dd, PetscBool *found)
+{
+  PetscFunctionBegin;
+  *found = PETSC_FALSE;
+  for (PetscInt s = 0; s < dd->subdomains.count; s++) {
+    const Inverse *inverse = LocalSolverGetInverse(dd->solvers[NEUMANN], s, NULL);
+
+    if (inverse->kernel < inverse->modes && PetscAbsReal(inverse->stiffness[inverse->kernel]) < softest_condensed) *found = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(DDInterface(dd)->comm, *found, found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets dd->condensation. With no constraint named, corners and all averages are taken.
-   If the structure floats, or a face between disconnected pieces lets some move, the method falls back on the kernels. */
+   If the structure floats, a subdomain all but does, or a face between disconnected pieces lets some move, the method falls back on the kernels. */
 PetscErrorCode DDCondenseConstraints(DD dd)
 {
   const PetscInt     usual = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
   ConstraintSources  sources;
   const CoarseSpace *coarse;
+  PetscBool          too_soft;
 
   PetscFunctionBegin;
+  PetscCall(SomeSubdomainAllButFloats(dd, &too_soft));
+  if (too_soft) {
+    PetscCall(PetscInfo(dd->pc, "A subdomain all but floats: augmenting the constraints instead of condensing them\n"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(CreateSources(dd, dd->settings.constraints || dd->hints.vector_count ? dd->settings.constraints : usual, &sources));
   PetscCall(
     CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation));
