@@ -1,10 +1,13 @@
 /* The outer loop of KSPPROJECTED. A cycle iterates on the formulation until its estimate passes or its recurrence stalls. The displacement
    is then recovered, and only its true residual can end the solve. If that falls short, it is the load of the next cycle. */
 #include "ksp/projected.h"
+#include "ksp/verify.h"
 
 /* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
 static const PetscReal progress = 0.5;
 enum { MOST_IDLE_CYCLES = 2 };
+/* A residual that stays above this fraction of the load is more than rounding leaves of a sound system. */
+static const PetscReal beyond_rounding = 1e-10;
 /* Constraints hold to rounding error after a cycle. A larger relative gap counts as a residual. */
 static const PetscReal closed_gap = 1e-10;
 
@@ -13,8 +16,9 @@ enum { DEFECT, TRIAL, TRIAL_DEFECT, SPARE, WORK_VECTORS };
 /* A displacement and how good it is. */
 typedef struct {
   Vec       u, multipliers, defect;
-  PetscReal norm;   /* |f - K u - C' mu| */
-  PetscReal tested; /* that, or more if the ordinary rows or the constraints are further from their own tolerance */
+  Vec       ordinary; /* of the first formulation, which may not be the last */
+  PetscReal norm;     /* |f - K u - C' mu| */
+  PetscReal tested;   /* that, or more if the ordinary rows or the constraints are further from their own tolerance */
 } Answer;
 
 PetscErrorCode ProjectedResetWork(Projected *projected)
@@ -130,9 +134,10 @@ PetscErrorCode ProjectedJudge(KSP ksp, PetscBool first, PetscReal norm)
 {
   Projected      *projected = ksp->data;
   const PetscBool own       = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED);
-  const PetscReal value     = own ? norm : norm * projected->inflation;
+  const PetscReal value     = own ? norm : norm * projected->inflation * projected->bias;
 
   PetscFunctionBegin;
+  projected->estimate = value;
   if (first) projected->first_estimate = value;
   if (first && own && !projected->restarts) {
     PetscCall(TestFirst(ksp, PETSC_TRUE, value));
@@ -147,39 +152,6 @@ PetscErrorCode ProjectedJudge(KSP ksp, PetscBool first, PetscReal norm)
   }
   PetscCall(Report(ksp, norm));
   if (ksp->reason) projected->cycle = CYCLE_STOPPED;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode OrdinaryNorm(KSP ksp, Vec x, PetscReal *norm)
-{
-  PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(ksp->work[SPARE], ((Projected *)ksp->data)->formulation->ordinary, x));
-  PetscCall(VecNorm(ksp->work[SPARE], NORM_2, norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The entries of b on the rows of supports may be of any size. The other rows carry b - K u, where u has the prescribed values alone.
-   If that gives an inflation, u is left in work[TRIAL]. */
-static PetscErrorCode FindInflation(KSP ksp, PetscReal load)
-{
-  Projected *projected  = ksp->data;
-  Vec        prescribed = ksp->work[TRIAL], carried = ksp->work[TRIAL_DEFECT];
-  PetscReal  norm;
-  Mat        matrix;
-
-  PetscFunctionBegin;
-  projected->inflation = 1;
-  if (!projected->formulation->ordinary) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(OrdinaryNorm(ksp, ksp->vec_rhs, &norm));
-  if (norm >= load) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
-  PetscCall(VecWAXPY(prescribed, -1, ksp->work[SPARE], ksp->vec_rhs));
-  PetscCall(MatGetDiagonal(matrix, carried));
-  PetscCall(VecReciprocal(carried));
-  PetscCall(VecPointwiseMult(prescribed, carried, prescribed));
-  PetscCall(MatResidual(matrix, ksp->vec_rhs, prescribed, carried));
-  PetscCall(OrdinaryNorm(ksp, carried, &norm));
-  if (norm > 0 && norm < load) projected->inflation = load / norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -204,7 +176,8 @@ static PetscErrorCode Assess(KSP ksp, PetscBool zero, PetscReal load, Answer *an
   answer->tested = answer->norm;
   if (other > closed_gap) answer->tested = PetscMax(answer->tested, other * PetscMax(load, ksp->rnorm0));
   if (projected->inflation > 1) {
-    PetscCall(OrdinaryNorm(ksp, answer->defect, &other));
+    PetscCall(VecPointwiseMult(ksp->work[SPARE], answer->ordinary, answer->defect));
+    PetscCall(VecNorm(ksp->work[SPARE], NORM_2, &other));
     answer->tested = PetscMax(answer->tested, other * projected->inflation);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -241,6 +214,33 @@ static PetscErrorCode Accept(const Answer *trial, Answer *best)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An interface iteration can stall where a sturdier one does not: GMRES takes over from CG, and then moves to the assembled system. */
+static PetscErrorCode FallBack(KSP ksp, PetscBool *possible)
+{
+  Projected *projected = ksp->data;
+
+  PetscFunctionBegin;
+  *possible = (PetscBool)(projected->formulation != &projected->assembled.formulation &&
+                          (projected->use_cg || !(projected->formulation->alone || projected->constraints.given)));
+  if (*possible && !projected->use_cg) {
+    PetscCall(AssembledSetUp(&projected->assembled, ksp, &projected->constraints, 0, NULL));
+    projected->formulation      = &projected->assembled.formulation;
+    projected->formulation_name = projected->formulation->name;
+    projected->bias             = 1;
+    PetscCall(PrepareWork(projected));
+  }
+  if (*possible) projected->use_cg = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An estimate may miss nearly all of the residual, as FETI's misses the forces of the soft modes under deluxe scaling. Each cycle then
+   ends at once, and gains little. The estimate is corrected once in a solve. */
+static PetscBool IsMisled(const Projected *projected, const Answer *trial, const Answer *best, PetscReal load)
+{
+  return (PetscBool)(projected->cycle == CYCLE_SEEMS_CONVERGED && projected->bias == 1 && projected->estimate > 0 && trial->tested > projected->estimate &&
+                     trial->tested > PetscMax(progress * best->tested, beyond_rounding * load));
+}
+
 static PetscErrorCode RunCycles(KSP ksp, PetscReal load, Answer *best, Answer *trial)
 {
   Projected      *projected = ksp->data;
@@ -249,7 +249,7 @@ static PetscErrorCode RunCycles(KSP ksp, PetscReal load, Answer *best, Answer *t
   PetscFunctionBegin;
   for (PetscInt idle = 0;; projected->restarts++) {
     const PetscBool recycled = (PetscBool)(projected->store.count > 0);
-    PetscBool       better;
+    PetscBool       better, changed = PETSC_FALSE;
 
     PetscCall(Improve(ksp, load, best, trial));
     if (projected->cycle == CYCLE_SEEMS_CONVERGED || (verified && !ksp->reason && trial->tested <= ksp->ttol)) {
@@ -260,9 +260,12 @@ static PetscErrorCode RunCycles(KSP ksp, PetscReal load, Answer *best, Answer *t
     projected->iterating = PETSC_FALSE;
     better               = (PetscBool)(trial->tested < best->tested);
     if (projected->cycle == CYCLE_INDEFINITE) projected->use_cg = PETSC_FALSE;
+    else if (IsMisled(projected, trial, best, load)) projected->bias = trial->tested / projected->estimate;
     else if (!(trial->tested < progress * best->tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
     /* A solve that is cut short on purpose, as a smoother or an inner solve is, returns its last iterate. */
     if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
+    if (!ksp->reason && idle >= MOST_IDLE_CYCLES && verified && best->tested > beyond_rounding * load) PetscCall(FallBack(ksp, &changed));
+    if (changed) idle = 0;
     if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
     if (ksp->reason) break;
     projected->store.count = 0;
@@ -282,6 +285,7 @@ static PetscErrorCode Begin(KSP ksp)
   ksp->its    = 0;
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->ttol = ksp->rnorm0 = 0;
+  projected->bias         = 1;
   projected->restarts = projected->hessenberg_size = 0;
   projected->iterating                             = PETSC_FALSE;
   /* Eigenvalue estimates need a whole Krylov space, and the iteration's own norm a first residual to be relative to. */
@@ -298,13 +302,17 @@ static PetscErrorCode Solve(KSP ksp)
   Projected *projected = ksp->data;
   Answer     best, trial;
   PetscReal  load;
+  Mat        matrix;
 
   PetscFunctionBegin;
   PetscCall(Begin(ksp));
-  best  = (Answer){.u = ksp->vec_sol, .multipliers = projected->constraints.multipliers, .defect = ksp->work[DEFECT]};
-  trial = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
+  best          = (Answer){.u = ksp->vec_sol, .multipliers = projected->constraints.multipliers, .defect = ksp->work[DEFECT]};
+  trial         = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
+  best.ordinary = trial.ordinary = projected->formulation->ordinary;
   PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &load));
-  PetscCall(FindInflation(ksp, load));
+  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
+  PetscCall(FindInflation(matrix, best.ordinary, ksp->vec_rhs, ksp->work + TRIAL, &projected->inflation));
+  projected->inflation = PetscMax(projected->inflation, 1);
   if (best.multipliers) PetscCall(ConstraintsEnforce(&projected->constraints, best.u));
   /* Starting at the prescribed values spares the iterations that would go into a mild penalty's huge residual. */
   const PetscBool zero = (PetscBool)(ksp->guess_zero && !best.multipliers), lift = (PetscBool)(zero && projected->inflation > 1);

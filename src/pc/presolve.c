@@ -1,5 +1,6 @@
 /* Before a solve: refuses a load that has no answer, and starts the prescribed unknowns at their values. */
 #include <petsc/private/kspimpl.h>
+#include "ksp/verify.h"
 #include "pc/dd.h"
 
 /* A load that is in balance to this fraction passes whatever the tolerance, since assembling it may lose as much. */
@@ -95,6 +96,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   if (!error) error = CheckBalance(dd, ksp, f);
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(error);
+  PetscCall(VerificationBegin(ksp, pc->mat == pc->pmat ? supports->ordinary : NULL));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
   if (cg && supports->in_columns && !supports->in_rows && pc->mat == pc->pmat && !ksp->transpose_solve) PetscCall(StartAtSupports(dd, ksp, f, u));
   DiagnosticsBeginSolve(dd);
@@ -106,6 +108,7 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, PETSC_UNUSED Vec f, PETSC_UNUSED V
   DD dd = pc->data;
 
   PetscFunctionBegin;
+  PetscCall(VerificationEnd(ksp));
   if (dd->guess_was_zero) ksp->guess_zero = PETSC_TRUE;
   dd->guess_was_zero = PETSC_FALSE;
   PetscCall(DiagnosticsEndSolve(dd, ksp));
