@@ -5,16 +5,18 @@
 /* DMPlex's reader takes its settings from the options alone. Of a second-order cell only the corners are kept. */
 static PetscErrorCode ReadPlex(const char path[], DM *plex)
 {
-  PetscOptions settings;
+  PetscOptions   settings;
+  PetscErrorCode error;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsCreate(&settings));
   PetscCall(PetscOptionsInsertString(settings, "-dm_plex_gmsh_highorder 0 -dm_plex_gmsh_periodic 0 -dm_plex_gmsh_hybrid 0 -dm_plex_gmsh_spacedim 3"));
   PetscCall(PetscOptionsSetValue(settings, "-dm_plex_gmsh_multiple_tags", "1"));
   PetscCall(PetscOptionsPush(settings));
-  PetscCall(DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path, PETSC_TRUE, plex));
+  error = DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path, PETSC_TRUE, plex);
   PetscCall(PetscOptionsPop());
   PetscCall(PetscOptionsDestroy(&settings));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

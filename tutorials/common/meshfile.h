@@ -24,6 +24,9 @@ typedef struct {
   PetscInt  count, *points;
 } Group;
 
+/* meshcheck.c */
+PetscErrorCode MeshFileCheckContent(FILE *, size_t, char[]);
+
 /* meshheader.c */
 PetscErrorCode MeshFileReadHeader(const char[], MeshFile *);
 

@@ -48,6 +48,7 @@ static PetscErrorCode Inspect(const char path[], MeshFile *mesh, size_t size, ch
   else {
     PetscCall(ReadNames(file, mesh));
     if (!EndsWithClosedSection(file)) (void)snprintf(problem, size, "it is cut short, or has no elements");
+    else PetscCall(MeshFileCheckContent(file, size, problem));
   }
   (void)fclose(file);
   PetscFunctionReturn(PETSC_SUCCESS);
