@@ -13,8 +13,9 @@ static const char *Method(PetscInt m)
 
 static PetscErrorCode ConfigureAndSolve(Solver *solver)
 {
-  PetscCall(SolverConfigure(solver));
-  return SolverAttempt(solver);
+  const PetscErrorCode code = SolverConfigure(solver);
+
+  return code ? code : SolverAttempt(solver);
 }
 
 static PetscErrorCode ExpectRecovery(Solver *solver)

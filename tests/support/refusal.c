@@ -1,13 +1,23 @@
 /* Checks that bad input gives an error on every rank, and that its message names the cause. */
 #include "support.h"
 
-static char first_message[2048];
-
-static PetscErrorCode Record(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
-                             PetscErrorCode code, PetscErrorType type, const char *message, PETSC_UNUSED void *context)
+/* PETSc's own files have longer paths. A failure of LAPACK explains nothing to a user. */
+static PetscErrorCode Record(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, const char *file, PetscErrorCode code,
+                             PetscErrorType type, const char *message, void *context)
 {
-  if (type == PETSC_ERROR_INITIAL && message) (void)snprintf(first_message, sizeof(first_message), "%s", message);
+  Refusal *refusal = context;
+
+  if (type != PETSC_ERROR_INITIAL || !message) return code;
+  (void)snprintf(refusal->message, sizeof(refusal->message), "%s", message);
+  refusal->explained = (PetscBool)(!strncmp(file, "src/", strlen("src/")) && code != PETSC_ERR_LIB && code != PETSC_ERR_PLIB);
   return code;
+}
+
+/* Errors are noted and not printed, until PetscPopErrorHandler(). */
+PetscErrorCode RefusalListen(Refusal *refusal)
+{
+  *refusal = (Refusal){0};
+  return PetscPushErrorHandler(Record, refusal);
 }
 
 /* Solves with no check. A solve that raises an error leaves its load locked, so it gets a copy. */
@@ -26,11 +36,11 @@ PetscErrorCode SolverAttempt(Solver *solver)
 /* The message must hold each of the words, which spaces separate. */
 PetscErrorCode ExpectRefusal(Solver *solver, PetscErrorCode (*action)(Solver *), const char words[])
 {
-  int refused;
+  Refusal refusal;
+  int     refused;
 
   PetscFunctionBeginUser;
-  first_message[0] = 0;
-  PetscCall(PetscPushErrorHandler(Record, NULL));
+  PetscCall(RefusalListen(&refusal));
   refused = action(solver) != PETSC_SUCCESS;
   PetscCall(PetscPopErrorHandler());
   for (const char *next = words; *next; next += strspn(next, " ")) {
@@ -38,10 +48,10 @@ PetscErrorCode ExpectRefusal(Solver *solver, PetscErrorCode (*action)(Solver *),
     char      word[64];
 
     (void)snprintf(word, sizeof(word), "%.*s", length, next);
-    refused = refused && strstr(first_message, word);
+    refused = refused && strstr(refusal.message, word);
     next += length;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &refused, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
-  PetscCall(Expect(solver, refused, "expected an error with \"%s\" on every rank, and got \"%s\"", words, first_message));
+  PetscCall(Expect(solver, refused, "expected an error with \"%s\" on every rank, and got \"%s\"", words, refusal.message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

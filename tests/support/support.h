@@ -105,8 +105,18 @@ PetscErrorCode CountIterations(Problem *, PetscInt *, const char format[], ...) 
 
 /* refusal.c */
 
+/* The first message of an error, and whether it came from the plugin's own checks */
+typedef struct {
+  char      message[2048];
+  PetscBool explained;
+} Refusal;
+
+PetscErrorCode RefusalListen(Refusal *);
 PetscErrorCode SolverAttempt(Solver *);
 PetscErrorCode ExpectRefusal(Solver *, PetscErrorCode (*action)(Solver *), const char words[]);
+
+/* watchdog.c */
+PetscErrorCode Watchdog(unsigned seconds, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 
 /* Formats a function's variable arguments into an array. */
 #define FORMAT_ARGUMENTS(text, format) \

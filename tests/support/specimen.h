@@ -1,0 +1,55 @@
+/* Random small structures for the property tests. Every rank holds the whole of one, with its matrix in dense form. */
+#ifndef TESTS_SPECIMEN_H
+#define TESTS_SPECIMEN_H
+
+#include "random.h"
+#include "support.h"
+
+typedef enum { IMPOSE_ELIMINATED, IMPOSE_ZERO_ROWS_COLUMNS, IMPOSE_ZERO_ROWS, IMPOSE_ELEMENT_ROWS, IMPOSE_PENALTY, IMPOSITIONS } Imposition;
+typedef enum { FORM_GIVEN, FORM_AIJ, FORM_BAIJ, FORM_MATIS, FORM_LOCAL, FORM_ENTRIES, FORMS } MatrixForm;
+
+typedef struct {
+  char       description[1024];
+  Body       body;
+  PetscInt   width; /* unknowns at a node: 1 for diffusion */
+  PetscInt   part_count, *part;
+  PetscBool *held, *used; /* at width * node + component; a node in a hole is not used */
+  PetscReal  contrast, scale, mass, skew, penalty;
+  Imposition imposition;
+
+  /* specimen_algebra.c */
+  PetscInt     size, *row, *unknown; /* a row for each unknown, or -1, and the way back */
+  PetscInt     first, owned, *rank_of_part;
+  PetscScalar *elements; /* CELL_MAX_UNKNOWNS squared for each cell */
+  PetscReal   *dense, *load;
+  PetscInt     free_modes;
+  PetscReal    least_pivot, null_pivot; /* of the free rows with a unit diagonal: the least that counts, and the largest that does not */
+  PetscBool    balanced;
+
+  /* specimen_matrix.c */
+  MatrixForm form;
+  PetscBool  blocked;
+  Mat        matrix, *local;
+  IS        *global;
+  PetscInt   local_count;
+} Specimen;
+
+/* specimen.c */
+PetscErrorCode SpecimenCreate(Random *, Specimen *);
+PetscErrorCode SpecimenDestroy(Specimen *);
+void           Append(char text[1024], const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+
+/* specimen_algebra.c */
+PetscErrorCode SpecimenDiscretize(Random *, Specimen *);
+PetscErrorCode SpecimenDrawLoad(Random *, Specimen *);
+PetscErrorCode SpecimenGuess(const Specimen *, Vec);
+PetscInt       SpecimenCellRows(const Specimen *, PetscInt cell, PetscInt rows[]);
+PetscScalar   *SpecimenCellMatrix(const Specimen *, PetscInt cell);
+PetscErrorCode SpecimenResiduals(const Specimen *, Vec, PetscReal *all_rows, PetscReal *free_rows);
+
+/* specimen_matrix.c */
+PetscErrorCode SpecimenAssemble(Random *, Specimen *);
+PetscErrorCode SpecimenStiffen(Specimen *, PetscReal factor);
+PetscErrorCode SpecimenHandOver(Random *, Specimen *, PC, PetscBool coordinates);
+
+#endif
