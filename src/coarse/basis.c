@@ -1,5 +1,6 @@
 /* Creating a basis, and its products with vectors. */
 #include "coarse/basis.h"
+#include "sys/tiles.h"
 
 /* A basis with empty blocks, on the local rows start[s] to start[s + 1] - 1. */
 PetscErrorCode BasisCreate(MPI_Comm comm, PetscInt count, const PetscInt start[], PetscInt owned, Basis *basis)
@@ -179,6 +180,53 @@ PetscErrorCode BasisReduce(Basis basis, Vec x, Vec coefficients)
   }
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscCall(SumGathered(basis, coefficients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* products = block' x, where x has n columns. The block is read a few rows at a time, in the order of memory. */
+VECTORIZED static void ReduceRows(const Block *block, PetscInt n, const PetscScalar x[], PetscScalar products[])
+{
+  const PetscInt together = 32;
+
+  for (PetscInt i = 0; i < block->rows; i += together)
+    MultiplyInTiles(block->width, n,
+                    (Product){.a           = block->value + (size_t)i * block->width,
+                              .b           = x + (size_t)i * n,
+                              .c           = products,
+                              .inner       = PetscMin(together, block->rows - i),
+                              .down        = 1,
+                              .across      = block->width,
+                              .b_stride    = n,
+                              .c_stride    = n,
+                              .conjugate_a = PETSC_TRUE,
+                              .sign        = 1});
+}
+
+/* BasisReduce() on several vectors, which reads the basis once. */
+PetscErrorCode BasisReduceBlock(Basis basis, PetscInt count, const Vec x[], const Vec coefficients[])
+{
+  PetscScalar **in, *rows, *products;
+  PetscInt      leaves, tallest = 0;
+  PetscSF       star;
+
+  PetscFunctionBegin;
+  PetscCall(BasisGetStar(basis, &star));
+  PetscCall(PetscSFGetGraph(star, NULL, &leaves, NULL, NULL));
+  for (PetscInt s = 0; s < basis->count; s++) tallest = PetscMax(tallest, basis->blocks[s].rows);
+  const PetscInt padded = (PetscInt)RoundUp(count, LANES / 2);
+
+  PetscCall(PetscCalloc2((size_t)tallest * padded, &rows, leaves * padded, &products));
+  PetscCall(VecGetArrays(x, count, &in));
+  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
+    for (PetscInt j = 0; j < count; j++) DenseCopyColumns(basis->blocks[s].rows, 1, in[j] + basis->blocks[s].first_row, 1, rows + j, padded);
+    ReduceRows(&basis->blocks[s], padded, rows, products + k * padded);
+  }
+  PetscCall(VecRestoreArrays(x, count, &in));
+  for (PetscInt j = 0; j < count; j++) {
+    DenseCopyColumns(leaves, 1, products + j, padded, basis->gathered, 1);
+    PetscCall(SumGathered(basis, coefficients[j]));
+  }
+  PetscCall(PetscFree2(rows, products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -35,6 +35,7 @@ PetscErrorCode BasisDestroy(Basis *);
 PetscErrorCode BasisGetStar(Basis, PetscSF *);
 PetscErrorCode BasisExpand(Basis, Vec, Vec);
 PetscErrorCode BasisReduce(Basis, Vec, Vec);
+PetscErrorCode BasisReduceBlock(Basis, PetscInt, const Vec[], const Vec[]);
 
 PetscErrorCode BasisFromModes(const Interface *, const Modes[], Form, PetscBool, Basis *);
 PetscErrorCode BasisFromVectors(PetscInt, const Vec[], Basis *);

@@ -44,6 +44,7 @@ PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *, Form, Vec, Vec);
 PetscErrorCode CoarseSpaceDestroy(CoarseSpace *);
 PetscErrorCode AugmentationCorrect(CoarseSpace *, Form, Vec, Vec);
 PetscErrorCode AugmentationBalance(CoarseSpace *, Form, Vec, Vec);
+PetscErrorCode AugmentationBalanceBlock(CoarseSpace *, PetscInt, const Vec[], const Vec[]);
 PetscErrorCode ProjectorAdmit(CoarseSpace *, Form, Vec, Vec);
 PetscErrorCode ProjectorFit(CoarseSpace *, Form, Vec);
 PetscErrorCode ProjectorClean(CoarseSpace *, Vec);

@@ -95,16 +95,42 @@ PetscErrorCode AugmentationCorrect(CoarseSpace *space, Form form, Vec x, Vec r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* z += C E^-1 (W' r - known), where `known` is W' F z. */
+static PetscErrorCode Balance(CoarseSpace *space, Form form, Vec r, Vec known, Vec z)
+{
+  PetscFunctionBegin;
+  PetscCall(ColumnsReduce(&space->vectors[OtherForm(form)], r, space->load));
+  PetscCall(VecAXPY(space->load, -1, known));
+  PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
+  PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* z += Z (r - F z) */
 PetscErrorCode AugmentationBalance(CoarseSpace *space, Form form, Vec r, Vec z)
 {
   PetscFunctionBegin;
   if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsReduce(&space->vectors[OtherForm(form)], r, space->load));
   PetscCall(ColumnsReduce(&space->images[OtherForm(form)], z, space->spare));
-  PetscCall(VecAXPY(space->load, -1, space->spare));
-  PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
-  PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, z));
+  PetscCall(Balance(space, form, r, space->spare, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same on several vectors, for images that have both a matrix and a basis. */
+PetscErrorCode AugmentationBalanceBlock(CoarseSpace *space, PetscInt count, const Vec r[], const Vec z[])
+{
+  const Columns *images = &space->images[ADJOINT];
+  Vec           *traces, *known;
+
+  PetscFunctionBegin;
+  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(images->between, count, &traces));
+  PetscCall(VecDuplicateVecs(space->spare, count, &known));
+  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(images->map, z[j], traces[j]));
+  PetscCall(BasisReduceBlock(images->basis, count, traces, known));
+  for (PetscInt j = 0; j < count; j++) PetscCall(Balance(space, PLAIN, r[j], known[j], z[j]));
+  PetscCall(VecDestroyVecs(count, &traces));
+  PetscCall(VecDestroyVecs(count, &known));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,15 +1,14 @@
-/* Several loads at once. Block CG fills the store with directions until they solve every load, using block solves in the subdomains.
-   Each load is then solved, and judged, as a single one is; with those directions that takes one step. */
+/* Several loads at once: block CG, with block solves in the subdomains. Each load is then solved, and judged, as a single one is.
+   That needs no step if the formulation has recovered the displacements as a block, and otherwise one, in the stored directions. */
 #include "ksp/projected.h"
 
 /* The block aims this far below the tolerance, so that the single solves pass at once. */
-static const PetscReal margin = 0.8;
-/* A direction that keeps less than this of its energy beside the others of its block is dependent, and is dropped. */
-static const PetscReal dependent = 1e-10;
+static const PetscReal margin = 0.9;
 
+/* The first `count` are not solved yet. */
 typedef struct {
   PetscInt  count;
-  Vec       residual[WIDEST_BLOCK], relaxed[WIDEST_BLOCK];
+  Vec       x[WIDEST_BLOCK], residual[WIDEST_BLOCK], relaxed[WIDEST_BLOCK];
   PetscReal tolerance[WIDEST_BLOCK];
 } Loads;
 
@@ -26,45 +25,11 @@ static PetscErrorCode KeepUnsolved(Projected *projected, Loads *loads)
     PetscCall(ProjectorRelax(formulation->projector, loads->residual[j], loads->relaxed[kept]));
     PetscCall(formulation->measure(formulation->context, NULL, loads->relaxed[kept], &norm));
     if (!(norm > loads->tolerance[j])) continue;
-    PetscCall(VecCopy(loads->residual[j], loads->residual[kept]));
+    loads->x[kept]           = loads->x[j];
+    loads->residual[kept]    = loads->residual[j];
     loads->tolerance[kept++] = loads->tolerance[j];
   }
   loads->count = kept;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Makes w conjugate to the stored directions from `first` on, and its image with it if that is known. */
-static PetscErrorCode Conjugate(Store *store, PetscInt first, Vec w, Vec image)
-{
-  const PetscInt count = store->count - first;
-
-  PetscFunctionBegin;
-  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecMDot(w, count, store->second + first, store->coefficients));
-  for (PetscInt k = 0; k < count; k++) store->coefficients[k] *= -store->sign[first + k];
-  PetscCall(VecMAXPY(w, count, store->coefficients, store->first + first));
-  if (image) PetscCall(VecMAXPY(image, count, store->coefficients, store->second + first));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Stores the pair at `place` behind the others, if it adds to those from `first` on. */
-PetscErrorCode StoreAdmit(Store *store, PetscInt first, PetscInt place)
-{
-  Vec         w = store->first[place], image = store->second[place];
-  PetscScalar before, after;
-
-  PetscFunctionBegin;
-  PetscCall(VecDot(image, w, &before));
-  PetscCall(Conjugate(store, first, w, image));
-  PetscCall(VecDot(image, w, &after));
-  if (!(PetscRealPart(after) > dependent * PetscAbsScalar(before))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecScale(w, 1 / PetscSqrtReal(PetscRealPart(after))));
-  PetscCall(VecScale(image, 1 / PetscSqrtReal(PetscRealPart(after))));
-  store->first[place]         = store->first[store->count];
-  store->second[place]        = store->second[store->count];
-  store->first[store->count]  = w;
-  store->second[store->count] = image;
-  store->sign[store->count++] = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,84 +37,138 @@ static PetscErrorCode Step(Projected *projected, Loads *loads)
 {
   const Formulation *formulation = projected->formulation;
   Store             *store       = &projected->store;
-  const PetscInt     first       = store->count;
+  const PetscInt     first = store->count, count = loads->count;
 
   PetscFunctionBegin;
-  PetscCall(StoreReserve(store, projected->shape, first + loads->count));
-  PetscCall(formulation->precondition_block(formulation->context, loads->count, loads->relaxed, store->first + first));
-  for (PetscInt j = 0; j < loads->count; j++) {
-    Vec z = store->first[first + j];
+  PetscCall(StoreReserve(store, projected->shape, first + count));
+  Vec *w = store->first + first, *images = store->second + first;
 
+  PetscCall(formulation->precondition_block(formulation->context, count, loads->relaxed, w));
+  for (PetscInt j = 0; j < count; j++) {
     if (formulation->projector->springs) PetscCall(ProjectorFit(formulation->projector, PLAIN, loads->residual[j]));
-    PetscCall(ProjectorRestrain(formulation->projector, z));
-    PetscCall(AugmentationBalance(formulation->augmentation, PLAIN, loads->residual[j], z));
-    PetscCall(Conjugate(store, 0, z, NULL));
+    PetscCall(ProjectorRestrain(formulation->projector, w[j]));
   }
-  PetscCall(formulation->apply_block(formulation->context, loads->count, store->first + first, store->second + first));
-  for (PetscInt j = 0; j < loads->count; j++) {
-    PetscCall(ProjectorClean(formulation->projector, store->second[first + j]));
-    PetscCall(StoreAdmit(store, first, first + j));
-  }
-  for (PetscInt j = 0; j < loads->count; j++) PetscCall(StoreCorrect(store, first, NULL, loads->residual[j]));
+  PetscCall(AugmentationBalanceBlock(formulation->augmentation, count, loads->residual, w));
+  PetscCall(StoreConjugate(store, 0, count, w, NULL));
+  PetscCall(formulation->apply_block(formulation->context, count, w, images));
+  for (PetscInt j = 0; j < count; j++) PetscCall(ProjectorClean(formulation->projector, images[j]));
+  PetscCall(StoreAdmit(store, count));
+  PetscCall(StoreCorrect(store, first, count, formulation->recover_block ? loads->x : NULL, loads->residual));
   if (store->count == first) loads->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SearchTogether(KSP ksp, Mat columns, PetscInt first, PetscInt count, PetscInt capacity, PetscInt *steps)
+static PetscErrorCode Start(KSP ksp, const Vec forces[], Loads *loads)
 {
-  Projected *projected = ksp->data;
-  Loads      loads     = {.count = count};
+  Projected         *projected   = ksp->data;
+  const Formulation *formulation = projected->formulation;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < count; j++) {
+  if (formulation->start_block) PetscCall(formulation->start_block(formulation->context, loads->count, forces, loads->residual));
+  for (PetscInt j = 0; j < loads->count; j++) {
     PetscReal norm;
-    Vec       f;
 
-    PetscCall(MatDenseGetColumnVecRead(columns, first + j, &f));
-    PetscCall(VecNorm(f, NORM_2, &norm));
-    PetscCall(SystemStart(projected, f, NULL));
-    PetscCall(MatDenseRestoreColumnVecRead(columns, first + j, &f));
-    PetscCall(StoreCorrect(&projected->store, 0, NULL, projected->r));
-    PetscCall(VecDuplicate(projected->r, &loads.residual[j]));
-    PetscCall(VecDuplicate(projected->r, &loads.relaxed[j]));
-    PetscCall(VecCopy(projected->r, loads.residual[j]));
-    loads.tolerance[j] = margin * PetscMax(ksp->rtol * norm, ksp->abstol);
+    PetscCall(VecNorm(forces[j], NORM_2, &norm));
+    loads->tolerance[j] = margin * PetscMax(ksp->rtol * norm, ksp->abstol);
+    PetscCall(VecSet(loads->x[j], 0));
+    if (formulation->start_block) PetscCall(AugmentationCorrect(formulation->augmentation, PLAIN, loads->x[j], loads->residual[j]));
+    else {
+      PetscCall(SystemStart(projected, forces[j], NULL));
+      PetscCall(VecCopy(projected->r, loads->residual[j]));
+    }
   }
-  for (*steps = 0; *steps < ksp->max_it; (*steps)++) {
-    PetscCall(KeepUnsolved(projected, &loads));
-    if (!loads.count || projected->store.count + loads.count > capacity) break;
-    PetscCall(Step(projected, &loads));
-  }
-  for (PetscInt j = 0; j < count; j++) {
-    PetscCall(VecDestroy(&loads.residual[j]));
-    PetscCall(VecDestroy(&loads.relaxed[j]));
-  }
+  PetscCall(StoreCorrect(&projected->store, 0, loads->count, formulation->recover_block ? loads->x : NULL, loads->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces the forces by their displacements, if the formulation can recover a block. */
+static PetscErrorCode SearchTogether(KSP ksp, PetscInt count, Vec forces[], PetscInt *steps)
+{
+  Projected         *projected   = ksp->data;
+  const Formulation *formulation = projected->formulation;
+  Loads              loads       = {.count = count};
+  Vec               *work;
+
+  PetscFunctionBegin;
+  projected->store.count = PetscMin(projected->store.count, projected->recycle - projected->restart);
+  PetscCall(VecDuplicateVecs(projected->shape, 3 * count, &work));
+  PetscCall(PetscArraycpy(loads.x, work, count));
+  PetscCall(PetscArraycpy(loads.residual, work + count, count));
+  PetscCall(PetscArraycpy(loads.relaxed, work + 2 * count, count));
+  PetscCall(Start(ksp, forces, &loads));
+  for (*steps = 0; *steps < ksp->max_it; (*steps)++) {
+    PetscCall(KeepUnsolved(projected, &loads));
+    if (!loads.count || projected->store.count + loads.count > projected->recycle) break;
+    PetscCall(Step(projected, &loads));
+  }
+  if (formulation->recover_block) PetscCall(formulation->recover_block(formulation->context, count, work, forces));
+  PetscCall(VecDestroyVecs(3 * count, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `guessed` tells whether the columns of the solutions have been set. */
+static PetscErrorCode SearchColumns(KSP ksp, Mat loads, PetscInt first, PetscInt count, Mat solutions, PetscInt *steps, PetscBool *guessed)
+{
+  const Projected *projected = ksp->data;
+  Vec             *forces, column;
+
+  PetscFunctionBegin;
+  *guessed = PETSC_FALSE;
+  if (!projected->formulation->apply_block || !projected->use_cg || !ksp->guess_zero || projected->constraints.given ||
+      ksp->normtype != KSP_NORM_UNPRECONDITIONED)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(ksp->work[0], count, &forces));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MatDenseGetColumnVecRead(loads, first + j, &column));
+    PetscCall(VecCopy(column, forces[j]));
+    PetscCall(MatDenseRestoreColumnVecRead(loads, first + j, &column));
+  }
+  PetscCall(SearchTogether(ksp, count, forces, steps));
+  *guessed = (PetscBool)(projected->formulation->recover_block != NULL);
+  for (PetscInt j = 0; *guessed && j < count; j++) {
+    PetscCall(MatDenseGetColumnVecWrite(solutions, first + j, &column));
+    PetscCall(VecCopy(forces[j], column));
+    PetscCall(MatDenseRestoreColumnVecWrite(solutions, first + j, &column));
+  }
+  PetscCall(VecDestroyVecs(count, &forces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveColumn(KSP ksp, Mat loads, PetscInt j, PetscBool guessed, Mat solutions)
+{
+  const PetscBool guess_zero = ksp->guess_zero;
+  PetscErrorCode  error;
+  Vec             f, u;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetColumnVecRead(loads, j, &f));
+  PetscCall(MatDenseGetColumnVec(solutions, j, &u));
+  if (guessed) ksp->guess_zero = PETSC_FALSE;
+  error           = KSPSolve(ksp, f, u);
+  ksp->guess_zero = guess_zero;
+  PetscCall(error);
+  PetscCall(MatDenseRestoreColumnVec(solutions, j, &u));
+  PetscCall(MatDenseRestoreColumnVecRead(loads, j, &f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The blocks are of nearly equal width. */
 static PetscErrorCode SolveColumns(KSP ksp, Mat loads, Mat solutions)
 {
-  Projected         *projected = ksp->data;
-  KSPConvergedReason worst     = KSP_CONVERGED_ATOL;
+  KSPConvergedReason worst = KSP_CONVERGED_ATOL;
   PetscInt           columns, most = 0, steps = 0;
+  PetscBool          guessed;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(loads, NULL, &columns));
-  for (PetscInt j = 0; j < columns; j++) {
-    Vec f, u;
-
-    if (j % WIDEST_BLOCK == 0 && projected->formulation->apply_block && projected->use_cg && ksp->guess_zero && !projected->constraints.given &&
-        ksp->normtype == KSP_NORM_UNPRECONDITIONED) {
-      projected->store.count = PetscMin(projected->store.count, projected->recycle - projected->restart);
-      PetscCall(SearchTogether(ksp, loads, j, PetscMin(WIDEST_BLOCK, columns - j), projected->recycle, &steps));
+  for (PetscInt first = 0, count; first < columns; first += count) {
+    count = (columns - first) / ((columns - first + WIDEST_BLOCK - 1) / WIDEST_BLOCK);
+    PetscCall(SearchColumns(ksp, loads, first, count, solutions, &steps, &guessed));
+    for (PetscInt j = first; j < first + count; j++) {
+      PetscCall(SolveColumn(ksp, loads, j, guessed, solutions));
+      most = PetscMax(most, steps + ksp->its);
+      if (worst > 0) worst = ksp->reason;
     }
-    PetscCall(MatDenseGetColumnVecRead(loads, j, &f));
-    PetscCall(MatDenseGetColumnVec(solutions, j, &u));
-    PetscCall(KSPSolve(ksp, f, u));
-    PetscCall(MatDenseRestoreColumnVec(solutions, j, &u));
-    PetscCall(MatDenseRestoreColumnVecRead(loads, j, &f));
-    most = PetscMax(most, steps + ksp->its);
-    if (worst > 0) worst = ksp->reason;
   }
   ksp->its    = most;
   ksp->reason = worst;

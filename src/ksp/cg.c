@@ -8,26 +8,12 @@ static const PetscReal lost_orthogonality = 0.5;
 static const PetscReal slow_gain = 0.1;
 
 typedef struct {
-  PetscReal energy, step; /* (r, z), and the step along the unscaled direction */
+  PetscReal   energy, step; /* (r, z), and the step along the unscaled direction */
+  PetscScalar length;       /* of the step along the stored direction */
 } Previous;
 
-/* The best correction in the stored directions from `first` on. x may be NULL. */
-PetscErrorCode StoreCorrect(Store *store, PetscInt first, Vec x, Vec r)
-{
-  const PetscInt count = store->count - first;
-
-  PetscFunctionBegin;
-  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecMDot(r, count, store->first + first, store->coefficients));
-  for (PetscInt k = 0; k < count; k++) store->coefficients[k] *= store->sign[first + k];
-  if (x) PetscCall(VecMAXPY(x, count, store->coefficients, store->first + first));
-  for (PetscInt k = 0; k < count; k++) store->coefficients[k] *= -1;
-  PetscCall(VecMAXPY(r, count, store->coefficients, store->second + first));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Judges the iterate, and preconditions its residual into z unless that ends the cycle. */
-static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first)
+static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first, PetscScalar step)
 {
   Projected      *projected = ksp->data;
   const PetscBool own = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED), early = (PetscBool)(own || projected->formulation->measures);
@@ -37,23 +23,11 @@ static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first)
   if (early) PetscCall(SystemPrecondition(projected, projected->r, projected->z, own ? NULL : &norm));
   else PetscCall(SystemMeasure(projected, &norm));
   if (own) PetscCall(VecNorm(projected->z, NORM_2, &norm));
+  else if (early && ksp->normtype == KSP_NORM_UNPRECONDITIONED)
+    PetscCall(Smooth(projected, step, ksp->ttol / (projected->inflation * PetscMax(projected->bias, 1)), &norm));
   PetscCall(ProjectedJudge(ksp, first, norm));
   if (!early && projected->cycle == CYCLE_RUNNING) PetscCall(SystemPrecondition(projected, projected->r, projected->z, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* When the store is full the newest pair replaces the one before: the early directions hold the extreme eigenvectors, and the last
-   keeps the three-term recurrence. */
-static void DropDirection(Store *store)
-{
-  const PetscInt last      = --store->count;
-  Vec            direction = store->first[last - 1], image = store->second[last - 1];
-
-  store->first[last - 1]  = store->first[last];
-  store->second[last - 1] = store->second[last];
-  store->sign[last - 1]   = store->sign[last];
-  store->first[last]      = direction;
-  store->second[last]     = image;
 }
 
 /* Adds a row to the Lanczos matrix. */
@@ -82,13 +56,13 @@ static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Prev
 
   PetscFunctionBegin;
   PetscCall(VecCopy(projected->r, image)); /* so that one reduction gives (r, z) too */
-  PetscCall(VecMDot(projected->z, k + 1, store->second, store->coefficients));
+  PetscCall(VecListDot(k + 1, store->second, 1, &projected->z, store->coefficients));
   now->energy = PetscRealPart(store->coefficients[k]);
   for (PetscInt j = 0; j < k; j++) store->coefficients[j] *= -store->sign[j];
   PetscCall(VecCopy(projected->z, w));
-  PetscCall(VecMAXPY(w, k, store->coefficients, store->first));
+  PetscCall(VecListAdd(1, k, store->first, store->coefficients, 1, &w));
   PetscCall(SystemApply(projected, w, image));
-  PetscCall(VecMDot(w, 2, pair, products));
+  PetscCall(VecListDot(2, pair, 1, &w, products));
   curvature = PetscRealPart(products[0]);
   if (!(PetscAbsReal(now->energy) > smallest_energy && PetscAbsReal(curvature) > 0 &&
         PetscAbsReal(PetscRealPart(products[1]) - now->energy) < lost_orthogonality * PetscAbsReal(now->energy))) {
@@ -102,7 +76,8 @@ static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Prev
   now->step = now->energy / curvature;
   PetscCall(VecAXPY(projected->x, PetscConj(products[1]) / curvature, w));
   PetscCall(VecAXPY(projected->r, -PetscConj(products[1]) / curvature, image));
-  scale = 1 / PetscSqrtReal(PetscAbsReal(curvature));
+  scale       = 1 / PetscSqrtReal(PetscAbsReal(curvature));
+  now->length = PetscConj(products[1]) / curvature / scale;
   PetscCall(VecScale(w, scale));
   PetscCall(VecScale(image, scale));
   store->sign[store->count++] = PetscSign(curvature);
@@ -122,7 +97,7 @@ static PetscErrorCode StepLocally(Projected *projected, PetscReal *gain, PetscBo
   PetscCall(ProjectorRelax(formulation->projector, projected->r, projected->relaxed));
   PetscCall(formulation->enrich(formulation->context, projected->relaxed, done));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  projected->store.count = 0;
+  projected->store.count = projected->smoothing.count = 0;
   PetscCall(AugmentationCorrect(formulation->augmentation, PLAIN, projected->x, projected->r));
   PetscCall(ProjectorClean(formulation->projector, projected->r));
   PetscCall(VecDot(formulation->augmentation->amplitudes, formulation->augmentation->load, &product));
@@ -138,14 +113,18 @@ PetscErrorCode ProjectedCG(KSP ksp)
   Previous       previous = {0}, now = {0};
 
   PetscFunctionBegin;
-  PetscCall(StoreCorrect(&projected->store, 0, projected->x, projected->r));
-  PetscCall(JudgeAndPrecondition(ksp, PETSC_TRUE));
+  PetscCall(StoreCorrect(&projected->store, 0, 1, &projected->x, &projected->r));
+  projected->smoothing.count = 0;
+  PetscCall(JudgeAndPrecondition(ksp, PETSC_TRUE, 0));
   while (projected->cycle == CYCLE_RUNNING) {
     PetscBool stepped = PETSC_FALSE;
 
     if (projected->method == KSP_PROJECTED_MPCG) PetscCall(StepLocally(projected, &gain, &stepped));
     if (!stepped) {
-      if (projected->store.count > capacity) DropDirection(&projected->store);
+      if (projected->store.count > capacity) {
+        StoreDropDirection(&projected->store);
+        projected->smoothing.count = 0;
+      }
       PetscCall(StoreReserve(&projected->store, projected->shape, projected->store.count + 1));
       PetscCall(Step(projected, smallest_energy, &now));
       if (projected->cycle != CYCLE_RUNNING) break;
@@ -158,7 +137,7 @@ PetscErrorCode ProjectedCG(KSP ksp)
       RecordLanczos(projected, previous, now);
       previous = now;
     }
-    PetscCall(JudgeAndPrecondition(ksp, PETSC_FALSE));
+    PetscCall(JudgeAndPrecondition(ksp, PETSC_FALSE, now.length));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,6 +24,7 @@ typedef struct {
   /* z = M r. If `measures`, a non-NULL norm gets the result of measure(), which is then a by-product. */
   PetscErrorCode (*precondition)(void *, Vec r, Vec z, PetscReal *norm);
   PetscBool measures;
+  Vec       defect; /* if `measures`: where that leaves the vector whose norm it gives */
   /* |K u - f| for the displacement that x stands for, from the projected residual r where that is enough. */
   PetscErrorCode (*measure)(void *, Vec x, Vec r, PetscReal *norm);
   /* The displacement, and under constraints their multipliers. */
@@ -34,6 +35,9 @@ typedef struct {
   /* Optional. apply() and precondition() on several vectors, with block solves in the subdomains. */
   PetscErrorCode (*apply_block)(void *, PetscInt, const Vec x[], Vec y[]);
   PetscErrorCode (*precondition_block)(void *, PetscInt, const Vec r[], Vec z[]);
+  /* Optional, without a projector. start() on several loads, for x = 0, and then recover() on their iterates. */
+  PetscErrorCode (*start_block)(void *, PetscInt, const Vec loads[], Vec r[]);
+  PetscErrorCode (*recover_block)(void *, PetscInt, const Vec x[], Vec u[]);
 } Formulation;
 
 /* A PC with a formulation composes these two functions. The first announces, before PCSetUp(), that the formulation will be wanted, under

@@ -38,7 +38,7 @@ typedef struct {
   PetscInt     count, allocated, capacity;
   Vec         *first, *second;
   PetscReal   *sign;
-  PetscScalar *coefficients;
+  PetscScalar *coefficients; /* work space: a block of them for each pair */
 } Store;
 
 enum { RECORDED_STEPS = 64, CARRIED_VECTORS = 12 };
@@ -51,6 +51,17 @@ typedef struct {
   PetscInt  count;
   Vec       vectors[CARRIED_VECTORS];
 } Ritz;
+
+enum { SMOOTHED_ITERATES = 32 };
+
+/* The latest iterates of a run of steps, by their defects f - K u. */
+typedef struct {
+  PetscInt    count;
+  Vec         defects[SMOOTHED_ITERATES]; /* of unit length */
+  PetscReal   norm[SMOOTHED_ITERATES];
+  PetscScalar step[SMOOTHED_ITERATES]; /* that led to each, along its direction in the store */
+  PetscScalar cosine[SMOOTHED_ITERATES][SMOOTHED_ITERATES];
+} Smoothing;
 
 /* Why a run of iterations ends. */
 typedef enum { CYCLE_RUNNING, CYCLE_SEEMS_CONVERGED, CYCLE_STALLED, CYCLE_INDEFINITE, CYCLE_STOPPED } Cycle;
@@ -69,6 +80,7 @@ typedef struct {
   Vec                shape, x, r, z, relaxed, start_x, start_r;
   Store              store;
   Ritz               ritz;
+  Smoothing          smoothing;
   Cycle              cycle;
   PetscReal          first_estimate; /* of this cycle */
   PetscReal          inflation;      /* |b| over the load on the ordinary rows */
@@ -81,6 +93,10 @@ typedef struct {
 } Projected;
 
 PetscErrorCode StoreReserve(Store *, Vec, PetscInt);
+PetscErrorCode StoreCorrect(Store *, PetscInt, PetscInt, const Vec[], const Vec[]);
+PetscErrorCode StoreConjugate(Store *, PetscInt, PetscInt, const Vec[], const Vec[]);
+PetscErrorCode StoreAdmit(Store *, PetscInt);
+void           StoreDropDirection(Store *);
 PetscErrorCode StoreDestroy(Store *);
 
 /* The projected and augmented system. */
@@ -91,8 +107,8 @@ PetscErrorCode SystemMeasure(Projected *, PetscReal *);
 
 PetscErrorCode ProjectedJudge(KSP, PetscBool, PetscReal);
 PetscErrorCode ProjectedPrepare(KSP);
-PetscErrorCode StoreCorrect(Store *, PetscInt, Vec, Vec);
-PetscErrorCode StoreAdmit(Store *, PetscInt, PetscInt);
+PetscErrorCode Smooth(Projected *, PetscScalar, PetscReal, PetscReal *);
+PetscErrorCode SmoothingDestroy(Smoothing *);
 PetscErrorCode RitzExtract(Projected *);
 PetscErrorCode RitzRestore(Projected *);
 PetscErrorCode RitzDestroy(Ritz *);

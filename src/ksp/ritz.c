@@ -71,10 +71,8 @@ PetscErrorCode RitzRestore(Projected *projected)
     PetscCall(AugmentationBalance(formulation->augmentation, PLAIN, projected->r, store->first[j]));
   }
   if (count) PetscCall(formulation->apply_block(formulation->context, count, store->first, store->second));
-  for (PetscInt j = 0; j < count; j++) {
-    PetscCall(ProjectorClean(formulation->projector, store->second[j]));
-    PetscCall(StoreAdmit(store, 0, j));
-  }
+  for (PetscInt j = 0; j < count; j++) PetscCall(ProjectorClean(formulation->projector, store->second[j]));
+  PetscCall(StoreAdmit(store, count));
   PetscCall(RitzDestroy(ritz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,6 +28,7 @@ PetscErrorCode ProjectedResetWork(Projected *projected)
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(StoreDestroy(&projected->store));
+  PetscCall(SmoothingDestroy(&projected->smoothing));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

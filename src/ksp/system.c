@@ -47,38 +47,3 @@ PetscErrorCode SystemMeasure(Projected *projected, PetscReal *norm)
   PetscCall(formulation->measure(formulation->context, projected->x, projected->relaxed, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* Makes sure that the first `count` pairs exist. */
-PetscErrorCode StoreReserve(Store *store, Vec shape, PetscInt count)
-{
-  PetscFunctionBegin;
-  if (count > store->capacity) {
-    const size_t capacity = 2 * (size_t)count;
-
-    PetscCall(PetscRealloc(capacity * sizeof(Vec), &store->first));
-    PetscCall(PetscRealloc(capacity * sizeof(Vec), &store->second));
-    PetscCall(PetscRealloc(capacity * sizeof(PetscReal), &store->sign));
-    PetscCall(PetscRealloc(capacity * sizeof(PetscScalar), &store->coefficients));
-    store->capacity = (PetscInt)capacity;
-  }
-  for (; store->allocated < count; store->allocated++) {
-    PetscCall(VecDuplicate(shape, &store->first[store->allocated]));
-    PetscCall(VecDuplicate(shape, &store->second[store->allocated]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StoreDestroy(Store *store)
-{
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < store->allocated; k++) {
-    PetscCall(VecDestroy(&store->first[k]));
-    PetscCall(VecDestroy(&store->second[k]));
-  }
-  PetscCall(PetscFree(store->first));
-  PetscCall(PetscFree(store->second));
-  PetscCall(PetscFree(store->sign));
-  PetscCall(PetscFree(store->coefficients));
-  *store = (Store){0};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

@@ -176,6 +176,8 @@ PetscErrorCode HybridReadTreatment(DD, OptionItems);
 /* load.c */
 PetscErrorCode LoadSplit(DD, Form, Vec, PCFETISplitting, Load *);
 PetscErrorCode LoadRecover(DD, Form, Load *, PetscBool, Vec);
+PetscErrorCode LoadsCondense(DD, PetscInt, const Vec[], Load[], Vec[]);
+PetscErrorCode LoadsRecover(DD, PetscInt, Load[], const Vec[], Vec[]);
 PetscErrorCode DDApplyPrimalToColumns(DD, PetscInt, PetscInt, Mat, Mat);
 PetscErrorCode LoadDestroy(Load *);
 
@@ -212,6 +214,7 @@ struct _n_Problem {
   PetscInt        enrichments;
   Vec             force, motion, spare; /* traces */
   Vec             x, r, assembled;
+  Load            block[WIDEST_BLOCK]; /* between the start and the recovery of a block of loads */
   Formulation     formulation;
   PetscErrorCode (*sweep)(DD, Form, Vec, Vec); /* replaces M in the fixed form, or NULL */
 };

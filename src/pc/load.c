@@ -133,33 +133,69 @@ PetscErrorCode LoadRecover(DD dd, Form form, Load *load, PetscBool continuous, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The condensed loads of several forces, by block solves. */
+PetscErrorCode LoadsCondense(DD dd, PetscInt count, const Vec forces[], Load loads[], Vec condensed[])
+{
+  Vec interior[WIDEST_BLOCK], reactions[WIDEST_BLOCK];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(Restrict(dd, PLAIN, forces[j], &loads[j]));
+    interior[j]  = loads[j].interior;
+    reactions[j] = loads[j].reactions;
+  }
+  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], PLAIN, count, NULL, interior, reactions, NULL));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MapApply(DDInterface(dd)->assembly, reactions[j], condensed[j]));
+    PetscCall(VecAYPX(condensed[j], -1, loads[j].interface));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After LoadsCondense(): the whole displacements from those of the interface. The loads are destroyed. */
+PetscErrorCode LoadsRecover(DD dd, PetscInt count, Load loads[], const Vec assembled[], Vec displacements[])
+{
+  Vec interior[WIDEST_BLOCK], traces[WIDEST_BLOCK], inside[WIDEST_BLOCK];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    interior[j] = loads[j].interior;
+    traces[j]   = loads[j].trace;
+    inside[j]   = loads[j].inside;
+    PetscCall(VecCopy(assembled[j], loads[j].assembled));
+    PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, assembled[j], traces[j]));
+  }
+  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], PLAIN, count, traces, interior, NULL, inside));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(Combine(dd, PLAIN, &loads[j], displacements[j]));
+    PetscCall(LoadDestroy(&loads[j]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* DDApplyPrimal() on some columns of a dense matrix, with block solves in the subdomains. */
 PetscErrorCode DDApplyPrimalToColumns(DD dd, PetscInt first, PetscInt count, Mat forces, Mat displacements)
 {
   Load loads[WIDEST_BLOCK] = {{0}};
-  Vec  interior[WIDEST_BLOCK], traces[WIDEST_BLOCK], condensed[WIDEST_BLOCK], assembled[WIDEST_BLOCK], inside[WIDEST_BLOCK], column;
+  Vec  whole[WIDEST_BLOCK], *interface, column;
 
   PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(dd->fixed->x, 2 * count, &interface));
   for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MatCreateVecs(dd->pc->pmat, &whole[j], NULL));
     PetscCall(MatDenseGetColumnVecRead(forces, first + j, &column));
-    PetscCall(Restrict(dd, PLAIN, column, &loads[j]));
+    PetscCall(VecCopy(column, whole[j]));
     PetscCall(MatDenseRestoreColumnVecRead(forces, first + j, &column));
-    interior[j]  = loads[j].interior;
-    traces[j]    = loads[j].reactions;
-    condensed[j] = loads[j].interface;
-    assembled[j] = loads[j].assembled;
-    inside[j]    = loads[j].inside;
   }
-  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], PLAIN, count, NULL, interior, traces, NULL));
-  for (PetscInt j = 0; j < count; j++) PetscCall(Share(dd, PC_FETI_SPLITTING_CONDENSED, &loads[j]));
-  PetscCall(ProblemApplyBalancedBlock(dd->fixed, count, condensed, assembled));
-  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(DDInterface(dd)->assembly, assembled[j], traces[j]));
-  PetscCall(LocalSolverRespond(dd->solvers[DIRICHLET], PLAIN, count, traces, interior, NULL, inside));
+  PetscCall(LoadsCondense(dd, count, whole, loads, interface));
+  PetscCall(ProblemApplyBalancedBlock(dd->fixed, count, interface, interface + count));
+  PetscCall(LoadsRecover(dd, count, loads, interface + count, whole));
   for (PetscInt j = 0; j < count; j++) {
     PetscCall(MatDenseGetColumnVecWrite(displacements, first + j, &column));
-    PetscCall(Combine(dd, PLAIN, &loads[j], column));
+    PetscCall(VecCopy(whole[j], column));
     PetscCall(MatDenseRestoreColumnVecWrite(displacements, first + j, &column));
-    PetscCall(LoadDestroy(&loads[j]));
+    PetscCall(VecDestroy(&whole[j]));
   }
+  PetscCall(VecDestroyVecs(2 * count, &interface));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

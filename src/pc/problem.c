@@ -175,7 +175,7 @@ PetscErrorCode ProblemApplyBalancedBlock(Problem problem, PetscInt count, const 
     PetscCall(AugmentationCorrect(&problem->augmentation, PLAIN, problem->x, z[j]));
   }
   PetscCall(ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, z, z));
-  for (PetscInt j = 0; j < count; j++) PetscCall(AugmentationBalance(&problem->augmentation, PLAIN, r[j], z[j]));
+  PetscCall(AugmentationBalanceBlock(&problem->augmentation, count, r, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,6 +191,20 @@ static PetscErrorCode FormulationPreconditionBlock(void *context, PetscInt count
   Problem problem = context;
 
   return ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, r, z);
+}
+
+static PetscErrorCode FormulationStartBlock(void *context, PetscInt count, const Vec forces[], Vec r[])
+{
+  Problem problem = context;
+
+  return LoadsCondense(problem->dd, count, forces, problem->block, r);
+}
+
+static PetscErrorCode FormulationRecoverBlock(void *context, PetscInt count, const Vec x[], Vec u[])
+{
+  Problem problem = context;
+
+  return LoadsRecover(problem->dd, count, problem->block, x, u);
 }
 
 static PetscErrorCode FormulationEnrich(void *context, Vec r, PetscBool *done)
@@ -332,12 +346,15 @@ PetscErrorCode DDCreateProblem(DD dd, const char name[], Vec dual, TraceOperator
                                        .apply        = FormulationApply,
                                        .precondition = FormulationPrecondition,
                                        .measures     = (PetscBool)(problem->all_dual && preconditioner.local.context == dd->solvers[DIRICHLET]),
+                                       .defect       = problem->assembled,
                                        .measure      = FormulationMeasure,
                                        .recover      = FormulationRecover};
   if (problem->formulation.symmetric && !problem->tied && !response.coarse && !preconditioner.coarse) {
     problem->formulation.enrich             = FormulationEnrich;
     problem->formulation.apply_block        = FormulationApplyBlock;
     problem->formulation.precondition_block = FormulationPreconditionBlock;
+    problem->formulation.start_block        = dual ? NULL : FormulationStartBlock;
+    problem->formulation.recover_block      = dual ? NULL : FormulationRecoverBlock;
   }
   if (dual) PetscCall(CreateWeight(problem, &problem->formulation.weight));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -357,6 +374,7 @@ PetscErrorCode DDDestroyProblem(Problem *problem)
   PetscCall(VecDestroy(&(*problem)->r));
   PetscCall(VecDestroy(&(*problem)->assembled));
   PetscCall(VecDestroy(&(*problem)->formulation.weight));
+  for (PetscInt j = 0; j < WIDEST_BLOCK; j++) PetscCall(LoadDestroy(&(*problem)->block[j]));
   PetscCall(PetscFree(*problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -91,7 +91,7 @@ VECTORIZED static PetscBool FactorizePanel(Supernode node, ptrdiff_t stride, Pet
                                 .b_stride    = stride,
                                 .c_stride    = stride,
                                 .conjugate_a = PETSC_TRUE,
-                                .subtract    = PETSC_TRUE});
+                                .sign        = -1});
     for (ptrdiff_t j = first; j < end; j++) {
       PetscScalar *restrict column = panel + j * stride;
 

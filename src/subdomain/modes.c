@@ -111,7 +111,9 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Softn
     if ((*modes)[s].version == subdomain->value_version) continue;
     PetscCall(ModesRelease(&(*modes)[s]));
     PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : largest, own, &(*modes)[s]));
-    if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(solver), s, (Softness){largest, PETSC_TRUE, softness.sparing}, own, &(*modes)[s]));
+    if (refine)
+      PetscCall(ModesRefine(subdomain, LocalSolverOperator(solver), s,
+                            (Softness){largest, largest * softness.essential / softness.threshold, PETSC_TRUE, softness.sparing}, own, &(*modes)[s]));
     (*modes)[s].version = subdomain->value_version;
   }
   PetscCall(PetscFree(weight));

@@ -94,8 +94,7 @@ VECTORIZED static void SolveTriangle(Form form, Supernode part, const PetscScala
 VECTORIZED static void SubtractProduct(PetscInt rows, PetscInt inner, const PetscScalar *a, ptrdiff_t down, ptrdiff_t across, ptrdiff_t n, const PetscScalar *b,
                                        PetscScalar *c)
 {
-  MultiplyInTiles(rows, n,
-                  (Product){.a = a, .b = b, .c = c, .inner = inner, .down = down, .across = across, .b_stride = n, .c_stride = n, .subtract = PETSC_TRUE});
+  MultiplyInTiles(rows, n, (Product){.a = a, .b = b, .c = c, .inner = inner, .down = down, .across = across, .b_stride = n, .c_stride = n, .sign = -1});
 }
 
 /* x holds the panel's rows, contiguously. */

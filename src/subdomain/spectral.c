@@ -7,8 +7,6 @@
 /* No subdomain gives more modes than this share of its unknowns, or than the least, whichever is more. */
 static const PetscReal largest_share = 0.02;
 enum { LEAST_LIMIT = 12, SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
-/* A mode this many times below the threshold is kept even by a sparing search. */
-static const PetscReal very_soft = 5;
 /* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
 static const PetscReal near_threshold = 1.5;
 /* A new Lanczos vector that the others reproduce to this accuracy is dropped. */
@@ -98,7 +96,7 @@ static PetscInt CountWanted(const Lanczos *lanczos, Softness softness, PetscReal
 {
   const PetscInt soft = CountBeyond(lanczos, 1 / (factor * softness.threshold));
 
-  return softness.sparing ? PetscMax(PetscMin(soft, softness.sparing), CountBeyond(lanczos, very_soft / (factor * softness.threshold))) : soft;
+  return PetscMax(PetscMin(soft, softness.sparing), CountBeyond(lanczos, 1 / (factor * softness.essential)));
 }
 
 /* The kernel, and the `count` most flexible Ritz vectors after one more step of inverse iteration, which makes their energies exact. */

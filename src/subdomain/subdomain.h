@@ -90,9 +90,9 @@ typedef struct {
 
 /* A mode is soft when its energy is below `threshold` times what moving the interface in its shape would cost the whole structure. */
 typedef struct {
-  PetscReal threshold;
+  PetscReal threshold, essential;
   PetscBool spectral; /* search by an eigensolver, which needs Neumann problems; otherwise only among the rigid motions */
-  PetscInt  sparing;  /* if positive, the most modes to keep unless more are very soft */
+  PetscInt  sparing;  /* the most modes to keep, unless more are below `essential` */
 } Softness;
 
 PetscErrorCode ModesFind(const Subdomains *, LocalSolver, Softness, Vec, Modes *[]);

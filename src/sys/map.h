@@ -30,6 +30,8 @@ PetscErrorCode MatAddProduct(Mat, PetscScalar, Mat, Mat);
 PetscErrorCode MatAddDiagonal(Mat, Vec);
 PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
 PetscErrorCode VecListSet(PetscInt, const Vec[], PetscInt *, Vec *[]);
+PetscErrorCode VecListDot(PetscInt, const Vec[], PetscInt, const Vec[], PetscScalar[]);
+PetscErrorCode VecListAdd(PetscScalar, PetscInt, const Vec[], const PetscScalar[], PetscInt, const Vec[]);
 
 /* Which matrix something was computed from, and in which state. Start from {0}. */
 typedef struct {

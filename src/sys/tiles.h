@@ -10,14 +10,15 @@
 /* A tile of one group of lanes fills 12 registers of AVX2, and one of three groups 18 of AVX-512. */
 enum { LANES = 8, TILE_ROWS = 6, TILE_GROUPS = 3 };
 
-/* c = a b, or c -= a b. The rows of b and c are contiguous, and have a multiple of LANES / 2 entries. */
+/* c = a b if `sign` is zero, and otherwise c += sign a b. The rows of b and c are contiguous, and have a multiple of LANES / 2 entries. */
 typedef struct {
   const PetscScalar *a, *b;
   PetscScalar       *c;
   ptrdiff_t          inner, down, across; /* entry (i, k) of a is a[i * down + k * across] */
   ptrdiff_t          b_stride, c_stride;
   ptrdiff_t          shrink; /* `across` and `b_stride` lose this at each k, as between the columns of a packed triangle */
-  PetscBool          conjugate_a, subtract;
+  PetscBool          conjugate_a;
+  int                sign;
 } Product;
 
 INLINED void MultiplyTile(int rows, int groups, int lanes, Product product, ptrdiff_t row, ptrdiff_t column)
@@ -45,7 +46,8 @@ INLINED void MultiplyTile(int rows, int groups, int lanes, Product product, ptrd
     PetscScalar *target = c + t / groups * product.c_stride + t % groups * LANES;
 
 #pragma omp simd
-    for (int v = 0; v < lanes; v++) target[v] = product.subtract ? target[v] - sums[t / groups][t % groups][v] : sums[t / groups][t % groups][v];
+    for (int v = 0; v < lanes; v++)
+      target[v] = product.sign ? target[v] + (PetscReal)product.sign * sums[t / groups][t % groups][v] : sums[t / groups][t % groups][v];
   }
 }
 
