@@ -26,22 +26,24 @@ version_part  = $(shell sed -n 's/^.define SUBSTRUCT_VERSION_$1 *//p' include/su
 major        := $(call version_part,MAJOR)
 version      := $(major).$(call version_part,MINOR).$(call version_part,PATCH)
 library      := $(build)/libsubstruct.so
+replay       := $(build)/substruct-replay
 soname       := libsubstruct.so.$(major)
 
-.PHONY: all clean tutorials demo bench paper install dist FORCE
-all: $(library)
+.PHONY: all clean tutorials demo bench paper fuzz install dist FORCE
+all: $(library) $(replay)
 
 include scripts/petsc.mk
 
 # Compiling and linking
 
 objects          = $(patsubst %.c,$(build)/obj/%.o,$1)
-library_sources := $(sort $(shell find src -name '*.c'))
+replay_sources  := $(wildcard src/replay/*.c)
+library_sources := $(filter-out $(replay_sources),$(sort $(shell find src -name '*.c')))
 common_sources  := $(wildcard tutorials/common/*.c)
 support_sources := $(wildcard tests/support/*.c)
 tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
 linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
-c_sources       := $(library_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
+c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
 # Without OpenMP's threads, its simd directives still apply.
 ifneq ($(OPENMP),0)
@@ -51,9 +53,9 @@ endif
 
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
-source_flags  := -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(CPPFLAGS)
-compile       := $(CC) $(source_flags) $(openmp_flag) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
-library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(blas_libs) $(openmp_flag) -ldl -lm
+source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(launcher_flag) $(CPPFLAGS)
+compile        = $(CC) $(source_flags) $(openmp_flag) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
+library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(openmp_flag) -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
 quiet         := $(if $(V),,@)
@@ -64,7 +66,7 @@ $(build)/obj/flags: FORCE
 	$(require_petsc)
 	$(call remember,$(compile) $(LDFLAGS) $(library_libs))
 $(build)/obj/sources: FORCE
-	$(call remember,$(library_sources) $(common_sources) $(support_sources))
+	$(call remember,$(library_sources) $(replay_sources) $(common_sources) $(support_sources))
 
 $(build)/obj/%.o: %.c $(build)/obj/flags
 	$(call announce,CC)
@@ -75,16 +77,22 @@ $(library): $(call objects,$(library_sources)) $(build)/obj/sources
 	$(quiet)$(link) -shared -Wl,-soname,$(soname) $(library_libs)
 	$(quiet)ln -sf $(@F) $(@D)/$(soname)
 
-$(build)/obj/library.a: $(call objects,$(library_sources))
+$(build)/obj/library.a: $(call objects,$(library_sources) $(filter-out %/main.c,$(replay_sources)))
 $(build)/obj/common.a: $(call objects,$(common_sources))
 $(build)/obj/support.a: $(call objects,$(support_sources))
 $(build)/obj/%.a: $(build)/obj/sources
 	$(quiet)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
 
+# The program holds its own copy of the library, and so runs from any folder. Its comparison starts jobs with PETSc's launcher.
+$(build)/obj/src/replay/compare.o $(build)/lint/src/replay/compare.ok: private launcher_flag := -DSUBSTRUCT_MPIEXEC='"$(call petsc_variable,MPIEXEC)"'
+$(replay): $(build)/obj/src/replay/main.o $(build)/obj/library.a
+	$(call announce,LD)
+	$(quiet)$(link) $(library_libs)
+
 # Tests link the library's objects, so they reach its internal functions.
 $(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,support.a common.a library.a)
 	$(call announce,LD)
-	$(quiet)$(link) $(hdf5_libs) $(library_libs)
+	$(quiet)$(link) $(library_libs)
 
 # Only the tutorials that include its header link the library.
 $(patsubst %.c,$(build)/%,$(shell grep -l 'include.*substruct\.h' tutorials/*.c)): $(library)
@@ -106,7 +114,7 @@ $(fortran_tutorials): $(build)/%: %.F90 $(build)/obj/flags
 tutorials: $(tutorials) $(fortran_tutorials)
 
 clean:
-	rm -rf $(addprefix $(build)/,obj harness lint tests tutorials benchmarks variants libsubstruct.so* substruct-*.tar.gz bracket.* bench.* paper.csv)
+	rm -rf $(addprefix $(build)/,obj harness lint tests tutorials benchmarks variants libsubstruct.so* substruct-replay substruct-*.tar.gz bracket.* bench.* paper.csv)
 
 # Running
 
@@ -125,10 +133,14 @@ bench: $(library) $(tutorials)
 paper: $(build)/benchmarks/paper
 	$< -output $(build)/paper.csv
 
+fuzz: $(build)/tests/problem_file
+	cd $(build)/tests && $(MPIEXEC) -n $(or $(RANKS),2) $< -data $(CURDIR)/tests/data -mutations $(or $(MUTATIONS),20000) -seed $(or $(SEED),1)
+
 # Distributing
 
-install: $(library)
-	install -d '$(DESTDIR)$(PREFIX)/lib/pkgconfig' '$(DESTDIR)$(PREFIX)/include'
+install: $(library) $(replay)
+	install -d '$(DESTDIR)$(PREFIX)/bin' '$(DESTDIR)$(PREFIX)/lib/pkgconfig' '$(DESTDIR)$(PREFIX)/include'
+	install -m 755 $(replay) '$(DESTDIR)$(PREFIX)/bin'
 	install -m 644 include/substruct.h '$(DESTDIR)$(PREFIX)/include'
 	install -m 755 $(library) '$(DESTDIR)$(PREFIX)/lib/libsubstruct.so.$(version)'
 	ln -sf libsubstruct.so.$(version) '$(DESTDIR)$(PREFIX)/lib/$(soname)'

@@ -18,6 +18,12 @@ install_and_solve() {
   succeeds 2 ./example -pde_type Elasticity -dim 3 -cells 6,6,6 -dll_append "$library" -pc_type bdd -ksp_converged_reason
   printed 'converged due to CONVERGED_RTOL'
 
+  if grep -q 'define PETSC_HAVE_HDF5 ' "$PETSC_DIR/${PETSC_ARCH:-}/include/petscconf.h"; then
+    succeeds 2 "$prefix/bin/substruct-replay" "$checkout/tests/data/version1.h5"
+  else
+    refuses 'needs a PETSc with HDF5' 1 "$prefix/bin/substruct-replay" "$checkout/tests/data/version1.h5"
+  fi
+
   read -ra flags <<<"$(PKG_CONFIG_PATH=$prefix/lib/pkgconfig pkg-config --cflags --libs substruct)"
   "$MPICC" -o linked "$checkout/scripts/tests/linked.c" "${flags[@]}"
   succeeds 1 ./linked

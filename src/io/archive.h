@@ -1,0 +1,135 @@
+/* The datasets and attributes of a problem file, and the only code that calls HDF5. Private to this folder.
+
+   Neither end uses MPI-IO, whose collective calls hang when one rank fails. After the first fault every call does nothing,
+   so a caller checks at the points where the ranks must agree. */
+#ifndef SUBSTRUCT_ARCHIVE_H
+#define SUBSTRUCT_ARCHIVE_H
+
+#include "io/problem_file.h"
+
+#if defined(PETSC_HAVE_HDF5)
+  #include <hdf5.h>
+
+  #define FORMAT_NAME "substruct problem"
+enum { FORMAT_VERSION = 1 };
+
+/* Data moves between memory and the file in pieces of this many 8-byte words. */
+enum { PIECE_WORDS = 1 << 16 };
+
+/* The start of an HDF5 file, in the versions 2 and 3 that have checksums. */
+enum { SUPERBLOCK_BYTES = 48 };
+
+/* In memory: PetscInt, int64_t, PetscReal and PetscScalar. */
+typedef enum { KIND_INDEX, KIND_OFFSET, KIND_REAL, KIND_SCALAR } Kind;
+
+/* A sparse matrix is three datasets in a row, and is known by the first. */
+enum { START, COLUMN, VALUE, SPARSE_DATASETS };
+
+typedef enum {
+  DATA_MATRIX          = 0,
+  DATA_PRECONDITIONING = DATA_MATRIX + SPARSE_DATASETS,
+  DATA_CONSTRAINTS     = DATA_PRECONDITIONING + SPARSE_DATASETS,
+  DATA_STIFFNESS       = DATA_CONSTRAINTS + SPARSE_DATASETS,
+  DATA_LISTS           = DATA_STIFFNESS + SPARSE_DATASETS,
+  DATA_TARGET          = DATA_LISTS + LISTS,
+  DATA_PART_START,
+  DATA_PART_ROW,
+  DATA_PART_MODULUS,
+  DATA_COMPONENTS,
+  DATA_COORDINATES,
+  DATA_DUAL_UNKNOWNS,
+  DATA_RANK_ROWS,
+  DATA_RANK_PARTS,
+  DATASETS
+} Dataset;
+
+typedef union {
+  int64_t  integer;
+  double   real;
+  uint64_t bits;
+} Word;
+
+typedef struct {
+  MPI_Comm    comm;
+  PetscMPIInt rank, ranks;
+  const char *name;
+  hid_t       file, complex_type;
+  Word       *piece;
+  Fault       fault;
+  H5E_auto2_t printer; /* the program's own handler of HDF5's errors */
+  void       *printer_context;
+} Archive;
+
+/* archive.c */
+const char    *DatasetName(Dataset);
+Kind           DatasetKind(Dataset);
+size_t         KindSize(Kind);
+uint64_t       Checksum(int64_t first, int64_t count, const Word[]);
+uint64_t       SuperblockFileSize(const unsigned char[SUPERBLOCK_BYTES]);
+PetscErrorCode ArchiveBegin(MPI_Comm, const char[], Archive *);
+PetscErrorCode ArchiveEnd(Archive *);
+herr_t         ArchiveTransfer(const Archive *, hid_t dataset, hid_t type, int64_t first, int64_t count, PetscBool writing);
+
+/* archive_write.c: all calls are collective. Rank 0 writes what the others send it. */
+typedef struct {
+  Archive     archive;
+  PetscMPIInt tag;
+  char       *temporary;
+  int         descriptor;
+  int64_t     reserved; /* bytes */
+  Kind        kind;     /* this and the rest describe the open dataset */
+  hid_t       dataset;
+  int64_t     written;
+  uint64_t    checksum;
+} Writer;
+
+PetscErrorCode WriterCreate(MPI_Comm, const char[], Writer *);
+void           WriterSetInteger(Writer *, const char[], int64_t);
+void           WriterSetReal(Writer *, const char[], double);
+void           WriterSetText(Writer *, const char[], const char[]);
+PetscErrorCode WriterBeginDataset(Writer *, Dataset, int64_t local_length, PetscBool narrow);
+PetscErrorCode WriterAppend(Writer *, int64_t, const void *);
+void           WriterEndDataset(Writer *);
+PetscErrorCode WriterFinish(Writer *);
+
+/* archive_open.c, archive_read.c: each rank reads for itself. Only opening, verifying and agreeing are collective. */
+typedef struct {
+  Archive   archive;
+  int64_t   bytes;
+  hid_t     dataset[DATASETS];
+  int64_t   length[DATASETS]; /* -1 if absent */
+  PetscBool is_complex[DATASETS];
+  double    limit, used; /* bytes of memory */
+} Reader;
+
+PetscErrorCode ReaderOpen(MPI_Comm, const char[], double limit, Reader *);
+void           ReaderRefuse(Reader *, const char[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode ReaderAgree(Reader *);
+PetscErrorCode ReaderClose(Reader *);
+int64_t        ReaderGetInteger(Reader *, const char[], int64_t least, int64_t most);
+double         ReaderGetReal(Reader *, const char[]);
+void           ReaderGetText(Reader *, const char[], char[LONGEST_TEXT]);
+PetscBool      ReaderGetChecksum(Reader *, Dataset, uint64_t *);
+void           ReaderCharge(Reader *, double bytes);
+PetscErrorCode ReaderVerify(Reader *);
+void           ReaderRead(Reader *, Dataset, int64_t first, int64_t count, void *);
+PetscErrorCode ReaderAllocate(Reader *, Dataset, int64_t count, void *pointer);
+PetscErrorCode ReaderLoad(Reader *, Dataset, int64_t first, int64_t count, void *pointer);
+PetscErrorCode ReaderLoadStarts(Reader *, Dataset, int64_t first, int64_t count, int64_t end, int64_t *offset, PetscInt *[]);
+
+/* problem_sizes.c */
+PetscErrorCode ReaderDescribe(Reader *, SavedProblem *);
+
+static inline PetscBool ReaderFailed(const Reader *reader)
+{
+  return (PetscBool)(reader->archive.fault.code != 0);
+}
+
+/* Where a rank's even share of a length begins. */
+static inline int64_t EvenShare(int64_t length, int rank, int ranks)
+{
+  return length / ranks * rank + PetscMin(length % ranks, rank);
+}
+
+#endif
+#endif

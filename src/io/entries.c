@@ -1,0 +1,113 @@
+/* Turns operators into AIJ matrices. All functions are collective, and leave the operator as it is. */
+#include "io/entries.h"
+
+/* Relative to a row's terms: above what summing them in another order can change, and below the error of a differenced Jacobian. */
+static const PetscReal same_product = 1e5 * PETSC_MACHINE_EPSILON;
+
+static PetscErrorCode StoresEntries(Mat mat, PetscBool *stores)
+{
+  PetscBool is_nest, is_unassembled;
+  PetscInt  rows = 0, columns = 0;
+  Mat       local, **blocks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &is_nest));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATIS, &is_unassembled));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, stores, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, MATSEQDENSE,
+                                          MATMPIDENSE, MATSEQSELL, MATMPISELL, MATCONSTANTDIAGONAL, MATNEST, ""));
+  if (is_unassembled) {
+    PetscCall(MatISGetLocalMat(mat, &local));
+    PetscCall(StoresEntries(local, stores));
+  }
+  if (is_nest) PetscCall(MatNestGetSubMats(mat, &rows, &columns, &blocks));
+  for (PetscInt k = 0; *stores && k < rows * columns; k++)
+    if (blocks[k / columns][k % columns]) PetscCall(StoresEntries(blocks[k / columns][k % columns], stores));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives NULL if the matrix is not assembled, or can only be multiplied. */
+PetscErrorCode EntriesOfMatrix(Mat mat, Mat *entries)
+{
+  const PetscObjectState state = ((PetscObject)mat)->state;
+  PetscBool              stores, lacks, is_aij;
+
+  PetscFunctionBegin;
+  *entries = NULL;
+  PetscCall(MatAssembled(mat, &stores));
+  if (stores) PetscCall(StoresEntries(mat, &stores));
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)mat), (PetscBool)!stores, &lacks));
+  if (lacks) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is_aij) PetscCall(PetscObjectReference((PetscObject)(*entries = mat)));
+  else PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, entries));
+  ((PetscObject)mat)->state = state; /* converting a MATIS can count as a change, which would cost a new set-up */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddSubdomain(Mat local, IS rows, Mat sum)
+{
+  const PetscInt *global;
+  PetscInt       *columns;
+  Sparse          matrix;
+
+  PetscFunctionBegin;
+  PetscCall(SparseFromMat(local, &matrix));
+  PetscCall(ISGetIndices(rows, &global));
+  PetscCall(PetscMalloc1(matrix.size, &columns));
+  for (PetscInt i = 0; i < matrix.size; i++) {
+    const PetscInt first = matrix.start[i], length = matrix.start[i + 1] - first;
+
+    for (PetscInt k = 0; k < length; k++) columns[k] = global[matrix.column[first + k]];
+    PetscCall(MatSetValues(sum, 1, &global[i], length, columns, matrix.value + first, ADD_VALUES));
+  }
+  PetscCall(PetscFree(columns));
+  PetscCall(ISRestoreIndices(rows, &global));
+  PetscCall(SparseDestroy(&matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum of given subdomains that a decomposition has accepted, in the layout of the matrix. The first pass finds the pattern. */
+PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const DecompositionRequest *request, Mat *entries)
+{
+  Mat      pass[2];
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(mat, &rows, NULL));
+  for (int p = 0; p < 2; p++) {
+    PetscCall(MatCreate(PetscObjectComm((PetscObject)mat), &pass[p]));
+    PetscCall(MatSetSizes(pass[p], rows, rows, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(MatSetType(pass[p], p ? MATAIJ : MATPREALLOCATOR));
+    PetscCall(p ? MatPreallocatorPreallocate(pass[0], PETSC_FALSE, pass[1]) : MatSetUp(pass[0]));
+    for (PetscInt s = 0; s < request->given_count; s++) PetscCall(AddSubdomain(request->given_matrices[s], request->given_rows[s], pass[p]));
+    PetscCall(MatAssemblyBegin(pass[p], MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(pass[p], MAT_FINAL_ASSEMBLY));
+  }
+  PetscCall(MatDestroy(&pass[0]));
+  *entries = pass[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares their products with a pseudo-random vector, row by row. */
+PetscErrorCode EntriesMatchOperator(Mat entries, Mat mat, PetscBool *match)
+{
+  PetscReal excess;
+  Vec       probe, difference, scale;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(entries, &probe, &difference));
+  PetscCall(VecDuplicate(difference, &scale));
+  PetscCall(VecSetRandom(probe, NULL));
+  PetscCall(MatMult(mat, probe, difference));
+  PetscCall(MatMult(entries, probe, scale));
+  PetscCall(VecAXPY(difference, -1, scale));
+  PetscCall(VecAbs(difference));
+  PetscCall(MatGetRowMaxAbs(entries, scale, NULL));
+  PetscCall(VecAXPY(difference, -same_product, scale));
+  PetscCall(VecMax(difference, NULL, &excess));
+  *match = (PetscBool)(excess <= 0);
+  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDestroy(&difference));
+  PetscCall(VecDestroy(&scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,11 @@
+/* The entries of an operator of any type, for a file. */
+#ifndef SUBSTRUCT_ENTRIES_H
+#define SUBSTRUCT_ENTRIES_H
+
+#include "decomposition/decomposition.h"
+
+PetscErrorCode EntriesOfMatrix(Mat, Mat *);
+PetscErrorCode EntriesOfGivenSubdomains(Mat, const DecompositionRequest *, Mat *);
+PetscErrorCode EntriesMatchOperator(Mat entries, Mat, PetscBool *);
+
+#endif

@@ -1,0 +1,41 @@
+/* A decomposed problem in an HDF5 file, as docs/format.md defines it. */
+#ifndef SUBSTRUCT_PROBLEM_FILE_H
+#define SUBSTRUCT_PROBLEM_FILE_H
+
+#include "decomposition/decomposition.h"
+
+enum { LONGEST_TEXT = 1024 };
+
+/* The lists of vectors in the matrix's layout. The first two have one vector at most. */
+typedef enum { LIST_LOAD, LIST_GUESS, LIST_NEAR_NULL, LIST_NULL, LIST_LEFT_NULL, LIST_CONSTRAINT_VECTORS, LIST_AUGMENTATION, LISTS } List;
+
+typedef struct {
+  PetscInt count;
+  Vec     *vectors;
+} Vectors;
+
+/* One rank's share of a problem, which it owns. Only the matrix is required. Start from {0}. */
+typedef struct {
+  Mat        matrix, preconditioning; /* AIJ; the second is NULL if it is the first */
+  Mat        constraints;             /* C of C u = a */
+  Vec        target;                  /* a */
+  Vectors    lists[LISTS];
+  IS         components, dual_unknowns;
+  PetscInt   block_size, dimension, points;
+  PetscReal *coordinates;
+  PetscBool  has_parts;
+  PetscInt   count, total; /* subdomains on this rank and on all; an algebraic cut has a total, but no parts */
+  Part      *parts;
+  PetscBool  transposed;
+  PetscBool  approximate; /* the program's operator stored no entries, and is not the matrix */
+  PetscReal  relative_tolerance, absolute_tolerance;
+  char       source[LONGEST_TEXT], solver[LONGEST_TEXT], creator[LONGEST_TEXT];
+} SavedProblem;
+
+/* All are collective, and fail on all ranks or on none. A problem needs destroying after a failure too. */
+PetscErrorCode ProblemFileRequireSupport(void);
+PetscErrorCode ProblemFileWrite(const char file[], const SavedProblem *);
+PetscErrorCode ProblemFileRead(MPI_Comm, const char file[], double bytes_per_rank, SavedProblem *);
+PetscErrorCode SavedProblemDestroy(SavedProblem *);
+
+#endif

@@ -1,0 +1,97 @@
+/* The program substruct-replay. Its files are not part of the library. */
+#ifndef SUBSTRUCT_REPLAY_H
+#define SUBSTRUCT_REPLAY_H
+
+#include <substruct.h>
+#include "io/problem_file.h"
+
+typedef enum { STATUS_SOLVED, STATUS_FAILED, STATUS_REFUSED } Status;
+
+/* How the lines of a result begin. A comparison reads them back. */
+#define LINE_ITERATIONS "iterations: "
+#define LINE_RESIDUAL   "true residual: "
+#define LINE_SET_UP     "set-up time: "
+#define LINE_SOLVE      "solve time: "
+#define LINE_RESULT     "result: "
+#define LINE_ERROR      "substruct-replay: "
+#define RESULT_SOLVED   "solved"
+
+/* A saved problem, completed so that any solver can take it and any answer can be judged. */
+typedef struct {
+  SavedProblem saved;
+  Mat          pmat;       /* one of the saved matrices */
+  Vec          load;       /* without the part that the left null space takes */
+  Vec          free;       /* 0 on the rows that the solvers take for prescribed, 1 elsewhere */
+  Vec          ordinary;   /* 0 on those rows and on those with a penalty, 1 elsewhere */
+  Vec          prescribed; /* load over diagonal on the rows that are not ordinary, 0 elsewhere */
+  PetscReal    inflation;  /* the whole load over what the ordinary rows carry, or 1 */
+  PetscBool    positive;   /* the diagonal, on the ordinary rows */
+} System;
+
+/* system.c */
+PetscErrorCode SystemComplete(System *);
+PetscErrorCode SystemDestroy(System *);
+PetscErrorCode SystemMultiply(const System *, Vec, Vec);
+PetscErrorCode SystemIsHermitian(const System *, PetscBool supports_too, PetscBool *);
+PetscErrorCode SystemIsFloating(const System *, PetscBool *);
+PetscErrorCode SystemMeasureAnswer(const System *, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap);
+
+/* peers.c */
+PetscErrorCode PeerCreateMatrix(const System *, PC, Mat *);
+
+/* solve.c */
+typedef struct {
+  PetscBool as_saved, algebraic;
+  PetscReal time_limit; /* seconds; 0 for none */
+} Request;
+
+/* Start from {0}. It needs destroying after an error too. */
+typedef struct {
+  KSP            ksp;
+  PC             pc;
+  Vec            u;
+  PetscReal      relative, absolute; /* the tolerances that the answer is judged by */
+  PetscReal      first_residual;
+  PetscReal      residual, gap; /* both relative */
+  PetscLogDouble set_up, solve;
+  PetscBool      solved;
+} Run;
+
+PetscErrorCode RunSolver(const System *, const Request *, Run *);
+PetscErrorCode RunPrint(const Run *);
+PetscErrorCode RunDestroy(Run *);
+
+/* candidates.c */
+enum { MOST_CANDIDATES = 16, LONGEST_LINE = 1024 };
+
+typedef struct {
+  const char *name;
+  char        options[LONGEST_LINE];
+  PetscBool   solved;
+  long        iterations;
+  double      residual, set_up, solve;
+  char        failure[LONGEST_LINE];
+} Candidate;
+
+PetscErrorCode ListCandidates(const System *, const Request *, int *count, Candidate[MOST_CANDIDATES]);
+
+/* compare.c */
+typedef struct {
+  char           launcher[LONGEST_LINE];
+  PetscLogDouble reading; /* seconds that the file took */
+} Comparison;
+
+PetscErrorCode Compare(System *, const Request *, const Comparison *, Status *);
+
+/* process.c */
+typedef struct {
+  int       status; /* as from waitpid() */
+  PetscBool overdue;
+} Ending;
+
+typedef void LineReader(const char line[], void *context);
+
+PetscErrorCode RunProcess(char *const arguments[], double seconds, LineReader *, void *context, Ending *);
+PetscErrorCode WaitForAllRanks(MPI_Comm, double seconds, PetscBool *arrived);
+
+#endif
