@@ -17,7 +17,6 @@ BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O3 -g
 MESHES  ?= ../shared/meshes
-CHOLMOD ?= 1
 OPENMP  ?= 1
 JOBS    ?= $(shell getconf _NPROCESSORS_ONLN)
 
@@ -53,9 +52,9 @@ endif
 
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
-source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(cholmod_flags) $(launcher_flag) $(CPPFLAGS)
+source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
 compile        = $(CC) $(source_flags) $(openmp_flag) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
-library_libs  := $(cholmod_libs) $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(openmp_flag) -ldl -lm
+library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(openmp_flag) -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
 quiet         := $(if $(V),,@)

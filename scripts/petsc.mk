@@ -40,14 +40,6 @@ blas_libs      := $(call petsc_variable,BLASLAPACK_LIB)
 hdf5_libs      := $(call petsc_variable,HDF5_LIB)
 METIS_LIBS     ?= $(or $(call petsc_variable,METIS_LIB),-lmetis)
 
-ifneq ($(CHOLMOD),0)
-  cholmod_header := $(firstword $(wildcard $(addsuffix /cholmod.h,$(petsc_folders) /usr/include/suitesparse /usr/include)))
-endif
-ifneq ($(cholmod_header),)
-  cholmod_flags := -DSUBSTRUCT_HAVE_CHOLMOD $(filter-out -isystem/usr/include/,-isystem$(dir $(cholmod_header)))
-  cholmod_libs  := $(filter-out -l%,$(call petsc_variable,SUITESPARSE_LIB)) -lcholmod
-endif
-
 # What tests and benchmarks are told; docs/building.md lists it.
 export PETSC_DIR PETSC_ARCH MPIEXEC
 export MPICC             := $(CC)
