@@ -95,6 +95,7 @@ static PetscErrorCode ReadConstraints(DD dd, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsString("-pc_dd_constraints", "A list of corners, triangles, edges, faces, moments, strains", "PCDDSetConstraints", current, list,
                                sizeof(list), &given));
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(strlen(list) < sizeof(list) - 1, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "The list of -pc_dd_constraints is too long; name each kind once");
   for (char *word = list, *next; word && strcmp(word, "none") != 0; word = next) {
     next = strchr(word, ',');
     if (next) *next++ = '\0';
