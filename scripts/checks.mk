@@ -1,5 +1,5 @@
 # Tests and lint.
-.PHONY: test test-builds test-sanitize lint format
+.PHONY: test test-properties test-fuzz test-builds test-sanitize lint format
 
 TIMEOUT ?= 120
 
@@ -7,13 +7,24 @@ test:
 	$(require_petsc)
 	+@$(PYTHON) scripts/run_tests.py --only='$(ONLY)' --jobs=$(JOBS) --timeout=$(TIMEOUT) $(if $(REPLACE),--replace)
 
+# Each seed has its number of ranks, and a run takes the seeds that have its own.
+test-properties: $(build)/tests/properties
+	@status=0; for ranks in 1 2 3 4 5; do \
+	  OMPI_MCA_mpi_yield_when_idle=1 $(MPIEXEC) -n $$ranks $< -seed $(or $(SEED),0) -cases $(or $(CASES),2000) -count || status=1; \
+	done; exit $$status
+
+sanitized := BUILD=$(build)/variants/sanitize CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address'
+
+test-fuzz:
+	+@$(MAKE) $(sanitized) $(build)/variants/sanitize/tests/fuzz
+	@ASAN_OPTIONS=detect_leaks=0 TMPDIR=$(build) $(MPIEXEC) -n 1 $(build)/variants/sanitize/tests/fuzz -seed $(or $(SEED),0) -cases $(or $(CASES),20000)
+
 test-builds:
 	+@bash scripts/test_builds.sh
 
 # Leaks are left to -malloc_dump, since MPI has its own. The tutorials are instrumented too, so they can load the library.
 test-sanitize:
-	+@ASAN_OPTIONS=detect_leaks=0 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test BUILD=$(build)/variants/sanitize TIMEOUT=600 \
-	  CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address'
+	+@ASAN_OPTIONS=detect_leaks=0 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test $(sanitized) TIMEOUT=600
 
 c_headers    := $(sort $(shell find $(wildcard include src tests tutorials benchmarks) -name '*.h'))
 shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh' -o -name '*.bash'))

@@ -93,13 +93,13 @@ static void ExpectLine(Reader *reader, const char expected[], const char problem
 }
 
 /* In format 2.2 the count of a section is text, even in a binary file. */
-static PetscInt ReadSectionHead(Reader *reader, PetscInt *blocks)
+static PetscInt ReadSectionHead(Reader *reader, PetscInt *blocks, PetscInt tag_range[2])
 {
   PetscInt count;
 
   *blocks = reader->blocks ? Count(reader, (double)ReadSize(reader)) : 1;
   count   = Count(reader, reader->blocks ? (double)ReadSize(reader) : ReadText(reader, PETSC_TRUE));
-  for (int k = 0; reader->blocks && k < 2; k++) (void)ReadSize(reader);
+  for (int k = 0; reader->blocks && k < 2; k++) tag_range[k] = ReadSize(reader);
   if (!reader->blocks) SkipLine(reader);
   return count;
 }
@@ -142,19 +142,21 @@ static PetscInt ReadBlockHead(Reader *reader, PetscInt room, PetscInt *kind)
 
 static PetscErrorCode ReadNodes(Reader *reader)
 {
-  PetscInt blocks, stated, parametric = 0;
+  PetscInt blocks, stated, parametric = 0, range[2] = {0};
 
   PetscFunctionBeginUser;
   ExpectLine(reader, "$Nodes", "$Nodes is not where it should be; save the mesh without partitions");
-  stated = ReadSectionHead(reader, &blocks);
+  stated               = ReadSectionHead(reader, &blocks, range);
+  const double largest = SHORT_TABLE + (double)stated * SPARSEST_TAGS;
+
+  Require(reader, (double)range[1] <= largest, "its node tags are too sparse; renumber them");
   PetscCall(PetscMalloc1(stated, &reader->nodes));
   for (PetscInt b = 0; b < blocks && !reader->problem; b++) {
     const PetscInt size = reader->blocks ? ReadBlockHead(reader, stated - reader->node_count, &parametric) : stated;
 
     Require(reader, !parametric, "its nodes have parametric coordinates; save it with Mesh.SaveParametric = 0");
     for (PetscInt k = 0; k < size && !reader->problem; k++) {
-      reader->nodes[reader->node_count++] =
-        Bounded(reader, (double)ReadSize(reader), 0, SHORT_TABLE + (double)stated * SPARSEST_TAGS, "its node tags are too sparse; renumber them");
+      reader->nodes[reader->node_count++] = Bounded(reader, (double)ReadSize(reader), 0, largest, "its node tags are too sparse; renumber them");
       if (!reader->blocks) SkipCoordinates(reader, 3, PETSC_TRUE);
     }
     for (PetscInt k = 0; reader->blocks && k < size; k++) SkipCoordinates(reader, 3, PETSC_TRUE);
@@ -163,6 +165,8 @@ static PetscErrorCode ReadNodes(Reader *reader)
   ExpectLine(reader, "$EndNodes", "the nodes are not as many as stated");
   PetscCall(PetscSortRemoveDupsInt(&reader->node_count, reader->nodes));
   Require(reader, reader->node_count == stated, "two nodes have the same tag");
+  if (reader->blocks && !reader->problem)
+    Require(reader, range[0] <= reader->nodes[0] && reader->nodes[stated - 1] <= range[1], "a node's tag is outside the stated range");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,10 +209,10 @@ static PetscInt ReadTagCount(Reader *reader)
 static void ReadElements(Reader *reader)
 {
   const PetscBool singly = (PetscBool)(!reader->blocks && !reader->binary);
-  PetscInt        blocks, left;
+  PetscInt        blocks, left, range[2];
 
   ExpectLine(reader, "$Elements", "$Elements is not where it should be");
-  left = ReadSectionHead(reader, &blocks);
+  left = ReadSectionHead(reader, &blocks, range);
   Require(reader, left > 0, "it has no elements");
   while ((reader->blocks ? blocks-- : left) && !reader->problem) {
     PetscInt type = 0, size = 1, tags = 0;
