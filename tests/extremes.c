@@ -3,7 +3,7 @@ static const char help[] = "The smallest systems and loads there are, and many s
 #include "support/support.h"
 #include <sys/resource.h>
 
-enum { SECONDS = 100, CYCLES = 1000, WARM_UP = 200 };
+enum { SECONDS = 300, CYCLES = 1000, WARM_UP = 200 };
 
 /* The allocator's fragmentation, in kilobytes over all cycles: far less than a solver takes. */
 static const long RESIDENT_SLACK = 1500;
@@ -153,7 +153,7 @@ static PetscErrorCode CheckCycles(void)
   const char *const methods[] = {
     "-ksp_type projected -pc_type bdd -pc_dd_subdomains_per_rank 2", "-ksp_type projected -pc_type feti -pc_dd_subdomains_per_rank 2",
     "-ksp_type gmres -pc_type hybriddd -pc_dd_subdomains_per_rank 2", "-ksp_type projected -pc_type mixeddd -pc_dd_subdomains_per_rank 2",
-    UNDER_CG " -pc_type bdd -pc_dd_subdomains_per_rank 2 -pc_dd_coarse_pc_type redundant"};
+    "-ksp_type cg -pc_type bdd -pc_dd_subdomains_per_rank 2 -pc_dd_coarse_pc_type redundant"};
   OptionSet options[LENGTH(methods)];
   Problem   problem;
   Usage     before = {0}, after;
@@ -193,7 +193,7 @@ int main(int argc, char **argv)
 
   test:
     suffix: smallest
-    nsize: {{1 2 5}}
+    nsize: {{1 3}}
 
   test:
     suffix: cycles

@@ -21,7 +21,8 @@ typedef enum {
   FACTOR_FAILS,
   FACTOR_RAISES,
   FACTOR_GIVES_NAN,
-  LATE_NAN
+  LATE_NAN,
+  SAVED_FILE
 } Victim;
 
 typedef struct {
@@ -51,6 +52,7 @@ static const Scenario SCENARIOS[] = {
   {"a coarse factor of NaNs", FACTOR_GIVES_NAN, "", "-pc_dd_coarse_pc_type faulty", "coarse factorised"},
   {"NaN from a local solve", LATE_NAN, "", "-pc_dd_dirichlet_pc_type faulty", NULL},
   {"NaN from a coarse solve", LATE_NAN, "", "-pc_dd_coarse_pc_type faulty", NULL},
+  {"an unwritable file", SAVED_FILE, "", "", "problem"},
   {"an error in a local solver", FACTOR_RAISES, "", "-pc_dd_neumann_pc_type faulty", ""},
   {"an error in the coarse solver", FACTOR_RAISES, "", "-pc_dd_coarse_pc_type faulty", ""},
 };
@@ -170,6 +172,14 @@ static PetscErrorCode GiveNegativeComponent(Solver *solver)
   return code;
 }
 
+/* A PETSc without HDF5 refuses at once. */
+static PetscErrorCode SaveAndSolve(Solver *solver)
+{
+  const PetscErrorCode code = PCDDSetSave(solver->pc, "no such folder/saved.h5");
+
+  return code ? code : SolverAttempt(solver);
+}
+
 /* The last element and the last node lie on the last rank only. */
 static PetscErrorCode Spoil(Solver *solver, Victim victim)
 {
@@ -200,6 +210,7 @@ static PetscErrorCode Mend(Solver *solver, Victim victim)
   PetscFunctionBeginUser;
   sabotage = NOTHING;
   PetscCall(VecSet(solver->u, 0));
+  if (victim == SAVED_FILE) PetscCall(PCDDSetSave(solver->pc, NULL));
   if (victim == GUESS || victim >= FACTOR_FAILS) PetscFunctionReturn(PETSC_SUCCESS);
   problem->model.element[problem->model.element_count - 1].modulus = MODEL_YOUNG;
   problem->model.node[problem->model.node_count - 1].x[0]          = 1;
@@ -225,6 +236,9 @@ static PetscErrorCode ExpectNegativeReason(Solver *solver)
 /* The failure strikes a new solver, or one that has already solved. */
 static PetscErrorCode Check(const Scenario *scenario, const char method[], PetscBool used)
 {
+  PetscErrorCode (*const action)(Solver *) = scenario->victim == COMPONENT    ? GiveNegativeComponent
+                                             : scenario->victim == SAVED_FILE ? SaveAndSolve
+                                                                              : SolverAttempt;
   Problem problem;
   Solver  solver;
 
@@ -234,7 +248,7 @@ static PetscErrorCode Check(const Scenario *scenario, const char method[], Petsc
   PetscCall(SolverCreate(&solver, &problem, TIGHT " %s %s", method, scenario->solver));
   if (used) PetscCall(SolverSolve(&solver));
   PetscCall(Spoil(&solver, scenario->victim));
-  if (scenario->words) PetscCall(ExpectRefusal(&solver, scenario->victim == COMPONENT ? GiveNegativeComponent : SolverAttempt, scenario->words));
+  if (scenario->words) PetscCall(ExpectRefusal(&solver, action, scenario->words));
   else PetscCall(ExpectNegativeReason(&solver));
   PetscCall(Mend(&solver, scenario->victim));
   PetscCall(SolverSolve(&solver));

@@ -207,13 +207,16 @@ static PetscErrorCode RunCase(PetscInt seed, const char also[], PetscBool show, 
 int main(int argc, char **argv)
 {
   PetscInt    first = 0, cases = 1, seeds[MOST_SEEDS], listed = MOST_SEEDS;
-  PetscBool   show = PETSC_FALSE, count = PETSC_FALSE, must_converge = PETSC_FALSE;
+  PetscBool   show = PETSC_FALSE, count = PETSC_FALSE, must_converge = PETSC_FALSE, read;
+  const char  quiet[] = "-options_suppress_deprecated_warnings"; /* PETSc 3.26 has renamed an option of GMRES */
   PetscMPIInt ranks;
   char        also[256] = "";
   Tally       tally     = {0};
 
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(PetscOptionsSetValue(NULL, quiet, NULL));
+  PetscCall(PetscOptionsHasName(NULL, NULL, quiet, &read));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &first, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cases", &cases, NULL));
   PetscCall(PetscOptionsGetIntArray(NULL, NULL, "-seeds", seeds, &listed, NULL));

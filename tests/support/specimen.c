@@ -40,7 +40,7 @@ static void PlaceNodes(Random *random, const Grid *grid, Specimen *specimen)
   Body           *body = &specimen->body;
 
   for (PetscInt n = 0; n < body->node_count; n++)
-    for (PetscInt d = 0; d < body->dim; d++)
+    for (PetscInt d = 0; d < PetscMin(body->dim, 3); d++)
       body->nodes[n].position[d] = grid->step[d] * (offset + (PetscReal)IndexAlong(n, grid->nodes, d) + distortion * Signed(random));
   Append(specimen->description, ", distortion %g, offset %g", (double)distortion, (double)offset);
 }
@@ -48,7 +48,7 @@ static void PlaceNodes(Random *random, const Grid *grid, Specimen *specimen)
 /* One quadrilateral or hexahedron, or the simplices around its long diagonal. */
 static void FillBox(const Grid *grid, PetscInt box, PetscBool simplices, Body *body)
 {
-  const PetscInt dim = body->dim, stride[3] = {1, grid->nodes[0], grid->nodes[0] * grid->nodes[1]}, gmsh_corner[8] = {0, 1, 3, 2, 4, 5, 7, 6};
+  const PetscInt dim = body->dim == 2 ? 2 : 3, stride[3] = {1, grid->nodes[0], grid->nodes[0] * grid->nodes[1]}, gmsh_corner[8] = {0, 1, 3, 2, 4, 5, 7, 6};
   PetscInt       origin = 0;
 
   for (PetscInt d = 0; d < dim; d++) origin += stride[d] * IndexAlong(box, grid->cells, d);
@@ -167,8 +167,8 @@ static void DrawSupports(Random *random, const Grid *grid, Specimen *specimen)
 /* Collective. The mesh, materials and supports do not depend on the number of ranks. */
 PetscErrorCode SpecimenCreate(Random *random, Specimen *specimen)
 {
-  const PetscInt dim = Chance(random, 0.6) ? 2 : 3;
-  Grid           grid;
+  const PetscInt dim  = Chance(random, 0.6) ? 2 : 3;
+  Grid           grid = {0};
 
   PetscFunctionBeginUser;
   *specimen = (Specimen){.width = Chance(random, 0.75) ? dim : 1};

@@ -95,9 +95,9 @@ static PetscErrorCode ComputeElement(const Specimen *specimen, PetscInt cell)
 
 static void SumElements(Specimen *specimen)
 {
-  const PetscInt  n       = specimen->size;
-  const PetscBool columns = (PetscBool)(specimen->imposition == IMPOSE_ZERO_ROWS_COLUMNS);
-  PetscInt        rows[CELL_MAX_UNKNOWNS];
+  const PetscInt  n                       = specimen->size;
+  const PetscBool columns                 = (PetscBool)(specimen->imposition == IMPOSE_ZERO_ROWS_COLUMNS);
+  PetscInt        rows[CELL_MAX_UNKNOWNS] = {0};
 
   for (PetscInt c = 0; c < specimen->body.cell_count; c++) {
     const PetscInt size = SpecimenCellRows(specimen, c, rows);
