@@ -63,6 +63,7 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);
 /* PCBDD */
 
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetBalance(PC, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetDirectLimit(PC, PetscInt);
 
 /* PCFETI */
 

@@ -4,16 +4,18 @@
 
 #include "coarse/basis.h"
 
-/* A direct solver for a coarse matrix, which may be empty or singular. */
+/* A solver for a coarse matrix, which may be empty or singular. */
 typedef struct _n_CoarseSolver *CoarseSolver;
 
 PetscErrorCode CoarseSolverCreate(Mat *, Vec, PetscBool, const char[], CoarseSolver *);
+PetscErrorCode CoarseSolverCreateInexact(Mat, PetscInt, const Vec[], const char[], CoarseSolver *);
 PetscErrorCode CoarseSolve(CoarseSolver, Form, Vec, Vec);
 PetscErrorCode CoarseSolverSampleKernel(CoarseSolver, PetscInt, Vec);
 PetscErrorCode CoarseSolverView(CoarseSolver, const char[], PetscViewer);
 PetscErrorCode CoarseSolverAddMemory(CoarseSolver, Memory *);
 PetscErrorCode CoarseSolverDestroy(CoarseSolver *);
 PetscBool      CoarseSolverIsSingular(CoarseSolver);
+PetscBool      CoarseSolverIsInexact(CoarseSolver);
 
 /* A set of coarse vectors, as the product of a sparse matrix and a basis. Either factor may be missing. */
 typedef struct {
@@ -43,6 +45,7 @@ PetscErrorCode CoarseSpaceSetUp(CoarseSpace *, Mat *, Vec, PetscBool, const char
 PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *, Form, Vec, Vec);
 PetscErrorCode CoarseSpaceDestroy(CoarseSpace *);
 PetscErrorCode AugmentationCorrect(CoarseSpace *, Form, Vec, Vec);
+PetscErrorCode AugmentationRelieve(CoarseSpace *, Vec);
 PetscErrorCode AugmentationBalance(CoarseSpace *, Form, Vec, Vec);
 PetscErrorCode AugmentationBalanceBlock(CoarseSpace *, PetscInt, const Vec[], const Vec[]);
 PetscErrorCode ProjectorAdmit(CoarseSpace *, Form, Vec, Vec);

@@ -1,26 +1,26 @@
-/* Solves with a sparse distributed coarse matrix: on every rank while it is small, by a parallel direct solver beyond that.
+/* Solves with a sparse distributed coarse matrix: on every rank while it is small, then on one, and then on a sub-communicator.
 
    A singular matrix (dependent coarse vectors, a structure that floats) is shifted by a hair, and each solve is refined a fixed number of
    times. That is a linear generalised inverse, and needs no rank-revealing factorisation, which the parallel solvers do not offer. */
-#include "coarse/coarse.h"
+#include "coarse/backends.h"
 #include "sys/events.h"
 
-/* Up to this size, factorising on every rank takes less time than the parallel solver needs to start. */
-enum { LARGEST_REDUNDANT = 8000, REFINEMENTS = 2 };
+/* Up to the first size, a factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
+   ready sooner than a parallel solver's LU, and needs under 2 GB. */
+enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000, REFINEMENTS = 2 };
 /* After scaling, entries are at most about 1 and carry rounding errors of about PETSC_MACHINE_EPSILON. */
 static const PetscReal smallest_regular = 2e2 * PETSC_MACHINE_EPSILON;
 static const PetscReal first_shift      = 2e3 * PETSC_MACHINE_EPSILON;
 
 struct _n_CoarseSolver {
-  Mat        matrix; /* scaled */
-  Vec        scale, load, defect, correction;
-  PetscInt   size;
-  PetscBool  hermitian, singular;
-  Factor     factor; /* the redundant solver, */
-  VecScatter gather;
-  Vec        whole;
-  KSP        ksp;  /* or the parallel one, */
-  MPI_Comm   comm; /* on a communicator of its own: two SuperLU_DIST factors on one would share a process grid */
+  Mat       matrix; /* scaled; kept if it is singular */
+  Vec       scale, load, defect, correction;
+  PetscInt  size;
+  PetscBool hermitian, singular, inexact;
+  Gathered  gathered;
+  Team      team;  /* without members if the matrix is gathered */
+  KSP       ksp;   /* the team's direct solver, */
+  Level     level; /* or its inexact one */
 };
 
 /* Scales each row by the energy that its rounding errors are relative to. A multiplier has none, and is scaled by its largest entry. */
@@ -57,41 +57,6 @@ static PetscErrorCode Equilibrate(CoarseSolver solver, Vec reference, Vec sign)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Entries that are zero on one side of the diagonal only may be missing there. */
-static PetscErrorCode SymmetrizePattern(Sparse *matrix)
-{
-  Sparse adjoint, sum;
-
-  PetscFunctionBegin;
-  PetscCall(SparseAdjoint(matrix, &adjoint));
-  PetscCall(SparseAddTrailing(matrix, 0, &adjoint, &sum));
-  PetscCall(SparseDestroy(&adjoint));
-  PetscCall(SparseDestroy(matrix));
-  *matrix = sum;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FactorOnEveryRank(CoarseSolver solver, Mat matrix, PetscBool definite, const char prefix[], PetscBool *done)
-{
-  Mat   *whole;
-  IS     all;
-  Sparse sparse;
-
-  PetscFunctionBegin;
-  if (!solver->gather) PetscCall(VecScatterCreateToAll(solver->scale, &solver->gather, &solver->whole));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, solver->size, 0, 1, &all));
-  PetscCall(MatCreateSubMatrices(matrix, 1, &all, &all, MAT_INITIAL_MATRIX, &whole));
-  PetscCall(SparseFromMat(whole[0], &sparse));
-  PetscCall(MatDestroySubMatrices(1, &whole));
-  PetscCall(ISDestroy(&all));
-  PetscCall(SymmetrizePattern(&sparse));
-  PetscCall(FactorDestroy(&solver->factor));
-  PetscCall(FactorCreate(prefix, definite, &solver->factor));
-  PetscCall(FactorCompute(solver->factor, &sparse, NULL, done));
-  PetscCall(SparseDestroy(&sparse));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* SuperLU_DIST has no transposed solve and pivots statically, so matrices that are not definite go to MUMPS where there is one. */
 static MatSolverType ParallelPackage(PetscBool definite)
 {
@@ -99,18 +64,19 @@ static MatSolverType ParallelPackage(PetscBool definite)
   return PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : NULL;
 }
 
-static PetscErrorCode FactorInParallel(CoarseSolver solver, Mat matrix, PetscBool definite, const char prefix[], PetscBool *done)
+static PetscErrorCode FactorInTeam(CoarseSolver solver, Vec shifts, PetscBool definite, const char prefix[], PetscBool *done)
 {
-  PC   pc;
-  Rows rows = {0};
-  Mat  moved;
+  PC  pc;
+  Mat moved;
 
   PetscFunctionBegin;
-  if (!solver->ksp) PetscCallMPI(MPI_Comm_dup(PetscObjectComm((PetscObject)matrix), &solver->comm));
   PetscCall(KSPDestroy(&solver->ksp));
-  PetscCall(KSPCreate(solver->comm, &solver->ksp));
-  PetscCall(RowsAppend(&rows, matrix));
-  PetscCall(RowsToMat(solver->comm, &rows, rows.rows, &moved));
+  PetscCall(TeamTakeMatrix(&solver->team, solver->matrix, &moved));
+  PetscCall(TeamTakeLoad(&solver->team, shifts));
+  *done = PETSC_TRUE;
+  if (!moved) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatAddDiagonal(moved, solver->team.load));
+  PetscCall(KSPCreate(solver->team.comm, &solver->ksp));
   PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
   PetscCall(KSPSetType(solver->ksp, KSPPREONLY));
   PetscCall(KSPSetOperators(solver->ksp, moved, moved));
@@ -125,23 +91,32 @@ static PetscErrorCode FactorInParallel(CoarseSolver solver, Mat matrix, PetscBoo
 
 static PetscErrorCode SolveOnce(CoarseSolver solver, Form form, Vec load, Vec solution)
 {
-  PetscScalar *whole, *owned;
-  PetscInt     first, end;
+  const Team *team = &solver->team;
 
   PetscFunctionBegin;
-  if (solver->ksp) {
-    PetscCall(KSPSolveInForm(solver->ksp, form, load, solution));
+  if (!team->members) {
+    PetscCall(GatheredSolve(&solver->gathered, form, load, solution));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(VecScatterBegin(solver->gather, load, solver->whole, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(solver->gather, load, solver->whole, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecGetOwnershipRange(solution, &first, &end));
-  PetscCall(VecGetArray(solver->whole, &whole));
-  PetscCall(FactorSolve(solver->factor, form, 1, whole));
-  PetscCall(VecGetArrayWrite(solution, &owned));
-  PetscCall(PetscArraycpy(owned, whole + first, end - first));
-  PetscCall(VecRestoreArrayWrite(solution, &owned));
-  PetscCall(VecRestoreArray(solver->whole, &whole));
+  PetscCall(TeamTakeLoad(team, load));
+  if (team->member)
+    PetscCall(solver->inexact ? LevelSolve(&solver->level, team->load, team->solution) : KSPSolveInForm(solver->ksp, form, team->load, team->solution));
+  PetscCall(TeamGiveSolution(team, solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver that the user has chosen may be one for all ranks. */
+static PetscErrorCode Place(CoarseSolver solver, const char prefix[])
+{
+  const PetscBool large = (PetscBool)(solver->size > LARGEST_GATHERED);
+  PetscMPIInt     ranks;
+  PetscBool       chosen;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)solver->matrix), &ranks));
+  PetscCall(FactorIsChosenByOption(prefix, &chosen));
+  if (chosen || (large && ranks > 1 && ParallelPackage(solver->hermitian))) PetscCall(TeamCreate(solver->matrix, (PetscBool)!large, &solver->team));
+  else PetscCall(GatheredCreate(solver->matrix, (PetscBool)(solver->size <= LARGEST_REDUNDANT), &solver->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,23 +137,15 @@ static PetscErrorCode IsRegular(CoarseSolver solver, PetscBool *regular)
 
 static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, PetscBool definite, const char prefix[], PetscBool *regular)
 {
-  MPI_Comm       comm = PetscObjectComm((PetscObject)sign);
-  PetscMPIInt    ranks;
-  PetscBool      chosen, done = PETSC_FALSE, failed;
-  Mat            shifted;
+  MPI_Comm       comm  = PetscObjectComm((PetscObject)sign);
+  PetscBool      done  = PETSC_FALSE, failed;
   Fault          fault = {0};
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCall(FactorIsChosenByOption(prefix, &chosen));
-  PetscCall(MatDuplicate(solver->matrix, MAT_COPY_VALUES, &shifted));
   PetscCall(VecAXPBY(solver->load, shift, 0, sign));
-  PetscCall(MatAddDiagonal(shifted, solver->load));
-  if (chosen || (ranks > 1 && solver->size > LARGEST_REDUNDANT && ParallelPackage(definite)))
-    error = FactorInParallel(solver, shifted, definite, prefix, &done);
-  else error = FactorOnEveryRank(solver, shifted, definite, prefix, &done);
-  PetscCall(MatDestroy(&shifted));
+  if (solver->team.members) error = FactorInTeam(solver, solver->load, definite, prefix, &done);
+  else error = GatheredFactorize(&solver->gathered, solver->load, definite, prefix, &done);
   if (error) FaultRecord(&fault, error, "The solver of the coarse matrix raised an error; try another -%spc_factor_mat_solver_type", prefix);
   PetscCall(FaultRaise(comm, &fault));
   PetscCall(AnyRank(comm, (PetscBool)!done, &failed));
@@ -208,12 +175,39 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
   PetscCall(MatCreateVecs(solver->matrix, &solver->defect, &solver->correction));
   PetscCall(VecDuplicate(solver->scale, &sign));
   PetscCall(Equilibrate(solver, reference, sign));
+  PetscCall(Place(solver, prefix));
   for (int definite = hermitian; definite >= 0 && !regular; definite--)
     for (int attempt = 0; attempt < 3 && !regular; attempt++)
       PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(30, attempt - 1) : 0, sign, (PetscBool)definite, prefix, &regular));
   PetscCall(VecDestroy(&sign));
+  PetscCall(SparseDestroy(&solver->gathered.matrix));
+  if (!solver->singular) PetscCall(MatDestroy(&solver->matrix));
   PetscCheck(regular, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu",
              solver->size, prefix);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. For a definite matrix, of which some nearly null vectors are known: a solver for preconditioners only, or NULL if that fails. */
+PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], const char prefix[], CoarseSolver *created)
+{
+  MPI_Comm     comm  = PetscObjectComm((PetscObject)matrix);
+  Fault        fault = {0};
+  CoarseSolver solver;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&solver));
+  *created          = solver;
+  solver->hermitian = solver->inexact = PETSC_TRUE;
+  PetscCall(MatGetSize(matrix, &solver->size, NULL));
+  PetscCall(MatCreateVecs(matrix, &solver->scale, &solver->load));
+  PetscCall(VecSet(solver->scale, 1));
+  PetscCall(TeamCreate(matrix, PETSC_FALSE, &solver->team));
+  const PetscErrorCode error = LevelCreate(&solver->team, matrix, count, motions, prefix, &solver->level);
+
+  if (error) FaultRecord(&fault, error, "The third level raised an error; check the options that start with -%s, or raise -pc_bdd_direct_limit", prefix);
+  PetscCall(FaultRaise(comm, &fault));
+  PetscCall(MaxOverRanks(comm, solver->level.steps, &solver->level.steps));
+  if (!solver->level.steps) PetscCall(CoarseSolverDestroy(created));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -255,20 +249,30 @@ PetscBool CoarseSolverIsSingular(CoarseSolver solver)
   return solver->singular;
 }
 
+/* The solver may be NULL. */
+PetscBool CoarseSolverIsInexact(CoarseSolver solver)
+{
+  return (PetscBool)(solver && solver->inexact);
+}
+
 PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscViewer viewer)
 {
-  const char *package = NULL;
+  const char *package   = NULL;
+  char        where[64] = "on every rank", how[64];
   PC          pc;
 
   PetscFunctionBegin;
   if (!solver || !solver->size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->team.members) PetscCall(PetscSNPrintf(where, sizeof(where), "on %d of the ranks", solver->team.members));
+  else if (!solver->gathered.everywhere) PetscCall(PetscStrncpy(where, "on the first rank", sizeof(where)));
   if (solver->ksp) {
     PetscCall(KSPGetPC(solver->ksp, &pc));
     PetscCall(PCFactorGetMatSolverType(pc, &package));
     if (!package) PetscCall(PCGetType(pc, &package));
-  } else package = FactorName(solver->factor);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: size %" PetscInt_FMT "%s, solved %s by %s\n", name, solver->size, solver->singular ? ", singular" : "",
-                                   solver->ksp ? "in parallel" : "on every rank", package));
+  } else package = solver->gathered.factor ? FactorName(solver->gathered.factor) : "a parallel direct solver";
+  PetscCall(PetscSNPrintf(how, sizeof(how), "%" PetscInt_FMT " steps with a third level", solver->level.steps));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: size %" PetscInt_FMT "%s, solved %s by %s\n", name, solver->size, solver->singular ? ", singular" : "", where,
+                                   solver->inexact ? how : package));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -276,7 +280,9 @@ PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscVie
 PetscErrorCode CoarseSolverAddMemory(CoarseSolver solver, Memory *memory)
 {
   PetscFunctionBegin;
-  if (solver && solver->size) PetscCall(solver->ksp ? KSPAddMemory(solver->ksp, memory) : FactorAddMemory(solver->factor, memory));
+  if (!solver) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->inexact) memory->incomplete = PETSC_TRUE;
+  PetscCall(solver->ksp ? KSPAddMemory(solver->ksp, memory) : FactorAddMemory(solver->gathered.factor, memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,13 +295,10 @@ PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
   PetscCall(VecDestroy(&(*solver)->load));
   PetscCall(VecDestroy(&(*solver)->defect));
   PetscCall(VecDestroy(&(*solver)->correction));
-  PetscCall(FactorDestroy(&(*solver)->factor));
-  PetscCall(VecScatterDestroy(&(*solver)->gather));
-  PetscCall(VecDestroy(&(*solver)->whole));
-  if ((*solver)->ksp) {
-    PetscCall(KSPDestroy(&(*solver)->ksp));
-    PetscCallMPI(MPI_Comm_free(&(*solver)->comm));
-  }
+  PetscCall(GatheredDestroy(&(*solver)->gathered));
+  PetscCall(KSPDestroy(&(*solver)->ksp));
+  PetscCall(LevelDestroy(&(*solver)->level));
+  PetscCall(TeamDestroy(&(*solver)->team));
   PetscCall(PetscFree(*solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -35,7 +35,8 @@ PetscErrorCode ColumnsDestroy(Columns *columns)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Completes a space whose columns are set, from its matrix E; see CoarseSolverCreate(). `shape` is a vector that the space acts on. */
+/* Completes a space whose columns are set, from its matrix E; see CoarseSolverCreate(). It may have a solver already.
+   `shape` is a vector that the space acts on. */
 PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec reference, PetscBool hermitian, const char prefix[], Vec shape)
 {
   PetscFunctionBegin;
@@ -43,7 +44,7 @@ PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec reference, 
   PetscCall(MatCreateVecs(*matrix, &space->amplitudes, &space->load));
   PetscCall(VecDuplicate(space->load, &space->spare));
   PetscCall(VecDuplicate(shape, &space->work));
-  if (space->size) PetscCall(CoarseSolverCreate(matrix, reference, hermitian, prefix, &space->solver));
+  if (space->size && !space->solver) PetscCall(CoarseSolverCreate(matrix, reference, hermitian, prefix, &space->solver));
   PetscCall(MatDestroy(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,6 +93,17 @@ PetscErrorCode AugmentationCorrect(CoarseSpace *space, Form form, Vec x, Vec r)
   if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CoarseSpaceAddResponse(space, form, r, x));
   PetscCall(AddCombination(space, -1, &space->images[form], space->amplitudes, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* r -= F Z r, before the local solves. Only an inexact coarse solver leaves anything to remove, and the preconditioner is not symmetric without. */
+PetscErrorCode AugmentationRelieve(CoarseSpace *space, Vec r)
+{
+  PetscFunctionBegin;
+  if (!CoarseSolverIsInexact(space->solver)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ColumnsReduce(&space->vectors[ADJOINT], r, space->load));
+  PetscCall(CoarseSolve(space->solver, PLAIN, space->load, space->amplitudes));
+  PetscCall(AddCombination(space, -1, &space->images[PLAIN], space->amplitudes, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

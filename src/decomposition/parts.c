@@ -152,32 +152,6 @@ static PetscErrorCode RemoveEmptyParts(Decomposition *decomposition)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In a symmetric pattern, a sweep over the rows meets the mirror images of each row's entries in order. */
-static PetscBool HasSymmetricPattern(const Sparse *matrix, PetscInt next[])
-{
-  for (PetscInt i = 0; i < matrix->size; i++) next[i] = matrix->start[i];
-  for (PetscInt i = 0; i < matrix->size; i++)
-    for (PetscInt k = next[i]; k < matrix->start[i + 1]; k++) {
-      const PetscInt j = matrix->column[k];
-
-      if (j < i || next[j] == matrix->start[j + 1] || matrix->column[next[j]++] != i) return PETSC_FALSE;
-    }
-  return PETSC_TRUE;
-}
-
-static PetscErrorCode SymmetrizePattern(Sparse *matrix)
-{
-  Sparse adjoint, sum;
-
-  PetscFunctionBegin;
-  PetscCall(SparseAdjoint(matrix, &adjoint));
-  PetscCall(SparseAddTrailing(matrix, 0, &adjoint, &sum));
-  PetscCall(SparseDestroy(&adjoint));
-  PetscCall(SparseDestroy(matrix));
-  *matrix = sum;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Collective. Removes the prescribed unknowns from sorted parts, and makes the pattern of the rest symmetric. */
 PetscErrorCode PartsRemoveSupports(const Input *input, Decomposition *decomposition)
 {
@@ -193,7 +167,7 @@ PetscErrorCode PartsRemoveSupports(const Input *input, Decomposition *decomposit
     PetscCall(PetscMalloc1(part->stiffness.size, &work));
     for (PetscInt i = 0; i < part->stiffness.size; i++) work[i] = copies.value[copy++] != (PetscScalar)0;
     Restrict(part, work);
-    if (!part->mirrored && !HasSymmetricPattern(&part->stiffness, work)) PetscCall(SymmetrizePattern(&part->stiffness));
+    if (!part->mirrored) PetscCall(SparseSymmetrizePattern(&part->stiffness));
     PetscCall(PetscFree(work));
   }
   PetscCall(CopiesDestroy(&copies));

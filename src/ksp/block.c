@@ -43,6 +43,7 @@ static PetscErrorCode Step(Projected *projected, Loads *loads)
   PetscCall(StoreReserve(store, projected->shape, first + count));
   Vec *w = store->first + first, *images = store->second + first;
 
+  for (PetscInt j = 0; j < count; j++) PetscCall(AugmentationRelieve(formulation->augmentation, loads->relaxed[j]));
   PetscCall(formulation->precondition_block(formulation->context, count, loads->relaxed, w));
   for (PetscInt j = 0; j < count; j++) {
     if (formulation->projector->springs) PetscCall(ProjectorFit(formulation->projector, PLAIN, loads->residual[j]));

@@ -31,6 +31,7 @@ PetscErrorCode SystemPrecondition(Projected *projected, Vec r, Vec z, PetscReal 
 
   PetscFunctionBegin;
   PetscCall(ProjectorRelax(formulation->projector, r, projected->relaxed));
+  PetscCall(AugmentationRelieve(formulation->augmentation, projected->relaxed));
   PetscCall(formulation->precondition(formulation->context, projected->relaxed, z, norm));
   PetscCall(ProjectorRestrain(formulation->projector, z));
   PetscCall(AugmentationBalance(formulation->augmentation, PLAIN, r, z));

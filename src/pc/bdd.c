@@ -1,8 +1,13 @@
 /* Balancing domain decomposition:  F = A S A',  M = At Sd At',  C = At R. */
 #include "pc/dd.h"
 
-static const Option options[] = {{"-pc_bdd_balance", "Use the coarse problem of the rigid modes", "PCBDDSetBalance", offsetof(Settings, balance), flag_names},
-                                 {0}};
+enum { BALANCE, DIRECT_LIMIT };
+
+static const Option options[] = {
+  {"-pc_bdd_balance", "Use the coarse problem of the rigid modes", "PCBDDSetBalance", offsetof(Settings, balance), flag_names, PETSC_FALSE},
+  {"-pc_bdd_direct_limit", "Largest coarse problem without a third level, or -1 for automatic", "PCBDDSetDirectLimit", offsetof(Settings, direct_limit), NULL,
+   PETSC_TRUE},
+  {0}};
 
 /* Condensed constraints give BDDC, whose coarse problem is inside Sd. Parts that are no Neumann matrices give way to the principal
    submatrices of the assembled matrix, which are Robin problems with the neighbours' K_bb. */
@@ -37,7 +42,32 @@ static PetscErrorCode SetUp(DD dd)
 @*/
 PetscErrorCode PCBDDSetBalance(PC pc, PetscBool balance)
 {
-  return DDSetOption(pc, &options[0], balance);
+  return DDSetOption(pc, &options[BALANCE], balance);
+}
+
+/*@
+  PCBDDSetDirectLimit - Sets the size beyond which `PCBDD` decomposes its coarse problem too, instead of factorising it
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- limit - the most coarse vectors for a direct solver, or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_bdd_direct_limit n - the limit
+
+  Level: advanced
+
+  Note:
+  The third level is another `PCBDD`, with the prefix `-pc_bdd_level_`. It needs a symmetric matrix and no constraints, and converges faster with
+  coordinates or a near-null space. Where it does not converge, as on a floating structure, the direct solver stays.
+
+.seealso: `PCBDD`
+@*/
+PetscErrorCode PCBDDSetDirectLimit(PC pc, PetscInt limit)
+{
+  return DDSetOption(pc, &options[DIRECT_LIMIT], limit);
 }
 
 /*MC

@@ -14,6 +14,7 @@ enum { LONGEST_TREATMENT = 32, LONGEST_PREFIX = 256 };
 /* Enumerations and flags are integers here, so that one function reads, sets and shows them all. */
 typedef struct {
   PetscInt  per_rank, size, capture, scaling, kernel, constraints, handling;
+  PetscInt  direct_limit;
   PetscInt  balance, preconditioner, projector, splitting, multipliers, stiffness, layers, coarse;
   PetscReal threshold;
   char      treatment[LONGEST_TREATMENT];
@@ -24,6 +25,7 @@ typedef struct {
   const char        *name, *help, *setter;
   size_t             field; /* its offset in Settings */
   const char *const *values;
+  PetscBool          automatic; /* the count may be PETSC_DECIDE */
 } Option;
 
 extern const char *const flag_names[], *const projector_names[];
@@ -199,7 +201,7 @@ PetscErrorCode TiesGetTail(Vec, Vec);
 PetscErrorCode TiesScale(const Ties *, Form, Vec);
 PetscErrorCode TiesDestroy(Ties *);
 
-/* problem.c, problem_coarse.c: the hybrid interface problem, of which the primal and the dual ones are the two ends.
+/* problem.c, problem_coarse.c, levels.c: the hybrid interface problem, of which the primal and the dual ones are the two ends.
 
        F = J X J'    M = Jt Y Jt'    G = J R    C = Jt Z */
 struct _n_Problem {
@@ -222,6 +224,7 @@ struct _n_Problem {
 PetscErrorCode DDCreateProblem(DD, const char[], Vec, TraceOperator, TraceOperator, Problem *);
 PetscErrorCode ProblemProject(Problem, const Modes[], PCFETIProjector);
 PetscErrorCode ProblemAugment(Problem, Basis[2]);
+PetscErrorCode ProblemTryLevel(Problem, Mat);
 PetscErrorCode ProblemEnrich(Problem, Vec);
 PetscErrorCode ProblemAddModes(Problem, const Modes[], Basis[2]);
 PetscErrorCode ProblemAddConstraints(Problem, const Modes[], Basis[2]);

@@ -8,10 +8,11 @@ static const char *const multiplier_names[]     = {"redundant", "nonredundant", 
 enum { PRECONDITIONER, PROJECTOR, SPLITTING, MULTIPLIERS };
 
 static const Option options[] = {
-  {"-pc_feti_preconditioner", "Local stiffness in the preconditioner", "PCFETISetPreconditioner", offsetof(Settings, preconditioner), preconditioner_names},
-  {"-pc_feti_projector", "Weight Q of the projector", "PCFETISetProjector", offsetof(Settings, projector), projector_names},
-  {"-pc_feti_splitting", "How the load is shared out", "PCFETISetSplitting", offsetof(Settings, splitting), splitting_names},
-  {"-pc_feti_multipliers", "Which jumps have a multiplier", "PCFETISetMultipliers", offsetof(Settings, multipliers), multiplier_names},
+  {"-pc_feti_preconditioner", "Local stiffness in the preconditioner", "PCFETISetPreconditioner", offsetof(Settings, preconditioner), preconditioner_names,
+   PETSC_FALSE},
+  {"-pc_feti_projector", "Weight Q of the projector", "PCFETISetProjector", offsetof(Settings, projector), projector_names, PETSC_FALSE},
+  {"-pc_feti_splitting", "How the load is shared out", "PCFETISetSplitting", offsetof(Settings, splitting), splitting_names, PETSC_FALSE},
+  {"-pc_feti_multipliers", "Which jumps have a multiplier", "PCFETISetMultipliers", offsetof(Settings, multipliers), multiplier_names, PETSC_FALSE},
   {0}};
 
 static PetscErrorCode ChooseDual(PETSC_UNUSED DD dd, Vec dual)

@@ -6,8 +6,8 @@
 enum { PROJECTOR, BALANCE };
 
 static const Option options[] = {
-  {"-pc_hybriddd_projector", "Weight Q of the projector", "PCHybridDDSetProjector", offsetof(Settings, projector), projector_names},
-  {"-pc_hybriddd_balance", "Use the coarse problem of the primal unknowns", "PCHybridDDSetBalance", offsetof(Settings, balance), flag_names},
+  {"-pc_hybriddd_projector", "Weight Q of the projector", "PCHybridDDSetProjector", offsetof(Settings, projector), projector_names, PETSC_FALSE},
+  {"-pc_hybriddd_balance", "Use the coarse problem of the primal unknowns", "PCHybridDDSetBalance", offsetof(Settings, balance), flag_names, PETSC_FALSE},
   {0}};
 
 /* The primal or the dual unknowns. */

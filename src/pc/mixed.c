@@ -11,9 +11,10 @@ static const char *const coarse_names[]    = {"none", "rigid", "interface", NULL
 enum { STIFFNESS, LAYERS, COARSE_SPACE };
 
 static const Option options[] = {
-  {"-pc_mixeddd_stiffness", "What stands in for the rest of the structure", "PCMixedDDSetStiffness", offsetof(Settings, stiffness), stiffness_names},
-  {"-pc_mixeddd_strip_layers", "Layers of nodes in the strip", "PCMixedDDSetStripLayers", offsetof(Settings, layers), NULL},
-  {"-pc_mixeddd_coarse", "Coarse space", "PCMixedDDSetCoarse", offsetof(Settings, coarse), coarse_names},
+  {"-pc_mixeddd_stiffness", "What stands in for the rest of the structure", "PCMixedDDSetStiffness", offsetof(Settings, stiffness), stiffness_names,
+   PETSC_FALSE},
+  {"-pc_mixeddd_strip_layers", "Layers of nodes in the strip", "PCMixedDDSetStripLayers", offsetof(Settings, layers), NULL, PETSC_FALSE},
+  {"-pc_mixeddd_coarse", "Coarse space", "PCMixedDDSetCoarse", offsetof(Settings, coarse), coarse_names, PETSC_FALSE},
   {0}};
 
 typedef struct {

@@ -12,12 +12,12 @@ enum { PER_RANK, SIZE, CAPTURE, SCALING, KERNEL, HANDLING };
 enum { CONSTRAINT_KINDS = 6 };
 
 static const Option shared[] = {
-  {"-pc_dd_subdomains_per_rank", "Subdomains on each rank, or -1 for automatic", "PCDDSetSubdomainsPerRank", offsetof(Settings, per_rank), NULL},
-  {"-pc_dd_subdomain_size", "Unknowns per subdomain, or -1 for automatic", "PCDDSetSubdomainSize", offsetof(Settings, size), NULL},
-  {"-pc_dd_capture", "Cut subdomains from the captured elements", "PCDDSetCapture", offsetof(Settings, capture), flag_names},
-  {"-pc_dd_scaling", "Weights of the copies of an interface unknown", "PCDDSetScaling", offsetof(Settings, scaling), scaling_names},
-  {"-pc_dd_kernel", "How kernels are looked for", "PCDDSetKernel", offsetof(Settings, kernel), kernel_names},
-  {"-pc_dd_constraint_handling", "How the constraints enter", "PCDDSetConstraintHandling", offsetof(Settings, handling), handling_names},
+  {"-pc_dd_subdomains_per_rank", "Subdomains on each rank, or -1 for automatic", "PCDDSetSubdomainsPerRank", offsetof(Settings, per_rank), NULL, PETSC_TRUE},
+  {"-pc_dd_subdomain_size", "Unknowns per subdomain, or -1 for automatic", "PCDDSetSubdomainSize", offsetof(Settings, size), NULL, PETSC_TRUE},
+  {"-pc_dd_capture", "Cut subdomains from the captured elements", "PCDDSetCapture", offsetof(Settings, capture), flag_names, PETSC_FALSE},
+  {"-pc_dd_scaling", "Weights of the copies of an interface unknown", "PCDDSetScaling", offsetof(Settings, scaling), scaling_names, PETSC_FALSE},
+  {"-pc_dd_kernel", "How kernels are looked for", "PCDDSetKernel", offsetof(Settings, kernel), kernel_names, PETSC_FALSE},
+  {"-pc_dd_constraint_handling", "How the constraints enter", "PCDDSetConstraintHandling", offsetof(Settings, handling), handling_names, PETSC_FALSE},
   {0}};
 
 static PetscInt *Field(DD dd, const Option *option)
@@ -43,8 +43,8 @@ PetscErrorCode DDSetOption(PC pc, const Option *option, PetscInt value)
     PetscCheck(value >= 0 && value < ChoiceCount(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter,
                value);
   else
-    PetscCheck(value > 0 || (value == PETSC_DECIDE && HasOption(shared, option)), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-               "%s must be positive, not %" PetscInt_FMT, option->name, value);
+    PetscCheck(value > 0 || (value == PETSC_DECIDE && option->automatic), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT,
+               option->name, value);
   dd = DDFromPC(pc);
   if (!dd || !(HasOption(shared, option) || HasOption(dd->method->options, option)) || *Field(dd, option) == value) PetscFunctionReturn(PETSC_SUCCESS);
   *Field(dd, option) = value;

@@ -222,6 +222,11 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
     PetscCall(BasisDestroy(&spread[form]));
     PetscCall(BasisDestroy(&image[form]));
   }
+  const PetscErrorCode error = ProblemTryLevel(problem, matrix);
+
+  if (error) PetscCall(MatDestroy(&matrix));
+  if (error) PetscCall(VecDestroy(&reference));
+  PetscCall(error);
   PetscCall(CoarseSpaceSetUp(space, &matrix, reference, (PetscBool)(problem->formulation.symmetric && !bordered), dd->prefixes[COARSE], problem->x));
   PetscCall(VecDestroy(&reference));
   PetscCall(SumOverRanks(DDInterface(dd)->comm, problem->columns, &space->size));

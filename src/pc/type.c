@@ -210,6 +210,7 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
   dd->hints.request.given_count = -1;
   dd->settings                  = (Settings){.per_rank       = PETSC_DECIDE,
                                              .size           = PETSC_DECIDE,
+                                             .direct_limit   = PETSC_DECIDE,
                                              .capture        = PETSC_TRUE,
                                              .scaling        = PC_DD_SCALING_STIFFNESS,
                                              .threshold      = PETSC_DECIDE,

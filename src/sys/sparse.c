@@ -172,6 +172,39 @@ PetscErrorCode SparseAddTrailing(const Sparse *matrix, PetscScalar factor, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In a symmetric pattern, a sweep over the rows meets the mirror images of each row's entries in order. */
+static PetscBool HasSymmetricPattern(const Sparse *matrix, PetscInt next[])
+{
+  for (PetscInt i = 0; i < matrix->size; i++) next[i] = matrix->start[i];
+  for (PetscInt i = 0; i < matrix->size; i++)
+    for (PetscInt k = next[i]; k < matrix->start[i + 1]; k++) {
+      const PetscInt j = matrix->column[k];
+
+      if (j < i || next[j] == matrix->start[j + 1] || matrix->column[next[j]++] != i) return PETSC_FALSE;
+    }
+  return PETSC_TRUE;
+}
+
+/* Stores a zero wherever only an entry's mirror image is stored. */
+PetscErrorCode SparseSymmetrizePattern(Sparse *matrix)
+{
+  Sparse    adjoint, sum;
+  PetscInt *next;
+  PetscBool symmetric;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(matrix->size, &next));
+  symmetric = HasSymmetricPattern(matrix, next);
+  PetscCall(PetscFree(next));
+  if (symmetric) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SparseAdjoint(matrix, &adjoint));
+  PetscCall(SparseAddTrailing(matrix, 0, &adjoint, &sum));
+  PetscCall(SparseDestroy(&adjoint));
+  PetscCall(SparseDestroy(matrix));
+  *matrix = sum;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Nodes are runs of rows with the same columns. Node k has the rows first[k] to first[k + 1] - 1; the caller frees first. */
 PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *first[])
 {

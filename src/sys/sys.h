@@ -48,6 +48,7 @@ PetscErrorCode SparseToMat(const Sparse *, Mat *);
 PetscErrorCode SparseExtract(const Sparse *, PetscInt, const PetscInt[], Sparse *);
 PetscErrorCode SparseAdjoint(const Sparse *, Sparse *);
 PetscErrorCode SparseAddTrailing(const Sparse *, PetscScalar, const Sparse *, Sparse *);
+PetscErrorCode SparseSymmetrizePattern(Sparse *);
 PetscErrorCode SparseFindNodes(const Sparse *, PetscInt *, PetscInt *[]);
 PetscInt       SparseDiagonalPosition(const Sparse *, PetscInt);
 PetscBool      SparseSameColumns(const Sparse *, PetscInt, PetscInt);

@@ -1,0 +1,86 @@
+/* A coarse matrix that is small enough for one rank to factorise. */
+#include "coarse/backends.h"
+
+/* Collective. Leaves the matrix on every rank, or on the first alone. */
+PetscErrorCode GatheredCreate(Mat matrix, PetscBool everywhere, Gathered *gathered)
+{
+  PetscInt size;
+  Mat     *whole;
+  IS       all;
+  Vec      shape;
+
+  PetscFunctionBegin;
+  gathered->everywhere = everywhere;
+  PetscCall(MatCreateVecs(matrix, &shape, NULL));
+  PetscCall((everywhere ? VecScatterCreateToAll : VecScatterCreateToZero)(shape, &gathered->gather, &gathered->whole));
+  PetscCall(VecDestroy(&shape));
+  PetscCall(VecGetLocalSize(gathered->whole, &size));
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, size, 0, 1, &all));
+  PetscCall(MatCreateSubMatrices(matrix, 1, &all, &all, MAT_INITIAL_MATRIX, &whole));
+  PetscCall(SparseFromMat(whole[0], &gathered->matrix));
+  PetscCall(MatDestroySubMatrices(1, &whole));
+  PetscCall(ISDestroy(&all));
+  PetscCall(SparseSymmetrizePattern(&gathered->matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Gather(Gathered *gathered, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(gathered->gather, x, gathered->whole, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(gathered->gather, x, gathered->whole, INSERT_VALUES, SCATTER_FORWARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Factorises the matrix with `shifts` on its diagonal. `done` is this rank's view. */
+PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const char prefix[], PetscBool *done)
+{
+  const PetscScalar *shift;
+  PetscReal         *added;
+  PetscErrorCode     error;
+
+  PetscFunctionBegin;
+  PetscCall(Gather(gathered, shifts));
+  PetscCall(PetscMalloc1(gathered->matrix.size, &added));
+  PetscCall(VecGetArrayRead(gathered->whole, &shift));
+  for (PetscInt i = 0; i < gathered->matrix.size; i++) added[i] = PetscRealPart(shift[i]);
+  PetscCall(VecRestoreArrayRead(gathered->whole, &shift));
+  PetscCall(FactorDestroy(&gathered->factor));
+  PetscCall(FactorCreate(prefix, definite, &gathered->factor));
+  error = FactorCompute(gathered->factor, &gathered->matrix, added, done);
+  PetscCall(PetscFree(added));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GatheredSolve(Gathered *gathered, Form form, Vec load, Vec solution)
+{
+  PetscScalar *whole, *owned;
+  PetscInt     first, end;
+
+  PetscFunctionBegin;
+  PetscCall(Gather(gathered, load));
+  PetscCall(VecGetArray(gathered->whole, &whole));
+  PetscCall(FactorSolve(gathered->factor, form, 1, whole));
+  if (gathered->everywhere) {
+    PetscCall(VecGetOwnershipRange(solution, &first, &end));
+    PetscCall(VecGetArrayWrite(solution, &owned));
+    PetscCall(PetscArraycpy(owned, whole + first, end - first));
+    PetscCall(VecRestoreArrayWrite(solution, &owned));
+  }
+  PetscCall(VecRestoreArray(gathered->whole, &whole));
+  if (gathered->everywhere) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScatterBegin(gathered->gather, gathered->whole, solution, INSERT_VALUES, SCATTER_REVERSE));
+  PetscCall(VecScatterEnd(gathered->gather, gathered->whole, solution, INSERT_VALUES, SCATTER_REVERSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GatheredDestroy(Gathered *gathered)
+{
+  PetscFunctionBegin;
+  PetscCall(FactorDestroy(&gathered->factor));
+  PetscCall(SparseDestroy(&gathered->matrix));
+  PetscCall(VecScatterDestroy(&gathered->gather));
+  PetscCall(VecDestroy(&gathered->whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

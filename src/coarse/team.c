@@ -1,0 +1,107 @@
+/* Moves a coarse problem to a sub-communicator, where each rank has enough rows to be worth its messages. */
+#include "coarse/backends.h"
+
+enum { ROWS_PER_MEMBER = 12000 };
+
+static PetscBool ReachesMultiple(const PetscInt range[], PetscMPIInt rank)
+{
+  return (PetscBool)((range[rank] + ROWS_PER_MEMBER - 1) / ROWS_PER_MEMBER != (range[rank + 1] + ROWS_PER_MEMBER - 1) / ROWS_PER_MEMBER);
+}
+
+/* Collective. A rank is a member if the number of one of its rows is a multiple of ROWS_PER_MEMBER, which keeps a subdomain's rows together.
+   With `everyone`, all ranks keep their rows. The communicator is new even then: two SuperLU_DIST factors on one would share a process grid. */
+PetscErrorCode TeamCreate(Mat matrix, PetscBool everyone, Team *team)
+{
+  MPI_Comm        comm = PetscObjectComm((PetscObject)matrix);
+  const PetscInt *range;
+  PetscMPIInt     rank, ranks, next;
+  PetscInt        members;
+  Vec             shape;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCall(MatGetOwnershipRanges(matrix, &range));
+  for (next = rank + 1; !everyone && next < ranks && !ReachesMultiple(range, next);) next++;
+  team->member        = (PetscBool)(everyone || ReachesMultiple(range, rank));
+  const PetscInt rows = team->member ? range[next] - range[rank] : 0;
+
+  PetscCall(SumOverRanks(comm, team->member, &members));
+  team->members = (PetscMPIInt)members;
+  PetscCallMPI(MPI_Comm_split(comm, team->member ? 0 : MPI_UNDEFINED, rank, &team->comm));
+  PetscCall(ISCreateStride(comm, rows, range[rank], 1, &team->rows));
+  PetscCall(MatCreateVecs(matrix, &shape, NULL));
+  PetscCall(VecCreateOwned(comm, rows, &team->moved));
+  PetscCall(VecScatterCreate(shape, team->rows, team->moved, team->rows, &team->scatter));
+  PetscCall(VecDestroy(&shape));
+  if (team->member) PetscCall(VecCreateOwned(team->comm, rows, &team->load));
+  if (team->member) PetscCall(VecDuplicate(team->load, &team->solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Ranks outside the team get NULL. */
+PetscErrorCode TeamTakeMatrix(const Team *team, Mat matrix, Mat *taken)
+{
+  PetscMPIInt ranks;
+  Rows        rows  = {0};
+  Mat         moved = NULL;
+
+  PetscFunctionBegin;
+  *taken = NULL;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)matrix), &ranks));
+  if (team->members < ranks) PetscCall(MatCreateSubMatrix(matrix, team->rows, team->rows, MAT_INITIAL_MATRIX, &moved));
+  PetscCall(RowsAppend(&rows, moved ? moved : matrix));
+  PetscCall(MatDestroy(&moved));
+  if (team->member) PetscCall(RowsToMat(team->comm, &rows, rows.rows, taken));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyEntries(Vec from, Vec to)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+  PetscInt           size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(from, &size));
+  PetscCall(VecGetArrayRead(from, &in));
+  PetscCall(VecGetArrayWrite(to, &out));
+  PetscCall(PetscArraycpy(out, in, size));
+  PetscCall(VecRestoreArrayWrite(to, &out));
+  PetscCall(VecRestoreArrayRead(from, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Sets the team's load. */
+PetscErrorCode TeamTakeLoad(const Team *team, Vec load)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(team->scatter, load, team->moved, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(team->scatter, load, team->moved, INSERT_VALUES, SCATTER_FORWARD));
+  if (team->member) PetscCall(CopyEntries(team->moved, team->load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Returns the team's solution to all ranks. */
+PetscErrorCode TeamGiveSolution(const Team *team, Vec solution)
+{
+  PetscFunctionBegin;
+  if (team->member) PetscCall(CopyEntries(team->solution, team->moved));
+  PetscCall(VecScatterBegin(team->scatter, team->moved, solution, INSERT_VALUES, SCATTER_REVERSE));
+  PetscCall(VecScatterEnd(team->scatter, team->moved, solution, INSERT_VALUES, SCATTER_REVERSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whatever else lives on the team's communicator must be gone. */
+PetscErrorCode TeamDestroy(Team *team)
+{
+  PetscFunctionBegin;
+  PetscCall(ISDestroy(&team->rows));
+  PetscCall(VecScatterDestroy(&team->scatter));
+  PetscCall(VecDestroy(&team->moved));
+  PetscCall(VecDestroy(&team->load));
+  PetscCall(VecDestroy(&team->solution));
+  if (team->member) PetscCallMPI(MPI_Comm_free(&team->comm));
+  *team = (Team){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
