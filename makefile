@@ -17,7 +17,6 @@ BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O3 -g
 MESHES  ?= ../shared/meshes
-OPENMP  ?= 1
 JOBS    ?= $(shell getconf _NPROCESSORS_ONLN)
 
 build        := $(abspath $(BUILD))
@@ -28,7 +27,7 @@ library      := $(build)/libsubstruct.so
 replay       := $(build)/substruct-replay
 soname       := libsubstruct.so.$(major)
 
-.PHONY: all clean tutorials demo bench paper fuzz install dist FORCE
+.PHONY: all clean tutorials demo bench bench-scale paper fuzz install dist FORCE
 all: $(library) $(replay)
 
 include scripts/petsc.mk
@@ -44,17 +43,11 @@ tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
 linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
 c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
-# Without OpenMP's threads, its simd directives still apply.
-ifneq ($(OPENMP),0)
-  openmp_flag := $(shell printf '\043include <omp.h>\nint main(void) { return omp_get_max_threads(); }\n' | \
-                   PATH='$(PATH)' $(mpi_compiler) $(CC) -fopenmp -x c - -o /dev/null 2>/dev/null && echo -fopenmp)
-endif
-
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
 source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
-compile        = $(CC) $(source_flags) $(openmp_flag) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
-library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(openmp_flag) -ldl -lm
+compile        = $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
+library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
 quiet         := $(if $(V),,@)
@@ -128,6 +121,9 @@ demo: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
 bench: $(library) $(tutorials)
 	@$(PYTHON) benchmarks/bench.py --cases='$(CASES)' --solvers='$(SOLVERS)' $(addprefix --repeats=,$(REPEATS)) $(addprefix --limit=,$(LIMIT)) \
 	  $(addprefix --ranks=,$(RANKS)) $(addprefix --size=,$(SIZE))
+
+bench-scale: $(library) $(build)/tutorials/box
+	@$(PYTHON) benchmarks/scale.py
 
 paper: $(build)/benchmarks/paper
 	$< -output $(build)/paper.csv

@@ -1,12 +1,10 @@
 #!/usr/bin/env bash
-# Runs the tests against Debian's other builds of PETSc, and without OpenMP. `make test-builds` calls it.
+# Runs the tests against Debian's other builds of PETSc. `make test-builds` calls it.
 set -euo pipefail
 
 release=$(dpkg-query --show --showformat='${Version}' petsc-dev | cut -d. -f1,2)
 platform=$(gcc -dumpmachine)
 failed=()
-# The library links no CHOLMOD, so that name stands for the leanest build.
-[ -z "${VARIANTS:-}" ] || VARIANTS=${VARIANTS//no-cholmod/no-openmp}
 
 # variant NAME MAKE-ARGUMENT [PACKAGE...]
 variant() {
@@ -19,7 +17,8 @@ variant() {
 variant complex "PETSC_DIR=/usr/lib/petscdir/petsc$release/$platform-complex" "libpetsc-complex$release-dev"
 variant int64 "PETSC_DIR=/usr/lib/petscdir/petsc64-$release/$platform-real" "libpetsc64-real$release-dev"
 variant debug "PETSC_DIR=/usr/lib/petscdir/petsc$release/$platform-real-debug" "libpetsc-real$release-dbg"
-variant no-openmp OPENMP=0
+# No build links CHOLMOD, so this name stands for the default one.
+[ -z "${VARIANTS:-}" ] || variant no-cholmod CHOLMOD=0
 
 if [ ${#failed[@]} -gt 0 ]; then
   echo "Failed builds: ${failed[*]}"

@@ -64,6 +64,7 @@ static void DrawOptionsOfType(Random *random, const Specimen *specimen, Choice *
   const char projectors[] = "identity superlumped lumped", *const treatments[] = {"p d", "p d pd dp", "p d pdd dpp pdp"};
 
   if (choice->type == BDD) Sometimes(random, 0.05, "-pc_bdd_balance", "false", choice);
+  if (choice->type == BDD) Sometimes(random, 0.15, "-pc_bdd_direct_limit", "4", choice);
   if (choice->type == FETI) {
     Sometimes(random, 0.3, "-pc_feti_preconditioner", choice->projected ? "lumped superlumped" : "lumped", choice);
     Sometimes(random, 0.3, "-pc_feti_projector", projectors, choice);

@@ -1,7 +1,7 @@
 /* Moves a coarse problem to a sub-communicator, where each rank has enough rows to be worth its messages. */
 #include "coarse/backends.h"
 
-enum { ROWS_PER_MEMBER = 12000 };
+enum { ROWS_PER_MEMBER = 2500 }; /* one subdomain of a third level */
 
 static PetscBool ReachesMultiple(const PetscInt range[], PetscMPIInt rank)
 {

@@ -1,9 +1,18 @@
 /* When the coarse problem of bdd gets a third level, and the rigid motions that this needs. */
 #include "pc/dd.h"
 
-/* A direct solver's work grows with the square of a coarse matrix's size. At this many entries, which are those of some 20,000 subdomains of
-   a solid, it takes as long as all other work of the ranks that share it. */
-static const PetscLogDouble most_direct_entries = 1e8;
+/* A third level costs about a microsecond for each entry of the coarse matrix in a solve, or five times that if it must do without rigid
+   motions. A factorisation costs as much at these sizes: its work per entry grows with the size in a solid, and with its root in a sheet. */
+static const PetscReal direct_in_solid = 32000, direct_in_sheet = 1e6, without_motions = 5;
+/* A subdomain's modes are coupled to those of 25 subdomains in a square, and of 125 in a cube. */
+static const PetscReal most_coupled_in_sheet = 40;
+
+static PetscReal AutomaticLimit(DD dd, PetscReal size, PetscReal entries)
+{
+  const PetscReal coupled = entries / (size * size) * (PetscReal)DDInterface(dd)->total;
+
+  return (coupled > most_coupled_in_sheet ? direct_in_solid : direct_in_sheet) * (dd->subdomains.motions ? 1 : without_motions);
+}
 
 static PetscErrorCode WantsLevel(Problem problem, Mat matrix, PetscBool *wanted)
 {
@@ -19,7 +28,9 @@ static PetscErrorCode WantsLevel(Problem problem, Mat matrix, PetscBool *wanted)
   PetscCall(FactorIsChosenByOption(dd->prefixes[COARSE], &chosen));
   PetscCall(MatGetSize(matrix, &size, NULL));
   PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
-  if (!loose) *wanted = (PetscBool)(dd->settings.direct_limit > 0 ? size > dd->settings.direct_limit : !chosen && info.nz_used > most_direct_entries);
+  if (loose || !size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dd->settings.direct_limit > 0) *wanted = (PetscBool)(size > dd->settings.direct_limit);
+  else *wanted = (PetscBool)(!chosen && (PetscReal)size > AutomaticLimit(dd, (PetscReal)size, (PetscReal)info.nz_used));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

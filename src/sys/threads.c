@@ -1,4 +1,4 @@
-/* CHOLMOD and SuperLU_DIST start OpenMP threads that nobody asked for, which slows ranks that already fill the cores. */
+/* Direct solvers such as CHOLMOD and SuperLU_DIST start OpenMP threads that nobody asked for, which slows ranks that already fill the cores. */
 #include <dlfcn.h>
 #include "sys/sys.h"
 

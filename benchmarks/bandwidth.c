@@ -1,0 +1,95 @@
+static const char help[] =
+  "Compares the local solves of a bdd iteration with the memory's bandwidth, on all ranks at once. Takes the options of tests/methods.c.\n\n";
+
+#define Problem InterfaceProblem /* the tests have a type of that name too */
+#include "pc/dd.h"
+#undef Problem
+#include "support/support.h"
+
+enum { REPEATS = 9, STREAMED = 1 << 25 }; /* entries, far more than any cache holds */
+
+VECTORIZED static double Stream(const double x[])
+{
+  const double *a = x, *b = a + STREAMED / 4, *c = b + STREAMED / 4, *d = c + STREAMED / 4;
+  double        sum = 0;
+
+#pragma omp simd reduction(+ : sum)
+  for (size_t i = 0; i < STREAMED / 4; i++) sum += (a[i] + b[i]) + (c[i] + d[i]);
+  return sum;
+}
+
+/* Once all ranks have arrived. */
+static double Now(void)
+{
+  (void)MPI_Barrier(PETSC_COMM_WORLD);
+  return MPI_Wtime();
+}
+
+/* The least that one Dirichlet and one Neumann solve must fetch: each factor once, and the values in the interface rows of the stiffness. */
+static PetscErrorCode CountBytes(DD dd, PetscLogDouble *bytes)
+{
+  Memory memory = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(LocalSolverAddMemory(dd->solvers[DIRICHLET], &memory));
+  PetscCall(LocalSolverAddMemory(dd->solvers[NEUMANN], &memory));
+  for (PetscInt s = 0; s < dd->subdomains.count; s++) {
+    const Sparse *stiffness = &dd->subdomains.each[s].stiffness[PLAIN];
+
+    memory.bytes += (PetscLogDouble)(stiffness->start[stiffness->size] - stiffness->start[dd->subdomains.each[s].interior]) * sizeof(PetscScalar);
+  }
+  PetscCallMPI(MPI_Allreduce(&memory.bytes, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The shortest of several times each, taken in turns. */
+static PetscErrorCode Measure(DD dd, double *streaming, double *solving)
+{
+  double *x;
+  Vec     trace, image;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(STREAMED, &x));
+  for (size_t i = 0; i < STREAMED; i++) x[i] = 1;
+  PetscCall(InterfaceCreateTrace(DDInterface(dd), &trace));
+  PetscCall(VecDuplicate(trace, &image));
+  PetscCall(VecSetNoise(trace, 0));
+  for (int k = 0; k < REPEATS; k++) {
+    const double start = Now(), sum = Stream(x), middle = Now();
+
+    PetscCheck(sum == STREAMED, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The stream sums to %g", sum);
+    PetscCall(TraceOperatorApply(DDSolverOperator(dd, DIRICHLET), PLAIN, trace, image));
+    PetscCall(TraceOperatorApply(DDSolverOperator(dd, NEUMANN), PLAIN, trace, image));
+    const double end = Now();
+
+    if (!k || middle - start < *streaming) *streaming = middle - start;
+    if (!k || end - middle < *solving) *solving = end - middle;
+  }
+  PetscCall(VecDestroy(&trace));
+  PetscCall(VecDestroy(&image));
+  PetscCall(PetscFree(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscLogDouble bytes, streaming, solving;
+  PetscMPIInt    ranks;
+  Problem        problem;
+  Solver         solver;
+
+  PetscCall(TestBegin(&argc, &argv, help));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(ProblemCreate(&problem, "%s", ""));
+  PetscCall(SolverCreate(&solver, &problem, "%s", "-pc_type bdd"));
+  PetscCall(KSPSetUp(solver.ksp));
+  PetscCall(CountBytes(DDFromPC(solver.pc), &bytes));
+  PetscCall(Measure(DDFromPC(solver.pc), &streaming, &solving));
+  const double bandwidth = (double)ranks * STREAMED * sizeof(double) / streaming;
+
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "memory: %.1f GB/s; local solves: %.0f MB in %.1f ms, which is %.1f GB/s, or %.0f%%\n", bandwidth / 1e9, bytes / 1e6,
+                        solving * 1e3, bytes / solving / 1e9, 100 * bytes / solving / bandwidth));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  return TestEnd();
+}

@@ -1,0 +1,106 @@
+static const char help[] = "The supernodal Cholesky factor on random patterns, judged by the residual.\n\n";
+
+#include "subdomain/packed.h"
+#include "support/support.h"
+
+static PetscInt Below(PetscInt seed, PetscInt index, PetscInt bound)
+{
+  return PetscMin((PetscInt)((Pseudorandom(seed, index) + 1) / 2 * (PetscReal)bound), bound - 1);
+}
+
+/* A dominant Hermitian matrix on nodes of up to `widest` rows. Two nodes are coupled with the given chance. */
+static PetscErrorCode CreateMatrix(PetscInt seed, PetscInt size, PetscInt widest, PetscReal chance, Sparse *matrix)
+{
+  PetscInt *node, entries = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(size, &node));
+  for (PetscInt i = 0, end = 0; i < size; i++) {
+    if (i == end) end += 1 + Below(seed, i, widest);
+    node[i] = end;
+  }
+  PetscCall(SparseAllocate(size, size * size, matrix));
+  for (PetscInt i = 0; i < size; i++) {
+    for (PetscInt j = 0; j < size; j++) {
+      const PetscInt low = PetscMin(i, j), high = PetscMax(i, j);
+
+      if (node[i] != node[j] && (Pseudorandom(seed + node[low], node[high]) + 1) / 2 > chance) continue;
+      matrix->column[entries] = j;
+      matrix->value[entries]  = i == j ? (PetscReal)size : Pseudorandom(low, high);
+#if defined(PETSC_USE_COMPLEX)
+      matrix->value[entries] += PETSC_i * (PetscReal)PetscSign(i - j) * Pseudorandom(high, low);
+#endif
+      entries++;
+    }
+    matrix->start[i + 1] = entries;
+  }
+  PetscCall(PetscFree(node));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSolve(const Packed *packed, const Sparse *matrix, PetscInt vectors, PetscReal allowed)
+{
+  PetscScalar *x, *product;
+  PetscReal    worst = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(matrix->size * vectors, &x, matrix->size * vectors, &product));
+  for (PetscInt k = 0; k < matrix->size * vectors; k++) x[k] = k % 5 ? Pseudorandom(1, k) : 0;
+  PetscCall(PackedSolve(packed, vectors, x));
+  PetscCall(PetscArrayzero(product, matrix->size * vectors));
+  for (PetscInt i = 0; i < matrix->size; i++)
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
+      for (PetscInt v = 0; v < vectors; v++) product[i * vectors + v] += matrix->value[k] * x[matrix->column[k] * vectors + v];
+  for (PetscInt k = 0; k < matrix->size * vectors; k++) worst += Squared(product[k] - (k % 5 ? Pseudorandom(1, k) : 0));
+  worst = PetscSqrtReal(worst / (PetscReal)(matrix->size * vectors));
+  PetscCall(
+    Expect(NULL, worst < allowed, "%" PetscInt_FMT " vectors of size %" PetscInt_FMT " leave a residual of %.1e", vectors, matrix->size, (double)worst));
+  PetscCall(PetscFree2(x, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMatrix(PetscInt seed)
+{
+  const PetscReal chances[] = {0, 0.005, 0.03, 0.2, 1};
+  const PetscInt  size      = 1 + Below(seed, -1, seed % 4 ? 120 : 400);
+  Packed          packed    = {0};
+  Sparse          matrix;
+  PetscInt       *turn;
+  PetscReal      *added;
+  PetscBool       done;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateMatrix(seed, size, 1 + Below(seed, -2, 7), chances[seed % LENGTH(chances)], &matrix));
+  PetscCall(PetscCalloc2(size, &turn, size, &added));
+  for (PetscInt i = 0; i < size; i++) turn[i] = Below(seed + 1, i, size);
+  PetscCall(PackedAnalyze(&matrix, seed % 3 ? NULL : turn, &packed));
+  added[Below(seed, -3, size)] = -2 * (PetscReal)size;
+  PetscCall(PackedFactorize(&packed, &matrix, added, &done));
+  PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": an indefinite matrix was factorised", seed));
+  PetscCall(PackedFactorize(&packed, &matrix, NULL, &done));
+  PetscCall(Expect(NULL, done, "seed %" PetscInt_FMT ": a definite matrix was refused", seed));
+  for (int rounded = 0; done && rounded < 2; rounded++) {
+    PetscCall(CheckSolve(&packed, &matrix, 1, rounded ? 1e-6 : 1e-13));
+    PetscCall(CheckSolve(&packed, &matrix, 2 + Below(seed, -4, 60), rounded ? 1e-6 : 1e-13));
+    PetscCall(PackedRound(&packed));
+  }
+  PetscCall(PetscFree2(turn, added));
+  PetscCall(PackedDestroy(&packed));
+  PetscCall(SparseDestroy(&matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TestBegin(&argc, &argv, help));
+  for (PetscInt seed = 0; seed < 240; seed++) PetscCall(CheckMatrix(seed));
+  PetscCall(Passed("random patterns"));
+  return TestEnd();
+}
+
+/*TEST
+
+  test:
+    suffix: random
+
+TEST*/
