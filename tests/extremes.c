@@ -53,7 +53,7 @@ static PetscErrorCode CreateTinyMatrix(PetscInt size, MatType type, Mat *matrix)
 
 static PetscErrorCode CheckTinyMatrix(PetscInt size, MatType type, const char method[])
 {
-  Problem   problem = {.source = SOURCE_AIJ};
+  Problem   problem = {.source = FROM_AIJ};
   Solver    solver;
   PetscReal norm;
 

@@ -121,8 +121,8 @@ static PetscErrorCode Reduce(Box *box, Way way, Problem *reduced)
   Vec            lifted;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(reduced, BOX "-support clamped -axis 0 -source %s -scale %g", sources[problem->source == SOURCE_MATIS],
-                          (double)problem->model.settings.scale));
+  PetscCall(
+    ProblemCreate(reduced, BOX "-support clamped -axis 0 -source %s -scale %g", sources[problem->source == FROM_MATIS], (double)problem->model.settings.scale));
   if (way == SUBMATRIX) {
     PetscCall(MatDestroy(&reduced->matrix));
     PetscCall(MatCreateSubMatrix(problem->matrix, box->others, box->others, MAT_INITIAL_MATRIX, &reduced->matrix));

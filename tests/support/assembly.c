@@ -114,7 +114,7 @@ PetscErrorCode AssembleSubdomains(Problem *problem)
   PetscFunctionBeginUser;
   if (!problem->matrix)
     PetscCall(PetscCalloc3(problem->part_count, &problem->local, problem->part_count, &problem->global, problem->part_count, &problem->shear));
-  for (PetscInt s = 0; problem->source == SOURCE_GIVEN && s < problem->part_count; s++) {
+  for (PetscInt s = 0; problem->source == FROM_GIVEN && s < problem->part_count; s++) {
     Patch patch;
 
     PetscCall(PatchCreate(problem, problem->first_part + s, problem->first_part + s + 1, &patch));
@@ -180,7 +180,7 @@ static PetscErrorCode SetLocalMatrix(const Patch *patch, Mat matrix)
 
 PetscErrorCode AssembleOperators(Problem *problem)
 {
-  const PetscBool unassembled = (PetscBool)(problem->source == SOURCE_MATIS || problem->source == SOURCE_LOCAL);
+  const PetscBool unassembled = (PetscBool)(problem->source == FROM_MATIS || problem->source == FROM_LOCAL);
   Patch           patch;
 
   PetscFunctionBeginUser;
@@ -190,7 +190,7 @@ PetscErrorCode AssembleOperators(Problem *problem)
     PetscCall(CreateOperator(&patch, unassembled, &problem->matrix));
   }
   PetscCall(Fill(&patch, PETSC_FALSE, MatSetValues, problem->assembled));
-  if (problem->source == SOURCE_LOCAL) PetscCall(SetLocalMatrix(&patch, problem->matrix));
+  if (problem->source == FROM_LOCAL) PetscCall(SetLocalMatrix(&patch, problem->matrix));
   else PetscCall(Fill(&patch, unassembled, unassembled ? MatSetValuesLocal : MatSetValues, problem->matrix));
   PetscCall(PatchDestroy(&patch));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -51,8 +51,8 @@ PetscErrorCode ModelSettingsFromOptions(const char prefix[], ModelSettings *sett
   settings->physics   = (Physics)equation;
   settings->material  = (MaterialPattern)material;
   settings->support   = (Support)support;
-  settings->load      = (Load)load;
-  settings->partition = (Partition)partition;
+  settings->load      = (LoadKind)load;
+  settings->partition = (PartitionKind)partition;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,16 +14,16 @@ typedef enum { SHAPE_BOX, SHAPE_PLATE, SHAPE_BRACKET, SHAPE_CRUCIFORM, SHAPE_STI
 typedef enum { PHYSICS_ELASTICITY, PHYSICS_DIFFUSION, PHYSICS_CONVECTION } Physics;
 typedef enum { MATERIAL_UNIFORM, MATERIAL_CHECKERBOARD, MATERIAL_COLUMNS, MATERIAL_RANDOM } MaterialPattern;
 typedef enum { SUPPORT_CLAMPED, SUPPORT_ROLLERS, SUPPORT_SLIDING, SUPPORT_NONE } Support;
-typedef enum { LOAD_CORNER, LOAD_PRESSURE, LOAD_RANDOM, LOAD_BALANCED } Load;
-typedef enum { PARTITION_BOXES, PARTITION_HINGED, PARTITION_DISCONNECTED, PARTITION_IRREGULAR, PARTITION_METIS } Partition;
+typedef enum { LOAD_CORNER, LOAD_PRESSURE, LOAD_RANDOM, LOAD_BALANCED } LoadKind;
+typedef enum { PARTITION_BOXES, PARTITION_HINGED, PARTITION_DISCONNECTED, PARTITION_IRREGULAR, PARTITION_METIS } PartitionKind;
 
 typedef struct {
   Shape           shape;
   Physics         physics;
   MaterialPattern material;
   Support         support;
-  Load            load;
-  Partition       partition;
+  LoadKind        load;
+  PartitionKind   partition;
   PetscInt        dim, order;
   PetscInt        parts, cells; /* subdomains along a side, and elements along a subdomain's side */
   PetscInt        axis;         /* the normal of the supported face */

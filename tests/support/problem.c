@@ -4,7 +4,7 @@
 static PetscErrorCode ReadOptions(Problem *problem)
 {
   const char *const sources[] = {"given", "matis", "aij", "local"};
-  PetscInt          source    = SOURCE_GIVEN;
+  PetscInt          source    = FROM_GIVEN;
   ProblemHints     *hints     = &problem->hints;
 
   PetscFunctionBeginUser;

@@ -49,7 +49,7 @@ PetscErrorCode SolverHandOver(Solver *solver)
   PetscCall(KSPSetOperators(solver->ksp, problem->matrix, problem->matrix));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)solver->pc, &ours, PCBDD, PCFETI, PCHYBRIDDD, PCMIXEDDD, ""));
   if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
-  if (problem->source == SOURCE_GIVEN) PetscCall(PCDDSetSubdomains(solver->pc, problem->part_count, problem->local, problem->global));
+  if (problem->source == FROM_GIVEN) PetscCall(PCDDSetSubdomains(solver->pc, problem->part_count, problem->local, problem->global));
   if (problem->hints.shear) PetscCall(PCDDSetShearModuli(solver->pc, problem->part_count, problem->shear));
   if (problem->hints.components) PetscCall(GiveComponents(problem, solver->pc));
   if (problem->hints.coordinates) PetscCall(GiveCoordinates(problem, solver->pc));

@@ -17,7 +17,7 @@ PetscErrorCode OptionSetRemove(const OptionSet *, PetscBool must_be_used);
 
 /* problem.c: a model as a distributed linear system */
 
-typedef enum { SOURCE_GIVEN, SOURCE_MATIS, SOURCE_AIJ, SOURCE_LOCAL } ProblemSource;
+typedef enum { FROM_GIVEN, FROM_MATIS, FROM_AIJ, FROM_LOCAL } ProblemSource;
 
 typedef struct {
   PetscBool block, components, coordinates, modes, shear;
