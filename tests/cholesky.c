@@ -59,6 +59,24 @@ static PetscErrorCode CheckSolve(const Packed *packed, const Sparse *matrix, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PackedSolve() takes the widest registers that the processor has. The sweeps for narrower ones must agree with it. */
+static PetscErrorCode CheckSweep(const Packed *packed, Sweep *sweep)
+{
+  const PetscReal scale = packed->rounded ? PetscSqr(packed->rounded_scale) : 1;
+  PetscScalar    *x, *y;
+  PetscReal       gap = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(packed->size, &x, packed->size, &y));
+  for (PetscInt i = 0; i < packed->size; i++) y[i] = x[packed->permutation[i]] = Pseudorandom(2, i);
+  PetscCall(PackedSolve(packed, 1, x));
+  sweep(packed, y, packed->work);
+  for (PetscInt i = 0; i < packed->size; i++) gap += Squared(scale * y[i] - x[packed->permutation[i]]);
+  PetscCall(Expect(NULL, gap < 1e-26 * DenseColumnNormSquared(packed->size, 1, x, NULL), "two sweeps of size %" PetscInt_FMT " differ", packed->size));
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckMatrix(PetscInt seed)
 {
   const PetscReal chances[] = {0, 0.005, 0.03, 0.2, 1};
@@ -82,6 +100,10 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
   for (int rounded = 0; done && rounded < 2; rounded++) {
     PetscCall(CheckSolve(&packed, &matrix, 1, rounded ? 1e-6 : 1e-13));
     PetscCall(CheckSolve(&packed, &matrix, 2 + Below(seed, -4, 60), rounded ? 1e-6 : 1e-13));
+    PetscCall(CheckSweep(&packed, SweepPortable));
+#if defined(HAVE_X86_SWEEPS)
+    if (__builtin_cpu_supports("avx2")) PetscCall(CheckSweep(&packed, SweepAVX2));
+#endif
     PetscCall(PackedRound(&packed));
   }
   PetscCall(PetscFree2(turn, added));

@@ -151,7 +151,7 @@ static PetscErrorCode LayOut(const Tree *tree, const Runs *runs, PetscInt next[]
   }
   for (PetscInt j = 0; j < tree->graph->count; j++)
     for (PetscInt i = tree->column[j]; i < tree->column[j + 1]; i++) packed->permutation[i] = tree->graph->first[tree->order[j]] + i - tree->column[j];
-  PetscCall(PetscMalloc1(packed->size + packed->tallest + LANES, &packed->work));
+  PetscCall(PetscMalloc1(packed->size + packed->tallest + 2 * LANES, &packed->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,6 +25,15 @@ static inline int CountRows(const Subdomain *subdomain, PetscInt count, const Pe
   return grouped;
 }
 
+/* Rows that are read side by side are no stream to the processor. This asks for as many, some way on. */
+INLINED void PrefetchRows(Group group, int rows)
+{
+  const ptrdiff_t ahead = 512, line = 64;
+
+  for (ptrdiff_t k = 0; k < rows * group.length; k += line / (ptrdiff_t)sizeof(PetscScalar)) __builtin_prefetch(group.value + ahead + k);
+  for (ptrdiff_t k = 0; k < rows * group.length; k += line / (ptrdiff_t)sizeof(PetscInt)) __builtin_prefetch(group.column + ahead + k);
+}
+
 /* The columns of a coarse basis are zero on most rows. */
 INLINED void SubtractLanes(int rows, int lanes, Group group, ptrdiff_t n, const PetscScalar *restrict x, PetscScalar *restrict force)
 {
@@ -86,6 +95,7 @@ VECTORIZED void BoundarySubtractColumns(const Subdomain *subdomain, Form form, P
     const PetscScalar *own   = x + (size_t)(rows[k] - subdomain->interior) * n;
 
     grouped = CountRows(subdomain, count - k, rows + k);
+    PrefetchRows(group, grouped);
     if (grouped == 3) SubtractGroup(3, group, n, own, force);
     else if (grouped == 2) SubtractGroup(2, group, n, own, force);
     else SubtractGroup(1, group, n, own, force);

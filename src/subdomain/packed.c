@@ -1,57 +1,17 @@
 /* Solves with a packed Cholesky factor, for one vector or a block. */
 #include "subdomain/packed.h"
 
-/* Four columns are read side by side, which the processor does not see as one stream. This asks for the next four meanwhile. */
-#define PREFETCH(address, bytes) \
-  for (size_t line = 0; line < (bytes); line += 64) __builtin_prefetch((const char *)(address) + line)
-
-#define Entry       PetscScalar
-#define SWEEP(name) name##Exact
-#include "subdomain/sweeps.h"
-#undef Entry
-#undef SWEEP
-#define Entry       float
-#define SWEEP(name) name##Rounded
-#include "subdomain/sweeps.h"
-
 enum { PANEL_WIDTH = 24 }; /* a block solve takes a supernode this many columns at a time */
 
-static inline PetscBool AllZero(PetscInt n, const PetscScalar x[])
+/* Copies `width` packed columns into a full height by width panel, stored by columns. */
+VECTORIZED static void Unpack(const Packed *packed, size_t entry, Supernode part, PetscScalar *restrict panel)
 {
-  for (PetscInt i = 0; i < n; i++)
-    if (x[i] != (PetscScalar)0) return PETSC_FALSE;
-  return PETSC_TRUE;
-}
+  for (PetscInt j = 0; j < part.width; entry += (size_t)(part.height - j++)) {
+    PetscScalar *column = panel + j * part.height + j;
 
-/* L^H y = x is solved as L^T conj(y) = conj(x). */
-static void Conjugate(size_t n, PetscScalar x[])
-{
-  for (size_t i = 0; PetscDefined(USE_COMPLEX) && i < n; i++) x[i] = PetscConj(x[i]);
-}
-
-static void SolveVector(const Packed *packed, PetscScalar x[], PetscScalar local[])
-{
-  for (PetscInt s = 0; s < packed->supernodes; s++) {
-    const Supernode node = GetSupernode(packed, s);
-
-    if (AllZero(node.width, x + packed->first_column[s])) continue; /* a load on the interface does not reach it */
-    for (PetscInt i = 0; i < node.height; i++) local[i] = x[node.row[i]];
-    for (PetscInt i = 0; i < LANES; i++) local[node.height + i] = 0;
-    if (packed->exact) ForwardExact(packed->exact + packed->first_entry[s], node.height, node.width, local);
-    else ForwardRounded(packed->rounded + packed->first_entry[s], node.height, node.width, local);
-    for (PetscInt i = 0; i < node.height; i++) x[node.row[i]] = local[i];
+    if (packed->exact) memcpy(column, packed->exact + entry, (size_t)(part.height - j) * sizeof(PetscScalar));
+    for (PetscInt i = 0; packed->rounded && i < part.height - j; i++) column[i] = packed->rounded[entry + i];
   }
-  Conjugate((size_t)packed->size, x);
-  for (PetscInt s = packed->supernodes - 1; s >= 0; s--) {
-    const Supernode node = GetSupernode(packed, s);
-
-    for (PetscInt i = 0; i < node.height; i++) local[i] = x[node.row[i]];
-    for (PetscInt i = 0; i < LANES; i++) local[node.height + i] = 0;
-    if (packed->exact) BackwardExact(packed->exact + packed->first_entry[s + 1], node.height, node.width, local);
-    else BackwardRounded(packed->rounded + packed->first_entry[s + 1], node.height, node.width, local);
-    for (PetscInt i = 0; i < node.width; i++) x[node.row[i]] = local[i];
-  }
-  Conjugate((size_t)packed->size, x);
 }
 
 /* Columns `first` onwards of supernode s, unpacked into `panel`. */
@@ -61,8 +21,7 @@ static Supernode GetPanel(const Packed *packed, PetscInt s, PetscInt first, Pets
   const Supernode part  = {PetscMin(PANEL_WIDTH, node.width - first), node.height - first, node.row + first};
   const size_t    entry = packed->first_entry[s] + SupernodeEntries(first, node.height);
 
-  if (packed->exact) UnpackExact(packed->exact + entry, part.height, part.width, panel);
-  else UnpackRounded(packed->rounded + entry, part.height, part.width, panel);
+  Unpack(packed, entry, part, panel);
   return part;
 }
 
@@ -142,16 +101,25 @@ static void SolveBlock(const Packed *packed, PetscInt n, PetscScalar x[], PetscS
   Conjugate((size_t)packed->size * n, x);
 }
 
+static Sweep *FastestSweep(void)
+{
+#if defined(HAVE_X86_SWEEPS)
+  if (__builtin_cpu_supports("avx512vl")) return SweepAVX512;
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return SweepAVX2;
+#endif
+  return SweepPortable;
+}
+
 /* Overwrites x, which has `vectors` columns. */
 PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x[])
 {
   const size_t entries  = (size_t)packed->size * (size_t)vectors;
-  PetscScalar *permuted = packed->work, *local = packed->work + packed->size, *panel;
+  PetscScalar *permuted = packed->work, *local = AlignToLine(packed->work + packed->size), *panel;
 
   PetscFunctionBegin;
   if (vectors == 1) {
     for (PetscInt i = 0; i < packed->size; i++) permuted[i] = x[packed->permutation[i]];
-    SolveVector(packed, permuted, local);
+    FastestSweep()(packed, permuted, local);
     for (PetscInt i = 0; i < packed->size; i++) x[packed->permutation[i]] = permuted[i];
   } else {
     const size_t n = (size_t)(vectors + LANES / 2 - 1) / (LANES / 2) * (LANES / 2);

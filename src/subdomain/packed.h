@@ -41,6 +41,25 @@ static inline size_t PackedBytes(const Packed *packed)
          (size_t)(packed->first_row[packed->supernodes] + packed->size) * sizeof(PetscInt);
 }
 
+static inline PetscBool AllZero(PetscInt n, const PetscScalar x[])
+{
+  for (PetscInt i = 0; i < n; i++)
+    if (x[i] != (PetscScalar)0) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+static inline void Conjugate(size_t n, PetscScalar x[])
+{
+  for (size_t i = 0; PetscDefined(USE_COMPLEX) && i < n; i++) x[i] = PetscConj(x[i]);
+}
+
+/* sweeps/: solves for a vector in the factor's order, with work space for the tallest supernode */
+#if defined(__x86_64__) && !defined(__clang__) && defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
+  #define HAVE_X86_SWEEPS 1
+#endif
+typedef void Sweep(const Packed *, PetscScalar[], PetscScalar[]);
+Sweep        SweepPortable, SweepAVX2, SweepAVX512;
+
 /* analysis.c */
 PetscErrorCode PackedAnalyze(const Sparse *, const PetscInt[], Packed *);
 PetscErrorCode PackedDestroy(Packed *);
