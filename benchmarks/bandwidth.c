@@ -25,7 +25,7 @@ static double Now(void)
   return MPI_Wtime();
 }
 
-/* The least that one Dirichlet and one Neumann solve must fetch: each factor once, and the values in the interface rows of the stiffness. */
+/* What a Dirichlet and a Neumann solve work on: the factors, and the values in the interface rows of the stiffness. Each is read twice. */
 static PetscErrorCode CountBytes(DD dd, PetscLogDouble *bytes)
 {
   Memory memory = {0};
@@ -87,8 +87,10 @@ int main(int argc, char **argv)
   PetscCall(Measure(DDFromPC(solver.pc), &streaming, &solving));
   const double bandwidth = (double)ranks * STREAMED * sizeof(double) / streaming;
 
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "memory: %.1f GB/s; local solves: %.0f MB in %.1f ms, which is %.1f GB/s, or %.0f%%\n", bandwidth / 1e9, bytes / 1e6,
-                        solving * 1e3, bytes / solving / 1e9, 100 * bytes / solving / bandwidth));
+  PetscCall(
+    PetscPrintf(PETSC_COMM_WORLD, "The memory delivers %.1f GB/s. The local solves take %.1f ms for %.0f MB.\n", bandwidth / 1e9, solving * 1e3, bytes / 1e6));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "That is %.0f%% of it for both sweeps, or %.0f%% if the second is taken to come from the cache.\n",
+                        200 * bytes / solving / bandwidth, 100 * bytes / solving / bandwidth));
   PetscCall(SolverDestroy(&solver));
   PetscCall(ProblemDestroy(&problem));
   return TestEnd();
