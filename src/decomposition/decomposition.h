@@ -27,6 +27,11 @@ typedef struct {
   PetscBool  mirrored;  /* the entries off the diagonal are known to be Hermitian, and need no check */
 } Part;
 
+/* A diagonal entry this many times the rest of its row fixes the unknown to ten digits, more than solvers are asked for. */
+static const PetscReal eliminated_penalty = 1e10;
+/* No element gives this ratio. From here on, a row's load can be so large that it hides the residual of the others. */
+static const PetscReal mild_penalty = 1e3;
+
 /* Unknowns that need no solve, because their row is empty or its diagonal entry is all that matters in it. All vectors have the matrix's layout. */
 typedef struct {
   PetscInt  prescribed; /* how many, over all ranks */

@@ -1,12 +1,6 @@
 /* Supports, read off the final matrix, so that it does not matter how the application imposed them. */
 #include "decomposition/sources.h"
 
-/* A diagonal entry this many times the rest of its row fixes the unknown to ten digits, more than solvers are asked for. */
-static const PetscReal eliminated_penalty = 1e10;
-
-/* No element gives this ratio. From here on, a row's load can be so large that it hides the residual of the others. */
-static const PetscReal mild_penalty = 1e3;
-
 /* Adds a stored entry of the upper triangle to the row of its mirror image. */
 static PetscErrorCode AddMirrored(Vec mirrored, PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[])
 {

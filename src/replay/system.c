@@ -1,8 +1,6 @@
 /* Completes a saved problem, and judges answers to it without the help of any solver. */
 #include "replay/replay.h"
 
-/* A row's diagonal over the sum of its other magnitudes: from these on, the solvers take it for a penalty and for a prescribed value. */
-static const PetscReal mild_penalty = 1e3, eliminated_penalty = 1e10;
 /* Relative to a row's largest entry: what summing its terms in another order can change. */
 static const PetscReal rounding = 1e4 * PETSC_MACHINE_EPSILON;
 
