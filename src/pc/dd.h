@@ -167,6 +167,7 @@ TraceOperator  DDSolverOperator(DD, int);
 
 /* hints.c */
 PetscErrorCode DDUseHints(DD);
+PetscErrorCode DDListComponents(DD, PetscInt *, PetscInt *[]);
 PetscErrorCode DDCreateConstraints(DD, PetscInt, Basis *);
 PetscErrorCode DDCondenseConstraints(DD);
 PetscErrorCode DDCreateFirstCopyMask(DD, Vec *);

@@ -18,24 +18,39 @@ static PetscErrorCode GetNodeSize(DD dd, PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. The component of each local row, as given or else by its place in a node. The caller frees the array. */
+PetscErrorCode DDListComponents(DD dd, PetscInt *node_size, PetscInt *component[])
+{
+  const PetscInt *given = NULL;
+  PetscInt        rows;
+
+  PetscFunctionBegin;
+  PetscCall(GetNodeSize(dd, node_size));
+  PetscCall(MatGetLocalSize(dd->pc->pmat, &rows, NULL));
+  PetscCall(PetscMalloc1(rows, component));
+  if (dd->hints.components) PetscCall(ISGetIndices(dd->hints.components, &given));
+  for (PetscInt i = 0; i < rows; i++) (*component)[i] = given ? given[i] : i % *node_size;
+  if (dd->hints.components) PetscCall(ISRestoreIndices(dd->hints.components, &given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A vector of the matrix's layout, or NULL if no hint tells. */
 static PetscErrorCode CreateComponents(DD dd, Vec *components)
 {
-  const PetscInt *given = NULL;
-  PetscScalar    *component;
-  PetscInt        node_size, rows;
+  PetscScalar *value;
+  PetscInt     node_size, rows, *component;
 
   PetscFunctionBegin;
   *components = NULL;
-  PetscCall(GetNodeSize(dd, &node_size));
-  if (!dd->hints.components && node_size == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(dd->pc->pmat, components, NULL));
-  PetscCall(VecGetLocalSize(*components, &rows));
-  PetscCall(VecGetArrayWrite(*components, &component));
-  if (dd->hints.components) PetscCall(ISGetIndices(dd->hints.components, &given));
-  for (PetscInt i = 0; i < rows; i++) component[i] = (PetscReal)(given ? given[i] : i % node_size);
-  if (dd->hints.components) PetscCall(ISRestoreIndices(dd->hints.components, &given));
-  PetscCall(VecRestoreArrayWrite(*components, &component));
+  PetscCall(DDListComponents(dd, &node_size, &component));
+  if (dd->hints.components || node_size > 1) {
+    PetscCall(MatCreateVecs(dd->pc->pmat, components, NULL));
+    PetscCall(VecGetLocalSize(*components, &rows));
+    PetscCall(VecGetArrayWrite(*components, &value));
+    for (PetscInt i = 0; i < rows; i++) value[i] = (PetscReal)component[i];
+    PetscCall(VecRestoreArrayWrite(*components, &value));
+  }
+  PetscCall(PetscFree(component));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

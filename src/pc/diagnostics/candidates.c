@@ -9,27 +9,6 @@ static PetscErrorCode Append(DD dd, Candidates *candidates)
   return MatCreateVecs(dd->pc->pmat, &candidates->vectors[candidates->count++], NULL);
 }
 
-/* Sets the node size, and gives the component of each row and their number. The caller frees the array. */
-static PetscErrorCode ListComponents(DD dd, PetscInt rows, Candidates *candidates, PetscInt *component[], PetscInt *count)
-{
-  const PetscInt *given = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetBlockSize(dd->pc->pmat, &candidates->node_size));
-  if (dd->hints.points && rows > dd->hints.points) candidates->node_size = rows / dd->hints.points;
-  PetscCall(MaxOverRanks(DDInterface(dd)->comm, candidates->node_size, &candidates->node_size));
-  PetscCall(PetscMalloc1(rows, component));
-  if (dd->hints.components) PetscCall(ISGetIndices(dd->hints.components, &given));
-  *count = 0;
-  for (PetscInt i = 0; i < rows; i++) {
-    (*component)[i] = given ? given[i] : i % candidates->node_size;
-    *count          = PetscMax(*count, (*component)[i] + 1);
-  }
-  if (dd->hints.components) PetscCall(ISRestoreIndices(dd->hints.components, &given));
-  PetscCall(MaxOverRanks(DDInterface(dd)->comm, *count, count));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode AddConstants(DD dd, PetscInt rows, const PetscInt component[], PetscInt count, Candidates *candidates)
 {
   PetscFunctionBegin;
@@ -165,12 +144,14 @@ static PetscErrorCode AddAttachedModes(DD dd, Candidates *candidates)
 PetscErrorCode CandidatesCreate(DD dd, Candidates *candidates)
 {
   const PetscInt dimension = dd->hints.dimension;
-  PetscInt       rows, components, *component;
+  PetscInt       rows, components = 0, *component;
 
   PetscFunctionBegin;
   *candidates = (Candidates){0};
   PetscCall(MatGetLocalSize(dd->pc->pmat, &rows, NULL));
-  PetscCall(ListComponents(dd, rows, candidates, &component, &components));
+  PetscCall(DDListComponents(dd, &candidates->node_size, &component));
+  for (PetscInt i = 0; i < rows; i++) components = PetscMax(components, component[i] + 1);
+  PetscCall(MaxOverRanks(DDInterface(dd)->comm, components, &components));
   if (dimension > 1 && (components == dimension || (dimension == 3 && components == 6))) {
     PetscCall(AddConstants(dd, rows, component, dimension, candidates));
     PetscCall(AddRotations(dd, rows, component, candidates));
