@@ -10,7 +10,7 @@ static const PetscReal slow_gain = 0.1;
 typedef struct {
   PetscReal   energy, step; /* (r, z), and the step along the unscaled direction */
   PetscScalar length;       /* of the step along the stored direction */
-} Previous;
+} Coefficients;
 
 /* Judges the iterate, and preconditions its residual into z unless that ends the cycle. */
 static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first, PetscScalar step)
@@ -30,23 +30,17 @@ static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first, PetscScalar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds a row to the Lanczos matrix. */
-static void RecordLanczos(Projected *projected, Previous previous, Previous now)
+static void RecordCoefficients(Projected *projected, Coefficients now)
 {
-  const PetscInt k = projected->hessenberg_size, n = projected->restart;
-  PetscScalar   *t = projected->hessenberg;
+  Lanczos *lanczos = &projected->lanczos;
 
-  if (!t || projected->restarts || k == n) return;
-  t[k * n + k] = 1 / now.step;
-  if (k) {
-    t[k * n + k] += now.energy / previous.energy / previous.step;
-    t[k * n + k - 1] = t[(k - 1) * n + k] = PetscSqrtReal(PetscAbsReal(now.energy / previous.energy)) / previous.step;
-  }
-  projected->hessenberg_size++;
+  if (projected->restarts || lanczos->count == projected->restart) return;
+  lanczos->energy[lanczos->count] = now.energy;
+  lanczos->step[lanczos->count++] = now.step;
 }
 
 /* Makes z conjugate to the stored directions, and steps along it. */
-static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Previous *now)
+static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Coefficients *now)
 {
   Store         *store = &projected->store;
   const PetscInt k     = store->count;
@@ -110,7 +104,7 @@ PetscErrorCode ProjectedCG(KSP ksp)
   Projected     *projected       = ksp->data;
   const PetscInt capacity        = projected->store.count + projected->restart;
   PetscReal      smallest_energy = 0, gain = PETSC_MAX_REAL;
-  Previous       previous = {0}, now = {0};
+  Coefficients   now = {0};
 
   PetscFunctionBegin;
   PetscCall(StoreCorrect(&projected->store, 0, 1, &projected->x, &projected->r));
@@ -130,12 +124,7 @@ PetscErrorCode ProjectedCG(KSP ksp)
       if (projected->cycle != CYCLE_RUNNING) break;
       smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
       gain            = now.step * now.energy;
-      if (projected->ritz.recording && projected->ritz.steps < PetscMin(RECORDED_STEPS, projected->restart - 1)) {
-        projected->ritz.energy[projected->ritz.steps] = now.energy;
-        projected->ritz.step[projected->ritz.steps++] = now.step;
-      }
-      RecordLanczos(projected, previous, now);
-      previous = now;
+      RecordCoefficients(projected, now);
     }
     PetscCall(JudgeAndPrecondition(ksp, PETSC_FALSE, now.length));
   }

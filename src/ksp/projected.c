@@ -63,7 +63,7 @@ PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
   projected = GetProjected(ksp);
   if (!projected || restart == projected->restart) PetscFunctionReturn(PETSC_SUCCESS);
   projected->restart         = restart;
-  projected->hessenberg_size = 0;
+  projected->hessenberg_size = projected->lanczos.count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,8 +231,7 @@ static PetscErrorCode KSPReset_Projected(KSP ksp)
   PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
   PetscCall(ProjectedResetWork(projected));
   PetscCall(RitzDestroy(&projected->ritz));
-  PetscCall(PetscFree(projected->hessenberg));
-  projected->hessenberg_size = 0;
+  PetscCall(SpectrumReset(projected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

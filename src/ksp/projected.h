@@ -41,12 +41,17 @@ typedef struct {
   PetscScalar *coefficients; /* work space: a block of them for each pair */
 } Store;
 
-enum { RECORDED_STEPS = 64, CARRIED_VECTORS = 12 };
+/* The coefficients of CG in the first cycle of a solve, for at most `restart` steps. Eigenvalue estimates and Ritz vectors come from them. */
+typedef struct {
+  PetscInt   count;
+  PetscReal *energy, *step; /* (r, z), and the step along the unscaled direction */
+} Lanczos;
+
+enum { RITZ_STEPS = 64, CARRIED_VECTORS = 12 };
 
 /* What the first solve with one matrix hands on to the next matrix. */
 typedef struct {
-  PetscInt  steps, first; /* the run of directions in the store whose coefficients are known */
-  PetscReal energy[RECORDED_STEPS], step[RECORDED_STEPS];
+  PetscInt  first; /* where the solve's own directions start in the store */
   PetscBool recording;
   PetscInt  count;
   Vec       vectors[CARRIED_VECTORS];
@@ -88,7 +93,8 @@ typedef struct {
   PetscInt           restarts;
   PetscReal          reached; /* the true residual relative to |b|, or -1 */
 
-  PetscScalar *hessenberg; /* the first cycle's projection of M F, for eigenvalues; restart by restart */
+  Lanczos      lanczos;
+  PetscScalar *hessenberg; /* the projection of M F in a first cycle of GMRES, for eigenvalues; restart by restart */
   PetscInt     hessenberg_size;
 } Projected;
 
@@ -120,6 +126,8 @@ PetscErrorCode KSPMatSolve_Projected(KSP, Mat, Mat);
 PetscErrorCode KSPBuildSolution_Projected(KSP, Vec, Vec *);
 PetscErrorCode KSPBuildResidual_Projected(KSP, Vec, Vec, Vec *);
 PetscErrorCode ProjectedResetWork(Projected *);
+PetscErrorCode SpectrumBegin(KSP);
+PetscErrorCode SpectrumReset(Projected *);
 PetscErrorCode KSPComputeEigenvalues_Projected(KSP, PetscInt, PetscReal *, PetscReal *, PetscInt *);
 PetscErrorCode KSPComputeExtremeSingularValues_Projected(KSP, PetscReal *, PetscReal *);
 

@@ -17,11 +17,12 @@ PetscErrorCode RitzDestroy(Ritz *ritz)
 /* After a solve. The new vectors go before those that this matrix has inherited, of which the oldest are dropped. */
 PetscErrorCode RitzExtract(Projected *projected)
 {
-  Ritz          *ritz  = &projected->ritz;
-  Store         *store = &projected->store;
-  const PetscInt n = ritz->steps - 1, fresh = PetscMin(n / STEPS_PER_VECTOR, CARRIED_VECTORS);
+  Ritz          *ritz    = &projected->ritz;
+  Store         *store   = &projected->store;
+  const Lanczos *lanczos = &projected->lanczos;
+  const PetscInt n = PetscMin(lanczos->count, PetscMin(RITZ_STEPS, projected->restart - 1)) - 1, fresh = PetscMin(n / STEPS_PER_VECTOR, CARRIED_VECTORS);
   PetscScalar   *t;
-  PetscReal      values[RECORDED_STEPS];
+  PetscReal      values[RITZ_STEPS];
 
   PetscFunctionBegin;
   if (!ritz->recording) PetscFunctionReturn(PETSC_SUCCESS);
@@ -29,10 +30,10 @@ PetscErrorCode RitzExtract(Projected *projected)
   if (n < 0 || store->count < ritz->first + n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(n * n, &t));
   for (PetscInt k = 0; k < n; k++) {
-    const PetscReal ratio = ritz->energy[k + 1] / ritz->energy[k];
+    const PetscReal ratio = lanczos->energy[k + 1] / lanczos->energy[k];
 
-    t[k * n + k] = (1 + ratio) / ritz->step[k];
-    if (k + 1 < n) t[k * n + k + 1] = t[(k + 1) * n + k] = -PetscSqrtReal(PetscAbsReal(ratio / (ritz->step[k] * ritz->step[k + 1])));
+    t[k * n + k] = (1 + ratio) / lanczos->step[k];
+    if (k + 1 < n) t[k * n + k + 1] = t[(k + 1) * n + k] = -PetscSqrtReal(PetscAbsReal(ratio / (lanczos->step[k] * lanczos->step[k + 1])));
   }
   PetscCall(DenseEigen(n, t, values));
   for (; ritz->count < PetscMin(fresh + ritz->first, CARRIED_VECTORS); ritz->count++) {

@@ -287,14 +287,12 @@ static PetscErrorCode Begin(KSP ksp)
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->ttol = ksp->rnorm0 = 0;
   projected->bias         = 1;
-  projected->restarts = projected->hessenberg_size = 0;
-  projected->iterating                             = PETSC_FALSE;
+  projected->restarts     = 0;
+  projected->iterating    = PETSC_FALSE;
   /* Eigenvalue estimates need a whole Krylov space, and the iteration's own norm a first residual to be relative to. */
   projected->store.count = ksp->calc_sings || ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(projected->store.count, projected->recycle);
   projected->ritz.first  = projected->store.count;
-  projected->ritz.steps  = 0;
-  PetscCall(PetscFree(projected->hessenberg));
-  if (ksp->calc_sings) PetscCall(PetscCalloc1(projected->restart * projected->restart, &projected->hessenberg));
+  PetscCall(SpectrumBegin(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
