@@ -3,6 +3,8 @@
 
 /* Rows whose gap stays above this fraction of the largest, when u is free to close them, contradict each other. */
 static const PetscReal contradiction = 1e-7;
+/* The error names the rows with the largest gaps, down to this fraction of the first: smaller ones are bystanders. */
+static const PetscReal involved = 0.01;
 enum { ROWS_NAMED = 8 };
 
 PetscErrorCode ConstraintsReset(Constraints *constraints)
@@ -93,7 +95,7 @@ static PetscErrorCode NameContradiction(Vec gap)
   PetscCall(VecGetOwnershipRange(gap, &first, &end));
   PetscCall(VecMax(gap, &row, &largest));
   next = largest;
-  for (PetscInt k = 0; k < ROWS_NAMED && next > largest / 100; k++) {
+  for (PetscInt k = 0; k < ROWS_NAMED && next > involved * largest; k++) {
     const size_t used = strlen(list);
     PetscScalar *array;
 
@@ -104,7 +106,7 @@ static PetscErrorCode NameContradiction(Vec gap)
     PetscCall(VecMax(gap, &row, &next));
   }
   SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "The constraints contradict each other: no displacement satisfies rows %s%s together", list,
-          next > largest / 100 ? " and others" : "");
+          next > involved * largest ? " and others" : "");
 }
 
 /* Moves u to the nearest point that satisfies the constraints, and starts their multipliers at zero. */
