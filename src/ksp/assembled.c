@@ -120,7 +120,7 @@ static PetscErrorCode Augment(Assembled *assembled, PetscInt count, const Vec gi
     PetscCall(BasisDestroy(&image));
   }
   PetscCall(BasisInnerProduct(basis, space->images[PLAIN].basis, &matrix));
-  PetscCall(CoarseSpaceSetUp(space, &matrix, NULL, assembled->formulation.symmetric, "ksp_projected_coarse_", assembled->load));
+  PetscCall(ProjectedSetUpCoarseSpace(assembled->ksp, space, &matrix, assembled->formulation.symmetric, assembled->load));
   PetscCall(BasisDestroy(&basis));
   PetscCall(VecDestroyVecs(count, &vectors));
   PetscCall(VecDestroyVecs(count, &images));

@@ -36,6 +36,18 @@ static PetscErrorCode CheckShapes(Constraints *constraints, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* CoarseSpaceSetUp() for the solver's own spaces, whose options stand under its prefix. */
+PetscErrorCode ProjectedSetUpCoarseSpace(KSP ksp, CoarseSpace *space, Mat *matrix, PetscBool hermitian, Vec shape)
+{
+  const char *own = ((PetscObject)ksp)->prefix;
+  char        prefix[256];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%sksp_projected_coarse_", own ? own : ""));
+  PetscCall(CoarseSpaceSetUp(space, matrix, NULL, hermitian, prefix, shape));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Does nothing if there are no constraints, or if their matrix has not changed. */
 PetscErrorCode ConstraintsSetUp(Constraints *constraints, KSP ksp)
 {
@@ -43,7 +55,6 @@ PetscErrorCode ConstraintsSetUp(Constraints *constraints, KSP ksp)
   Mat       matrix, rows, gram;
   Map       columns;
   Vec       shape;
-  char      prefix[256];
 
   PetscFunctionBegin;
   PetscCall(SnapshotIsCurrent(constraints->snapshot, constraints->given, &current));
@@ -61,8 +72,7 @@ PetscErrorCode ConstraintsSetUp(Constraints *constraints, KSP ksp)
     PetscCall(ColumnsCreate(&columns, NULL, &constraints->projector.images[form]));
   }
   PetscCall(MatTimes(constraints->map.form[PLAIN], constraints->map.form[ADJOINT], &gram));
-  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%sksp_projected_coarse_", ((PetscObject)ksp)->prefix ? ((PetscObject)ksp)->prefix : ""));
-  PetscCall(CoarseSpaceSetUp(&constraints->projector, &gram, NULL, PETSC_TRUE, prefix, shape));
+  PetscCall(ProjectedSetUpCoarseSpace(ksp, &constraints->projector, &gram, PETSC_TRUE, shape));
   PetscCall(VecDestroy(&shape));
   PetscCall(SnapshotTake(constraints->given, &constraints->snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);

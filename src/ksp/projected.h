@@ -113,6 +113,7 @@ PetscErrorCode SystemMeasure(Projected *, PetscReal *);
 
 PetscErrorCode ProjectedJudge(KSP, PetscBool, PetscReal);
 PetscErrorCode ProjectedPrepare(KSP);
+PetscErrorCode ProjectedSetUpCoarseSpace(KSP, CoarseSpace *, Mat *, PetscBool, Vec);
 PetscErrorCode Smooth(Projected *, PetscScalar, PetscReal, PetscReal *);
 PetscErrorCode SmoothingDestroy(Smoothing *);
 PetscErrorCode RitzExtract(Projected *);
