@@ -76,7 +76,7 @@ PetscErrorCode ProblemTryLevel(Problem problem, Mat matrix)
   PetscCall(WantsLevel(problem, matrix, &wanted));
   if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecMax(dd->components, NULL, &last));
-  const PetscInt count = dd->subdomains.motions ? dd->subdomains.motions : (PetscInt)last + 1;
+  const PetscInt count = dd->subdomains.motions ? dd->subdomains.motions : (PetscInt)PetscMax(last, 0) + 1; /* there may be no interface */
 
   PetscCall(MatCreateVecs(matrix, &shape, NULL));
   PetscCall(VecDuplicateVecs(shape, count, &motions));
