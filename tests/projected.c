@@ -204,6 +204,43 @@ static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first unknown is held away from its free value. PCBDDC hides a guess from the solver, and so would have it constrain a correction. */
+static PetscErrorCode CheckConstrainedGuess(Problem *problem, const char method[])
+{
+  Solver    solver;
+  Mat       row;
+  Vec       unconstrained, target, reached;
+  PetscReal value, gap;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(problem->load, &unconstrained));
+  PetscCall(DirectSolve(problem->assembled, problem->load, unconstrained));
+  PetscCall(VecNorm(unconstrained, NORM_INFINITY, &value));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, problem->owned, 1, problem->size, 1, NULL, 1, NULL, &row));
+  PetscCall(MatSetValue(row, 0, 0, 1, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(row, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(row, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatCreateVecs(row, NULL, &target));
+  PetscCall(VecDuplicate(target, &reached));
+  PetscCall(VecSet(target, 2 * value));
+  PetscCall(SolverCreate(&solver, problem, "%s", method));
+  PetscCall(KSPProjectedSetConstraints(solver.ksp, row, target));
+  for (int guess = 0; guess < 3; guess++) {
+    PetscCall(KSPSetInitialGuessNonzero(solver.ksp, (PetscBool)(guess == 1)));
+    PetscCall(VecCopy(unconstrained, solver.u));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(MatMult(row, solver.u, reached));
+    PetscCall(Distance(reached, target, &gap));
+    PetscCall(Expect(&solver, gap < 1e-9, "the constraint is missed by %g", (double)gap));
+  }
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(VecDestroy(&unconstrained));
+  PetscCall(VecDestroy(&target));
+  PetscCall(VecDestroy(&reached));
+  PetscCall(MatDestroy(&row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const methods[] = {"-pc_type bdd",
@@ -229,6 +266,10 @@ int main(int argc, char **argv)
   PetscCall(Passed("eigenvalues"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckAugmentation(&problem, methods[m]));
   PetscCall(Passed("augmentation"));
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(ProblemCreate(&problem, "-source local -load random"));
+  PetscCall(CheckConstrainedGuess(&problem, "-pc_type bddc"));
+  PetscCall(Passed("constraints under PCBDDC"));
   PetscCall(ProblemDestroy(&problem));
   return TestEnd();
 }

@@ -1,4 +1,5 @@
 /* The user's linear constraints C u = a: checking them, and projecting on them. */
+#include <petsc/private/pcimpl.h>
 #include "ksp/projected.h"
 
 /* Rows whose gap stays above this fraction of the largest, when u is free to close them, contradict each other. */
@@ -117,6 +118,18 @@ static PetscErrorCode NameContradiction(Vec gap)
   }
   SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "The constraints contradict each other: no displacement satisfies rows %s%s together", list,
           next > involved * largest ? " and others" : "");
+}
+
+/* Before a solve, PCBDDC moves the initial guess into the load, so that the iteration sees a correction, which the constraints do not
+   describe. Its post-solve puts the guess and the load back, and then has nothing left to do when KSPSolve() calls it. */
+PetscErrorCode ConstraintsRestoreUnknowns(KSP ksp)
+{
+  PetscBool shifted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCBDDC, &shifted));
+  if (shifted) PetscTryTypeMethod(ksp->pc, postsolve, ksp, ksp->vec_rhs, ksp->vec_sol);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Moves u to the nearest point that satisfies the constraints, and starts their multipliers at zero. */

@@ -16,6 +16,7 @@ typedef struct {
 } Constraints;
 
 PetscErrorCode ConstraintsSetUp(Constraints *, KSP);
+PetscErrorCode ConstraintsRestoreUnknowns(KSP);
 PetscErrorCode ConstraintsEnforce(Constraints *, Vec);
 PetscErrorCode ConstraintsMeasure(Constraints *, Vec, PetscReal *);
 PetscErrorCode ConstraintsReset(Constraints *);

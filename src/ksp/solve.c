@@ -305,6 +305,7 @@ static PetscErrorCode Solve(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(Begin(ksp));
+  if (projected->constraints.given) PetscCall(ConstraintsRestoreUnknowns(ksp));
   best          = (Answer){.u = ksp->vec_sol, .multipliers = projected->constraints.multipliers, .defect = ksp->work[DEFECT]};
   trial         = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
   best.ordinary = trial.ordinary = projected->formulation->ordinary;
