@@ -1,6 +1,6 @@
 // A bar of two unit cubes or squares. With Poisson's ratio 0, every kind of cell represents its stretching exactly.
 // shape: 0 tetrahedra, 1 hexahedra, 2 prisms, 3 hexahedra with pyramids and tetrahedra, 4 triangles with quadrilaterals.
-// groups: 0 none, 1 all, 2 faces only.
+// groups: 0 none, 1 all, 2 faces only, 3 all, with each volume in the group that has the other's number, 4 the same, and both in one more.
 DefineConstant[shape = 0, groups = 1, unit = 1, nodes = 4];
 
 For k In {0:2}
@@ -46,6 +46,12 @@ ElseIf (groups)
   If (groups == 1)
     Physical Volume("soft", 1) = {1};
     Physical Volume("stiff", 2) = {2};
+  ElseIf (groups >= 3)
+    Physical Volume("soft", 2) = {1};
+    Physical Volume("stiff", 1) = {2};
+    If (groups == 4)
+      Physical Volume("whole", 3) = {1, 2};
+    EndIf
   Else
     Physical Surface("bottom", 5) = {1, 2};
   EndIf

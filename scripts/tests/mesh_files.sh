@@ -38,6 +38,26 @@ save -setnumber shape 4
 succeeds 2 "${mesh[@]}" -clamp 1 -material 2:4:0 -load 2:1:0 -refine 1 -expect_displacement 1.25
 succeeds 1 "${mesh[@]}" -clamp 1 -load 2:1:0 -contrast 4 -expect_displacement 1.25
 
+save -setnumber shape 4 -order 2
+succeeds 1 "${mesh[@]}" -clamp 1 -material 2:4:0 -load 2:1:0 -expect_displacement 1.25
+
+# Format 2.2 lists an element's entity and partitions after its group, and repeats an element that is in two groups.
+save -setnumber groups 3 -format msh22 -part 2
+succeeds 2 "${mesh[@]}" "${stretch[@]}"
+save -setnumber groups 4 -format msh22 -bin
+refuses 'repeats cells.* save it as 4.1' 1 "${mesh[@]}"
+save -setnumber groups 4 -save_all
+succeeds 1 "${mesh[@]}" "${stretch[@]}"
+save -format msh22 -save_all
+refuses 'group "stiff" has no elements.* Mesh.SaveAll' 1 "${mesh[@]}" "${stretch[@]}"
+
+# The plugin cuts mixed cells, and two runs agree in every digit.
+save -setnumber shape 3 -setnumber nodes 9
+for run in first second; do
+  succeeds 2 "${mesh[@]}" "${stretch[@]}" -dll_append "$SUBSTRUCT_LIBRARY" -ksp_type projected -pc_type bdd -pc_dd_subdomains_per_rank 4 -ksp_monitor :$run
+done
+cmp first second || fail "Two runs differ"
+
 # More ranks than cells.
 save -setnumber shape 1 -setnumber nodes 2
 succeeds 4 "${mesh[@]}" "${stretch[@]}" "${output[@]}"
@@ -64,6 +84,12 @@ fi
 
 truncate --size=-200 bar.msh
 refuses 'cut short' 2 "${mesh[@]}"
+save -order 2 -setnumber shape 1 -string 'Mesh.SecondOrderIncomplete = 1;'
+refuses 'Mesh.SecondOrderIncomplete = 0' 1 "${mesh[@]}"
+save -part 2
+refuses 'without partitions' 1 "${mesh[@]}"
+save -save_parametric
+refuses 'parametric coordinates' 1 "${mesh[@]}"
 save -format msh40
 refuses 'save it as 2.2 or 4.1' 1 "${mesh[@]}"
 echo "solid part" >bar.msh

@@ -11,6 +11,8 @@ typedef struct {
   PetscBool   binary, blocks; /* blocks: format 4.1 */
   const char *problem;        /* the first; nothing is read after it */
   PetscInt    entity_count[4], *entities[4], node_count, *nodes;
+  PetscInt    previous_type, previous[MOST_ELEMENT_NODES]; /* the element before this one */
+  int         dim, repeated_dim;                           /* the highest of any element, and of any that repeats the one before it */
 } Reader;
 
 static void Require(Reader *reader, int condition, const char problem[])
@@ -145,7 +147,7 @@ static PetscErrorCode ReadNodes(Reader *reader)
   PetscInt blocks, stated, parametric = 0, range[2] = {0};
 
   PetscFunctionBeginUser;
-  ExpectLine(reader, "$Nodes", "$Nodes is not where it should be; save the mesh without partitions");
+  ExpectLine(reader, "$Nodes", "$Nodes is not where it should be; save the mesh without partitions or parametric coordinates");
   stated               = ReadSectionHead(reader, &blocks, range);
   const double largest = SHORT_TABLE + (double)stated * SPARSEST_TAGS;
 
@@ -170,26 +172,40 @@ static PetscErrorCode ReadNodes(Reader *reader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The nodes of a complete Lagrange element, or 0. */
-static PetscInt NodesOfType(PetscInt type)
+/* The nodes of a complete Lagrange element, or 0. `dim` may be NULL. */
+static PetscInt NodesOfType(PetscInt type, int *dim)
 {
   static const int types[7][9] = {{1, 8, 26, 27, 28, 62, 63, 64, 65},        {2, 9, 21, 23, 25, 42, 43, 44, 45},  {3, 10, 36, 37, 38, 47, 48, 49, 50},
                                   {4, 11, 29, 30, 31, 71, 72, 73, 74},       {5, 12, 92, 93, 94, 95, 96, 97, 98}, {6, 13, 90, 91, 106, 107, 108, 109, 110},
                                   {7, 14, 118, 119, 120, 121, 122, 123, 124}};
+  static const int dims[7]     = {1, 2, 2, 3, 3, 3, 3};
   const int        point       = 15;
 
   for (int n = 2; n <= 10; n++) {
     const int triangle = n * (n + 1) / 2, nodes[7] = {n, triangle, n * n, triangle * (n + 2) / 3, n * n * n, triangle * n, triangle * (2 * n + 1) / 3};
 
-    for (int shape = 0; shape < 7; shape++)
-      if (types[shape][n - 2] == type) return nodes[shape];
+    for (int shape = 0; shape < 7; shape++) {
+      if (types[shape][n - 2] != type) continue;
+      if (dim) *dim = dims[shape];
+      return nodes[shape];
+    }
   }
   return type == point;
 }
 
+/* Format 2.2 writes an element once for each of its groups, in a row. That does no harm to a face, but doubles a cell's stiffness. */
+static void NoteElement(Reader *reader, PetscInt type, int dim, size_t bytes, const PetscInt nodes[])
+{
+  if (type == reader->previous_type && !memcmp(nodes, reader->previous, bytes)) reader->repeated_dim = PetscMax(reader->repeated_dim, dim);
+  reader->dim           = PetscMax(reader->dim, dim);
+  reader->previous_type = type;
+  memcpy(reader->previous, nodes, bytes);
+}
+
 static void ReadElementNodes(Reader *reader, PetscInt type)
 {
-  const PetscInt count = NodesOfType(type);
+  int            dim   = 0;
+  const PetscInt count = NodesOfType(type, &dim);
   PetscInt       nodes[MOST_ELEMENT_NODES];
 
   Require(reader, count > 0, "an element has an unknown or incomplete type; save it with Mesh.SecondOrderIncomplete = 0");
@@ -198,6 +214,7 @@ static void ReadElementNodes(Reader *reader, PetscInt type)
     Require(reader, Contains(reader->node_count, reader->nodes, nodes[a]), "an element has a node that does not exist");
     for (PetscInt b = 0; b < a; b++) Require(reader, nodes[a] != nodes[b], "an element has the same node twice");
   }
+  if (!reader->problem) NoteElement(reader, type, dim, (size_t)count * sizeof(*nodes), nodes);
 }
 
 static PetscInt ReadTagCount(Reader *reader)
@@ -223,7 +240,7 @@ static void ReadElements(Reader *reader)
       size = Bounded(reader, (double)ReadInteger(reader), 1, (double)left, "a block is larger than its section");
       tags = ReadTagCount(reader);
     }
-    Require(reader, singly || NodesOfType(type) > 0, "an element has an unknown or incomplete type; save it with Mesh.SecondOrderIncomplete = 0");
+    Require(reader, singly || NodesOfType(type, NULL) > 0, "an element has an unknown or incomplete type; save it with Mesh.SecondOrderIncomplete = 0");
     for (left -= size; size && !reader->problem; size--) {
       (void)ReadSize(reader);
       if (singly) type = ReadInteger(reader);
@@ -233,6 +250,7 @@ static void ReadElements(Reader *reader)
   }
   Require(reader, !left, "the elements are not as many as stated");
   ExpectLine(reader, "$EndElements", "the elements are not as many as stated");
+  Require(reader, reader->dim < 2 || reader->repeated_dim < reader->dim, "it repeats cells, as format 2.2 does for those in two groups; save it as 4.1");
 }
 
 /* DMPlex overruns its buffer on anything but a dimension, a tag and a short name, with single spaces between them. */

@@ -1,9 +1,11 @@
 /* Reads, distributes and refines a Gmsh mesh with DMPlex, and turns it into a body. */
+#define _POSIX_C_SOURCE 200809L
 #include "meshfile.h"
 #include <petscsf.h>
 
-/* DMPlex's reader takes its settings from the options alone. Of a second-order cell only the corners are kept. */
-static PetscErrorCode ReadPlex(const char path[], DM *plex)
+/* DMPlex's reader takes its settings from the options alone. Of a second-order cell only the corners are kept.
+   In format 2.2 only an element's first tag is a physical group: the others number its entity and its partitions. */
+static PetscErrorCode ReadPlex(const char path[], PetscBool lists_groups, DM *plex)
 {
   PetscOptions   settings;
   PetscErrorCode error;
@@ -11,7 +13,7 @@ static PetscErrorCode ReadPlex(const char path[], DM *plex)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsCreate(&settings));
   PetscCall(PetscOptionsInsertString(settings, "-dm_plex_gmsh_highorder 0 -dm_plex_gmsh_periodic 0 -dm_plex_gmsh_hybrid 0 -dm_plex_gmsh_spacedim 3"));
-  PetscCall(PetscOptionsSetValue(settings, "-dm_plex_gmsh_multiple_tags", "1"));
+  PetscCall(PetscOptionsSetValue(settings, "-dm_plex_gmsh_multiple_tags", lists_groups ? "1" : "0"));
   PetscCall(PetscOptionsPush(settings));
   error = DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path, PETSC_TRUE, plex);
   PetscCall(PetscOptionsPop());
@@ -79,6 +81,8 @@ static PetscErrorCode Distribute(DM *plex)
   DM               distributed;
 
   PetscFunctionBeginUser;
+  /* Scotch's threads race, and give another partition in each run. PETSc has no option for their number. */
+  PetscCheck(!setenv("SCOTCH_PTHREAD_NUMBER", "1", 0), PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory to set SCOTCH_PTHREAD_NUMBER");
   PetscCall(DMPlexGetPartitioner(*plex, &partitioner));
   if (PetscDefined(HAVE_PTSCOTCH) && !PetscDefined(USE_64BIT_INDICES)) PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERPTSCOTCH));
   else PetscCall(Slice(*plex, partitioner));
@@ -113,7 +117,7 @@ PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *m
   PetscFunctionBeginUser;
   *mesh = (MeshFile){0};
   PetscCall(MeshFileReadHeader(path, mesh));
-  PetscCall(ReadPlex(path, &mesh->plex));
+  PetscCall(ReadPlex(path, mesh->lists_groups, &mesh->plex));
   PetscCall(DMGetDimension(mesh->plex, &mesh->dim));
   PetscCall(CheckDimension(path, mesh));
   PetscCall(Distribute(&mesh->plex));
@@ -259,8 +263,12 @@ PetscErrorCode MeshFileGetGroup(const MeshFile *mesh, const char name[], PetscBo
   if (exists) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < mesh->name_count; k++) {
     const size_t used = strlen(known);
+    PetscBool    alike;
 
     if (mesh->names[k].dim < (cells_only ? mesh->dim : mesh->dim - 1)) continue;
+    PetscCall(PetscStrcasecmp(mesh->names[k].name, name, &alike));
+    PetscCheck(!alike, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+               "The physical group \"%s\" has no elements. Format 2.2 loses them under Mesh.SaveAll; save the mesh as 4.1", name);
     (void)snprintf(known + used, sizeof(known) - used, "%s\"%s\" (%d)", used ? ", " : "", mesh->names[k].name, mesh->names[k].tag);
   }
   SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "The mesh has no physical group \"%s\" of %s. Those with names are: %s", name,

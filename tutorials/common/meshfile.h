@@ -16,6 +16,7 @@ typedef struct {
   PetscInt  *node_at; /* the body's node at each vertex, or -1 */
   int        name_count;
   GroupName *names;
+  PetscBool  lists_groups; /* the tags of an element are all physical groups, as in format 4.1 */
 } MeshFile;
 
 /* This rank's part of a physical group. Cell c of the plex is cell c of the body. */

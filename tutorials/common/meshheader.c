@@ -46,6 +46,7 @@ static PetscErrorCode Inspect(const char path[], MeshFile *mesh, size_t size, ch
   if (fscanf(file, " $MeshFormat %7s", version) != 1) (void)snprintf(problem, size, "it is not a Gmsh mesh, which starts with $MeshFormat");
   else if (strcmp(version, "2.2") != 0 && strcmp(version, "4.1") != 0) (void)snprintf(problem, size, "its format is %s; save it as 2.2 or 4.1", version);
   else {
+    mesh->lists_groups = (PetscBool)!strcmp(version, "4.1");
     PetscCall(ReadNames(file, mesh));
     if (!EndsWithClosedSection(file)) (void)snprintf(problem, size, "it is cut short, or has no elements");
     else PetscCall(MeshFileCheckContent(file, size, problem));
@@ -65,6 +66,7 @@ PetscErrorCode MeshFileReadHeader(const char path[], MeshFile *mesh)
   if (!rank) PetscCall(Inspect(path, mesh, sizeof(problem), problem));
   PetscCallMPI(MPI_Bcast(problem, (int)sizeof(problem), MPI_CHAR, 0, PETSC_COMM_WORLD));
   PetscCheck(!problem[0], PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "Cannot read the mesh %s: %s", path, problem);
+  PetscCallMPI(MPI_Bcast(&mesh->lists_groups, (int)sizeof(mesh->lists_groups), MPI_BYTE, 0, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Bcast(&mesh->name_count, 1, MPI_INT, 0, PETSC_COMM_WORLD));
   if (rank) PetscCall(PetscMalloc1(mesh->name_count, &mesh->names));
   PetscCallMPI(MPI_Bcast(mesh->names, mesh->name_count * (int)sizeof(GroupName), MPI_BYTE, 0, PETSC_COMM_WORLD));
