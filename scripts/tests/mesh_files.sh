@@ -51,10 +51,14 @@ succeeds 1 "${mesh[@]}" "${stretch[@]}"
 save -format msh22 -save_all
 refuses 'group "stiff" has no elements.* Mesh.SaveAll' 1 "${mesh[@]}" "${stretch[@]}"
 
-# The plugin cuts mixed cells, and two runs agree in every digit.
-save -setnumber shape 3 -setnumber nodes 9
+plugin=(-dll_append "$SUBSTRUCT_LIBRARY" -ksp_type projected -pc_type bdd -pc_dd_subdomains_per_rank 4)
+save -setnumber shape 3
+succeeds 2 "${mesh[@]}" "${stretch[@]}" "${plugin[@]}"
+
+# Runs repeat. On a mesh of this size, a partitioner with threads hardly ever does.
+gmsh -3 -v 1 -clscale 2 "$checkout/tutorials/bracket.geo" -o bracket.msh
 for run in first second; do
-  succeeds 2 "${mesh[@]}" "${stretch[@]}" -dll_append "$SUBSTRUCT_LIBRARY" -ksp_type projected -pc_type bdd -pc_dd_subdomains_per_rank 4 -ksp_monitor :$run
+  succeeds 2 "${mesh[0]}" -mesh bracket.msh -options_file "$checkout/tutorials/bracket.options" "${plugin[@]}" -ksp_monitor :$run
 done
 cmp first second || fail "Two runs differ"
 
