@@ -128,7 +128,10 @@ PetscErrorCode ConstraintsRestoreUnknowns(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCBDDC, &shifted));
-  if (shifted) PetscTryTypeMethod(ksp->pc, postsolve, ksp, ksp->vec_rhs, ksp->vec_sol);
+  if (!shifted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecLockReadPop(ksp->vec_rhs)); /* KSPSolve() locks it between the pre-solve and the post-solve */
+  PetscTryTypeMethod(ksp->pc, postsolve, ksp, ksp->vec_rhs, ksp->vec_sol);
+  PetscCall(VecLockReadPush(ksp->vec_rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
