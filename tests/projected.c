@@ -42,7 +42,7 @@ static PetscErrorCode CheckMonitor(Problem *problem, const char method[])
   PetscCall(KSPGetResidualHistory(solver.ksp, &history, &length));
   PetscCall(KSPGetResidualNorm(solver.ksp, &norm));
   PetscCall(Expect(&solver, watch.calls == solver.iterations + 1 && watch.last <= 1e-6, "the monitor missed iterations"));
-  PetscCall(Expect(&solver, watch.worst <= 1e-2, "a monitored norm is %.1e away from the true residual", (double)watch.worst));
+  PetscCall(Expect(&solver, watch.worst <= 1e-4, "a monitored norm is %.1e away from the true residual", (double)watch.worst));
   PetscCall(Expect(&solver, length == watch.calls && history[length - 1] == norm, "the history does not match the monitor"));
   PetscCall(SolverDestroy(&solver));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -163,6 +163,8 @@ static PetscErrorCode SolveChanging(const char type[], const char options[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define FEW_MODES "-pc_dd_adaptive_threshold 0.1" /* leaves the outlying eigenvalues that Ritz vectors are for */
+
 static PetscErrorCode CheckMatrices(void)
 {
   Problem problem;
@@ -172,8 +174,8 @@ static PetscErrorCode CheckMatrices(void)
   for (PetscInt t = 0; t < LENGTH(TYPES); t++) {
     PetscInt fresh, carried;
 
-    PetscCall(SolveChanging(TYPES[t], "-ksp_projected_recycle 0", &fresh));
-    PetscCall(SolveChanging(TYPES[t], "", &carried));
+    PetscCall(SolveChanging(TYPES[t], FEW_MODES " -ksp_projected_recycle 0", &fresh));
+    PetscCall(SolveChanging(TYPES[t], FEW_MODES, &carried));
     PetscCall(
       Expect(NULL, 10 * carried <= 9 * fresh, "%s: %" PetscInt_FMT " iterations with Ritz vectors, %" PetscInt_FMT " without", TYPES[t], carried, fresh));
     PetscCall(CountIterations(&problem, &fresh, "%s", TYPES[t]));

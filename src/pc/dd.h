@@ -215,6 +215,7 @@ struct _n_Problem {
   CoarseSpace     projector, augmentation;
   PetscInt        directions, constraints, columns; /* Z has `columns` on this rank: local directions first, then modes, and constraints last */
   PetscInt        enrichments;
+  Basis           soft_forces;          /* S R, if the projector has springs */
   Vec             force, motion, spare; /* traces */
   Vec             x, r, assembled;
   Load            block[WIDEST_BLOCK]; /* between the start and the recovery of a block of loads */

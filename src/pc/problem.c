@@ -226,10 +226,16 @@ static PetscErrorCode FormulationEnrich(void *context, Vec r, PetscBool *done)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AssembledNorm(Problem problem, Vec trace, PetscReal *norm)
+/* The norm of A (forces + S R alpha), where alpha is what the soft modes have moved to relax the residual. Overwrites problem->motion. */
+static PetscErrorCode AssembledNorm(Problem problem, Vec forces, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(MapApply(DDInterface(problem->dd)->assembly, trace, problem->assembled));
+  if (problem->soft_forces) {
+    PetscCall(BasisExpand(problem->soft_forces, problem->projector.amplitudes, problem->motion));
+    PetscCall(VecAXPY(problem->motion, 1, forces));
+    forces = problem->motion;
+  }
+  PetscCall(MapApply(DDInterface(problem->dd)->assembly, forces, problem->assembled));
   PetscCall(VecNorm(problem->assembled, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -244,7 +250,7 @@ static PetscErrorCode FormulationPrecondition(void *context, Vec r, Vec z, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* f - K u = r_p - A S Bt' r_d on the interface, and zero inside. */
+/* K u - f = A (S Bt' r_d + S R alpha) - r_p on the interface, and zero inside. */
 static PetscErrorCode FormulationMeasure(void *context, PETSC_UNUSED Vec x, Vec r, PetscReal *norm)
 {
   Problem problem = context;
@@ -258,7 +264,7 @@ static PetscErrorCode FormulationMeasure(void *context, PETSC_UNUSED Vec x, Vec 
   PetscCall(VecPointwiseMult(problem->motion, problem->dual, problem->spare));
   PetscCall(VecAXPY(problem->spare, -1, problem->motion));
   PetscCall(TraceOperatorApply(DDSolverOperator(problem->dd, DIRICHLET), PLAIN, problem->motion, problem->force));
-  PetscCall(VecAXPY(problem->spare, -1, problem->force));
+  PetscCall(VecAYPX(problem->spare, -1, problem->force));
   PetscCall(AssembledNorm(problem, problem->spare, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -365,6 +371,7 @@ PetscErrorCode DDDestroyProblem(Problem *problem)
   PetscFunctionBegin;
   if (!*problem) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CouplingDestroy(&(*problem)->coupling));
+  PetscCall(BasisDestroy(&(*problem)->soft_forces));
   PetscCall(CoarseSpaceDestroy(&(*problem)->projector));
   PetscCall(CoarseSpaceDestroy(&(*problem)->augmentation));
   PetscCall(VecDestroy(&(*problem)->force));

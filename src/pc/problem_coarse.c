@@ -94,6 +94,7 @@ static PetscErrorCode Project(Problem problem, const Modes modes[], PCFETIProjec
   }
   PetscCall(BasisInnerProduct(x[ADJOINT], y[PLAIN], &matrix));
   if (problem->all_dual) PetscCall(AddSprings(problem, modes, matrix));
+  if (projector->springs && !problem->soft_forces) PetscCall(BasisApply(DDSolverOperator(dd, DIRICHLET).local, PLAIN, r[PLAIN], &problem->soft_forces));
   PetscCall(BasisColumnEnergies(x[PLAIN], kind == PC_FETI_PROJECTOR_IDENTITY ? problem->spare : dd->diagonal, &reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(BasisDestroy(&r[form]));
