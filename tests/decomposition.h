@@ -171,6 +171,12 @@ static inline PetscErrorCode GridCreateMatrix(const Grid *grid, MatType type, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static inline PetscBool SparseSamePattern(const Sparse *a, const Sparse *b)
+{
+  if (a->size != b->size || memcmp(a->start, b->start, (size_t)(a->size + 1) * sizeof(PetscInt)) != 0) return PETSC_FALSE;
+  return (PetscBool)(!a->size || !memcmp(a->column, b->column, (size_t)a->start[a->size] * sizeof(PetscInt)));
+}
+
 static inline PetscErrorCode ExpectWellFormed(const Part *part)
 {
   const Sparse *matrix = &part->stiffness;

@@ -267,7 +267,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-leaking", &leaking, NULL));
   for (const Scenario *scenario = SCENARIOS; scenario < SCENARIOS + LENGTH(SCENARIOS); scenario++) {
     const PetscBool projected_only = (PetscBool)(scenario->victim == CONSTRAINT_MATRIX || scenario->victim == CONSTRAINT_VALUE);
-    const PetscBool leaks          = (PetscBool)(scenario->victim == FACTOR_RAISES || (scenario->words && strstr(scenario->solver, "coarse")));
+    const PetscBool leaks          = (PetscBool)(scenario->victim == FACTOR_RAISES);
 
     if (leaks != leaking) continue;
     for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(Check(scenario, METHODS[t], PETSC_FALSE));
@@ -285,7 +285,7 @@ int main(int argc, char **argv)
     suffix: all
     nsize: {{1 3}}
 
-  # An error from inside PETSc, or from a coarse solver, leaves work arrays behind.
+  # An error from inside PETSc leaves work arrays behind.
   test:
     suffix: leaking
     nsize: 2

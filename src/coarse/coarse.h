@@ -41,7 +41,7 @@ typedef struct {
   Vec          load, amplitudes, spare, work;
 } CoarseSpace;
 
-PetscErrorCode CoarseSpaceSetUp(CoarseSpace *, Mat *, Vec, PetscBool, const char[], Vec);
+PetscErrorCode CoarseSpaceSetUp(CoarseSpace *, Mat *, Vec *, PetscBool, const char[], Vec);
 PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *, Form, Vec, Vec);
 PetscErrorCode CoarseSpaceDestroy(CoarseSpace *);
 PetscErrorCode AugmentationCorrect(CoarseSpace *, Form, Vec, Vec);

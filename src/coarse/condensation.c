@@ -158,10 +158,12 @@ static PetscErrorCode Condense(Condensation condensation, const Subdomains *subd
   for (int k = 0; k < 2; k++) PetscCall(BasisDestroy(&bases[k]));
   PetscCall(BasisInnerProduct(constraints, bases[2], &matrix));
   PetscCall(BasisDestroy(&bases[2]));
-  PetscCall(FaultRaise(constraints->comm, &fault));
+  const PetscErrorCode error = FaultRaise(constraints->comm, &fault);
+
+  if (error) PetscCall(MatDestroy(&matrix));
+  PetscCall(error);
   PetscCall(BasisColumnEnergies(condensation->coarse.vectors[PLAIN].basis, diagonal, &reference));
-  PetscCall(CoarseSpaceSetUp(&condensation->coarse, &matrix, reference, subdomains->symmetric, prefix, diagonal));
-  PetscCall(VecDestroy(&reference));
+  PetscCall(CoarseSpaceSetUp(&condensation->coarse, &matrix, &reference, subdomains->symmetric, prefix, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,8 +196,10 @@ PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator ne
   for (PetscBool again = PETSC_TRUE; again; sources.kinds |= everything) {
     PetscCall(Clear(condensation));
     PetscCall(CompleteConstraints(&subdomains->interface, modes, sources, &constraints));
-    PetscCall(Condense(condensation, subdomains, modes, constraints, diagonal, prefix));
+    const PetscErrorCode error = Condense(condensation, subdomains, modes, constraints, diagonal, prefix);
+
     PetscCall(BasisDestroy(&constraints));
+    PetscCall(error);
     again = (PetscBool)((sources.kinds & everything) != everything && condensation->coarse.solver && CoarseSolverIsSingular(condensation->coarse.solver));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

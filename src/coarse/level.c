@@ -7,15 +7,16 @@ static const PetscReal accuracy = 0.05;
 /* CG finds the bounds of the spectrum by reducing noise to this fraction, which a singular matrix does not allow. They are then widened. */
 static const PetscReal explored = 1e-6, widening = 1.05;
 enum { MOST_PROBING_STEPS = 100 };
+/* What orthogonalising leaves of a motion below this fraction is mostly rounding error. */
+static const PetscReal dependent = 1e-8;
 
 /* The motions become the near-null space of the moved matrix. */
 static PetscErrorCode AttachMotions(const Team *team, PetscInt count, const Vec motions[], Mat matrix)
 {
-  const PetscReal dependent = 1e-8;
-  MatNullSpace    space;
-  PetscScalar    *overlap;
-  PetscInt        kept  = 0;
-  Vec            *basis = NULL;
+  MatNullSpace space;
+  PetscScalar *overlap;
+  PetscInt     kept  = 0;
+  Vec         *basis = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &overlap));

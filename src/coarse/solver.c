@@ -11,10 +11,14 @@ enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000, REFINEMENTS = 2 };
 /* After scaling, entries are at most about 1 and carry rounding errors of about PETSC_MACHINE_EPSILON. */
 static const PetscReal smallest_regular = 2e2 * PETSC_MACHINE_EPSILON;
 static const PetscReal first_shift      = 2e3 * PETSC_MACHINE_EPSILON;
+/* A factorisation is tried without a shift, with the first, and with one that also covers the rounding errors of long sums. */
+static const PetscReal shift_growth = 30;
+enum { ATTEMPTS = 3 };
 
 struct _n_CoarseSolver {
   Mat       matrix; /* scaled; kept if it is singular */
   Vec       scale, load, defect, correction;
+  Vec       sign; /* of each row's shift */
   PetscInt  size;
   PetscBool hermitian, singular, inexact;
   Gathered  gathered;
@@ -161,7 +165,6 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
 {
   CoarseSolver solver;
   PetscBool    regular = PETSC_FALSE;
-  Vec          sign;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&solver));
@@ -173,13 +176,13 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
   if (!solver->size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(solver->matrix, &solver->scale, &solver->load));
   PetscCall(MatCreateVecs(solver->matrix, &solver->defect, &solver->correction));
-  PetscCall(VecDuplicate(solver->scale, &sign));
-  PetscCall(Equilibrate(solver, reference, sign));
+  PetscCall(VecDuplicate(solver->scale, &solver->sign));
+  PetscCall(Equilibrate(solver, reference, solver->sign));
   PetscCall(Place(solver, prefix));
   for (int definite = hermitian; definite >= 0 && !regular; definite--)
-    for (int attempt = 0; attempt < 3 && !regular; attempt++)
-      PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(30, attempt - 1) : 0, sign, (PetscBool)definite, prefix, &regular));
-  PetscCall(VecDestroy(&sign));
+    for (int attempt = 0; attempt < ATTEMPTS && !regular; attempt++)
+      PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(shift_growth, attempt - 1) : 0, solver->sign, (PetscBool)definite, prefix, &regular));
+  PetscCall(VecDestroy(&solver->sign));
   PetscCall(SparseDestroy(&solver->gathered.matrix));
   if (!solver->singular) PetscCall(MatDestroy(&solver->matrix));
   PetscCheck(regular, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu",
@@ -292,6 +295,7 @@ PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
   if (!*solver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&(*solver)->matrix));
   PetscCall(VecDestroy(&(*solver)->scale));
+  PetscCall(VecDestroy(&(*solver)->sign));
   PetscCall(VecDestroy(&(*solver)->load));
   PetscCall(VecDestroy(&(*solver)->defect));
   PetscCall(VecDestroy(&(*solver)->correction));

@@ -36,16 +36,20 @@ PetscErrorCode ColumnsDestroy(Columns *columns)
 }
 
 /* Completes a space whose columns are set, from its matrix E; see CoarseSolverCreate(). It may have a solver already.
-   `shape` is a vector that the space acts on. */
-PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec reference, PetscBool hermitian, const char prefix[], Vec shape)
+   The matrix and the reference, which may be NULL, are released even after an error. `shape` is a vector that the space acts on. */
+PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec *reference, PetscBool hermitian, const char prefix[], Vec shape)
 {
+  PetscErrorCode error = PETSC_SUCCESS;
+
   PetscFunctionBegin;
   PetscCall(MatGetSize(*matrix, &space->size, NULL));
   PetscCall(MatCreateVecs(*matrix, &space->amplitudes, &space->load));
   PetscCall(VecDuplicate(space->load, &space->spare));
   PetscCall(VecDuplicate(shape, &space->work));
-  if (space->size && !space->solver) PetscCall(CoarseSolverCreate(matrix, reference, hermitian, prefix, &space->solver));
+  if (space->size && !space->solver) error = CoarseSolverCreate(matrix, reference ? *reference : NULL, hermitian, prefix, &space->solver);
   PetscCall(MatDestroy(matrix));
+  if (reference) PetscCall(VecDestroy(reference));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -53,11 +53,11 @@ static PetscErrorCode FactorGaps(DD dd, Form form, Sampler *sampler)
   PetscCall(CreateGapMatrix(dd, sampler, &gaps));
   PetscCall(BasisMultiply(DDInterface(dd), gaps, sampler->kernels, &opened));
   PetscCall(BasisInnerProduct(sampler->kernels, opened, &matrix));
+  PetscCall(BasisDestroy(&opened));
+  PetscCall(MatDestroy(&gaps));
   PetscCall(BasisColumnEnergies(sampler->kernels, NULL, &sampler->amplitudes));
   PetscCall(CoarseSolverCreate(&matrix, sampler->amplitudes, PETSC_TRUE, dd->prefixes[COARSE], &sampler->gaps));
   if (!CoarseSolverIsSingular(sampler->gaps)) PetscCall(CoarseSolverDestroy(&sampler->gaps));
-  PetscCall(BasisDestroy(&opened));
-  PetscCall(MatDestroy(&gaps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,6 +93,19 @@ static PetscErrorCode Orthogonalize(PetscInt count, const Vec basis[], Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SamplerDestroy(Sampler *sampler)
+{
+  PetscFunctionBegin;
+  PetscCall(MapDestroy(&sampler->mean));
+  PetscCall(BasisDestroy(&sampler->kernels));
+  PetscCall(CoarseSolverDestroy(&sampler->gaps));
+  PetscCall(VecDestroy(&sampler->amplitudes));
+  PetscCall(VecDestroy(&sampler->trace));
+  PetscCall(VecDestroy(&sampler->assembled));
+  PetscCall(VecDestroy(&sampler->interior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SpanSamples(DD dd, Form form, PetscInt *count, Vec basis[])
 {
   Sampler sampler = {0};
@@ -100,7 +113,10 @@ static PetscErrorCode SpanSamples(DD dd, Form form, PetscInt *count, Vec basis[]
   PetscFunctionBegin;
   PetscCall(InterfaceCreateInterior(DDInterface(dd), &sampler.interior));
   PetscCall(MatCreateVecs(DDInterface(dd)->assembly.form[PLAIN], &sampler.trace, &sampler.assembled));
-  if (!dd->anchored) PetscCall(FactorGaps(dd, form, &sampler));
+  const PetscErrorCode error = dd->anchored ? PETSC_SUCCESS : FactorGaps(dd, form, &sampler);
+
+  if (error) PetscCall(SamplerDestroy(&sampler));
+  PetscCall(error);
   for (*count = 0; *count < MOST_FREE_MODES; (*count)++) {
     PetscReal before, after;
 
@@ -115,13 +131,7 @@ static PetscErrorCode SpanSamples(DD dd, Form form, PetscInt *count, Vec basis[]
     }
     PetscCall(VecScale(basis[*count], 1 / after));
   }
-  PetscCall(MapDestroy(&sampler.mean));
-  PetscCall(BasisDestroy(&sampler.kernels));
-  PetscCall(CoarseSolverDestroy(&sampler.gaps));
-  PetscCall(VecDestroy(&sampler.amplitudes));
-  PetscCall(VecDestroy(&sampler.trace));
-  PetscCall(VecDestroy(&sampler.assembled));
-  PetscCall(VecDestroy(&sampler.interior));
+  PetscCall(SamplerDestroy(&sampler));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

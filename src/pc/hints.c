@@ -355,9 +355,11 @@ PetscErrorCode DDCondenseConstraints(DD dd)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(CreateSources(dd, dd->settings.constraints || dd->hints.vector_count ? dd->settings.constraints : usual, &sources));
-  PetscCall(
-    CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation));
+  const PetscErrorCode error =
+    CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation);
+
   PetscCall(DestroySources(&sources));
+  PetscCall(error);
   coarse = CondensationOperator(dd->condensation).coarse;
   if (coarse->solver && CoarseSolverIsSingular(coarse->solver)) {
     PetscCall(PetscInfo(dd->pc, "The condensed constraints leave something loose: augmenting them instead\n"));

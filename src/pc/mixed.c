@@ -215,8 +215,7 @@ static PetscErrorCode SetUpCoarseSpace(Mixed *mixed)
   PetscCall(BasisColumnEnergies(test, mixed->force, &reference));
   PetscCall(BasisDestroy(&trial));
   PetscCall(BasisDestroy(&test));
-  PetscCall(CoarseSpaceSetUp(&mixed->augmentation, &matrix, reference, PETSC_FALSE, dd->prefixes[COARSE], mixed->u));
-  PetscCall(VecDestroy(&reference));
+  PetscCall(CoarseSpaceSetUp(&mixed->augmentation, &matrix, &reference, PETSC_FALSE, dd->prefixes[COARSE], mixed->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

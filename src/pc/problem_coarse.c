@@ -101,8 +101,7 @@ static PetscErrorCode Project(Problem problem, const Modes modes[], PCFETIProjec
     PetscCall(BasisDestroy(&x[form]));
     PetscCall(BasisDestroy(&y[form]));
   }
-  PetscCall(CoarseSpaceSetUp(projector, &matrix, reference, dd->subdomains.symmetric, dd->prefixes[COARSE], problem->x));
-  PetscCall(VecDestroy(&reference));
+  PetscCall(CoarseSpaceSetUp(projector, &matrix, &reference, dd->subdomains.symmetric, dd->prefixes[COARSE], problem->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -228,8 +227,7 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
   if (error) PetscCall(MatDestroy(&matrix));
   if (error) PetscCall(VecDestroy(&reference));
   PetscCall(error);
-  PetscCall(CoarseSpaceSetUp(space, &matrix, reference, (PetscBool)(problem->formulation.symmetric && !bordered), dd->prefixes[COARSE], problem->x));
-  PetscCall(VecDestroy(&reference));
+  PetscCall(CoarseSpaceSetUp(space, &matrix, &reference, (PetscBool)(problem->formulation.symmetric && !bordered), dd->prefixes[COARSE], problem->x));
   PetscCall(SumOverRanks(DDInterface(dd)->comm, problem->columns, &space->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

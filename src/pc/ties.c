@@ -78,10 +78,10 @@ PetscErrorCode TiesSetUp(DD dd)
   PetscCall(VecCopy(ties->diagonal, ties->work));
   PetscCall(VecReciprocal(ties->work));
   PetscCall(MatDiagonalScale(ties->scaled, ties->work, NULL));
-  PetscCall(CoarseSolverCreate(&gram, NULL, PETSC_TRUE, dd->prefixes[COARSE], &ties->solver));
   PetscCall(MatDestroy(&adjoint));
   PetscCall(MatDestroy(&embedding));
   PetscCall(VecDestroy(&flexibility));
+  PetscCall(CoarseSolverCreate(&gram, NULL, PETSC_TRUE, dd->prefixes[COARSE], &ties->solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

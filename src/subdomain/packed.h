@@ -5,7 +5,7 @@
 #include "sys/tiles.h"
 
 /* A supernode is a run of columns with the same rows. Its column j holds the rows from j down, with the diagonal entry inverted.
-   The loops run on to a multiple of LANES, so the entries and the work space end in that many zeros. Start from {0}. */
+   The loops run on to a multiple of LANES, so the entries end in that many zeros. Start from {0}. */
 typedef struct {
   PetscInt     size, supernodes, widest, tallest;
   PetscInt    *permutation;  /* the matrix's row at each position */
@@ -16,7 +16,7 @@ typedef struct {
   PetscScalar *exact;
   float       *rounded; /* replaces exact[] in a preconditioner; scaled so that units do not matter */
   PetscReal    rounded_scale;
-  PetscScalar *work; /* for one vector: size + tallest */
+  PetscScalar *work; /* for one vector: size + tallest, and room to align and to pad the latter */
 } Packed;
 
 typedef struct {

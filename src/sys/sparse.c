@@ -225,9 +225,3 @@ PetscInt SparseDiagonalPosition(const Sparse *matrix, PetscInt row)
   for (PetscInt count = matrix->start[row + 1] - low; count > 1; count -= count / 2) low += matrix->column[low + count / 2] <= row ? count / 2 : 0;
   return low;
 }
-
-PetscBool SparseSamePattern(const Sparse *a, const Sparse *b)
-{
-  if (a->size != b->size || memcmp(a->start, b->start, (size_t)(a->size + 1) * sizeof(PetscInt)) != 0) return PETSC_FALSE;
-  return (PetscBool)(!a->size || !memcmp(a->column, b->column, (size_t)a->start[a->size] * sizeof(PetscInt)));
-}

@@ -52,6 +52,5 @@ PetscErrorCode SparseSymmetrizePattern(Sparse *);
 PetscErrorCode SparseFindNodes(const Sparse *, PetscInt *, PetscInt *[]);
 PetscInt       SparseDiagonalPosition(const Sparse *, PetscInt);
 PetscBool      SparseSameColumns(const Sparse *, PetscInt, PetscInt);
-PetscBool      SparseSamePattern(const Sparse *, const Sparse *);
 
 #endif
