@@ -234,6 +234,11 @@ static PetscErrorCode CheckConstrainedGuess(Problem *problem, const char method[
     PetscCall(Expect(&solver, gap < 1e-9, "the constraint is missed by %g", (double)gap));
   }
   PetscCall(SolverDestroy(&solver));
+  PetscCall(SolverCreate(&solver, problem, "-pc_type eisenstat"));
+  PetscCall(KSPSetOperators(solver.ksp, problem->assembled, problem->assembled));
+  PetscCall(KSPProjectedSetConstraints(solver.ksp, row, target));
+  PetscCall(ExpectRefusal(&solver, SolverAttempt, "eisenstat constraints"));
+  PetscCall(SolverDestroy(&solver));
   PetscCall(VecDestroy(&unconstrained));
   PetscCall(VecDestroy(&target));
   PetscCall(VecDestroy(&reached));

@@ -37,6 +37,17 @@ static PetscErrorCode CheckShapes(Constraints *constraints, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckUnknownsStay(KSP ksp)
+{
+  PetscBool eisenstat;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCEISENSTAT, &eisenstat));
+  PetscCheck(!eisenstat && !KSPScalesSystem(ksp), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s changes the unknowns that the constraints refer to; %s",
+             eisenstat ? "-pc_type eisenstat" : "-ksp_diagonal_scale", eisenstat ? "use -pc_type sor" : "leave it out");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* CoarseSpaceSetUp() for the solver's own spaces, whose options stand under its prefix. */
 PetscErrorCode ProjectedSetUpCoarseSpace(KSP ksp, CoarseSpace *space, Mat *matrix, PetscBool hermitian, Vec shape)
 {
@@ -58,6 +69,7 @@ PetscErrorCode ConstraintsSetUp(Constraints *constraints, KSP ksp)
   Vec       shape;
 
   PetscFunctionBegin;
+  if (constraints->given) PetscCall(CheckUnknownsStay(ksp));
   PetscCall(SnapshotIsCurrent(constraints->snapshot, constraints->given, &current));
   if (current) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ConstraintsReset(constraints));

@@ -51,6 +51,13 @@ static inline PetscErrorCode OptionsCreateViewer(MPI_Comm comm, PetscOptions opt
 #endif
 }
 
+/* -ksp_diagonal_scale, which PETSc 3.26 does not have. */
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define KSPScalesSystem(ksp) ((ksp)->dscale)
+#else
+  #define KSPScalesSystem(ksp) PETSC_FALSE
+#endif
+
 #if PETSC_VERSION_LT(3, 21, 0)
   #define MatISGetAllowRepeated(mat, allowed) (*(allowed) = PETSC_FALSE, PETSC_SUCCESS)
 #endif
