@@ -5,6 +5,8 @@
 /* The elastic modes of a floating cube or square lie above the automatic threshold, so that an easy problem pays for none but the few that
    sway its supported subdomains. With spectral modes turned off, a subdomain that all but floats still keeps its rigid modes. */
 static const PetscReal automatic_threshold = 0.25, nearly_floating = 1e-6;
+/* Without an eigensolver the candidates are mere responses to springs, and only clearly soft ones help. */
+static const PetscReal automatic_without_eigensolver = 0.1;
 /* Each further mode costs more and gains less. The automatic threshold keeps this many in a subdomain, and beyond them those below an essential
    threshold. A dual method needs a better spectrum for the same number of iterations, as it starts from larger forces. */
 static const PetscReal essential_if_primal = 0.02, essential_if_dual = 0.045;
@@ -91,13 +93,14 @@ static PetscErrorCode Connect(DD dd)
    keeps their sum regular where a face is a subdomain's whole interface. */
 static PetscErrorCode ScaleDeluxe(DD dd)
 {
-  Mat weights;
-  Vec floor;
+  const PetscReal trace_of_diagonal = 1e-6; /* far below any stiffness that matters, and far above rounding */
+  Mat             weights;
+  Vec             floor;
 
   PetscFunctionBegin;
   PetscCall(LocalOperatorToMat(DDSolverOperator(dd, DIRICHLET).local, PETSC_TRUE, dd->dual, &weights));
   PetscCall(VecDuplicate(dd->diagonal, &floor));
-  PetscCall(VecAXPBY(floor, 1e-6, 0, dd->diagonal));
+  PetscCall(VecAXPBY(floor, trace_of_diagonal, 0, dd->diagonal));
   PetscCall(MatDiagonalSet(weights, floor, ADD_VALUES));
   PetscCall(AverageCreateFromBlocks(DDInterface(dd), weights, &dd->average));
   PetscCall(VecDestroy(&floor));
@@ -162,8 +165,9 @@ PetscErrorCode DDSetUpRobin(DD dd, const LocalOperator *stiffness)
 /* The kernels of a solver's local problems, and their soft modes. */
 PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
 {
-  const PetscReal threshold = dd->settings.threshold < 0 ? automatic_threshold : PetscMax(dd->settings.threshold, nearly_floating);
   const PetscBool spectral  = (PetscBool)(dd->settings.threshold != 0 && solver == dd->solvers[NEUMANN] && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
+  const PetscReal automatic = spectral && dd->subdomains.symmetric ? automatic_threshold : automatic_without_eigensolver;
+  const PetscReal threshold = dd->settings.threshold < 0 ? automatic : PetscMax(dd->settings.threshold, nearly_floating);
   const PetscReal essential = dd->settings.threshold >= 0 ? threshold : dd->dual ? essential_if_dual : essential_if_primal;
   Vec             weights;
 

@@ -95,11 +95,14 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(ChooseSprings(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
-  PetscCall(InverseSetUp(&local->inverse, (Inversion){matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->prefix}, done));
-  if (*done && problem->inexact && matrix->size >= SMALLEST_ROUNDED) PetscCall(FactorRound(local->inverse.factor));
+  const PetscErrorCode error =
+    InverseSetUp(&local->inverse, (Inversion){matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->prefix}, done);
+
+  if (!error && *done && problem->inexact && matrix->size >= SMALLEST_ROUNDED) PetscCall(FactorRound(local->inverse.factor));
   PetscCall(PetscFree2(fixed, turn));
   PetscCall(SparseDestroy(&sum));
   PetscCall(SparseDestroy(&part));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
