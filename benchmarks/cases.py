@@ -11,6 +11,7 @@ class Case:
     options: str
     mesh: str = ""  # a file in the folder of meshes, or none for the box
     excluded: tuple[str, ...] = ()  # solvers that need more memory for it than a workstation has
+    for_gamg: str = ""  # options that serve GAMG better here than its usual ones
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def list_cases(size: int) -> list[Case]:
         Case("cube", False, cube(size)),
         Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh"),
         Case("fibres", True, cube(size) + " -pattern fibres -contrast 1e5"),
-        Case("grains", True, cube(size) + " -pattern grains -contrast 1e6"),
+        Case("grains", True, cube(size) + " -pattern grains -contrast 1e6", for_gamg="-pc_gamg_threshold 0"),
         Case("rubber", True, cube(size) + " -poisson 0.499"),
         Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
         Case("loads", False, cube(size) + " -loads 20"),
