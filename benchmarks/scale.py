@@ -68,7 +68,7 @@ def print_model(measured: Counts, ranks: int, subdomains: int) -> None:
 
 def main() -> None:
     print("ranks  subdomains  iterations  coarse vectors  messages  reductions  MiB a rank  without coarse problem")
-    for ranks, side in ((2, 8), (2, 16), (32, 8), (32, 16), (8, 6), (27, 9), (64, 12)):
+    for ranks, side in ((2, 8), (2, 16), (32, 8), (8, 6), (27, 9), (64, 12)):
         counts = run(ranks, side)
         weak = side ** 3 == 27 * ranks
         alone = f"{run(ranks, side, '-pc_bdd_balance 0 -ksp_rtol 0.5').memory:23.1f}" if weak else ""
