@@ -14,7 +14,7 @@ CELLS = 4  # along each axis of a subdomain
 
 # The model's machine and problem: a rank has 300 subdomains of 8 x 8 x 8 elements, or 460,000 unknowns.
 LATENCY = 2e-6  # of a message, in seconds
-LOCAL_TIME = 0.3e-3  # of an iteration, for each subdomain
+LOCAL_TIME = 0.6e-3  # of an iteration, for each subdomain
 SUBDOMAINS_PER_RANK = 300
 # A step of the third level reads about this much for each coarse vector, at this rate; an iteration has two coarse solves of so many steps.
 LEVEL_BYTES, BANDWIDTH, LEVEL_STEPS = 30e3, 15e9, 10
@@ -26,7 +26,8 @@ class Counts:
     coarse: int
     messages: float  # of a rank in an iteration, on average
     reductions: float  # in an iteration
-    memory: float  # the most MiB that any rank allocates
+    most_memory: float  # MiB that a rank allocates: the most, which is where the coarse matrix is,
+    other_memory: float  # and the mean of the others
 
 
 def find(pattern: str, text: str) -> re.Match[str]:
@@ -36,20 +37,20 @@ def find(pattern: str, text: str) -> re.Match[str]:
     return match
 
 
-def run(ranks: int, side: int, options: str = "") -> Counts:
+def run(ranks: int, side: int) -> Counts:
     """The clamped cube in side^3 subdomains."""
     cells = ",".join([str(side * CELLS)] * 3)
     arguments = (f"-cells {cells} -ksp_type projected -pc_type bdd -pc_dd_subdomains_per_rank {side ** 3 // ranks} -ksp_view -log_view -memory_view"
-                 f" -malloc_debug 1 {options}")
+                 " -malloc_dump")
     command = [*shlex.split(os.environ["MPIEXEC"]), "-n", str(ranks), str(Path(os.environ["SUBSTRUCT_BUILD"], "tutorials/box")),
                "-dll_append", os.environ["SUBSTRUCT_LIBRARY"], *arguments.split()]
     text = subprocess.run(["timeout", "900", *command], env={**os.environ, "OMPI_MCA_mpi_yield_when_idle": "1"}, stdin=subprocess.DEVNULL,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace").stdout
     iterations = int(find(r"^iterations: +(\d+)", text)[1])
-    coarse = re.search(r"coarse problem: size (\d+)", text)
+    coarse = int(find(r"coarse problem: size (\d+)", text)[1])
     messages, _, reductions = map(float, re.findall(r"\d\.\de[+-]\d\d", find(r"^KSPSolve .*", text)[0])[-3:])
-    memory = float(find(r"Maximum .* PetscMalloc\(\)ed: .* max (\S+)", text)[1])
-    return Counts(iterations, int(coarse[1]) if coarse else 0, messages / ranks / iterations, reductions / iterations, memory / 2 ** 20)
+    total, most = (float(size) / 2 ** 20 for size in find(r"Maximum .* PetscMalloc\(\)ed: +total (\S+) max (\S+)", text).groups())
+    return Counts(iterations, coarse, messages / ranks / iterations, reductions / iterations, most, (total - most) / (ranks - 1))
 
 
 def print_model(measured: Counts, ranks: int, subdomains: int) -> None:
@@ -67,13 +68,11 @@ def print_model(measured: Counts, ranks: int, subdomains: int) -> None:
 
 
 def main() -> None:
-    print("ranks  subdomains  iterations  coarse vectors  messages  reductions  MiB a rank  without coarse problem")
+    print("ranks  subdomains  iterations  coarse vectors  messages  reductions  most MiB  other ranks")
     for ranks, side in ((2, 8), (2, 16), (32, 8), (8, 6), (27, 9), (64, 12)):
         counts = run(ranks, side)
-        weak = side ** 3 == 27 * ranks
-        alone = f"{run(ranks, side, '-pc_bdd_balance 0 -ksp_rtol 0.5').memory:23.1f}" if weak else ""
-        print(f"{ranks:5} {side ** 3:11} {counts.iterations:11} {counts.coarse:15} {counts.messages:9.0f} {counts.reductions:11.1f} {counts.memory:11.1f}",
-              alone, flush=True)
+        print(f"{ranks:5} {side ** 3:11} {counts.iterations:11} {counts.coarse:15} {counts.messages:9.0f} {counts.reductions:11.1f} {counts.most_memory:9.1f}",
+              f"{counts.other_memory:12.1f}", flush=True)
     print_model(counts, ranks, side ** 3)
 
 
