@@ -88,7 +88,7 @@ static PetscErrorCode ApplyToGroups(const MeshFile *mesh, const char option[], c
 
 static PetscErrorCode ClampLowest(PetscInt axis, Body *body)
 {
-  const PetscReal fraction = 0.03;
+  const PetscReal fraction = 0.03; /* of the body's extent along the axis */
   PetscReal       low = PETSC_MAX_REAL, high = PETSC_MIN_REAL;
 
   PetscFunctionBeginUser;

@@ -142,6 +142,7 @@ PetscErrorCode PartsFindMismatch(const Input *input, const Decomposition *decomp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The pattern must be symmetric. next[] and root[] are work space. */
 static PetscBool IsHermitian(const Sparse *matrix, PetscInt next[], PetscReal root[])
 {
   for (PetscInt i = 0; i < matrix->size; i++) {

@@ -60,6 +60,7 @@ static PetscErrorCode UseGiven(Input *input, Decomposition *decomposition)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Cuts algebraically what the matrix's entries give, whatever its format. */
 static PetscErrorCode UseEntries(Input *input, Decomposition *decomposition)
 {
   PetscBool upper_only;

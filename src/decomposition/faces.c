@@ -5,6 +5,12 @@
    It lies between an edge of a tetrahedron (2 of 3 nodes) and the triangle of a prism or pyramid (3 of 4). */
 static const PetscReal face_share = 0.7;
 
+/* Leaves the top 6 bits of a hash, which pick one of the 64 bits of an element's signature. */
+enum { SIGNATURE_SHIFT = 64 - 6 };
+
+/* The faces of a tetrahedron or a quadrilateral: a first size for lists that grow as needed. */
+enum { USUAL_FACES = 4 };
+
 /* How many samples estimate the elements in a subdomain of a given size. */
 enum { SAMPLES = 4 };
 
@@ -28,7 +34,8 @@ PetscErrorCode MeshFindHosts(const Mesh *mesh, PetscInt host[])
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(mesh->elements, &signature));
   for (PetscInt e = 0; e < mesh->elements; e++)
-    for (PetscInt k = mesh->element_start[e]; k < mesh->element_start[e + 1]; k++) signature[e] |= UINT64_C(1) << (HashAdd(0, mesh->node[k]) >> 58);
+    for (PetscInt k = mesh->element_start[e]; k < mesh->element_start[e + 1]; k++)
+      signature[e] |= UINT64_C(1) << (HashAdd(0, mesh->node[k]) >> SIGNATURE_SHIFT);
   for (PetscInt e = 0; e < mesh->elements; e++) {
     const PetscInt node = mesh->node[mesh->element_start[e]];
 
@@ -112,8 +119,8 @@ static PetscErrorCode FindCandidates(const Cells *cells, Graph *graph, PetscInt 
   PetscInt      *touching, *shared;
 
   PetscFunctionBegin;
-  PetscCall(PetscSegBufferCreate(sizeof(PetscInt), 4 * (size_t)cells->count + 1, &neighbors));
-  PetscCall(PetscSegBufferCreate(sizeof(PetscInt), 4 * (size_t)cells->count + 1, &counts));
+  PetscCall(PetscSegBufferCreate(sizeof(PetscInt), USUAL_FACES * (size_t)cells->count + 1, &neighbors));
+  PetscCall(PetscSegBufferCreate(sizeof(PetscInt), USUAL_FACES * (size_t)cells->count + 1, &counts));
   PetscCall(PetscCalloc2(cells->count + 1, &touching, cells->count, &shared));
   for (PetscInt c = 0; c < cells->count; c++) {
     const PetscInt count = ListTouching(cells, c, touching, shared);

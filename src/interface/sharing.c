@@ -79,6 +79,7 @@ static PetscErrorCode FindCopies(PetscLayout layout, Vec promoted, Interface *in
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives each copy a slot on the owner of its row, and connects it to the slots of all copies of its unknown. */
 static PetscErrorCode ConnectPeers(PetscLayout layout, Exchange *exchange)
 {
   const PetscInt *degree;
@@ -172,6 +173,7 @@ static PetscErrorCode OrderByGroups(const Exchange *exchange, const PetscInt sha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Orders the copies by the subdomains that share them, and then tells each the trace indices of its peers. */
 static PetscErrorCode ListPeers(const Exchange *exchange, Interface *interface, PetscInt source[])
 {
   const PetscInt entries = exchange->start[exchange->copies];
@@ -196,6 +198,7 @@ static PetscErrorCode ListPeers(const Exchange *exchange, Interface *interface, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first copy of an unknown numbers it, and the other copies learn that number. */
 static PetscErrorCode NumberAssembled(PetscLayout layout, const Exchange *exchange, const PetscInt source[], Interface *interface)
 {
   PetscInt *per_row, *per_copy;
@@ -228,6 +231,7 @@ static PetscErrorCode CreateGather(Vec global, PetscInt size, const PetscInt row
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The scatters from the matrix's layout, and the assembly A. */
 static PetscErrorCode CreateOperators(Vec global, Interface *interface)
 {
   PetscInt *interior_rows, *interface_rows, interiors = 0;

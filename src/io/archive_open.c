@@ -9,6 +9,7 @@
   #include <sys/stat.h>
 
 static const char signature[] = "\211HDF\r\n\032\n";
+/* Superblocks have checksums from version 2 on. SuperblockFileSize() relies on addresses of 8 bytes. */
 enum { SIGNATURE_BYTES = sizeof(signature) - 1, CHECKED_SUPERBLOCK = 2, ADDRESS_BYTES = 8, LONGEST_NAME = 64 };
 
 /* The cause continues a sentence that starts with the file's name. */

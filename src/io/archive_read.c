@@ -6,7 +6,7 @@
 
 static const double mebibyte = 1 << 20;
 /* What is read lives twice while PETSc copies it into its own objects. */
-static const double copies = 2;
+static const double live_copies = 2;
 
 /* Counts memory that is about to be taken. */
 void ReaderCharge(Reader *reader, double bytes)
@@ -56,7 +56,7 @@ PetscErrorCode ReaderVerify(Reader *reader)
 
   PetscFunctionBegin;
   for (int d = 0; d < DATASETS; d++) bytes += (double)PetscMax(reader->length[d], 0) * (double)KindSize(DatasetKind((Dataset)d));
-  ReaderCharge(reader, copies * bytes / reader->archive.ranks);
+  ReaderCharge(reader, live_copies * bytes / reader->archive.ranks);
   reader->used = 0;
   for (int d = 0; d < DATASETS; d++)
     if (ReaderGetChecksum(reader, (Dataset)d, &stored[d])) sum[d] = SumShare(reader, (Dataset)d);
@@ -109,7 +109,7 @@ PetscErrorCode ReaderAllocate(Reader *reader, Dataset dataset, int64_t count, vo
 
   PetscFunctionBegin;
   CheckShare(reader, dataset, count);
-  ReaderCharge(reader, copies * (double)count * (double)size);
+  ReaderCharge(reader, live_copies * (double)count * (double)size);
   if (!ReaderFailed(reader)) PetscCall(PetscMalloc1((size_t)count * size, &data));
   memcpy(pointer, &data, sizeof(data));
   PetscFunctionReturn(PETSC_SUCCESS);

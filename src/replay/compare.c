@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 /* Seconds. Without -time_limit the first candidates get the longest, and once one has solved the others get a multiple of the best time. */
-static const double longest_limit = 600, shortest_limit = 5, slower = 10;
+static const double longest_limit = 600, shortest_limit = 5, tolerated_slowdown = 10;
 /* A job stops itself at its limit. It is ended from outside after this many seconds more, and a multiple of the time that reading takes. */
-static const double launching = 20;
+static const double launch_seconds = 20;
 
 enum { MOST_WORDS = 512 };
 
@@ -76,7 +76,7 @@ static PetscErrorCode RunCandidate(const char launcher[], double limit, double r
 
   PetscFunctionBegin;
   PetscCall(BuildCommand(launcher, candidate->options, limit, &command));
-  PetscCall(RunProcess(command.word, limit + launching + slower * reading, ReadLine, candidate, &ending));
+  PetscCall(RunProcess(command.word, limit + launch_seconds + tolerated_slowdown * reading, ReadLine, candidate, &ending));
   for (int k = 0; k < command.count; k++) PetscCall(PetscFree(command.word[k]));
   if (candidate->solved || candidate->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   if (ending.overdue) PetscCall(PetscStrncpy(candidate->failure, "stopped at the time limit", sizeof(candidate->failure)));
@@ -92,7 +92,7 @@ static double TotalTime(const Candidate *candidate)
 }
 
 /* Moves the last candidate forward to its place. */
-static void Rank(int count, Candidate candidates[])
+static void InsertByTime(int count, Candidate candidates[])
 {
   const Candidate moved = candidates[count - 1];
   int             place = count - 1;
@@ -123,12 +123,12 @@ static PetscErrorCode RunAll(const char launcher[], const Request *request, doub
 {
   PetscFunctionBegin;
   for (int k = 0; k < count; k++) {
-    const double automatic = candidates[0].solved ? PetscMax(shortest_limit, slower * TotalTime(&candidates[0])) : longest_limit;
+    const double automatic = candidates[0].solved ? PetscMax(shortest_limit, tolerated_slowdown * TotalTime(&candidates[0])) : longest_limit;
 
     PetscCall(PetscPrintf(PETSC_COMM_SELF, "running %s: %s\n", candidates[k].name, candidates[k].options));
     (void)fflush(stdout);
     PetscCall(RunCandidate(launcher, request->time_limit > 0 ? (double)request->time_limit : automatic, reading, &candidates[k]));
-    Rank(k + 1, candidates);
+    InsertByTime(k + 1, candidates);
   }
   PetscCall(PrintRanking(count, candidates));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 /* Milliseconds between two looks at a process or at the other ranks. */
-enum { PAUSE = 10 };
+enum { PAUSE_MILLISECONDS = 10 };
 /* Seconds that a launcher gets to take its ranks down. */
 static const double grace = 5;
 
@@ -93,7 +93,7 @@ static PetscBool ReadOutput(Output *output)
   char          bytes[LONGEST_LINE];
   ssize_t       count;
 
-  if (poll(&wanted, 1, PAUSE) <= 0) return PETSC_FALSE;
+  if (poll(&wanted, 1, PAUSE_MILLISECONDS) <= 0) return PETSC_FALSE;
   count = read(output->descriptor, bytes, sizeof(bytes));
   if (!count) {
     (void)close(output->descriptor);
@@ -139,7 +139,7 @@ PetscErrorCode WaitForAllRanks(MPI_Comm comm, double seconds, PetscBool *arrived
   PetscFunctionBegin;
   PetscCallMPI(MPI_Ibarrier(comm, &barrier));
   do PetscCallMPI(MPI_Test(&barrier, &done, MPI_STATUS_IGNORE));
-  while (!done && poll(NULL, 0, PAUSE) <= 0 && (seconds <= 0 || MPI_Wtime() < deadline));
+  while (!done && poll(NULL, 0, PAUSE_MILLISECONDS) <= 0 && (seconds <= 0 || MPI_Wtime() < deadline));
   *arrived = (PetscBool)(done != 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

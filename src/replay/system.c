@@ -82,6 +82,7 @@ static PetscErrorCode MeasureRow(Mat mat, PetscInt row, PetscScalar *diagonal, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sorts the rows by the ratio of their diagonal to the rest, with the thresholds that the decomposition uses. */
 static PetscErrorCode FindSupports(System *system)
 {
   Vec *const   vectors[] = {&system->free, &system->ordinary, &system->prescribed};

@@ -1,7 +1,7 @@
 /* The elements that the application describes, and the residual and Jacobian that they sum to. */
 #include "snes/relocalize.h"
 
-static const char key[] = "SNESRelocalizeElements";
+static const char elements_key[] = "SNESRelocalizeElements";
 
 static PetscErrorCode ElementsDestroy(ContainerContext context)
 {
@@ -113,8 +113,8 @@ PetscErrorCode SNESRelocalizeSetElements(SNES snes, PetscInt count, const PetscI
   PetscCall(ContainerSetDestroy(container, ElementsDestroy));
   PetscCall(PetscObjectGetId((PetscObject)container, &elements->id));
   PetscCall(SNESGetDM(snes, &dm));
-  PetscCall(PetscObjectCompose((PetscObject)snes, key, (PetscObject)container));
-  PetscCall(PetscObjectCompose((PetscObject)dm, key, (PetscObject)container));
+  PetscCall(PetscObjectCompose((PetscObject)snes, elements_key, (PetscObject)container));
+  PetscCall(PetscObjectCompose((PetscObject)dm, elements_key, (PetscObject)container));
   PetscCall(PetscContainerDestroy(&container));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,10 +127,10 @@ PetscErrorCode ElementsGet(SNES snes, Elements **elements, PetscBool *inherited)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCall(PetscObjectQuery((PetscObject)snes, key, &container));
+  PetscCall(PetscObjectQuery((PetscObject)snes, elements_key, &container));
   if (inherited) *inherited = (PetscBool)!container;
   PetscCall(SNESGetDM(snes, &dm));
-  if (!container) PetscCall(PetscObjectQuery((PetscObject)dm, key, &container));
+  if (!container) PetscCall(PetscObjectQuery((PetscObject)dm, elements_key, &container));
   PetscCheck(container, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "Relocalisation needs the elements of the problem: call SNESRelocalizeSetElements(), after any SNESSetDM(), or use -snes_type newtonls");
   PetscCall(PetscContainerGetPointer((PetscContainer)container, (void **)elements));

@@ -57,10 +57,13 @@ typedef struct {
   PetscInt      local_iterations, active, fallbacks; /* in the last solve, over all ranks */
 } Relocalize;
 
-/* Armijo's test with its customary constant, for a Newton step that was scaled by `length`. A NaN fails it. */
+/* The customary share of the predicted decrease that a step must achieve. */
+static const double armijo_share = 1e-4;
+
+/* Armijo's test, for a Newton step that was scaled by `length`. A NaN fails it. */
 static inline PetscBool IsSufficientDecrease(PetscReal before, PetscReal after, PetscReal length)
 {
-  return (PetscBool)(after <= (1 - 1e-4 * length) * before);
+  return (PetscBool)(after <= (1 - armijo_share * length) * before);
 }
 
 /* patches.c */

@@ -138,6 +138,7 @@ static PetscErrorCode ComputeTangent(PETSC_UNUSED SNES inner, Vec x, PETSC_UNUSE
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first of the two matrices only finds the pattern of the second. */
 static PetscErrorCode CreateMatrix(const Seam *seam, Vec x, Mat *matrix)
 {
   PetscInt size;

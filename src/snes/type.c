@@ -2,6 +2,12 @@
 #include <petsc/private/snesimpl.h>
 #include "snes/relocalize.h"
 
+/* A patch is held all round, so its border should lie some layers of elements away from its subdomain. */
+enum { DEFAULT_OVERLAP = 4 };
+/* The next global step corrects what the local solves leave, so they are loose and few. */
+static const PetscReal default_local_rtol = 3e-2;
+enum { DEFAULT_LOCAL_MAX_IT = 10, DEFAULT_SWEEPS = 3 };
+
 /* The solver's data, or NULL if it is of another type. */
 static PetscErrorCode GetData(SNES snes, Relocalize **relocalize)
 {
@@ -296,8 +302,14 @@ PetscErrorCode SNESCreate_Relocalize(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&relocalize));
-  *relocalize =
-    (Relocalize){.per_rank = PETSC_DECIDE, .size = PETSC_DECIDE, .overlap = 4, .local_rtol = 3e-2, .local_max_it = 10, .sweeps = 3, .global = PETSC_TRUE};
+  *relocalize = (Relocalize){.per_rank     = PETSC_DECIDE,
+                             .size         = PETSC_DECIDE,
+                             .overlap      = DEFAULT_OVERLAP,
+                             .local_rtol   = default_local_rtol,
+                             .local_max_it = DEFAULT_LOCAL_MAX_IT,
+                             .sweeps       = DEFAULT_SWEEPS,
+                             .global       = PETSC_TRUE};
+
   snes->data                        = relocalize;
   snes->ops->setup                  = SetUp;
   snes->ops->solve                  = SNESSolve_Relocalize;

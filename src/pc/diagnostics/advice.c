@@ -5,6 +5,10 @@
 
 /* With the default options, compact bodies and moderate contrasts stay below this condition number. */
 static const PetscReal poor_condition = 30;
+/* The adaptive threshold to suggest in place of a lower one: it admits more soft modes, at the price of a larger coarse problem. */
+static const double generous_threshold = 0.3;
+/* The true residual stalls somewhere above the tolerance, so the one to suggest is looser by two digits. */
+static const double loosening = 100;
 /* Partitioners balance far better than this. */
 static const PetscReal poor_balance = 1.3;
 /* Factorising costs more than linearly, so subdomains of this many times the automatic size are slow. */
@@ -37,7 +41,7 @@ static void AdviseOnSolver(DD dd, KSP ksp, const Census *census, Advice *advice)
     TextAdd(&value, "%" PetscInt_FMT, PetscMax(2 * ksp->max_it, 2 * census->spectrum.steps));
     Suggest(dd, advice, "the iteration was stopped early", "ksp_max_it", value.letters);
   } else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && HasType(ksp, KSPPROJECTED)) {
-    TextAdd(&value, "%g", 100 * (double)ksp->rtol);
+    TextAdd(&value, "%g", loosening * (double)ksp->rtol);
     Suggest(dd, advice, "rounding keeps the true residual above the tolerance", "ksp_rtol", value.letters);
   }
   if (HasType(ksp, KSPCG) && census->spectrum.steps && !census->spectrum.definite)
@@ -72,8 +76,10 @@ static void AdviseOnCoarseSpace(DD dd, const Census *census, PetscInt components
     Suggest(dd, advice, "plates and shells need continuous corners", "pc_dd_constraints", "corners");
   else if (spectral && settings->threshold == 0) Suggest(dd, advice, "the search for soft modes is off", "pc_dd_adaptive_threshold", "-1");
   else if (!HasType(dd->pc, PCBDD) && !HasType(dd->pc, PCFETI) && !dd->hints.ties) Suggest(dd, advice, "the primal method is more robust", "pc_type", PCBDD);
-  else if (spectral && settings->threshold < 0.3) Suggest(dd, advice, "more soft modes would lower the condition number", "pc_dd_adaptive_threshold", "0.3");
-  else if (!(dd->constraints & PC_DD_CONSTRAINT_MOMENTS))
+  else if (spectral && settings->threshold < generous_threshold) {
+    TextAdd(&value, "%g", generous_threshold);
+    Suggest(dd, advice, "more soft modes would lower the condition number", "pc_dd_adaptive_threshold", value.letters);
+  } else if (!(dd->constraints & PC_DD_CONSTRAINT_MOMENTS))
     Suggest(dd, advice, "constraints would lower the condition number", "pc_dd_constraints", "corners,edges,faces,moments");
   else if (settings->scaling != PC_DD_SCALING_DELUXE) Suggest(dd, advice, "a scaling by blocks would follow the materials better", "pc_dd_scaling", "deluxe");
   else {

@@ -2,7 +2,7 @@
 #include "pc/diagnostics/diagnostics.h"
 
 /* The variance, relative to the mean square, below which the entries of a given vector count as equal. */
-static const PetscReal constant = 1e-10;
+static const PetscReal negligible_variance = 1e-10;
 
 static PetscErrorCode Append(DD dd, Candidates *candidates)
 {
@@ -24,7 +24,8 @@ static PetscErrorCode AddConstants(DD dd, PetscInt rows, const PetscInt componen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(DD dd, Candidates *candidates)
+/* The centre and the longest side of the box around all coordinates. */
+static PetscErrorCode MeasureBox(DD dd, Candidates *candidates)
 {
   PetscFunctionBegin;
   for (PetscInt d = 0; d < dd->hints.dimension; d++) {
@@ -45,7 +46,7 @@ static PetscErrorCode Measure(DD dd, Candidates *candidates)
 static PetscErrorCode AddRotations(DD dd, PetscInt rows, const PetscInt component[], Candidates *candidates)
 {
   PetscFunctionBegin;
-  PetscCall(Measure(dd, candidates));
+  PetscCall(MeasureBox(dd, candidates));
   for (PetscInt axis = dd->hints.dimension == 2 ? 2 : 0; axis < 3; axis++) {
     const PetscInt from = (axis + 1) % 3, to = (axis + 2) % 3;
     PetscScalar   *u;
@@ -72,7 +73,7 @@ static PetscErrorCode IsTranslation(Vec u, PetscBool *is)
   PetscCall(VecNorm(u, NORM_1, &sum));
   PetscCall(VecNorm(u, NORM_2, &length));
   PetscCall(VecNorm(u, NORM_INFINITY, &largest));
-  *is = (PetscBool)(length * length > (1 - constant) * sum * largest);
+  *is = (PetscBool)(length * length > (1 - negligible_variance) * sum * largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +92,7 @@ static PetscErrorCode FindRotation(Vec translation, const Vec mixed[], Vec rotat
     for (PetscInt k = 0; k < 3; k++) covariance[3 * j + k] -= sum[j] * sum[k] / rows;
   }
   PetscCall(DenseEigen(3, covariance, values));
-  *unique = (PetscBool)(values[0] < constant * values[2] && values[1] > constant * values[2]);
+  *unique = (PetscBool)(values[0] < negligible_variance * values[2] && values[1] > negligible_variance * values[2]);
   for (PetscInt j = 0; j < 3; j++) combination[j] = covariance[3 * j];
   PetscCall(VecSet(rotation, 0));
   PetscCall(VecMAXPY(rotation, 3, combination, (Vec *)mixed));
@@ -101,7 +102,7 @@ static PetscErrorCode FindRotation(Vec translation, const Vec mixed[], Vec rotat
 /* Takes a space as MatNullSpaceCreateRigidBody() makes it: the translations in order, then the rotations, which orthonormalising has mixed. */
 static PetscErrorCode AddRigidBodyModes(DD dd, MatNullSpace space, Candidates *candidates)
 {
-  PetscBool  has_constant, suits = PETSC_TRUE;
+  PetscBool  has_constant, last_translates, suits = PETSC_TRUE;
   PetscInt   count, dimension;
   const Vec *given;
 
@@ -111,8 +112,8 @@ static PetscErrorCode AddRigidBodyModes(DD dd, MatNullSpace space, Candidates *c
   if (has_constant || (count != 3 && count != 6)) PetscFunctionReturn(PETSC_SUCCESS);
   dimension = count == 3 ? 2 : 3;
   for (PetscInt j = 0; j < dimension && suits; j++) PetscCall(IsTranslation(given[j], &suits));
-  PetscCall(IsTranslation(given[count - 1], &has_constant));
-  if (!suits || has_constant) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsTranslation(given[count - 1], &last_translates));
+  if (!suits || last_translates) PetscFunctionReturn(PETSC_SUCCESS);
   candidates->translations = dimension;
   candidates->rigid = candidates->aligned = PETSC_TRUE;
   for (PetscInt j = 0; j < count; j++) {

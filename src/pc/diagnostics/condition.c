@@ -8,7 +8,8 @@
    the rounding errors of the singular coarse solves, where it would find the zero eigenvalues. GMRES must stop while its basis is still orthogonal. */
 static const PetscReal cg_tolerance = 1e-8, gmres_tolerance = 1e-6, floating_tolerance = 1e-5;
 /* A load of which the coarse correction leaves less than this fraction has been solved by it. */
-static const PetscReal solved = 1e-9;
+static const PetscReal solved_fraction = 1e-9;
+/* Bounds the cost of the estimate and the basis of GMRES. If the iteration ends here, the report gives a lower bound. */
 enum { MOST_STEPS = 60 };
 
 typedef struct {
@@ -63,7 +64,7 @@ static PetscErrorCode CreateLoad(Probe *probe, Vec load, PetscBool *trivial)
     PetscCall(VecNorm(load, NORM_2, &before));
   }
   PetscCall(VecNorm(load, NORM_2, &after));
-  *trivial = (PetscBool)(after <= solved * before);
+  *trivial = (PetscBool)(after <= solved_fraction * before);
   if (probe->weight) PetscCall(VecPointwiseMult(load, probe->weight, load));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

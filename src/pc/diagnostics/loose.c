@@ -5,6 +5,7 @@
 
 /* An entry below this fraction of a mode's largest is the rounding error of the solves that found it. */
 static const PetscReal at_rest = 1e-5;
+/* A part names this many of its subdomains and counts the rest, so that its description fits a line. */
 enum { MOST_LISTED = 4 };
 
 typedef uint64_t ModeSet; /* one bit for each of at most MOST_FREE_MODES */
