@@ -6,9 +6,9 @@
 /* With the default options, compact bodies and moderate contrasts stay below this condition number. */
 static const PetscReal poor_condition = 30;
 /* The adaptive threshold to suggest in place of a lower one: it admits more soft modes, at the price of a larger coarse problem. */
-static const double generous_threshold = 0.3;
-/* The true residual stalls somewhere above the tolerance, so the one to suggest is looser by two digits. */
-static const double loosening = 100;
+static const double generous_threshold = 0.5;
+/* The true residual stalls somewhere above the tolerance, so the one to suggest is looser by two digits, within what PETSc can use. */
+static const double loosening = 100, tightest_rtol = 1e-12, loosest_rtol = 0.5;
 /* Partitioners balance far better than this. */
 static const PetscReal poor_balance = 1.3;
 /* Factorising costs more than linearly, so subdomains of this many times the automatic size are slow. */
@@ -41,7 +41,7 @@ static void AdviseOnSolver(DD dd, KSP ksp, const Census *census, Advice *advice)
     TextAdd(&value, "%" PetscInt_FMT, PetscMax(2 * ksp->max_it, 2 * census->spectrum.steps));
     Suggest(dd, advice, "the iteration was stopped early", "ksp_max_it", value.letters);
   } else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && HasType(ksp, KSPPROJECTED)) {
-    TextAdd(&value, "%g", loosening * (double)ksp->rtol);
+    TextAdd(&value, "%g", PetscClipInterval(loosening * (double)ksp->rtol, tightest_rtol, loosest_rtol));
     Suggest(dd, advice, "rounding keeps the true residual above the tolerance", "ksp_rtol", value.letters);
   }
   if (HasType(ksp, KSPCG) && census->spectrum.steps && !census->spectrum.definite)
