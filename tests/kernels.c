@@ -118,6 +118,30 @@ static PetscErrorCode CheckNearlyFloating(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The coarse matrix of a free structure is singular. It must not amplify rounding errors, which would cost a restart near 1e-10. */
+static PetscErrorCode CheckFreeStructure(void)
+{
+  const char *const shapes[] = {"-parts 3 -cells 3", "-parts 6 -cells 5", "-dim 3 -parts 3 -cells 3"};
+
+  PetscFunctionBeginUser;
+  for (PetscInt s = 0; s < LENGTH(shapes); s++) {
+    Problem problem;
+
+    PetscCall(ProblemCreate(&problem, "%s -support none -load balanced", shapes[s]));
+    for (PetscInt t = 0; t < TYPE_COUNT; t++) {
+      PetscInt half, whole;
+
+      PetscCall(CountIterations(&problem, &half, "%s -ksp_rtol 1e-6", METHODS[t]));
+      PetscCall(CountIterations(&problem, &whole, "%s -ksp_rtol 1e-12", METHODS[t]));
+      PetscCall(Expect(NULL, whole <= 2 * half + 4, "%" PetscInt_FMT " iterations for 12 digits, %" PetscInt_FMT " for 6: methods %s %s", whole, half,
+                       problem.options.text, METHODS[t]));
+    }
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscCall(Passed("a free structure to full accuracy"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One face joins several pieces here, so that no set of face constraints holds them all. */
 static PetscErrorCode CheckCondensedPieces(void)
 {
@@ -139,6 +163,7 @@ int main(int argc, char **argv)
   PetscCall(CheckWithHint("-hint_modes"));
   PetscCall(CheckMisleadingHint());
   PetscCall(CheckNearlyFloating());
+  PetscCall(CheckFreeStructure());
   PetscCall(CheckCondensedPieces());
   return TestEnd();
 }

@@ -22,6 +22,7 @@ static PetscErrorCode KeepUnsolved(Projected *projected, Loads *loads)
   for (PetscInt j = 0; j < loads->count; j++) {
     PetscReal norm;
 
+    PetscCall(VecListRemoveSpan(formulation->free_count, formulation->free_modes, loads->residual[j]));
     PetscCall(ProjectorRelax(formulation->projector, loads->residual[j], loads->relaxed[kept]));
     PetscCall(formulation->measure(formulation->context, NULL, loads->relaxed[kept], &norm));
     if (!(norm > loads->tolerance[j])) continue;

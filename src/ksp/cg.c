@@ -20,6 +20,7 @@ static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first, PetscScalar
   PetscReal       norm;
 
   PetscFunctionBegin;
+  PetscCall(VecListRemoveSpan(projected->formulation->free_count, projected->formulation->free_modes, projected->r));
   if (early) PetscCall(SystemPrecondition(projected, projected->r, projected->z, own ? NULL : &norm));
   else PetscCall(SystemMeasure(projected, &norm));
   if (own) PetscCall(VecNorm(projected->z, NORM_2, &norm));

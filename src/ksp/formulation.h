@@ -4,8 +4,6 @@
 
 #include "coarse/coarse.h"
 
-enum { WIDEST_BLOCK = 16 }; /* wider blocks of loads make the local solves no cheaper per vector */
-
 typedef struct {
   void        *context;
   const char  *name;
@@ -16,6 +14,10 @@ typedef struct {
   Vec          ordinary;    /* of the matrix's layout: 0 on the rows of supports, 1 elsewhere; may be NULL */
   Vec          unsupported; /* 0 on prescribed unknowns, whose supports take the constraints' forces, 1 elsewhere; may be NULL */
   CoarseSpace *projector, *augmentation;
+  /* An orthonormal basis of the null space of F', where no projector covers it. The rounding errors that CG's residual has along it never
+     shrink, and a singular coarse matrix amplifies them, so they are removed at every step. */
+  PetscInt free_count;
+  Vec     *free_modes;
 
   /* Takes the load and, under constraints C u = a, the gap. Sets an x with G' x = g, and r = rhs - F x. */
   PetscErrorCode (*start)(void *, Vec load, Vec gap, Vec x, Vec r);

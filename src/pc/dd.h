@@ -192,6 +192,7 @@ enum { MOST_FREE_MODES = 64 };
 PetscErrorCode DDFindFreeModes(DD);
 PetscErrorCode DDApplyOnSprings(DD, Form, Vec, Vec);
 PetscErrorCode DDRemoveFreeModes(DD, Form, Vec);
+PetscErrorCode ProblemTakeFreeModes(Problem);
 
 /* ties.c */
 PetscErrorCode TiesMarkUnknowns(Mat, Vec);

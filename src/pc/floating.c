@@ -81,15 +81,15 @@ static PetscErrorCode Sample(DD dd, Form form, Sampler *sampler, PetscInt sequen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Orthogonalize(PetscInt count, const Vec basis[], Vec u)
+/* Extends an orthonormal basis by the vector that follows it, or destroys that if little of `size` is new in it. */
+static PetscErrorCode Orthonormalize(PetscInt count, Vec basis[], PetscReal size)
 {
-  PetscScalar overlap[MOST_FREE_MODES];
+  PetscReal left;
 
   PetscFunctionBegin;
-  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecMDot(u, count, basis, overlap));
-  for (PetscInt j = 0; j < count; j++) overlap[j] *= -1;
-  PetscCall(VecMAXPY(u, count, overlap, (Vec *)basis));
+  for (int pass = 0; pass < 2; pass++) PetscCall(VecListRemoveSpan(count, basis, basis[count]));
+  PetscCall(VecNorm(basis[count], NORM_2, &left));
+  PetscCall(left > known_sample * size ? VecScale(basis[count], 1 / left) : VecDestroy(&basis[count]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,18 +118,13 @@ static PetscErrorCode SpanSamples(DD dd, Form form, PetscInt *count, Vec basis[]
   if (error) PetscCall(SamplerDestroy(&sampler));
   PetscCall(error);
   for (*count = 0; *count < MOST_FREE_MODES; (*count)++) {
-    PetscReal before, after;
+    PetscReal size;
 
     PetscCall(MatCreateVecs(dd->pc->pmat, &basis[*count], NULL));
     PetscCall(Sample(dd, form, &sampler, *count, basis[*count]));
-    PetscCall(VecNorm(basis[*count], NORM_2, &before));
-    for (int pass = 0; pass < 2; pass++) PetscCall(Orthogonalize(*count, basis, basis[*count]));
-    PetscCall(VecNorm(basis[*count], NORM_2, &after));
-    if (!(after > known_sample * before)) {
-      PetscCall(VecDestroy(&basis[*count]));
-      break;
-    }
-    PetscCall(VecScale(basis[*count], 1 / after));
+    PetscCall(VecNorm(basis[*count], NORM_2, &size));
+    PetscCall(Orthonormalize(*count, basis, size));
+    if (!basis[*count]) break;
   }
   PetscCall(SamplerDestroy(&sampler));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,7 +199,30 @@ PetscErrorCode DDFindFreeModes(DD dd)
 /* Makes x orthogonal to the right or the left null space. */
 PetscErrorCode DDRemoveFreeModes(DD dd, Form form, Vec x)
 {
-  return Orthogonalize(dd->free_count, dd->free_modes[dd->subdomains.symmetric ? PLAIN : form], x);
+  return VecListRemoveSpan(dd->free_count, dd->free_modes[dd->subdomains.symmetric ? PLAIN : form], x);
+}
+
+/* Gives a primal problem the left null space of its operator: the free modes, on the interface. The problem may be NULL, or of another kind. */
+PetscErrorCode ProblemTakeFreeModes(Problem problem)
+{
+  PetscFunctionBegin;
+  if (!problem || problem->dual || !problem->dd->free_count || problem->formulation.free_modes) PetscFunctionReturn(PETSC_SUCCESS);
+  DD           dd          = problem->dd;
+  Formulation *formulation = &problem->formulation;
+  Vec          interior;
+
+  PetscCall(PetscCalloc1(dd->free_count, &formulation->free_modes));
+  PetscCall(InterfaceCreateInterior(DDInterface(dd), &interior));
+  for (PetscInt j = 0; j < dd->free_count; j++) {
+    Vec *next = &formulation->free_modes[formulation->free_count];
+
+    PetscCall(VecDuplicate(formulation->shape, next));
+    PetscCall(InterfaceRestrict(DDInterface(dd), dd->free_modes[dd->subdomains.symmetric ? PLAIN : ADJOINT][j], interior, *next));
+    PetscCall(Orthonormalize(formulation->free_count, formulation->free_modes, 1));
+    if (*next) formulation->free_count++;
+  }
+  PetscCall(VecDestroy(&interior));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The fixed form, as if springs held the free modes and the empty rows. A balanced load does not feel them. But constraints, another operator

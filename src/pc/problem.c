@@ -381,6 +381,7 @@ PetscErrorCode DDDestroyProblem(Problem *problem)
   PetscCall(VecDestroy(&(*problem)->r));
   PetscCall(VecDestroy(&(*problem)->assembled));
   PetscCall(VecDestroy(&(*problem)->formulation.weight));
+  PetscCall(VecListSet(0, NULL, &(*problem)->formulation.free_count, &(*problem)->formulation.free_modes));
   for (PetscInt j = 0; j < WIDEST_BLOCK; j++) PetscCall(LoadDestroy(&(*problem)->block[j]));
   PetscCall(PetscFree(*problem));
   PetscFunctionReturn(PETSC_SUCCESS);

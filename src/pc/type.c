@@ -22,6 +22,8 @@ static PetscErrorCode SetUpIteration(DD dd)
 
   PetscFunctionBegin;
   PetscCall(dd->method->setup_iteration(dd));
+  PetscCall(DDFindFreeModes(dd));
+  PetscCall(ProblemTakeFreeModes(dd->iteration ? dd->iteration : dd->fixed));
   dd->formulation->ordinary = supports->ordinary;
   if (!dd->hints.ties || !supports->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(supports->compliance, &dd->unsupported));

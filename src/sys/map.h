@@ -28,10 +28,16 @@ PetscErrorCode MapDestroy(Map *);
 PetscErrorCode MatTimes(Mat, Mat, Mat *);
 PetscErrorCode MatAddProduct(Mat, PetscScalar, Mat, Mat);
 PetscErrorCode MatAddDiagonal(Mat, Vec);
+
+enum { WIDEST_BLOCK = 16 }; /* wider blocks of loads make the local solves no cheaper per vector */
+
+PetscErrorCode VecBlockGetArrays(PetscInt, const Vec[], PetscScalar *[WIDEST_BLOCK]);
+PetscErrorCode VecBlockRestoreArrays(PetscInt, const Vec[], PetscScalar *[WIDEST_BLOCK]);
 PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
 PetscErrorCode VecListSet(PetscInt, const Vec[], PetscInt *, Vec *[]);
 PetscErrorCode VecListDot(PetscInt, const Vec[], PetscInt, const Vec[], PetscScalar[]);
 PetscErrorCode VecListAdd(PetscScalar, PetscInt, const Vec[], const PetscScalar[], PetscInt, const Vec[]);
+PetscErrorCode VecListRemoveSpan(PetscInt, const Vec[], Vec);
 
 /* Which matrix something was computed from, and in which state. Start from {0}. */
 typedef struct {

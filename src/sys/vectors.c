@@ -4,20 +4,36 @@
 
 enum { PIECE = 1024, MANY = 4, FEW = 3 }; /* a tile takes MANY vectors of the long list, and FEW or one of the short list */
 
-static PetscErrorCode GetArrays(PetscInt count, const Vec vectors[], const PetscScalar **arrays[])
+enum { BATCH = 64 }; /* vectors whose arrays are held at a time, so that a call allocates nothing */
+
+/* A last tile reads beyond the count, and ignores what it finds. */
+static PetscErrorCode GetArrays(PetscInt count, const Vec vectors[], const PetscScalar *arrays[BATCH])
 {
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(count + MANY, arrays));
-  for (PetscInt k = 0; k < count; k++) PetscCall(VecGetArrayRead(vectors[k], &(*arrays)[k]));
-  for (PetscInt k = count; k < count + MANY; k++) (*arrays)[k] = (*arrays)[0]; /* a last tile reads these, and ignores them */
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecGetArrayRead(vectors[k], &arrays[k]));
+  for (PetscInt k = count; k % MANY; k++) arrays[k] = arrays[0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RestoreArrays(PetscInt count, const Vec vectors[], const PetscScalar **arrays[])
+static PetscErrorCode RestoreArrays(PetscInt count, const Vec vectors[], const PetscScalar *arrays[BATCH])
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < count; k++) PetscCall(VecRestoreArrayRead(vectors[k], &(*arrays)[k]));
-  PetscCall(PetscFree(*arrays));
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecRestoreArrayRead(vectors[k], &arrays[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* VecGetArrays(), into the caller's list. */
+PetscErrorCode VecBlockGetArrays(PetscInt count, const Vec vectors[], PetscScalar *arrays[WIDEST_BLOCK])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecGetArray(vectors[k], &arrays[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VecBlockRestoreArrays(PetscInt count, const Vec vectors[], PetscScalar *arrays[WIDEST_BLOCK])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecRestoreArray(vectors[k], &arrays[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,21 +72,25 @@ VECTORIZED static void Dot(PetscInt rows, PetscInt m, const PetscScalar *const a
     }
 }
 
-/* Collective. products = A' B, which is m by n, in one reduction. */
+/* Collective. products = A' B, which is m by n, in one reduction. B is a block, of at most WIDEST_BLOCK vectors. */
 PetscErrorCode VecListDot(PetscInt m, const Vec a[], PetscInt n, const Vec b[], PetscScalar products[])
 {
-  const PetscScalar **left, **right;
-  PetscInt            rows;
+  const PetscScalar *left[BATCH], *right[BATCH];
+  PetscInt           rows;
 
   PetscFunctionBegin;
   if (!m || !n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(a[0], &rows));
-  PetscCall(GetArrays(m, a, &left));
-  PetscCall(GetArrays(n, b, &right));
   PetscCall(PetscArrayzero(products, m * n));
-  Dot(rows, m, left, n, right, products);
-  PetscCall(RestoreArrays(m, a, &left));
-  PetscCall(RestoreArrays(n, b, &right));
+  PetscCall(GetArrays(n, b, right));
+  for (PetscInt first = 0; first < m; first += BATCH) {
+    const PetscInt count = PetscMin(BATCH, m - first);
+
+    PetscCall(GetArrays(count, a + first, left));
+    Dot(rows, count, left, n, right, products + first * n);
+    PetscCall(RestoreArrays(count, a + first, left));
+  }
+  PetscCall(RestoreArrays(n, b, right));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, products, (PetscMPIInt)(m * n), MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)a[0])));
   PetscCall(PetscLogFlops(2.0 * (double)rows * (double)(m * n)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,18 +131,35 @@ VECTORIZED static void Add(PetscInt rows, PetscScalar factor, PetscInt m, const 
 /* B += factor A coefficients, where those are m by n. No vector may be in both lists. */
 PetscErrorCode VecListAdd(PetscScalar factor, PetscInt m, const Vec a[], const PetscScalar coefficients[], PetscInt n, const Vec b[])
 {
-  const PetscScalar **terms;
-  PetscScalar       **sums;
-  PetscInt            rows;
+  const PetscScalar *terms[BATCH];
+  PetscScalar       *sums[WIDEST_BLOCK];
+  PetscInt           rows;
 
   PetscFunctionBegin;
   if (!m || !n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(a[0], &rows));
-  PetscCall(GetArrays(m, a, &terms));
-  PetscCall(VecGetArrays(b, n, &sums));
-  Add(rows, factor, m, terms, coefficients, n, sums);
-  PetscCall(VecRestoreArrays(b, n, &sums));
-  PetscCall(RestoreArrays(m, a, &terms));
+  PetscCall(VecBlockGetArrays(n, b, sums));
+  for (PetscInt first = 0; first < m; first += BATCH) {
+    const PetscInt count = PetscMin(BATCH, m - first);
+
+    PetscCall(GetArrays(count, a + first, terms));
+    Add(rows, factor, count, terms, coefficients + first * n, n, sums);
+    PetscCall(RestoreArrays(count, a + first, terms));
+  }
+  PetscCall(VecBlockRestoreArrays(n, b, sums));
   PetscCall(PetscLogFlops(2.0 * (double)rows * (double)(m * n)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Makes x orthogonal to some orthonormal vectors. */
+PetscErrorCode VecListRemoveSpan(PetscInt count, const Vec basis[], Vec x)
+{
+  PetscScalar overlap[BATCH];
+
+  PetscFunctionBegin;
+  for (PetscInt first = 0; first < count; first += BATCH) {
+    PetscCall(VecListDot(PetscMin(BATCH, count - first), basis + first, 1, &x, overlap));
+    PetscCall(VecListAdd(-1, PetscMin(BATCH, count - first), basis + first, overlap, 1, &x));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
