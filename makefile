@@ -17,6 +17,7 @@ BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O3 -g
 MESHES  ?= ../shared/meshes
+OPENMP  ?= -fopenmp
 JOBS    ?= $(shell getconf _NPROCESSORS_ONLN)
 
 build        := $(abspath $(BUILD))
@@ -46,8 +47,8 @@ c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wi
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
 source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
-compile        = $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(CFLAGS)
-library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) -ldl -lm
+compile        = $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(OPENMP) $(CFLAGS)
+library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(OPENMP) -pthread -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
 quiet         := $(if $(V),,@)

@@ -77,6 +77,24 @@ static PetscErrorCode CheckSweep(const Packed *packed, Sweep *sweep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckBlockSweep(const Packed *packed, PetscInt n, BlockSweep *sweep)
+{
+  const PetscReal scale   = packed->rounded ? PetscSqr(packed->rounded_scale) : 1;
+  const PetscInt  entries = packed->size * n;
+  PetscScalar    *x, *y;
+  PetscReal       gap = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(entries, &x, entries, &y));
+  for (PetscInt k = 0; k < entries; k++) y[k] = x[k] = k / n % 4 ? 0 : Pseudorandom(3, k);
+  PetscCall(PackedSolve(packed, n, x));
+  sweep(packed, n, y);
+  for (PetscInt k = 0; k < entries; k++) gap += Squared(scale * y[k] - x[k]);
+  PetscCall(Expect(NULL, gap < 1e-26 * DenseColumnNormSquared(entries, 1, x, NULL), "two block sweeps of size %" PetscInt_FMT " differ", packed->size));
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckMatrix(PetscInt seed)
 {
   const PetscReal chances[] = {0, 0.005, 0.03, 0.2, 1};
@@ -101,7 +119,9 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
     PetscCall(CheckSolve(&packed, &matrix, 1, rounded ? 1e-6 : 1e-13));
     PetscCall(CheckSolve(&packed, &matrix, 2 + Below(seed, -4, 60), rounded ? 1e-6 : 1e-13));
     PetscCall(CheckSweep(&packed, SweepPortable));
+    PetscCall(CheckBlockSweep(&packed, LANES * (1 + seed % 4), BlockSweepPortable));
 #if defined(HAVE_X86_SWEEPS)
+    if (__builtin_cpu_supports("avx2")) PetscCall(CheckBlockSweep(&packed, LANES * (1 + seed % 4), BlockSweepAVX2));
     if (__builtin_cpu_supports("avx2")) PetscCall(CheckSweep(&packed, SweepAVX2));
 #endif
     PetscCall(PackedRound(&packed));

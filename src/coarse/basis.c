@@ -99,6 +99,8 @@ PetscErrorCode BasisDestroy(Basis *basis)
   for (PetscInt s = 0; s < released->count; s++) PetscCall(BlockRelease(&released->blocks[s]));
   PetscCall(PetscFree(released->blocks));
   PetscCall(PetscFree(released->gathered));
+  PetscCall(ScratchDestroy(&released->rows_of_block));
+  PetscCall(ScratchDestroy(&released->products));
   PetscCall(PetscSFDestroy(&released->star));
   PetscCall(PetscFree(released));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,7 +114,7 @@ PetscErrorCode BasisGetStar(Basis basis, PetscSF *star)
     PetscInt    leaves = 0, *roots;
     PetscLayout layout;
 
-    for (PetscInt s = 0; s < basis->count; s++) leaves += basis->blocks[s].width;
+    for (PetscInt s = 0; s < basis->count; leaves += basis->blocks[s++].width) basis->blocks[s].first_leaf = leaves;
     PetscCall(PetscMalloc1(leaves, &roots));
     PetscCall(PetscMalloc1(leaves, &basis->gathered));
     for (PetscInt s = 0, k = 0; s < basis->count; s++)
@@ -127,26 +129,38 @@ PetscErrorCode BasisGetStar(Basis basis, PetscSF *star)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A product with one vector or a block, subdomain by subdomain. The other factor is in basis->gathered, or for a block in `products`. */
+typedef struct {
+  Basis              basis;
+  const PetscScalar *in;
+  PetscScalar       *out, *products, *vectors[WIDEST_BLOCK];
+  PetscInt           count;
+} Multiplication;
+
+static PetscErrorCode ExpandBlock(void *context, PetscInt s)
+{
+  const Multiplication *job   = context;
+  const Block          *block = &job->basis->blocks[s];
+
+  DenseMultiply(PLAIN, PLAIN, block->rows, 1, block->width, 1, block->value, job->basis->gathered + block->first_leaf, 0, job->out + block->first_row);
+  return PETSC_SUCCESS;
+}
+
 /* y = X coefficients */
 PetscErrorCode BasisExpand(Basis basis, Vec coefficients, Vec y)
 {
-  const PetscScalar *in;
-  PetscScalar       *out;
-  PetscSF            star;
+  Multiplication job = {.basis = basis};
+  PetscSF        star;
 
   PetscFunctionBegin;
   PetscCall(BasisGetStar(basis, &star));
-  PetscCall(VecGetArrayRead(coefficients, &in));
-  PetscCall(PetscSFBcastBegin(star, MPIU_SCALAR, in, basis->gathered, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(star, MPIU_SCALAR, in, basis->gathered, MPI_REPLACE));
-  PetscCall(VecRestoreArrayRead(coefficients, &in));
-  PetscCall(VecGetArrayWrite(y, &out));
-  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
-    const Block *block = &basis->blocks[s];
-
-    DenseMultiply(PLAIN, PLAIN, block->rows, 1, block->width, 1, block->value, basis->gathered + k, 0, out + block->first_row);
-  }
-  PetscCall(VecRestoreArrayWrite(y, &out));
+  PetscCall(VecGetArrayRead(coefficients, &job.in));
+  PetscCall(PetscSFBcastBegin(star, MPIU_SCALAR, job.in, basis->gathered, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(star, MPIU_SCALAR, job.in, basis->gathered, MPI_REPLACE));
+  PetscCall(VecRestoreArrayRead(coefficients, &job.in));
+  PetscCall(VecGetArrayWrite(y, &job.out));
+  PetscCall(ForEach(basis->count, PETSC_TRUE, ExpandBlock, &job));
+  PetscCall(VecRestoreArrayWrite(y, &job.out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,21 +178,26 @@ static PetscErrorCode SumGathered(Basis basis, Vec coefficients)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReduceBlock(void *context, PetscInt s)
+{
+  const Multiplication *job   = context;
+  const Block          *block = &job->basis->blocks[s];
+
+  DenseMultiply(ADJOINT, PLAIN, block->width, 1, block->rows, 1, block->value, job->in + block->first_row, 0, job->basis->gathered + block->first_leaf);
+  return PETSC_SUCCESS;
+}
+
 /* coefficients = X' x */
 PetscErrorCode BasisReduce(Basis basis, Vec x, Vec coefficients)
 {
-  const PetscScalar *in;
-  PetscSF            star;
+  Multiplication job = {.basis = basis};
+  PetscSF        star;
 
   PetscFunctionBegin;
   PetscCall(BasisGetStar(basis, &star));
-  PetscCall(VecGetArrayRead(x, &in));
-  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
-    const Block *block = &basis->blocks[s];
-
-    DenseMultiply(ADJOINT, PLAIN, block->width, 1, block->rows, 1, block->value, in + block->first_row, 0, basis->gathered + k);
-  }
-  PetscCall(VecRestoreArrayRead(x, &in));
+  PetscCall(VecGetArrayRead(x, &job.in));
+  PetscCall(ForEach(basis->count, PETSC_TRUE, ReduceBlock, &job));
+  PetscCall(VecRestoreArrayRead(x, &job.in));
   PetscCall(SumGathered(basis, coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -202,31 +221,40 @@ VECTORIZED static void ReduceRows(const Block *block, PetscInt n, const PetscSca
                               .sign        = 1});
 }
 
+static PetscErrorCode ReduceBlockOfVectors(void *context, PetscInt s)
+{
+  const Multiplication *job   = context;
+  const Block          *block = &job->basis->blocks[s];
+  const PetscInt        n     = (PetscInt)RoundUp(job->count, LANES);
+  PetscScalar          *rows;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(&job->basis->rows_of_block, (size_t)block->rows * n, &rows));
+  DenseInterleave(block->first_row, block->first_row + block->rows, job->count, job->vectors, n, rows);
+  PetscCall(PetscArrayzero(job->products + block->first_leaf * n, block->width * n));
+  ReduceRows(block, n, rows, job->products + block->first_leaf * n);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* BasisReduce() on several vectors, which reads the basis once. */
 PetscErrorCode BasisReduceBlock(Basis basis, PetscInt count, const Vec x[], const Vec coefficients[])
 {
-  PetscScalar **in, *rows, *products;
-  PetscInt      leaves, tallest = 0;
-  PetscSF       star;
+  const PetscInt n   = (PetscInt)RoundUp(count, LANES);
+  Multiplication job = {.basis = basis, .count = count};
+  PetscInt       leaves;
+  PetscSF        star;
 
   PetscFunctionBegin;
   PetscCall(BasisGetStar(basis, &star));
   PetscCall(PetscSFGetGraph(star, NULL, &leaves, NULL, NULL));
-  for (PetscInt s = 0; s < basis->count; s++) tallest = PetscMax(tallest, basis->blocks[s].rows);
-  const PetscInt padded = (PetscInt)RoundUp(count, LANES / 2);
-
-  PetscCall(PetscCalloc2((size_t)tallest * padded, &rows, leaves * padded, &products));
-  PetscCall(VecGetArrays(x, count, &in));
-  for (PetscInt s = 0, k = 0; s < basis->count; k += basis->blocks[s++].width) {
-    for (PetscInt j = 0; j < count; j++) DenseCopyColumns(basis->blocks[s].rows, 1, in[j] + basis->blocks[s].first_row, 1, rows + j, padded);
-    ReduceRows(&basis->blocks[s], padded, rows, products + k * padded);
-  }
-  PetscCall(VecRestoreArrays(x, count, &in));
+  PetscCall(ScratchGet(&basis->products, (size_t)leaves * n, &job.products));
+  PetscCall(VecBlockGetArrays(count, x, job.vectors));
+  PetscCall(ForEach(basis->count, PETSC_TRUE, ReduceBlockOfVectors, &job));
+  PetscCall(VecBlockRestoreArrays(count, x, job.vectors));
   for (PetscInt j = 0; j < count; j++) {
-    DenseCopyColumns(leaves, 1, products + j, padded, basis->gathered, 1);
+    DenseCopyColumns(leaves, 1, job.products + j, n, basis->gathered, 1);
     PetscCall(SumGathered(basis, coefficients[j]));
   }
-  PetscCall(PetscFree2(rows, products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,7 +8,8 @@
 /* The columns that are not zero on one subdomain, stored by rows: densely, or compressed if the block is sparse. */
 typedef struct {
   PetscInt     first_row, rows, width;
-  PetscInt    *column; /* global and ascending */
+  PetscInt     first_leaf; /* of its columns in the star */
+  PetscInt    *column;     /* global and ascending */
   PetscScalar *value;
   PetscInt    *start, *place; /* of a sparse block: each row's values, and the place of each value in column[]; else NULL */
   uint64_t    *origin;        /* see BasisApplyAgain(); may be NULL */
@@ -22,6 +23,7 @@ typedef struct _n_Basis {
   Block       *blocks;
   PetscSF      star; /* the blocks' columns -> coefficients */
   PetscScalar *gathered;
+  Scratch      rows_of_block, products; /* for blocks of vectors */
 } * Basis;
 
 PetscErrorCode BasisCreate(MPI_Comm, PetscInt, const PetscInt[], PetscInt, Basis *);

@@ -39,6 +39,7 @@ typedef struct {
   PetscInt     size;    /* the number of vectors, for reports */
   Vec          springs; /* of a projector: the energies of modes that are soft but not free, which are part of E. NULL if there are none */
   Vec          load, amplitudes, spare, work;
+  Vec          traces[WIDEST_BLOCK], known[WIDEST_BLOCK]; /* work space for blocks, made when first needed */
 } CoarseSpace;
 
 PetscErrorCode CoarseSpaceSetUp(CoarseSpace *, Mat *, Vec *, PetscBool, const char[], Vec);

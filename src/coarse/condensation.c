@@ -19,6 +19,7 @@ struct _n_Condensation {
   LocalOperator neumann;
   Held         *each;
   CoarseSpace   coarse;
+  Scratch       scratch;
 };
 
 /* Marks unknowns that hold the rigid motions which a subdomain's constraints leave free. */
@@ -207,24 +208,25 @@ PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator ne
 
 static PetscErrorCode ApplyHeld(const void *context, PetscInt s, Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
 {
-  const struct _n_Condensation *condensation = context;
-  const Held                   *held         = &condensation->each[s];
-  const PetscInt                rows         = InterfaceSize(condensation->neumann.interface, s);
-  PetscScalar                  *load, *reactions;
+  Condensation   condensation = (Condensation)context;
+  const Held    *held         = &condensation->each[s];
+  const PetscInt rows         = InterfaceSize(condensation->neumann.interface, s);
+  PetscScalar   *load;
 
   PetscFunctionBegin;
   PetscCall(condensation->neumann.apply(condensation->neumann.context, s, form, vectors, x, y));
-  PetscCall(PetscMalloc2(held->size * vectors, &load, held->size * vectors, &reactions));
+  PetscCall(ScratchGet(&condensation->scratch, 2 * (size_t)held->size * vectors, &load));
+  PetscScalar *reactions = load + held->size * vectors;
+
   DenseMultiply(ADJOINT, PLAIN, held->size, vectors, rows, 1, held->border[OtherForm(form)], x, 0, load);
   DenseMultiply(form, PLAIN, held->size, vectors, held->size, 1, held->inverse, load, 0, reactions);
   DenseMultiply(PLAIN, PLAIN, rows, vectors, held->size, -1, held->border[form], reactions, 1, y);
-  PetscCall(PetscFree2(load, reactions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 TraceOperator CondensationOperator(Condensation condensation)
 {
-  return (TraceOperator){{condensation->neumann.interface, condensation, ApplyHeld}, &condensation->coarse};
+  return (TraceOperator){{condensation->neumann.interface, condensation, ApplyHeld, condensation->neumann.concurrent}, &condensation->coarse};
 }
 
 PetscErrorCode CondensationDestroy(Condensation *condensation)
@@ -232,6 +234,7 @@ PetscErrorCode CondensationDestroy(Condensation *condensation)
   PetscFunctionBegin;
   if (!*condensation) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Clear(*condensation));
+  PetscCall(ScratchDestroy(&(*condensation)->scratch));
   PetscCall(PetscFree((*condensation)->each));
   PetscCall(PetscFree(*condensation));
   PetscFunctionReturn(PETSC_SUCCESS);

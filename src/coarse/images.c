@@ -2,28 +2,27 @@
 #include "coarse/basis.h"
 #include "sys/tiles.h"
 
-enum { WIDEST_PIECE = 48 };
+enum { WIDEST_PIECE = TILE_GROUPS * LANES };
 
 /* A few columns at a time stay in the cache, and come from few neighbours, so that most of a forward solve meets zeros. */
-static PetscErrorCode ApplyToColumns(LocalOperator local, PetscInt s, Form form, const Block *x, PetscInt count, const PetscInt listed[], Block *y)
+static PetscErrorCode ApplyToColumns(LocalOperator local, PetscInt s, Form form, const Block *x, PetscInt count, const PetscInt listed[], Scratch *scratch,
+                                     Block *y)
 {
-  const PetscInt pieces = (count + WIDEST_PIECE - 1) / WIDEST_PIECE;
-  PetscInt       step;
-  PetscScalar   *in, *out;
+  const size_t entries = (size_t)x->rows * WIDEST_PIECE;
+  PetscScalar *in;
 
   PetscFunctionBegin;
   if (!count || !x->rows) PetscFunctionReturn(PETSC_SUCCESS);
-  step = (PetscInt)RoundUp((count + pieces - 1) / pieces, LANES);
-  PetscCall(PetscMalloc2(x->rows * step, &in, x->rows * step, &out));
-  for (PetscInt first = 0; first < count; first += step) {
-    const PetscInt width = PetscMin(step, count - first);
+  PetscCall(ScratchGet(scratch, 2 * entries, &in));
+  for (PetscInt first = 0; first < count; first += WIDEST_PIECE) {
+    const PetscInt width = PetscMin(WIDEST_PIECE, count - first);
+    PetscScalar   *out   = in + entries;
 
     PetscCall(BlockGetColumns(x, width, listed + first, in));
     PetscCall(local.apply(local.context, s, form, width, in, out));
     for (PetscInt i = 0; i < x->rows; i++)
       for (PetscInt j = 0; j < width; j++) y->value[(size_t)i * y->width + listed[first + j]] = out[i * width + j];
   }
-  PetscCall(PetscFree2(in, out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,26 +70,44 @@ static PetscErrorCode Inherit(Block *former, Block *y, PetscInt *count, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef struct {
+  LocalOperator     local;
+  Form              form;
+  const Subdomains *subdomains; /* if the columns are to be marked */
+  Basis             x, former, made;
+  Scratch           scratch;
+} Application;
+
+static PetscErrorCode ApplyToBlock(void *context, PetscInt s)
+{
+  Application *job   = context;
+  const Block *block = &job->x->blocks[s];
+  Block       *image = &job->made->blocks[s];
+  PetscInt    *missing, count = block->width;
+
+  PetscFunctionBegin;
+  image->width = block->width;
+  PetscCall(PetscMalloc1(block->width, &image->column));
+  PetscCall(PetscArraycpy(image->column, block->column, block->width));
+  PetscCall(PetscMalloc1(block->width, &missing));
+  for (PetscInt j = 0; j < block->width; j++) missing[j] = j;
+  if (job->subdomains && block->width) PetscCall(MarkOrigins(block, job->subdomains->each[s].value_version, image));
+  if (job->former) PetscCall(Inherit(&job->former->blocks[s], image, &count, missing));
+  else PetscCall(PetscMalloc1((size_t)block->rows * block->width, &image->value));
+  PetscCall(ApplyToColumns(job->local, s, job->form, block, count, missing, &job->scratch, image));
+  PetscCall(PetscFree(missing));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Apply(LocalOperator local, Form form, const Subdomains *subdomains, Basis x, Basis former, Basis *made)
 {
+  Application job = {.local = local, .form = form, .subdomains = subdomains, .x = x, .former = former};
+
   PetscFunctionBegin;
   PetscCall(BasisCreateLike(x, made));
-  for (PetscInt s = 0; s < x->count; s++) {
-    const Block *block = &x->blocks[s];
-    Block       *image = &(*made)->blocks[s];
-    PetscInt    *missing, count = block->width;
-
-    image->width = block->width;
-    PetscCall(PetscMalloc1(block->width, &image->column));
-    PetscCall(PetscArraycpy(image->column, block->column, block->width));
-    PetscCall(PetscMalloc1(block->width, &missing));
-    for (PetscInt j = 0; j < block->width; j++) missing[j] = j;
-    if (subdomains && block->width) PetscCall(MarkOrigins(block, subdomains->each[s].value_version, image));
-    if (former) PetscCall(Inherit(&former->blocks[s], image, &count, missing));
-    else PetscCall(PetscMalloc1((size_t)block->rows * block->width, &image->value));
-    PetscCall(ApplyToColumns(local, s, form, block, count, missing, image));
-    PetscCall(PetscFree(missing));
-  }
+  job.made = *made;
+  PetscCall(ForEach(x->count, local.concurrent, ApplyToBlock, &job));
+  PetscCall(ScratchDestroy(&job.scratch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -66,6 +66,8 @@ PetscErrorCode CoarseSpaceDestroy(CoarseSpace *space)
   PetscCall(VecDestroy(&space->amplitudes));
   PetscCall(VecDestroy(&space->spare));
   PetscCall(VecDestroy(&space->work));
+  PetscCall(VecBlockDestroy(space->traces));
+  PetscCall(VecBlockDestroy(space->known));
   space->size = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,18 +81,18 @@ static PetscErrorCode AddCombination(CoarseSpace *space, PetscScalar factor, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += Z r, where Z = C E^-1 W'. Leaves the amplitudes in the space. */
+/* x += Z r, where Z = C E^-1 W'. Leaves the amplitudes in the space. x may be NULL. */
 PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *space, Form form, Vec r, Vec x)
 {
   PetscFunctionBegin;
   if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsReduce(&space->vectors[OtherForm(form)], r, space->load));
   PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
-  PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, x));
+  if (x) PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += Z r and r -= F Z r */
+/* x += Z r and r -= F Z r. x may be NULL. */
 PetscErrorCode AugmentationCorrect(CoarseSpace *space, Form form, Vec x, Vec r)
 {
   PetscFunctionBegin;
@@ -103,12 +105,7 @@ PetscErrorCode AugmentationCorrect(CoarseSpace *space, Form form, Vec x, Vec r)
 /* r -= F Z r, before the local solves. Only an inexact coarse solver leaves anything to remove, and the preconditioner is not symmetric without. */
 PetscErrorCode AugmentationRelieve(CoarseSpace *space, Vec r)
 {
-  PetscFunctionBegin;
-  if (!CoarseSolverIsInexact(space->solver)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsReduce(&space->vectors[ADJOINT], r, space->load));
-  PetscCall(CoarseSolve(space->solver, PLAIN, space->load, space->amplitudes));
-  PetscCall(AddCombination(space, -1, &space->images[PLAIN], space->amplitudes, r));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return CoarseSolverIsInexact(space->solver) ? AugmentationCorrect(space, PLAIN, NULL, r) : PETSC_SUCCESS;
 }
 
 /* z += C E^-1 (W' r - known), where `known` is W' F z. */
@@ -136,17 +133,15 @@ PetscErrorCode AugmentationBalance(CoarseSpace *space, Form form, Vec r, Vec z)
 PetscErrorCode AugmentationBalanceBlock(CoarseSpace *space, PetscInt count, const Vec r[], const Vec z[])
 {
   const Columns *images = &space->images[ADJOINT];
-  Vec           *traces, *known;
+  Vec           *traces = space->traces, *known = space->known;
 
   PetscFunctionBegin;
   if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicateVecs(images->between, count, &traces));
-  PetscCall(VecDuplicateVecs(space->spare, count, &known));
+  PetscCall(VecBlockReserve(images->between, count, traces));
+  PetscCall(VecBlockReserve(space->spare, count, known));
   for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(images->map, z[j], traces[j]));
   PetscCall(BasisReduceBlock(images->basis, count, traces, known));
   for (PetscInt j = 0; j < count; j++) PetscCall(Balance(space, PLAIN, r[j], known[j], z[j]));
-  PetscCall(VecDestroyVecs(count, &traces));
-  PetscCall(VecDestroyVecs(count, &known));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -219,7 +219,9 @@ struct _n_Problem {
   Basis           soft_forces;          /* S R, if the projector has springs */
   Vec             force, motion, spare; /* traces */
   Vec             x, r, assembled;
-  Load            block[WIDEST_BLOCK]; /* between the start and the recovery of a block of loads */
+  Load            block[WIDEST_BLOCK];  /* between the start and the recovery of a block of loads */
+  Vec             traces[WIDEST_BLOCK]; /* work space for blocks, made when first needed */
+  Scratch         scratch;
   Formulation     formulation;
   PetscErrorCode (*sweep)(DD, Form, Vec, Vec); /* replaces M in the fixed form, or NULL */
 };

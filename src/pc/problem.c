@@ -42,8 +42,7 @@ PetscErrorCode ProblemApplyBalanced(Problem problem, Form form, Vec r, Vec z)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(r, problem->r));
-  PetscCall(VecSet(problem->x, 0));
-  PetscCall(AugmentationCorrect(&problem->augmentation, form, problem->x, problem->r));
+  PetscCall(AugmentationCorrect(&problem->augmentation, form, NULL, problem->r));
   PetscCall(problem->sweep ? problem->sweep(problem->dd, form, problem->r, z) : Precondition(problem, form, problem->r, z));
   PetscCall(AugmentationBalance(&problem->augmentation, form, r, z));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,14 +153,13 @@ static PetscErrorCode FormulationApply(void *context, Vec x, Vec y)
 /* y = map local map' x, for each of several vectors. */
 static PetscErrorCode ApplyBlock(Problem problem, Map map, LocalOperator local, PetscInt count, const Vec x[], Vec y[])
 {
-  Vec *traces;
+  Vec *traces = problem->traces;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(problem->force, count, &traces));
+  PetscCall(VecBlockReserve(problem->force, count, traces));
   for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(map, x[j], traces[j]));
-  PetscCall(LocalOperatorApplyBlock(local, count, traces));
+  PetscCall(LocalOperatorApplyBlock(local, &problem->scratch, count, traces));
   for (PetscInt j = 0; j < count; j++) PetscCall(MapApply(map, traces[j], y[j]));
-  PetscCall(VecDestroyVecs(count, &traces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,10 +167,9 @@ static PetscErrorCode ApplyBlock(Problem problem, Map map, LocalOperator local, 
 PetscErrorCode ProblemApplyBalancedBlock(Problem problem, PetscInt count, const Vec r[], Vec z[])
 {
   PetscFunctionBegin;
-  PetscCall(VecSet(problem->x, 0));
   for (PetscInt j = 0; j < count; j++) {
     PetscCall(VecCopy(r[j], z[j]));
-    PetscCall(AugmentationCorrect(&problem->augmentation, PLAIN, problem->x, z[j]));
+    PetscCall(AugmentationCorrect(&problem->augmentation, PLAIN, NULL, z[j]));
   }
   PetscCall(ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, z, z));
   PetscCall(AugmentationBalanceBlock(&problem->augmentation, count, r, z));
@@ -383,6 +380,8 @@ PetscErrorCode DDDestroyProblem(Problem *problem)
   PetscCall(VecDestroy(&(*problem)->formulation.weight));
   PetscCall(VecListSet(0, NULL, &(*problem)->formulation.free_count, &(*problem)->formulation.free_modes));
   for (PetscInt j = 0; j < WIDEST_BLOCK; j++) PetscCall(LoadDestroy(&(*problem)->block[j]));
+  PetscCall(VecBlockDestroy((*problem)->traces));
+  PetscCall(ScratchDestroy(&(*problem)->scratch));
   PetscCall(PetscFree(*problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

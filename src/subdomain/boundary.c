@@ -25,13 +25,13 @@ static inline int CountRows(const Subdomain *subdomain, PetscInt count, const Pe
   return grouped;
 }
 
-/* Rows that are read side by side are no stream to the processor. This asks for as many, some way on. */
+/* Rows that are read side by side are no stream to the processor. This asks for as many, some way on, and for the next group's columns. */
 INLINED void PrefetchRows(Group group, int rows)
 {
   const ptrdiff_t ahead = 512, line = 64;
 
   for (ptrdiff_t k = 0; k < rows * group.length; k += line / (ptrdiff_t)sizeof(PetscScalar)) __builtin_prefetch(group.value + ahead + k);
-  for (ptrdiff_t k = 0; k < rows * group.length; k += line / (ptrdiff_t)sizeof(PetscInt)) __builtin_prefetch(group.column + ahead + k);
+  for (ptrdiff_t k = 0; k < group.length; k += line / (ptrdiff_t)sizeof(PetscInt)) __builtin_prefetch(group.column + rows * group.length + k);
 }
 
 /* The columns of a coarse basis are zero on most rows. */

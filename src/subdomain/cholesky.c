@@ -178,7 +178,7 @@ PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const Petsc
   PetscCall(PetscFree(space));
   PetscCall(
     PetscFree7(elimination.position, elimination.supernode, elimination.place, elimination.relative, elimination.head, elimination.next, elimination.done));
-  PetscCall(PetscLogFlops(elimination.flops));
+  PetscCall(LogFlops(elimination.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

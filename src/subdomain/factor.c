@@ -27,7 +27,11 @@ PetscErrorCode FactorCreate(const char prefix[], PetscBool definite, Factor *fac
   PetscFunctionBegin;
   PetscCall(PetscNew(factor));
   PetscCall(PetscStrallocpy(prefix, &(*factor)->prefix));
-  PetscCall(FactorIsChosenByOption(prefix, &chosen));
+  ExclusiveBegin();
+  const PetscErrorCode error = FactorIsChosenByOption(prefix, &chosen);
+
+  ExclusiveEnd();
+  PetscCall(error);
   (*factor)->definite = definite;
   (*factor)->packed   = (PetscBool)(definite && !chosen);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,7 +176,10 @@ static PetscErrorCode SolveWithPETSc(Factor factor, Form form, PetscInt vectors,
 
     PetscCall(VecGetArrayWrite(factor->load, &load));
     DenseCopyColumns(size, 1, x + v, vectors, load, 1);
+    const PetscBool padding = AllZero(size, load);
+
     PetscCall(VecRestoreArrayWrite(factor->load, &load));
+    if (padding) continue;
     PetscCall(KSPSolveInForm(factor->ksp, factor->definite ? PLAIN : form, factor->load, factor->solution));
     PetscCall(VecGetArrayRead(factor->solution, &solution));
     DenseCopyColumns(size, 1, solution, 1, x + v, vectors);
@@ -188,6 +195,12 @@ PetscErrorCode FactorSolve(Factor factor, Form form, PetscInt vectors, PetscScal
   if (factor->ksp) PetscCall(SolveWithPETSc(factor, form, vectors, x));
   if (factor->cholesky.size && vectors) PetscCall(PackedSolve(&factor->cholesky, vectors, x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether it solves on plain arrays, and so on any thread. The factor may be NULL. */
+PetscBool FactorIsPlain(Factor factor)
+{
+  return (PetscBool)(!factor || !factor->ksp);
 }
 
 const char *FactorName(Factor factor)

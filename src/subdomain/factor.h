@@ -20,6 +20,7 @@ PetscErrorCode FactorCompute(Factor, const Sparse *, const PetscReal[], PetscBoo
 PetscErrorCode FactorRound(Factor);
 PetscErrorCode FactorSolve(Factor, Form, PetscInt, PetscScalar[]);
 PetscErrorCode FactorDestroy(Factor *);
+PetscBool      FactorIsPlain(Factor);
 const char    *FactorName(Factor);
 PetscErrorCode FactorAddMemory(Factor, Memory *);
 PetscErrorCode KSPAddMemory(KSP, Memory *);
@@ -33,7 +34,6 @@ typedef struct {
   PetscInt     size, modes, kernel; /* one mode per spring; the first `kernel` are null vectors */
   PetscScalar *vectors[2];          /* size by modes: the right and the left ones, which are one array for a Hermitian matrix */
   PetscReal   *stiffness;           /* of each mode, relative to the springs; ascending in magnitude */
-  PetscScalar *amplitudes;          /* work space for one vector */
 } Inverse;
 
 /* The matrix to invert, and how to go about it. */
@@ -43,10 +43,11 @@ typedef struct {
   const PetscInt *turn;            /* see FactorAnalyze() */
   PetscInt        springs, *fixed; /* the unknowns that get the first springs */
   const char     *prefix;
+  PetscBool       plain; /* give up rather than turn to a factorisation with pivoting, which would be PETSc's */
 } Inversion;
 
 PetscErrorCode InverseSetUp(Inverse *, Inversion, PetscBool *);
-PetscErrorCode InverseApply(const Inverse *, Form, PetscInt, PetscScalar[]);
+PetscErrorCode InverseApply(const Inverse *, Form, PetscInt, PetscInt, PetscScalar[], PetscScalar[]);
 PetscErrorCode InverseDestroy(Inverse *);
 
 PetscErrorCode FixingUnknowns(const Sparse *, PetscInt, const PetscScalar[], PetscInt *, PetscInt[]);

@@ -145,7 +145,7 @@ static PetscErrorCode FindModes(Inverse *inverse, const Trial *trial, PetscBool 
   for (PetscInt i = 0; i < inverse->size; i++)
     if (trial->spring[i] > 0) fixed[n++] = i;
   inverse->modes = n;
-  PetscCall(PetscMalloc3((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness, n, &inverse->amplitudes));
+  PetscCall(PetscMalloc2((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness));
   inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + (hermitian ? 0 : inverse->size * n);
   PetscCall(PetscMalloc3(inverse->size * n, &response, n * n, &small[PLAIN], n * n, &small[ADJOINT]));
   PetscCall(Respond(inverse, trial, fixed, PLAIN, response));
@@ -216,7 +216,7 @@ static PetscErrorCode VerifyKernel(const Inverse *inverse, const Trial *trial, P
 static PetscErrorCode DestroyModes(Inverse *inverse)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree3(inverse->vectors[PLAIN], inverse->stiffness, inverse->amplitudes));
+  PetscCall(PetscFree2(inverse->vectors[PLAIN], inverse->stiffness));
   inverse->modes = inverse->kernel = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -235,7 +235,7 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   SparseScales(matrix, trial.scale);
   for (PetscInt k = 0; k < inversion.springs; k++) trial.spring[inversion.fixed[k]] = trial.scale[inversion.fixed[k]];
   *done = PETSC_FALSE;
-  for (int pivoting = !inversion.hermitian; pivoting <= 1 && !*done; pivoting++) {
+  for (int pivoting = !inversion.hermitian; pivoting <= !inversion.plain && !*done; pivoting++) {
     if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
     inverse->definite = (PetscBool)!pivoting;
     if (!inverse->factor) PetscCall(FactorCreate(inversion.prefix, inverse->definite, &inverse->factor));
@@ -251,20 +251,18 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Overwrites x, which has `vectors` columns, with K^+ x. */
-PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt vectors, PetscScalar x[])
+/* Overwrites x, which has `vectors` columns, with K^+ x. Its rows before `first` must be zero, and are of no use afterwards.
+   amplitudes[] is work space for a row per mode. */
+PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, PetscInt vectors, PetscScalar x[], PetscScalar amplitudes[])
 {
-  const PetscInt modes      = inverse->kernel < inverse->modes ? inverse->modes : 0;
-  PetscScalar   *amplitudes = inverse->amplitudes;
+  const PetscInt modes = inverse->kernel < inverse->modes ? inverse->modes : 0, rows = inverse->size - first;
 
   PetscFunctionBegin;
-  if (vectors > 1) PetscCall(PetscMalloc1(modes * vectors, &amplitudes));
-  DenseMultiply(ADJOINT, PLAIN, modes, vectors, inverse->size, 1, inverse->vectors[OtherForm(form)], x, 0, amplitudes);
+  if (modes) DenseMultiply(ADJOINT, PLAIN, modes, vectors, rows, 1, inverse->vectors[OtherForm(form)] + first * modes, x + first * vectors, 0, amplitudes);
   for (PetscInt j = 0; j < modes; j++)
     for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / inverse->stiffness[j];
   PetscCall(FactorSolve(inverse->factor, form, vectors, x));
-  if (modes) DenseMultiply(PLAIN, PLAIN, inverse->size, vectors, modes, 1, inverse->vectors[form], amplitudes, 1, x);
-  if (vectors > 1) PetscCall(PetscFree(amplitudes));
+  if (modes) DenseMultiply(PLAIN, PLAIN, rows, vectors, modes, 1, inverse->vectors[form] + first * modes, amplitudes, 1, x + first * vectors);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -91,32 +91,49 @@ static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef struct {
+  const Subdomains *subdomains;
+  LocalSolver       solver;
+  Softness          softness;
+  PetscReal        *weight;
+  Modes            *modes;
+} Search;
+
+static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
+{
+  const Search    *search    = context;
+  const Subdomain *subdomain = &search->subdomains->each[s];
+  const PetscReal *weight    = search->weight + search->subdomains->interface.trace_start[s];
+  const PetscReal  cost      = smooth_cost * (PetscReal)subdomain->boundary / (PetscReal)(subdomain->interior + subdomain->boundary);
+  const PetscBool  refine    = (PetscBool)(search->softness.spectral && search->subdomains->symmetric && subdomain->boundary);
+  Softness         softness  = search->softness;
+  Modes           *modes     = &search->modes[s];
+  const PetscInt  *free;
+  const Inverse   *inverse = LocalSolverGetInverse(search->solver, s, &free);
+
+  PetscFunctionBegin;
+  if (modes->version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
+  softness.threshold *= cost;
+  softness.essential *= cost;
+  PetscCall(ModesRelease(modes));
+  PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : softness.threshold, weight, modes));
+  if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, softness, weight, modes));
+  modes->version = subdomain->value_version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed.
    `weights` is a trace: the diagonal of At' (A K_bb A') At. */
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Softness softness, Vec weights, Modes *modes[])
 {
-  PetscReal *weight;
+  Search search = {.subdomains = subdomains, .solver = solver, .softness = softness};
 
   PetscFunctionBegin;
   if (!*modes) PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
-  PetscCall(GetRealParts(weights, &weight));
-  for (PetscInt s = 0; s < subdomains->count; s++) {
-    const Subdomain *subdomain = &subdomains->each[s];
-    const PetscReal *own       = weight + subdomains->interface.trace_start[s];
-    const PetscReal  largest   = softness.threshold * smooth_cost * (PetscReal)subdomain->boundary / (PetscReal)(subdomain->interior + subdomain->boundary);
-    const PetscBool  refine    = (PetscBool)(softness.spectral && subdomains->symmetric && subdomain->boundary);
-    const PetscInt  *free;
-    const Inverse   *inverse = LocalSolverGetInverse(solver, s, &free);
-
-    if ((*modes)[s].version == subdomain->value_version) continue;
-    PetscCall(ModesRelease(&(*modes)[s]));
-    PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : largest, own, &(*modes)[s]));
-    if (refine)
-      PetscCall(ModesRefine(subdomain, LocalSolverOperator(solver), s,
-                            (Softness){largest, largest * softness.essential / softness.threshold, PETSC_TRUE, softness.sparing}, own, &(*modes)[s]));
-    (*modes)[s].version = subdomain->value_version;
-  }
-  PetscCall(PetscFree(weight));
+  search.modes = *modes;
+  PetscCall(GetRealParts(weights, &search.weight));
+  PetscCall(ForEach(subdomains->count, LocalSolverOperator(solver).concurrent, SearchSubdomain, &search));
+  PetscCall(PetscFree(search.weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,5 +193,5 @@ static PetscErrorCode ApplyEquilibration(const void *context, PetscInt s, Form f
 /* Adds to a load the forces, spread over the interface, that balance it. The response then does not depend on the generalised inverse. */
 LocalOperator EquilibrationOperator(const Equilibration *equilibration)
 {
-  return (LocalOperator){&equilibration->subdomains->interface, equilibration, ApplyEquilibration};
+  return (LocalOperator){&equilibration->subdomains->interface, equilibration, ApplyEquilibration, PETSC_TRUE};
 }

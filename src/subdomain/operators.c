@@ -1,44 +1,71 @@
 /* Block diagonal operators on traces: applying one, writing one out, and the two that need no solve. */
 #include "subdomain/subdomain.h"
 #include "sys/events.h"
+#include "sys/tiles.h"
+
+typedef struct {
+  LocalOperator      local;
+  Form               form;
+  const PetscScalar *in;
+  PetscScalar       *out;
+} Application;
+
+static PetscErrorCode ApplyToVector(void *context, PetscInt s)
+{
+  const Application *job   = context;
+  const PetscInt    *start = job->local.interface->trace_start;
+
+  return start[s + 1] > start[s] ? job->local.apply(job->local.context, s, job->form, 1, job->in + start[s], job->out + start[s]) : PETSC_SUCCESS;
+}
 
 PetscErrorCode LocalOperatorApply(LocalOperator local, Form form, Vec x, Vec y)
 {
-  const PetscInt    *start = local.interface->trace_start;
-  const PetscScalar *in;
-  PetscScalar       *out;
+  Application job = {.local = local, .form = form};
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_LOCAL_SOLVE));
-  PetscCall(VecGetArrayRead(x, &in));
-  PetscCall(VecGetArrayWrite(y, &out));
-  for (PetscInt s = 0; s < local.interface->count; s++)
-    if (start[s + 1] > start[s]) PetscCall(local.apply(local.context, s, form, 1, in + start[s], out + start[s]));
-  PetscCall(VecRestoreArrayRead(x, &in));
-  PetscCall(VecRestoreArrayWrite(y, &out));
+  PetscCall(VecGetArrayRead(x, &job.in));
+  PetscCall(VecGetArrayWrite(y, &job.out));
+  PetscCall(ForEach(local.interface->count, local.concurrent, ApplyToVector, &job));
+  PetscCall(VecRestoreArrayRead(x, &job.in));
+  PetscCall(VecRestoreArrayWrite(y, &job.out));
   PetscCall(PhaseEnd(PHASE_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces each of several traces by its image, with one block solve per subdomain. */
-PetscErrorCode LocalOperatorApplyBlock(LocalOperator local, PetscInt count, Vec traces[])
+typedef struct {
+  LocalOperator local;
+  Scratch      *scratch;
+  PetscInt      count;
+  PetscScalar  *traces[WIDEST_BLOCK];
+} BlockApplication;
+
+static PetscErrorCode ApplyToBlock(void *context, PetscInt s)
 {
-  PetscScalar **arrays, *in, *out;
+  const BlockApplication *job   = context;
+  const PetscInt          first = job->local.interface->trace_start[s], end = job->local.interface->trace_start[s + 1], n = PaddedWidth(job->count);
+  const size_t            entries = (size_t)(end - first) * (size_t)n;
+  PetscScalar            *in;
+
+  PetscFunctionBegin;
+  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(job->scratch, 2 * entries, &in));
+  DenseInterleave(first, end, job->count, job->traces, n, in);
+  PetscCall(job->local.apply(job->local.context, s, PLAIN, n, in, in + entries));
+  DenseSeparate(first, end, n, in + entries, job->count, job->traces);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces each of several traces by its image, with one block solve per subdomain. */
+PetscErrorCode LocalOperatorApplyBlock(LocalOperator local, Scratch *scratch, PetscInt count, Vec traces[])
+{
+  BlockApplication job = {.local = local, .scratch = scratch, .count = count};
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_LOCAL_SOLVE));
-  PetscCall(VecGetArrays(traces, count, &arrays));
-  for (PetscInt s = 0; s < local.interface->count; s++) {
-    const PetscInt first = local.interface->trace_start[s], size = InterfaceSize(local.interface, s);
-
-    if (!size) continue;
-    PetscCall(PetscMalloc2(size * count, &in, size * count, &out));
-    for (PetscInt j = 0; j < count; j++) DenseCopyColumns(size, 1, arrays[j] + first, 1, in + j, count);
-    PetscCall(local.apply(local.context, s, PLAIN, count, in, out));
-    for (PetscInt j = 0; j < count; j++) DenseCopyColumns(size, 1, out + j, count, arrays[j] + first, 1);
-    PetscCall(PetscFree2(in, out));
-  }
-  PetscCall(VecRestoreArrays(traces, count, &arrays));
+  PetscCall(VecBlockGetArrays(count, traces, job.traces));
+  PetscCall(ForEach(local.interface->count, local.concurrent, ApplyToBlock, &job));
+  PetscCall(VecBlockRestoreArrays(count, traces, job.traces));
   PetscCall(PhaseEnd(PHASE_LOCAL_SOLVE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,7 +139,7 @@ static PetscErrorCode ApplyLumped(const void *context, PetscInt s, Form form, Pe
 /* K_bb */
 LocalOperator LumpedOperator(const Subdomains *subdomains)
 {
-  return (LocalOperator){&subdomains->interface, subdomains, ApplyLumped};
+  return (LocalOperator){&subdomains->interface, subdomains, ApplyLumped, PETSC_TRUE};
 }
 
 static PetscErrorCode ApplyDiagonal(const void *context, PetscInt s, PETSC_UNUSED Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
@@ -127,5 +154,5 @@ static PetscErrorCode ApplyDiagonal(const void *context, PetscInt s, PETSC_UNUSE
 /* diag(K_bb) */
 LocalOperator DiagonalOperator(const Subdomains *subdomains)
 {
-  return (LocalOperator){&subdomains->interface, subdomains, ApplyDiagonal};
+  return (LocalOperator){&subdomains->interface, subdomains, ApplyDiagonal, PETSC_TRUE};
 }

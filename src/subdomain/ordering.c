@@ -1,6 +1,7 @@
 /* Nested dissection by METIS, once for each pattern. */
 #include <metis.h>
 #include "subdomain/ordering.h"
+#include "sys/threads.h"
 
 /* The matrix must have a symmetric pattern. */
 PetscErrorCode NodeGraphCreate(const Sparse *matrix, NodeGraph *graph)
@@ -55,8 +56,11 @@ PetscErrorCode NodeGraphDissect(const NodeGraph *graph, PetscInt order[])
   }
   METIS_SetDefaultOptions(options);
   options[METIS_OPTION_COMPRESS] = 0;
-  PetscCheck(!edges || METIS_NodeND(&count, start, neighbor, weight, options, permutation, inverse) == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "METIS could not order a matrix of %" PetscInt_FMT " rows", graph->first[graph->count]);
+  ExclusiveBegin(); /* METIS has one random sequence */
+  const int status = edges ? METIS_NodeND(&count, start, neighbor, weight, options, permutation, inverse) : METIS_OK;
+
+  ExclusiveEnd();
+  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "METIS could not order a matrix of %" PetscInt_FMT " rows", graph->first[graph->count]);
   for (PetscInt v = 0; v < graph->count; v++) order[v] = (PetscInt)permutation[v];
   PetscCall(PetscFree5(start, neighbor, weight, permutation, inverse));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
 #ifndef SUBSTRUCT_PACKED_H
 #define SUBSTRUCT_PACKED_H
 
+#include "sys/threads.h"
 #include "sys/tiles.h"
 
 /* A supernode is a run of columns with the same rows. Its column j holds the rows from j down, with the diagonal entry inverted.
@@ -53,12 +54,14 @@ static inline void Conjugate(size_t n, PetscScalar x[])
   for (size_t i = 0; PetscDefined(USE_COMPLEX) && i < n; i++) x[i] = PetscConj(x[i]);
 }
 
-/* sweeps/: solves for a vector in the factor's order, with work space for the tallest supernode */
+/* sweeps/: solves for a vector in the factor's order, with work space for the tallest supernode, or for a block */
 #if defined(__x86_64__) && !defined(__clang__) && defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
   #define HAVE_X86_SWEEPS 1
 #endif
 typedef void Sweep(const Packed *, PetscScalar[], PetscScalar[]);
+typedef void BlockSweep(const Packed *, PetscInt, PetscScalar[]);
 Sweep        SweepPortable, SweepAVX2, SweepAVX512;
+BlockSweep   BlockSweepPortable, BlockSweepAVX2, BlockSweepAVX512;
 
 /* analysis.c */
 PetscErrorCode PackedAnalyze(const Sparse *, const PetscInt[], Packed *);

@@ -4,6 +4,7 @@
 
 #include "interface/interface.h"
 #include "subdomain/factor.h"
+#include "sys/threads.h"
 
 /* Read-only outside this layer. Interior unknowns come first. */
 typedef struct {
@@ -38,10 +39,11 @@ typedef struct {
   const Interface *interface;
   const void      *context;
   PetscErrorCode (*apply)(const void *context, PetscInt subdomain, Form, PetscInt vectors, const PetscScalar[], PetscScalar[]);
+  PetscBool concurrent; /* apply() may run on threads; see Task */
 } LocalOperator;
 
 PetscErrorCode LocalOperatorApply(LocalOperator, Form, Vec, Vec);
-PetscErrorCode LocalOperatorApplyBlock(LocalOperator, PetscInt, Vec[]);
+PetscErrorCode LocalOperatorApplyBlock(LocalOperator, Scratch *, PetscInt, Vec[]);
 PetscErrorCode LocalOperatorToMat(LocalOperator, PetscBool, Vec, Mat *);
 LocalOperator  LumpedOperator(const Subdomains *);
 LocalOperator  DiagonalOperator(const Subdomains *);

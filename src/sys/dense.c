@@ -31,6 +31,30 @@ void DenseCopyColumns(PetscInt rows, PetscInt width, const PetscScalar from[], P
     for (PetscInt j = 0; j < width; j++) to[i * to_width + j] = from[i * from_width + j];
 }
 
+/* Copies a block into a wider one, and fills that up with zeros. */
+VECTORIZED void DensePad(PetscInt rows, PetscInt width, const PetscScalar *restrict from, PetscInt to_width, PetscScalar *restrict to)
+{
+  for (ptrdiff_t i = 0; i < rows; i++) {
+#pragma omp simd
+    for (PetscInt j = 0; j < to_width; j++) to[i * to_width + j] = j < width ? from[i * width + j] : 0;
+  }
+}
+
+/* Makes the entries `first` to end - 1 of some vectors the columns of a block, and fills that up with zeros. */
+void DenseInterleave(PetscInt first, PetscInt end, PetscInt count, PetscScalar *const vectors[], PetscInt width, PetscScalar *restrict block)
+{
+  if (width > count) memset(block, 0, (size_t)(end - first) * (size_t)width * sizeof(PetscScalar));
+  for (ptrdiff_t i = first; i < end; i++, block += width)
+    for (PetscInt j = 0; j < count; j++) block[j] = vectors[j][i];
+}
+
+/* The reverse of DenseInterleave(). */
+void DenseSeparate(PetscInt first, PetscInt end, PetscInt width, const PetscScalar *restrict block, PetscInt count, PetscScalar *const vectors[])
+{
+  for (ptrdiff_t i = first; i < end; i++, block += width)
+    for (PetscInt j = 0; j < count; j++) vectors[j][i] = block[j];
+}
+
 /* The sum of weight |x|^2 down the column that starts at x. No weight means ones. */
 PetscReal DenseColumnNormSquared(PetscInt rows, PetscInt width, const PetscScalar x[], const PetscReal weight[])
 {

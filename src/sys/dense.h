@@ -29,6 +29,9 @@ static inline PetscReal Squared(PetscScalar x)
 
 void           DenseMultiply(Form, Form, PetscInt, PetscInt, PetscInt, PetscScalar, const PetscScalar[], const PetscScalar[], PetscScalar, PetscScalar[]);
 void           DenseCopyColumns(PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar[], PetscInt);
+void           DensePad(PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar[]);
+void           DenseInterleave(PetscInt, PetscInt, PetscInt, PetscScalar *const[], PetscInt, PetscScalar[]);
+void           DenseSeparate(PetscInt, PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar *const[]);
 PetscReal      DenseColumnNormSquared(PetscInt, PetscInt, const PetscScalar[], const PetscReal[]);
 PetscErrorCode DenseEigen(PetscInt, PetscScalar[], PetscReal[]);
 PetscErrorCode DenseEigenvalues(PetscInt, PetscScalar[], PetscReal[], PetscReal[]);

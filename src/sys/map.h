@@ -33,6 +33,8 @@ enum { WIDEST_BLOCK = 16 }; /* wider blocks of loads make the local solves no ch
 
 PetscErrorCode VecBlockGetArrays(PetscInt, const Vec[], PetscScalar *[WIDEST_BLOCK]);
 PetscErrorCode VecBlockRestoreArrays(PetscInt, const Vec[], PetscScalar *[WIDEST_BLOCK]);
+PetscErrorCode VecBlockReserve(Vec, PetscInt, Vec[WIDEST_BLOCK]);
+PetscErrorCode VecBlockDestroy(Vec[WIDEST_BLOCK]);
 PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
 PetscErrorCode VecListSet(PetscInt, const Vec[], PetscInt *, Vec *[]);
 PetscErrorCode VecListDot(PetscInt, const Vec[], PetscInt, const Vec[], PetscScalar[]);

@@ -1,8 +1,108 @@
-/* Direct solvers such as CHOLMOD and SuperLU_DIST start OpenMP threads that nobody asked for, which slows ranks that already fill the cores. */
+/* Threads: ours, which start only if OMP_NUM_THREADS asks for them, and those that other packages would start unasked. */
 #include <dlfcn.h>
-#include "sys/sys.h"
+#include <pthread.h>
+#if defined(_OPENMP)
+  #include <omp.h>
+#endif
+#include "sys/threads.h"
+#include "sys/tiles.h"
 
-/* Sets how deeply parallel regions may nest (0 forbids them), and returns the former depth. It does nothing in a program without OpenMP. */
+static __thread int    thread_number; /* in our own team, whatever threads the program has */
+static pthread_mutex_t exclusive = PTHREAD_MUTEX_INITIALIZER;
+
+/* No more than the cores that this rank may use. PETSc's tracing of calls and of memory is not thread-safe, and leaves one. */
+PetscErrorCode ThreadsGetCount(int *count)
+{
+  PetscBool traced;
+
+  PetscFunctionBegin;
+  *count = 1;
+  if (PetscDefined(USE_DEBUG) || !getenv("OMP_NUM_THREADS")) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMallocGetDebug(&traced, NULL, NULL));
+#if defined(_OPENMP)
+  if (!traced && !omp_in_parallel()) *count = PetscMin(PetscMin(omp_get_max_threads(), omp_get_num_procs()), MOST_THREADS);
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunOnThreads(PETSC_UNUSED int threads, PetscInt count, Task *task, void *context)
+{
+  int worst = 0;
+
+#pragma omp parallel for num_threads(threads) schedule(dynamic) reduction(max : worst)
+  for (PetscInt item = 0; item < count; item++) {
+#if defined(_OPENMP)
+    thread_number = omp_get_thread_num();
+#endif
+    if (!worst) worst = (int)task(context, item);
+    thread_number = 0;
+  }
+  return (PetscErrorCode)worst;
+}
+
+/* Runs a task on the items 0 to count - 1: side by side if they are `independent` and there are threads, and otherwise in order. */
+PetscErrorCode ForEach(PetscInt count, PetscBool independent, Task *task, void *context)
+{
+  int threads = 1;
+
+  PetscFunctionBegin;
+  if (independent && count > 1) PetscCall(ThreadsGetCount(&threads));
+  if (threads > 1) PetscCall(RunOnThreads(threads, count, task, context));
+  else
+    for (PetscInt item = 0; item < count; item++) PetscCall(task(context, item));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only that one may call MPI. */
+PetscBool IsMainThread(void)
+{
+  return (PetscBool)!thread_number;
+}
+
+/* Between these two, a task may use what is global in a library. They do not nest. */
+void ExclusiveBegin(void)
+{
+  (void)pthread_mutex_lock(&exclusive);
+}
+
+void ExclusiveEnd(void)
+{
+  (void)pthread_mutex_unlock(&exclusive);
+}
+
+PetscErrorCode LogFlops(PetscLogDouble flops)
+{
+  ExclusiveBegin();
+  const PetscErrorCode error = PetscLogFlops(flops);
+
+  ExclusiveEnd();
+  return error;
+}
+
+/* Room for `count` scalars from the start of a cache line. What it held before is lost. */
+PetscErrorCode ScratchGet(Scratch *scratch, size_t count, PetscScalar **room)
+{
+  PetscFunctionBegin;
+  if (count + LANES > scratch->capacity[thread_number]) {
+    scratch->capacity[thread_number] = 0;
+    PetscCall(PetscFree(scratch->memory[thread_number]));
+    PetscCall(PetscMalloc1(count + LANES, &scratch->memory[thread_number]));
+    scratch->capacity[thread_number] = count + LANES;
+  }
+  *room = AlignToLine(scratch->memory[thread_number]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ScratchDestroy(Scratch *scratch)
+{
+  PetscFunctionBegin;
+  for (int thread = 0; thread < MOST_THREADS; thread++) PetscCall(PetscFree(scratch->memory[thread]));
+  *scratch = (Scratch){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Direct solvers such as CHOLMOD and SuperLU_DIST start threads that slow ranks which already fill the cores.
+   This sets how deeply parallel regions may nest (0 forbids them), and returns the former depth. It does nothing in a program without OpenMP. */
 int LimitThreads(int depth)
 {
   static int (*get)(void);

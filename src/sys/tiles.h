@@ -85,4 +85,10 @@ static inline ptrdiff_t RoundUp(ptrdiff_t count, ptrdiff_t unit)
   return (count + unit - 1) / unit * unit;
 }
 
+/* The columns that a block needs for its rows to fill whole registers. A single vector has code of its own. */
+static inline PetscInt PaddedWidth(PetscInt vectors)
+{
+  return vectors == 1 ? 1 : (PetscInt)RoundUp(vectors, LANES);
+}
+
 #endif

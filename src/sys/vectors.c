@@ -22,6 +22,22 @@ static PetscErrorCode RestoreArrays(PetscInt count, const Vec vectors[], const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Makes sure that the first `count` vectors of a block exist. Start from {NULL}. */
+PetscErrorCode VecBlockReserve(Vec shape, PetscInt count, Vec block[WIDEST_BLOCK])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++)
+    if (!block[k]) PetscCall(VecDuplicate(shape, &block[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VecBlockDestroy(Vec block[WIDEST_BLOCK])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < WIDEST_BLOCK; k++) PetscCall(VecDestroy(&block[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* VecGetArrays(), into the caller's list. */
 PetscErrorCode VecBlockGetArrays(PetscInt count, const Vec vectors[], PetscScalar *arrays[WIDEST_BLOCK])
 {

@@ -6,7 +6,7 @@
   #include <immintrin.h>
 
 typedef double Register __attribute__((vector_size(32), aligned(8), may_alias));
-enum { WIDTH = 4 };
+enum { WIDTH = 4, GROUPS = 2 };
 
 INLINED Register Widen(const float x[])
 {
@@ -20,4 +20,6 @@ INLINED double Sum(Register x)
 
   #define SWEEP SweepAVX2
   #include "subdomain/sweeps/sweeps.h"
+  #define BLOCK_SWEEP BlockSweepAVX2
+  #include "subdomain/sweeps/blocks.h"
 #endif

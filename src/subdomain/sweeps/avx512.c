@@ -6,7 +6,7 @@
   #include <immintrin.h>
 
 typedef double Register __attribute__((vector_size(64), aligned(8), may_alias));
-enum { WIDTH = 8 };
+enum { WIDTH = 8, GROUPS = 3 };
 
 INLINED Register Widen(const float x[])
 {
@@ -20,4 +20,6 @@ INLINED double Sum(Register x)
 
   #define SWEEP SweepAVX512
   #include "subdomain/sweeps/sweeps.h"
+  #define BLOCK_SWEEP BlockSweepAVX512
+  #include "subdomain/sweeps/blocks.h"
 #endif

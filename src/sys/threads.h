@@ -1,0 +1,28 @@
+/* Work on a rank's subdomains, on OpenMP threads if the user has asked for them. */
+#ifndef SUBSTRUCT_THREADS_H
+#define SUBSTRUCT_THREADS_H
+
+#include "sys/sys.h"
+
+enum { MOST_THREADS = 32 };
+
+/* A task that may run beside others touches no PETSc object. It may allocate, and use BLAS and LAPACK. */
+typedef PetscErrorCode Task(void *context, PetscInt item);
+
+PetscErrorCode ThreadsGetCount(int *);
+PetscErrorCode ForEach(PetscInt, PetscBool, Task *, void *);
+PetscBool      IsMainThread(void);
+void           ExclusiveBegin(void);
+void           ExclusiveEnd(void);
+PetscErrorCode LogFlops(PetscLogDouble);
+
+/* Work space for each thread that is kept between uses, so that an iteration allocates nothing. Start from {0}. */
+typedef struct {
+  size_t       capacity[MOST_THREADS];
+  PetscScalar *memory[MOST_THREADS];
+} Scratch;
+
+PetscErrorCode ScratchGet(Scratch *, size_t, PetscScalar **);
+PetscErrorCode ScratchDestroy(Scratch *);
+
+#endif
