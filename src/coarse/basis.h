@@ -30,6 +30,7 @@ PetscErrorCode BasisCreate(MPI_Comm, PetscInt, const PetscInt[], PetscInt, Basis
 PetscErrorCode BasisCreateLike(Basis, Basis *);
 PetscErrorCode BlockAllocate(Block *, PetscInt);
 PetscErrorCode BlockGetColumns(const Block *, PetscInt, const PetscInt[], PetscScalar[]);
+PetscErrorCode BlockFromRows(Rows *, Block *);
 PetscErrorCode BlockRelease(Block *);
 PetscErrorCode BasisNumberLocally(Basis);
 Basis          BasisShare(Basis);
@@ -45,7 +46,7 @@ PetscErrorCode BasisFromTrace(const Interface *, Vec, Basis *);
 PetscErrorCode BasisFromMat(const Interface *, Mat, Basis *);
 
 /* Each of these makes a new basis. The result may replace an argument, which is then released. */
-PetscErrorCode BasisMultiply(const Interface *, Mat, Basis, Basis *);
+PetscErrorCode BasisMultiply(Mat, Basis, Basis *);
 PetscErrorCode BasisApply(LocalOperator, Form, Basis, Basis *);
 PetscErrorCode BasisScaleRows(Vec, Basis, Basis *);
 PetscErrorCode BasisAdd(Basis, PetscScalar, Basis, Basis *);
@@ -55,7 +56,7 @@ PetscErrorCode BasisSeparate(Basis, Basis *);
 
 /* A sparse basis takes far less memory where columns come from neighbours. It serves as the argument of BasisApply(), and of the functions below. */
 PetscErrorCode BasisFromMatSparse(const Interface *, Mat, Basis *);
-PetscErrorCode BasisSpread(const Interface *, Mat, Basis, Basis *);
+PetscErrorCode BasisSpread(Mat, Basis, Basis *);
 PetscErrorCode BasisApplyAgain(LocalOperator, Form, const Subdomains *, Basis, Basis *);
 PetscErrorCode BasisInnerProduct(Basis, Basis, Mat *);
 PetscErrorCode BasisColumnEnergies(Basis, Vec, Vec *);

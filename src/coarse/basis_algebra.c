@@ -25,12 +25,12 @@ static PetscErrorCode Duplicate(Basis x, Basis *copy)
 }
 
 /* BasisSpread() with a dense result. */
-PetscErrorCode BasisMultiply(const Interface *interface, Mat exchange, Basis x, Basis *result)
+PetscErrorCode BasisMultiply(Mat exchange, Basis x, Basis *result)
 {
   Basis sparse = NULL, made;
 
   PetscFunctionBegin;
-  PetscCall(BasisSpread(interface, exchange, x, &sparse));
+  PetscCall(BasisSpread(exchange, x, &sparse));
   PetscCall(Duplicate(sparse, &made));
   PetscCall(BasisDestroy(&sparse));
   PetscCall(Replace(result, made, x, NULL));

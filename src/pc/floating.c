@@ -51,7 +51,7 @@ static PetscErrorCode FactorGaps(DD dd, Form form, Sampler *sampler)
   PetscCall(AverageCreate(DDInterface(dd), NULL, &sampler->mean));
   PetscCall(BasisFromModes(DDInterface(dd), dd->modes, form, PETSC_TRUE, &sampler->kernels));
   PetscCall(CreateGapMatrix(dd, sampler, &gaps));
-  PetscCall(BasisMultiply(DDInterface(dd), gaps, sampler->kernels, &opened));
+  PetscCall(BasisMultiply(gaps, sampler->kernels, &opened));
   PetscCall(BasisInnerProduct(sampler->kernels, opened, &matrix));
   PetscCall(BasisDestroy(&opened));
   PetscCall(MatDestroy(&gaps));

@@ -70,7 +70,7 @@ static PetscErrorCode AddLostModes(DD dd, const Hybrid *hybrid, Basis augmented[
 
     PetscCall(BasisFromModes(DDInterface(dd), dd->modes, form, PETSC_FALSE, &modes));
     PetscCall(BasisScaleRows(hybrid->dual.mask, modes, &forces));
-    PetscCall(BasisMultiply(DDInterface(dd), exchange, forces, &forces));
+    PetscCall(BasisMultiply(exchange, forces, &forces));
     PetscCall(BasisApply(DDStiffnessOperator(dd, PC_FETI_PROJECTOR_DIRICHLET), form, forces, &forces));
     PetscCall(BasisScaleRows(hybrid->dual.mask, forces, &forces));
     PetscCall(BasisScaleRows(hybrid->primal.mask, modes, &modes));

@@ -161,16 +161,15 @@ static PetscErrorCode Recover(void *context, Vec mu, Vec u, PETSC_UNUSED Vec mul
 /* N X, where N = T - T Pm - Pm T; or its adjoint. The operator is F = Pm + N (S + T)^-1. */
 static PetscErrorCode Couple(const Mixed *mixed, Form form, Basis x, Basis *coupled)
 {
-  const Interface    *interface = DDInterface(mixed->dd);
-  const LocalOperator robin     = RobinOperator(&mixed->dd->robin);
+  const LocalOperator robin = RobinOperator(&mixed->dd->robin);
   Basis               gaps = NULL, forces = NULL;
 
   PetscFunctionBegin;
-  PetscCall(BasisMultiply(interface, mixed->mean, x, &gaps));
+  PetscCall(BasisMultiply(mixed->mean, x, &gaps));
   PetscCall(BasisAdd(x, -1, gaps, &gaps));
   PetscCall(BasisApply(robin, form, gaps, &gaps));
   PetscCall(BasisApply(robin, form, x, &forces));
-  PetscCall(BasisMultiply(interface, mixed->mean, forces, &forces));
+  PetscCall(BasisMultiply(mixed->mean, forces, &forces));
   PetscCall(BasisAdd(gaps, -1, forces, coupled));
   PetscCall(BasisDestroy(&gaps));
   PetscCall(BasisDestroy(&forces));
@@ -186,7 +185,7 @@ static PetscErrorCode AddCoarseSide(Mixed *mixed, Form form, Basis vectors)
   PetscFunctionBegin;
   PetscCall(form == PLAIN ? BasisApply(solver, form, vectors, &first) : Couple(mixed, form, vectors, &first));
   PetscCall(form == PLAIN ? Couple(mixed, form, first, &second) : BasisApply(solver, form, first, &second));
-  PetscCall(BasisMultiply(DDInterface(mixed->dd), mixed->mean, vectors, &image));
+  PetscCall(BasisMultiply(mixed->mean, vectors, &image));
   PetscCall(BasisAdd(image, 1, second, &image));
   PetscCall(ColumnsCreate(NULL, vectors, &mixed->augmentation.vectors[form]));
   PetscCall(ColumnsCreate(NULL, image, &mixed->augmentation.images[form]));

@@ -10,13 +10,13 @@ LocalOperator DDStiffnessOperator(DD dd, PCFETIProjector kind)
 }
 
 /* outer' inner X: a basis of traces, carried into the problem's space and back. The result is sparse. */
-static PetscErrorCode Exchange(Problem problem, Map outer, Map inner, Basis x, Basis *result)
+static PetscErrorCode Exchange(Map outer, Map inner, Basis x, Basis *result)
 {
   Mat exchange;
 
   PetscFunctionBegin;
   PetscCall(MatTimes(outer.form[ADJOINT], inner.form[PLAIN], &exchange));
-  PetscCall(BasisSpread(DDInterface(problem->dd), exchange, x, result));
+  PetscCall(BasisSpread(exchange, x, result));
   PetscCall(MatDestroy(&exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -39,7 +39,7 @@ static PetscErrorCode WeighModes(Problem problem, Form form, Basis modes, PCFETI
   const Map       map      = identity ? problem->coupling.plain : problem->coupling.scaled;
 
   PetscFunctionBegin;
-  PetscCall(Exchange(problem, map, problem->coupling.plain, modes, x));
+  PetscCall(Exchange(map, problem->coupling.plain, modes, x));
   if (identity) {
     PetscScalar mean;
 
@@ -132,7 +132,7 @@ static PetscErrorCode AppendProjector(Problem problem, Form form, Basis *z)
   Basis          forces   = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Exchange(problem, problem->coupling.plain, weighted->map, weighted->basis, &forces));
+  PetscCall(Exchange(problem->coupling.plain, weighted->map, weighted->basis, &forces));
   PetscCall(BasisEmbed(forces, 0, 2 * forces->owned, &forces));
   PetscCall(BasisJoin(*z, forces, z));
   PetscCall(BasisDestroy(&forces));
@@ -249,7 +249,7 @@ PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
       spread[form] = BasisShare(spread[PLAIN]);
     } else {
       if (problem->projector.solver) PetscCall(AppendProjector(problem, form, &z[form]));
-      PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
+      PetscCall(Exchange(problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
     }
     if (form == ADJOINT && problem->formulation.symmetric) image[form] = BasisShare(image[PLAIN]);
     else PetscCall(Respond(problem->dd, problem->response.local, form, spread[form], &image[form]));
@@ -274,11 +274,11 @@ PetscErrorCode ProblemEnrich(Problem problem, Vec trace)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   problem->columns += z[PLAIN]->owned;
-  PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &image[PLAIN]));
+  PetscCall(Exchange(problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &image[PLAIN]));
   PetscCall(BasisApply(problem->response.local, PLAIN, image[PLAIN], &image[PLAIN]));
   PetscCall(BasisJoin(image[PLAIN], space->images[PLAIN].basis, &image[PLAIN]));
   PetscCall(BasisJoin(z[PLAIN], space->vectors[PLAIN].basis, &z[PLAIN]));
-  PetscCall(Exchange(problem, problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &spread[PLAIN]));
+  PetscCall(Exchange(problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &spread[PLAIN]));
   z[ADJOINT]      = BasisShare(z[PLAIN]);
   spread[ADJOINT] = BasisShare(spread[PLAIN]);
   image[ADJOINT]  = BasisShare(image[PLAIN]);

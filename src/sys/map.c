@@ -1,15 +1,22 @@
 /* Distributed sparse matrices: built row by row, and kept with their adjoints. */
 #include "sys/map.h"
 
+/* Makes room for more entries. */
+PetscErrorCode RowsReserve(Rows *rows, PetscInt more)
+{
+  PetscFunctionBegin;
+  if (rows->entries + more <= rows->entry_capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  rows->entry_capacity = 2 * rows->entry_capacity + more + 1024;
+  PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscInt), &rows->column));
+  PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscScalar), &rows->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds an entry, by its global column, to the current row. */
 PetscErrorCode RowsAdd(Rows *rows, PetscInt column, PetscScalar value)
 {
   PetscFunctionBegin;
-  if (rows->entries == rows->entry_capacity) {
-    rows->entry_capacity = 2 * rows->entry_capacity + 1024;
-    PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscInt), &rows->column));
-    PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscScalar), &rows->value));
-  }
+  PetscCall(RowsReserve(rows, 1));
   rows->column[rows->entries]  = column;
   rows->value[rows->entries++] = value;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,6 +11,7 @@ typedef struct {
   PetscScalar *value;
 } Rows;
 
+PetscErrorCode RowsReserve(Rows *, PetscInt);
 PetscErrorCode RowsAdd(Rows *, PetscInt, PetscScalar);
 PetscErrorCode RowsEnd(Rows *);
 PetscErrorCode RowsAppend(Rows *, Mat);

@@ -56,6 +56,7 @@ INLINED void PrefetchFar(Strip strip, ptrdiff_t place, ptrdiff_t ahead)
 /* The rows from i on lose their products with the columns `first` to end - 1. If `solve`, the tile's own triangle follows those. */
 INLINED void ForwardTile(Strip strip, int rows, ptrdiff_t i, ptrdiff_t first, ptrdiff_t end, PetscBool solve, ptrdiff_t *read)
 {
+  const int triangle = solve ? rows : 0;
   ptrdiff_t place;
   Tile      tile;
 
@@ -69,10 +70,11 @@ INLINED void ForwardTile(Strip strip, int rows, ptrdiff_t i, ptrdiff_t first, pt
     for (int r = 0; r < rows; r++) SubtractRow(strip, Entry(strip.columns, place + i + r), known, tile[r]);
   }
 #pragma GCC unroll 6
-  for (int c = 0; c < (solve ? rows : 0); place += strip.columns.height - i - ++c) {
+  for (int c = 0; c < triangle; c++) {
     ScaleRow(strip, Entry(strip.columns, place + i + c), tile[c]);
 #pragma GCC unroll 6
     for (int r = c + 1; r < rows; r++) SubtractRow(strip, Entry(strip.columns, place + i + r), tile[c], tile[r]);
+    place += strip.columns.height - i - c - 1;
   }
   StoreTile(strip, rows, i, tile);
 }
