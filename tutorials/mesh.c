@@ -86,23 +86,6 @@ static PetscErrorCode ApplyToGroups(const MeshFile *mesh, const char option[], c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ClampLowest(PetscInt axis, Body *body)
-{
-  const PetscReal fraction = 0.03; /* of the body's extent along the axis */
-  PetscReal       low = PETSC_MAX_REAL, high = PETSC_MIN_REAL;
-
-  PetscFunctionBeginUser;
-  for (PetscInt n = 0; n < body->node_count; n++) {
-    low  = PetscMin(low, body->nodes[n].position[axis]);
-    high = PetscMax(high, body->nodes[n].position[axis]);
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &low, 1, MPIU_REAL, MPIU_MIN, PETSC_COMM_WORLD));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &high, 1, MPIU_REAL, MPIU_MAX, PETSC_COMM_WORLD));
-  for (PetscInt n = 0; n < body->node_count; n++)
-    if (body->nodes[n].position[axis] < low + fraction * (high - low)) body->nodes[n].clamped = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A problem that needs no knowledge of the mesh's groups. */
 static PetscErrorCode ApplyToWholeMesh(const MeshFile *mesh, Body *body)
 {
@@ -119,7 +102,7 @@ static PetscErrorCode ApplyToWholeMesh(const MeshFile *mesh, Body *body)
   PetscCall(PetscOptionsReal("-contrast", "A factor on Young's modulus in cells with an odd physical tag", NULL, contrast, &contrast, NULL));
   PetscOptionsEnd();
   PetscCheck(contrast > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-contrast must be positive, not %g", (double)contrast);
-  if (clamp) PetscCall(ClampLowest(axis, body));
+  if (clamp) PetscCall(BodyClampLowest(body, axis));
   for (PetscInt c = 0; c < body->cell_count; c++) {
     PetscInt tag = 0;
 

@@ -190,7 +190,7 @@ static uint64_t Fingerprint(const Nodes *nodes)
 /* Cuts anew what the rank's parts sum to. They have no supports in them. */
 PetscErrorCode PartsCutAlgebraically(const Input *input, Decomposition *decomposition)
 {
-  Part      whole;
+  Part      whole = {0};
   Nodes     nodes;
   PetscBool fresh;
 

@@ -169,7 +169,7 @@ static PetscErrorCode AssemblePart(Assembly *assembly, PetscInt elements, const 
 }
 
 /* Fills `count` zeroed parts from the elements with their labels. If the elements' moduli are given, each unknown gets
-   the largest around it. An element without values adds to the pattern only. */
+   the largest around it. An element without values adds to the pattern only. Unchanged parts are passed over. */
 PetscErrorCode MeshAssemble(const Mesh *mesh, PetscInt count, const PetscInt label[], const PetscReal modulus[], Part parts[])
 {
   Assembly  assembly = {.mesh = mesh, .label = label};
@@ -181,7 +181,7 @@ PetscErrorCode MeshAssemble(const Mesh *mesh, PetscInt count, const PetscInt lab
                          &assembly.mark));
   for (PetscInt s = 0; s < count; s++) {
     assembly.part = s;
-    PetscCall(AssemblePart(&assembly, first[s + 1] - first[s], member + first[s], modulus, &parts[s]));
+    if (!parts[s].unchanged) PetscCall(AssemblePart(&assembly, first[s + 1] - first[s], member + first[s], modulus, &parts[s]));
   }
   PetscCall(PetscFree5(assembly.nodes, assembly.start, assembly.row, assembly.offset, assembly.mark));
   PetscCall(PetscFree(first));

@@ -67,6 +67,7 @@ PetscErrorCode PartsMatchDiagonal(const Input *input, Decomposition *decompositi
       PetscScalar *entry = DiagonalEntry(&decomposition->parts[s].stiffness, i);
 
       *entry += copies.value[copy] * (PetscAbsScalar(*entry) / total);
+      decomposition->parts[s].edits = FingerprintBytes(FingerprintWord(decomposition->parts[s].edits, (uint64_t)i), sizeof(PetscScalar), entry);
     }
   PetscCall(CopiesDestroy(&copies));
   PetscCall(CopiesDestroy(&weights));
@@ -131,6 +132,12 @@ PetscErrorCode PartsFindMismatch(const Input *input, const Decomposition *decomp
   PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
   PetscCall(CopiesFromRows(&copies, probe));
   PetscCall(MultiplyCopies(decomposition, &copies));
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; copy += decomposition->parts[s++].stiffness.size) {
+    const Part *part = &decomposition->parts[s];
+
+    if (part->unchanged) PetscCall(PetscArraycpy(copies.value + copy, part->outline->response, part->stiffness.size));
+    else if (part->outline) PetscCall(PetscArraycpy(part->outline->response, copies.value + copy, part->stiffness.size));
+  }
   PetscCall(CopiesSumToRows(&copies, probe));
   PetscCall(VecAXPY(difference, -1, probe));
   PetscCall(MarkLoadedRows(input, difference));

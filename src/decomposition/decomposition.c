@@ -37,25 +37,40 @@ static PetscErrorCode CheckFinite(const Input *input, const Decomposition *decom
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* `row` is one in which the parts do not sum to the matrix, or -1. */
+static PetscErrorCode FinishGiven(const Input *input, Decomposition *decomposition, PetscInt *row, PetscBool *settled)
+{
+  PetscFunctionBegin;
+  PetscCall(PartsRemoveSupports(input, decomposition));
+  PetscCall(PartsDrawOutlines(decomposition));
+  PetscCall(PartsFindMismatch(input, decomposition, row));
+  PetscCall(PartsRemoveZeroRows(decomposition));
+  PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
+  PetscCall(PartsSettle(input, (PetscBool)(*row < 0), decomposition, settled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UseGiven(Input *input, Decomposition *decomposition)
 {
-  Fault    fault = {0};
-  PetscInt row;
+  Fault     fault = {0};
+  PetscInt  row;
+  PetscBool settled;
 
   PetscFunctionBegin;
   PetscCall(PartsFromGiven(input, decomposition));
   PetscCall(CheckFinite(input, decomposition));
   PetscCall(SupportsFind(input, decomposition));
-  PetscCall(PartsRemoveSupports(input, decomposition));
-  PetscCall(PartsFindMismatch(input, decomposition, &row));
+  PetscCall(FinishGiven(input, decomposition, &row, &settled));
+  if (!settled) {
+    PetscCall(PartsFromGiven(input, decomposition));
+    PetscCall(FinishGiven(input, decomposition, &row, &settled));
+  }
   if (row >= 0)
     FaultRecord(&fault, PETSC_ERR_ARG_INCOMP,
                 "The subdomains of PCDDSetSubdomains() do not sum to the matrix in row %" PetscInt_FMT
                 "; check their indices, and that they have the matrix's current values",
                 row);
   PetscCall(FaultRaise(input->comm, &fault));
-  PetscCall(PartsRemoveZeroRows(decomposition));
-  PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
   PetscCall(Choose(decomposition, SOURCE_GIVEN, "PCDDSetSubdomains() was called"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,13 +195,15 @@ static PetscErrorCode Decompose(Mat mat, const DecompositionRequest *request, In
    can be set up again or reset. */
 PetscErrorCode DecompositionSetUp(Mat mat, const DecompositionRequest *request, Decomposition *decomposition)
 {
-  Input          input = {0};
+  Input          input = {.stars = &decomposition->stars};
   PetscErrorCode code;
 
   PetscFunctionBegin;
   PetscCall(PartsDestroy(decomposition));
   PetscCall(SupportsDestroy(&decomposition->supports));
-  decomposition->reason[0] = 0;
+  if (!decomposition->outlines.current || !request->holds_parts || request->want_moduli) PetscCall(OutlinesForget(&decomposition->outlines));
+  decomposition->outlines.current = PETSC_FALSE;
+  decomposition->reason[0]        = 0;
   CaptureSuspend();
   code = Decompose(mat, request, &input, decomposition);
   CaptureResume();
@@ -201,6 +218,8 @@ PetscErrorCode DecompositionReset(Decomposition *decomposition)
   PetscCall(PartsDestroy(decomposition));
   PetscCall(SupportsDestroy(&decomposition->supports));
   PetscCall(PartitionDestroy(&decomposition->partition));
+  PetscCall(OutlinesForget(&decomposition->outlines));
+  PetscCall(StarsDestroy(&decomposition->stars));
   *decomposition = (Decomposition){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

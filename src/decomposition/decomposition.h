@@ -2,6 +2,7 @@
 #ifndef SUBSTRUCT_DECOMPOSITION_H
 #define SUBSTRUCT_DECOMPOSITION_H
 
+#include <petscsf.h>
 #include "sys/sys.h"
 
 typedef enum { SOURCE_GIVEN, SOURCE_ELEMENTS, SOURCE_LOCAL_MATRICES, SOURCE_ALGEBRAIC } Source;
@@ -17,7 +18,29 @@ typedef struct {
   PetscBool capture;        /* use captured elements if there are any */
   PetscBool algebraic;      /* the method can work on parts that are no Neumann matrices */
   PetscBool want_moduli;
+  PetscBool holds_parts; /* the caller still has the last parts, and will keep them if these have the same rows */
 } DecompositionRequest;
+
+/* What is kept of a part between set-ups; see outlines.c. Private to this folder. */
+typedef struct {
+  uint64_t     origin, edits; /* fingerprints of its source, and of what was added to its diagonal */
+  PetscInt     size, *global;
+  PetscScalar *diagonal, *response;
+} Outline;
+
+typedef struct {
+  PetscInt  count;
+  Outline  *each;
+  uint64_t  setting;
+  PetscBool current; /* they are those of the last parts */
+} Outlines;
+
+/* The latest exchanges between the matrix's rows and some parts, most recent first; see copies.c. Private to this folder. */
+enum { KEPT_STARS = 3 };
+typedef struct {
+  PetscSF  star[KEPT_STARS];
+  uint64_t rows[KEPT_STARS]; /* fingerprints */
+} Stars;
 
 /* One subdomain. It is never empty, and holds no prescribed unknown. */
 typedef struct {
@@ -25,6 +48,9 @@ typedef struct {
   PetscInt  *global;    /* the matrix row of each unknown, ascending */
   PetscReal *modulus;   /* the shear modulus at each unknown, if wanted */
   PetscBool  mirrored;  /* the entries off the diagonal are known to be Hermitian, and need no check */
+  PetscBool  unchanged; /* it is the last set-up's part, and has only the diagonal of its stiffness */
+  Outline   *outline;   /* may be NULL */
+  uint64_t   edits;     /* as in the outline */
 } Part;
 
 /* A diagonal entry this many times the rest of its row fixes the unknown to ten digits, more than solvers are asked for. */
@@ -53,6 +79,8 @@ typedef struct {
   PetscBool symmetric; /* all parts on all ranks are Hermitian, up to rounding */
   Supports  supports;
   Partition partition; /* kept between calls, so that new values on the old pattern give the same parts */
+  Outlines  outlines;
+  Stars     stars;
 } Decomposition;
 
 PetscErrorCode DecompositionSetUp(Mat, const DecompositionRequest *, Decomposition *);

@@ -28,21 +28,49 @@ static PetscErrorCode CopyLocalModuli(const Input *input, Decomposition *decompo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CutAndSum(const Mesh *mesh, const DecompositionRequest *request, PetscBool estimate_moduli, Decomposition *decomposition)
+/* Starts the parts, and takes the labels from the elements of those that are unchanged. */
+static PetscErrorCode Recall(const Mesh *mesh, Decomposition *decomposition, PetscInt label[])
 {
-  PetscReal *modulus = NULL;
-  PetscBool  fresh;
+  const Partition partition = decomposition->partition;
+  const uint64_t  cut       = FingerprintBytes(partition->fingerprint, (size_t)mesh->first_unknown[mesh->nodes] * sizeof(PetscInt), mesh->global);
+  uint64_t       *origin, values = 0;
 
   PetscFunctionBegin;
-  PetscCall(PartitionRenew(&decomposition->partition, mesh->fingerprint, request, mesh->elements, &fresh));
-  if (fresh) PetscCall(MeshPartition(mesh, request, decomposition->partition));
+  PetscCall(PetscMalloc1(partition->count, &origin));
+  for (PetscInt s = 0; s < partition->count; s++) origin[s] = cut;
+  for (PetscInt e = 0; e < mesh->elements; e++) {
+    const Element *element = mesh->element[e];
+    const size_t   size = (size_t)element->size, entries = element->hermitian ? size * (size + 1) / 2 : size * size;
+
+    if (!e || element->value != mesh->element[e - 1]->value || mesh->factor[e] != mesh->factor[e - 1])
+      values = FingerprintBytes(FingerprintBytes(0, sizeof(PetscScalar), &mesh->factor[e]), entries * sizeof(PetscScalar), element->value);
+    origin[partition->label[e]] = FingerprintWord(origin[partition->label[e]], values);
+  }
+  PetscCall(PartsRecall(partition->count, origin, decomposition));
+  for (PetscInt e = 0; e < mesh->elements; e++) label[e] = decomposition->parts[partition->label[e]].unchanged ? -1 : partition->label[e];
+  PetscCall(PetscFree(origin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The cut is `fresh` unless it is the last one. */
+static PetscErrorCode CutAndSum(const Mesh *mesh, const DecompositionRequest *request, PetscBool estimate_moduli, Decomposition *decomposition,
+                                PetscBool *fresh)
+{
+  PetscReal *modulus = NULL;
+  PetscInt  *label;
+
+  PetscFunctionBegin;
+  PetscCall(PartitionRenew(&decomposition->partition, mesh->fingerprint, request, mesh->elements, fresh));
+  if (*fresh) PetscCall(MeshPartition(mesh, request, decomposition->partition));
   if (estimate_moduli) {
     PetscCall(PetscMalloc1(mesh->elements, &modulus));
     PetscCall(MeshEstimateModuli(mesh, modulus));
   }
-  decomposition->count = decomposition->partition->count;
-  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
-  PetscCall(MeshAssemble(mesh, decomposition->count, decomposition->partition->label, modulus, decomposition->parts));
+  PetscCall(PetscMalloc1(mesh->elements, &label));
+  PetscCall(Recall(mesh, decomposition, label));
+  PetscCall(MeshAssemble(mesh, decomposition->count, label, modulus, decomposition->parts));
+  PartsAttachOutlines(decomposition);
+  PetscCall(PetscFree(label));
   PetscCall(PetscFree(modulus));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,19 +80,22 @@ static PetscBool IsAutomatic(const DecompositionRequest *request)
   return (PetscBool)(request->per_rank <= 0 && request->size <= 0);
 }
 
-/* Whoever chooses the subdomains or asks for moduli may try others on the same matrix, so then the elements stay. */
+/* Whoever chooses the subdomains or asks for moduli may try others on the same matrix, so then the elements stay.
+   So they do in a program that assembles again, which needs the room for them each time. */
 static PetscErrorCode BuildParts(const Input *input, Record *record, Decomposition *decomposition)
 {
   const DecompositionRequest *request    = input->request;
   const PetscBool             has_moduli = (PetscBool)(input->local && request->moduli_count > 0), has_sums = RecordHasSums(record);
+  PetscBool                   fresh = PETSC_FALSE;
   Mesh                        mesh;
 
   PetscFunctionBegin;
   PetscCall(MeshCreate(input, record, &mesh));
+  if (has_sums) PetscCall(OutlinesForget(&decomposition->outlines));
   if (has_sums) PetscCall(PartsFromSums(&mesh, record, decomposition));
-  else PetscCall(CutAndSum(&mesh, request, (PetscBool)(request->want_moduli && !has_moduli), decomposition));
+  else PetscCall(CutAndSum(&mesh, request, (PetscBool)(request->want_moduli && !has_moduli), decomposition, &fresh));
   PetscCall(MeshDestroy(&mesh));
-  if (!has_sums && IsAutomatic(request) && !request->want_moduli) PetscCall(RecordKeepSums(record, decomposition));
+  if (fresh && IsAutomatic(request) && !request->want_moduli) PetscCall(RecordKeepSums(record, decomposition));
   if (request->want_moduli && has_moduli) PetscCall(CopyLocalModuli(input, decomposition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,6 +116,7 @@ static PetscErrorCode FinishParts(const Input *input, Decomposition *decompositi
   PetscFunctionBegin;
   *valid = PETSC_FALSE;
   PetscCall(PartsRemoveSupports(input, decomposition));
+  PetscCall(PartsDrawOutlines(decomposition));
   PetscCall(PartsMatchDiagonal(input, decomposition));
   PetscCall(PartsFindMismatch(input, decomposition, &row));
   if (row >= 0) {
@@ -121,8 +153,11 @@ PetscErrorCode PartsFromElements(const Input *input, Decomposition *decompositio
   PetscCall(AnyRank(input->comm, recorded, found));
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AnyRank(input->comm, (PetscBool)(recorded && RecordHasSums(record) && !IsAutomatic(input->request)), &cut_before));
-  if (recorded) PetscCall(BuildParts(input, record, decomposition));
-  PetscCall(FinishParts(input, decomposition, found));
+  for (PetscBool settled = PETSC_FALSE; !settled;) {
+    PetscCall(recorded ? BuildParts(input, record, decomposition) : OutlinesForget(&decomposition->outlines));
+    PetscCall(FinishParts(input, decomposition, found));
+    PetscCall(PartsSettle(input, *found, decomposition, &settled));
+  }
   if (*found && cut_before)
     PetscCall(SetReason(decomposition, "the captured elements were summed over the subdomains of an earlier set-up; assemble the matrix again to get others"));
   if (!*found) PetscCall(PartsDestroy(decomposition));

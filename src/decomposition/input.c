@@ -154,7 +154,7 @@ static PetscErrorCode CheckInput(Input *input, PetscBool is_unassembled)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The input starts from {0}, and needs InputDestroy() even after an error. */
+/* Collective. The input starts with nothing but its stars, and needs InputDestroy() even after an error. */
 PetscErrorCode InputCreate(Mat mat, const DecompositionRequest *request, Input *input)
 {
   PetscBool is_unassembled, has_rows;

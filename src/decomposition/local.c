@@ -28,22 +28,54 @@ static Vec GetModuli(const DecompositionRequest *request, PetscInt s)
   return request->want_moduli && s < request->moduli_count ? request->moduli[s] : NULL;
 }
 
-/* Sorted parts, with their supports still in them. The request has been checked. */
+/* 0 for a matrix that cannot be read in place. */
+static PetscErrorCode FingerprintGiven(Mat mat, IS rows, uint64_t *origin)
+{
+  const PetscInt    *start, *column, *global;
+  const PetscScalar *value;
+  PetscInt           size;
+  PetscBool          readable;
+
+  PetscFunctionBegin;
+  *origin = 0;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATSEQAIJ, &readable));
+  PetscCall(ISGetLocalSize(rows, &size));
+  if (!readable || !size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ISGetIndices(rows, &global));
+  PetscCall(MatGetRowIJ(mat, 0, PETSC_FALSE, PETSC_FALSE, &size, &start, &column, &readable));
+  PetscCall(MatSeqAIJGetArrayRead(mat, &value));
+  *origin = FingerprintBytes(0, (size_t)size * sizeof(PetscInt), global);
+  *origin = FingerprintBytes(*origin, (size_t)(size + 1) * sizeof(PetscInt), start);
+  *origin = FingerprintBytes(*origin, (size_t)start[size] * sizeof(PetscInt), column);
+  *origin = FingerprintBytes(*origin, (size_t)start[size] * sizeof(PetscScalar), value);
+  PetscCall(MatSeqAIJRestoreArrayRead(mat, &value));
+  PetscCall(MatRestoreRowIJ(mat, 0, PETSC_FALSE, PETSC_FALSE, &size, &start, &column, &readable));
+  PetscCall(ISRestoreIndices(rows, &global));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sorted parts, with their supports still in them unless they are unchanged. The request has been checked. */
 PetscErrorCode PartsFromGiven(const Input *input, Decomposition *decomposition)
 {
   const DecompositionRequest *request = input->request;
+  const PetscInt              count   = PetscMax(request->given_count, 0);
+  uint64_t                   *origin;
 
   PetscFunctionBegin;
-  decomposition->count = PetscMax(request->given_count, 0);
-  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
-  for (PetscInt s = 0; s < decomposition->count; s++) {
+  PetscCall(PetscCalloc1(count, &origin));
+  for (PetscInt s = 0; s < count && !input->opaque; s++) PetscCall(FingerprintGiven(request->given_matrices[s], request->given_rows[s], &origin[s]));
+  PetscCall(PartsRecall(count, origin, decomposition));
+  PetscCall(PetscFree(origin));
+  for (PetscInt s = 0; s < count; s++) {
     const PetscInt *global;
 
+    if (decomposition->parts[s].unchanged) continue;
     PetscCall(ISGetIndices(request->given_rows[s], &global));
     PetscCall(PartFromMat(request->given_matrices[s], global, GetModuli(request, s), &decomposition->parts[s]));
     PetscCall(ISRestoreIndices(request->given_rows[s], &global));
     PetscCall(PartSort(&decomposition->parts[s]));
   }
+  PartsAttachOutlines(decomposition);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -102,8 +102,8 @@ PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum)
 /* Makes the global indices ascend: negative ones go, and the rows of repeated ones are added. */
 PetscErrorCode PartSort(Part *part)
 {
-  PetscInt i = 0;
-  Part     sorted;
+  PetscInt i      = 0;
+  Part     sorted = {0};
 
   PetscFunctionBegin;
   while (i < part->stiffness.size && part->global[i] > (i ? part->global[i - 1] : -1)) i++;

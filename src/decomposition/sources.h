@@ -19,6 +19,7 @@ typedef struct {
   Vec                         diagonal;
   Vec                         coupling; /* the sum of the magnitudes off the diagonal */
   Vec                         unknown;  /* 1 on the rows that stay in the parts, 0 on the others */
+  Stars                      *stars;
 } Input;
 
 /* input.c */
@@ -44,6 +45,14 @@ PetscErrorCode CopiesCreate(const Input *, PetscInt, const Part[], Copies *);
 PetscErrorCode CopiesDestroy(Copies *);
 PetscErrorCode CopiesFromRows(Copies *, Vec);
 PetscErrorCode CopiesSumToRows(const Copies *, Vec);
+PetscErrorCode StarsDestroy(Stars *);
+
+/* outlines.c */
+PetscErrorCode PartsRecall(PetscInt, const uint64_t[], Decomposition *);
+void           PartsAttachOutlines(Decomposition *);
+PetscErrorCode PartsDrawOutlines(Decomposition *);
+PetscErrorCode PartsSettle(const Input *, PetscBool, Decomposition *, PetscBool *);
+PetscErrorCode OutlinesForget(Outlines *);
 
 /* supports.c */
 PetscErrorCode SupportsFind(Input *, Decomposition *);

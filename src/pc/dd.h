@@ -86,6 +86,7 @@ struct _n_DD {
   PetscBool     constrained; /* the solver projects on constraints that this method does not take in */
 
   /* Kept while the parts hold the same unknowns */
+  PetscBool     reusable; /* no setting has changed since the last set-up, and no error has happened */
   Decomposition decomposition;
   Subdomains    subdomains;
   LocalSolver   solvers[SOLVERS];
@@ -129,6 +130,7 @@ PetscErrorCode PCCreate_HybridDD(PC);
 PetscErrorCode PCCreate_MixedDD(PC);
 PetscErrorCode DDCreate(PC, const Method *);
 DD             DDFromPC(PC);
+void           DDRenew(DD);
 void           DDInvalidate(DD);
 PetscErrorCode DDGetForChange(PC, DD *);
 PetscErrorCode DDSetOption(PC, const Option *, PetscInt);

@@ -52,17 +52,19 @@ PetscErrorCode HintsReset(Hints *hints)
   Level: intermediate
 
   Note:
-  The objects are referenced, and read again at each set-up. `PCReset()` forgets them.
+  The objects are referenced, and read again at each set-up. `PCReset()` forgets them. Subdomains that a further call
+  repeats keep their factors.
 
 .seealso: `PCBDD`, `PCFETI`
 @*/
 PetscErrorCode PCDDSetSubdomains(PC pc, PetscInt count, const Mat matrices[], const IS rows[])
 {
-  DD dd;
-
   PetscFunctionBegin;
-  PetscCall(DDGetForChange(pc, &dd));
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  DD dd = DDFromPC(pc);
+
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  DDRenew(dd);
   PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The number of subdomains cannot be negative, but is %" PetscInt_FMT, count);
   for (PetscInt s = 0; s < count; s++) {
     PetscCheck(matrices[s] && rows[s], PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Subdomain %" PetscInt_FMT " lacks its matrix or its rows", s);

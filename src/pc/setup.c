@@ -44,6 +44,12 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether there is an interface that new parts with the same unknowns can keep. */
+static PetscBool CanKeepInterface(DD dd)
+{
+  return (PetscBool)(DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->hints.ties);
+}
+
 static PetscErrorCode Decompose(DD dd)
 {
   DecompositionRequest *request = &dd->hints.request;
@@ -54,6 +60,7 @@ static PetscErrorCode Decompose(DD dd)
   request->capture     = (PetscBool)dd->settings.capture;
   request->algebraic   = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
   request->want_moduli = (PetscBool)(dd->settings.scaling == PC_DD_SCALING_SHEAR);
+  request->holds_parts = CanKeepInterface(dd);
   PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
   PetscCall(PhaseBegin(PHASE_DECOMPOSE));
   PetscCall(DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition));
@@ -70,8 +77,7 @@ static PetscErrorCode Connect(DD dd)
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_INTERFACE));
-  if (DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->hints.ties && !shed)
-    PetscCall(InterfaceMatches(DDInterface(dd), &dd->decomposition, &same));
+  if (CanKeepInterface(dd) && !shed) PetscCall(InterfaceMatches(DDInterface(dd), &dd->decomposition, &same));
   if (!same) {
     PetscCall(DDReset(dd, PETSC_TRUE));
     PetscCall(MatCreateVecs(dd->pc->pmat, &global, NULL));
@@ -210,7 +216,7 @@ PetscErrorCode DDSetUp(DD dd)
   const char *const inner[] = {"dirichlet", "neumann", "coarse"}, *prefix = ((PetscObject)dd->pc)->prefix;
 
   PetscFunctionBegin;
-  PetscCall(DDReset(dd, (PetscBool)!dd->pc->setupcalled)); /* everything, if a setting has changed */
+  PetscCall(DDReset(dd, (PetscBool)!dd->reusable));
   dd->constraints = dd->settings.constraints;
   for (int k = 0; k <= COARSE; k++) PetscCall(PetscSNPrintf(dd->prefixes[k], LONGEST_PREFIX, "%spc_dd_%s_", prefix ? prefix : "", inner[k]));
   PetscCall(Decompose(dd));

@@ -55,7 +55,7 @@ static PetscErrorCode SetUp(DD dd)
   PetscCall(iterate ? SetUpIteration(dd) : dd->method->setup_fixed(dd));
   dd->fixed_ready = (PetscBool)!iterate;
   PetscCall(DDFindFreeModes(dd));
-  dd->ready = PETSC_TRUE;
+  dd->ready = dd->reusable = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,11 +193,18 @@ DD DDFromPC(PC pc)
   return pc->ops->apply == PCApply_DD ? pc->data : NULL;
 }
 
-/* The next use of the PC sets it up again. */
-void DDInvalidate(DD dd)
+/* The next use of the PC sets it up again, as it would for new values. */
+void DDRenew(DD dd)
 {
   dd->ready           = PETSC_FALSE;
   dd->pc->setupcalled = PETSC_FALSE;
+}
+
+/* The next use of the PC sets it up from nothing. */
+void DDInvalidate(DD dd)
+{
+  DDRenew(dd);
+  dd->reusable = PETSC_FALSE;
 }
 
 PetscErrorCode DDCreate(PC pc, const Method *method)

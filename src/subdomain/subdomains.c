@@ -86,7 +86,8 @@ PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposi
 
     subdomain->boundary = InterfaceSize(&subdomains->interface, s);
     subdomain->interior = subdomains->interface.numbering[s].size - subdomain->boundary;
-    PetscCall(Update(subdomain, &decomposition->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric, &orderings));
+    if (!decomposition->parts[s].unchanged)
+      PetscCall(Update(subdomain, &decomposition->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric, &orderings));
   }
   PetscCall(OrderingsDestroy(&orderings));
   PetscFunctionReturn(PETSC_SUCCESS);

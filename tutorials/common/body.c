@@ -54,3 +54,20 @@ PetscReal RepeatableRandom(PetscInt stream, PetscInt index)
   bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebU;
   return (PetscReal)((double)((bits ^ (bits >> 31)) >> 11) * 0x1p-53);
 }
+
+PetscErrorCode BodyClampLowest(Body *body, PetscInt axis)
+{
+  const PetscReal fraction = 0.03; /* of the body's extent along the axis */
+  PetscReal       low = PETSC_MAX_REAL, high = PETSC_MIN_REAL;
+
+  PetscFunctionBeginUser;
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    low  = PetscMin(low, body->nodes[n].position[axis]);
+    high = PetscMax(high, body->nodes[n].position[axis]);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &low, 1, MPIU_REAL, MPIU_MIN, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &high, 1, MPIU_REAL, MPIU_MAX, PETSC_COMM_WORLD));
+  for (PetscInt n = 0; n < body->node_count; n++)
+    if (body->nodes[n].position[axis] < low + fraction * (high - low)) body->nodes[n].clamped = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

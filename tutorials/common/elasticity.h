@@ -36,6 +36,7 @@ typedef struct {
 PetscErrorCode BodyCreate(PetscInt, PetscInt, PetscInt, Body *);
 PetscErrorCode BodyDestroy(Body *);
 PetscErrorCode BodyCountLabels(const Body *, PetscInt *);
+PetscErrorCode BodyClampLowest(Body *, PetscInt);
 PetscErrorCode CheckElasticConstants(PetscReal, PetscReal);
 PetscReal      RepeatableRandom(PetscInt, PetscInt);
 
