@@ -1,4 +1,4 @@
-/* Sums the elements of each part, one node's rows at a time. */
+/* Sums the elements of each part. The pattern is laid out node by node, and the values are then added element by element, which reads each once. */
 #include "decomposition/mesh.h"
 
 enum { SHORT_LIST = 64 }; /* a node's neighbours come nearly in order, and are sorted fastest by insertion */
@@ -12,6 +12,8 @@ typedef struct {
   PetscInt       *row;               /* by node: its first row in the part */
   PetscInt       *offset;            /* by node: its first column in the rows being summed */
   PetscInt       *mark;              /* by node: 0 between uses */
+  size_t         *first_slot;        /* by element */
+  PetscInt       *slot;              /* for each pair of an element's nodes: where their block starts among the part's values */
 } Assembly;
 
 /* Appends the unmarked nodes of an element to a list, and marks them. */
@@ -52,11 +54,12 @@ static PetscErrorCode FindPattern(Assembly *assembly, PetscInt elements, const P
   PetscFunctionBegin;
   assembly->count = 0;
   for (PetscInt k = 0; k < elements; k++) {
-    assembly->count = AppendNodes(assembly, element[k], assembly->count, assembly->nodes);
+    assembly->count                  = AppendNodes(assembly, element[k], assembly->count, assembly->nodes);
+    assembly->first_slot[element[k]] = bound;
     bound += PetscSqr((size_t)(mesh->element_start[element[k] + 1] - mesh->element_start[element[k]]));
   }
   PetscCall(FinishList(assembly, assembly->count, assembly->nodes));
-  PetscCall(PetscMalloc1(bound, &assembly->neighbors));
+  PetscCall(PetscMalloc2(bound, &assembly->neighbors, bound, &assembly->slot));
   for (PetscInt n = 0; n < assembly->count; n++) {
     const PetscInt node = assembly->nodes[n];
     PetscInt      *list = assembly->neighbors + assembly->start[n], count = 0;
@@ -116,26 +119,53 @@ static inline __attribute__((always_inline)) void AddBlock(const Element *elemen
   }
 }
 
-/* Adds the rows that one element has for one node. The blocks of a solid get code of their own. */
-static void AddElement(const Assembly *assembly, PetscInt e, PetscInt node, Sparse *matrix)
+/* After StartRows() for a node: notes where the blocks go that an element has in its rows. */
+static void FindSlots(const Assembly *assembly, PetscInt e, PetscInt node, const Sparse *matrix)
+{
+  const Mesh     *mesh  = assembly->mesh;
+  const PetscInt *nodes = mesh->node + mesh->element_start[e], count = mesh->element_start[e + 1] - mesh->element_start[e];
+  PetscInt       *slot = assembly->slot + assembly->first_slot[e];
+
+  for (PetscInt a = 0; a < count; a++)
+    for (PetscInt b = 0; nodes[a] == node && b < count; b++) slot[a * count + b] = matrix->start[assembly->row[node]] + assembly->offset[nodes[b]];
+}
+
+/* The blocks of a solid get code of their own. */
+static void AddElement(const Assembly *assembly, PetscInt e, Sparse *matrix)
 {
   const Mesh     *mesh    = assembly->mesh;
   const Element   element = *mesh->element[e];
-  const PetscInt  rows = NodeWidth(mesh, node), *start = matrix->start + assembly->row[node], length = start[1] - start[0];
   const PetscInt *first = mesh->node + mesh->element_start[e], *end = mesh->node + mesh->element_start[e + 1];
-  PetscInt        i = 0;
+  const PetscInt *slot = assembly->slot + assembly->first_slot[e];
+  PetscInt        i    = 0;
 
   for (const PetscInt *own = first; own < end; i += NodeWidth(mesh, *own++)) {
-    PetscInt j = 0;
+    const PetscInt rows = NodeWidth(mesh, *own), *start = matrix->start + assembly->row[*own], length = start[1] - start[0];
+    PetscInt       j = 0;
 
-    for (const PetscInt *other = first; *own == node && other < end; other++) {
+    for (const PetscInt *other = first; other < end; other++) {
       const PetscInt columns = NodeWidth(mesh, *other);
-      PetscScalar   *sum     = matrix->value + start[0] + assembly->offset[*other];
+      PetscScalar   *sum     = matrix->value + *slot++;
 
       if (rows == 3 && columns == 3) AddBlock(&element, mesh->factor[e], i, 3, j, 3, length, sum);
       else AddBlock(&element, mesh->factor[e], i, rows, j, columns, length, sum);
       j += columns;
     }
+  }
+}
+
+/* The elements of a part lie scattered, so each asks for the next one's values, and for the header of the one after. */
+static void AddElements(const Assembly *assembly, PetscInt count, const PetscInt element[], Sparse *matrix)
+{
+  const Element *const *all  = assembly->mesh->element;
+  const size_t          line = 64 / sizeof(PetscScalar);
+
+  for (PetscInt k = 0; k < count; k++) {
+    const Element *next = all[element[PetscMin(k + 1, count - 1)]];
+
+    __builtin_prefetch(all[element[PetscMin(k + 2, count - 1)]]);
+    for (size_t i = 0; next->value && i < ElementEntries(next); i += line) __builtin_prefetch(next->value + i);
+    if (all[element[k]]->value) AddElement(assembly, element[k], matrix);
   }
 }
 
@@ -159,12 +189,13 @@ static PetscErrorCode AssemblePart(Assembly *assembly, PetscInt elements, const 
       const PetscInt e = mesh->incident[k];
 
       if (assembly->label[e] != assembly->part || e == previous) continue;
-      if (mesh->element[e]->value) AddElement(assembly, e, node, &part->stiffness);
+      FindSlots(assembly, e, node, &part->stiffness);
       if (modulus) stiffest = PetscMax(stiffest, modulus[e]);
     }
     for (PetscInt c = 0; modulus && c < NodeWidth(mesh, node); c++) part->modulus[assembly->row[node] + c] = stiffest;
   }
-  PetscCall(PetscFree(assembly->neighbors));
+  AddElements(assembly, elements, element, &part->stiffness);
+  PetscCall(PetscFree2(assembly->neighbors, assembly->slot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,11 +210,13 @@ PetscErrorCode MeshAssemble(const Mesh *mesh, PetscInt count, const PetscInt lab
   PetscCall(GroupByLabel(mesh->elements, label, count, &first, &member));
   PetscCall(PetscCalloc5(mesh->nodes, &assembly.nodes, mesh->nodes + 1, &assembly.start, mesh->nodes, &assembly.row, mesh->nodes, &assembly.offset, mesh->nodes,
                          &assembly.mark));
+  PetscCall(PetscMalloc1(mesh->elements, &assembly.first_slot));
   for (PetscInt s = 0; s < count; s++) {
     assembly.part = s;
     if (!parts[s].unchanged) PetscCall(AssemblePart(&assembly, first[s + 1] - first[s], member + first[s], modulus, &parts[s]));
   }
   PetscCall(PetscFree5(assembly.nodes, assembly.start, assembly.row, assembly.offset, assembly.mark));
+  PetscCall(PetscFree(assembly.first_slot));
   PetscCall(PetscFree(first));
   PetscCall(PetscFree(member));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -40,10 +40,9 @@ static PetscErrorCode Recall(const Mesh *mesh, Decomposition *decomposition, Pet
   for (PetscInt s = 0; s < partition->count; s++) origin[s] = cut;
   for (PetscInt e = 0; e < mesh->elements; e++) {
     const Element *element = mesh->element[e];
-    const size_t   size = (size_t)element->size, entries = element->hermitian ? size * (size + 1) / 2 : size * size;
 
     if (!e || element->value != mesh->element[e - 1]->value || mesh->factor[e] != mesh->factor[e - 1])
-      values = FingerprintBytes(FingerprintBytes(0, sizeof(PetscScalar), &mesh->factor[e]), entries * sizeof(PetscScalar), element->value);
+      values = FingerprintBytes(FingerprintBytes(0, sizeof(PetscScalar), &mesh->factor[e]), ElementEntries(element) * sizeof(PetscScalar), element->value);
     origin[partition->label[e]] = FingerprintWord(origin[partition->label[e]], values);
   }
   PetscCall(PartsRecall(partition->count, origin, decomposition));

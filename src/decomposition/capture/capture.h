@@ -14,6 +14,13 @@ typedef struct Element {
   PetscInt           index[];
 } Element;
 
+static inline size_t ElementEntries(const Element *element)
+{
+  const size_t size = (size_t)element->size;
+
+  return element->hermitian ? size * (size + 1) / 2 : size * size;
+}
+
 /* Memory that grows without moving. */
 typedef struct {
   struct Chunk *newest;
