@@ -34,6 +34,7 @@ SHARED_CORES = {
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
     "OMPI_MCA_pml": "ob1",
     "OMP_NUM_THREADS": "1",
+    "OMP_WAIT_POLICY": "passive",
 }
 
 

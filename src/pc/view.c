@@ -101,6 +101,7 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
 {
   const Interface *interface = DDInterface(dd);
   PetscInt         largest = 0, shared, floating = 0, kernel = 0, soft = 0;
+  int              threads;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < interface->count; s++) {
@@ -131,6 +132,8 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the constraints are augmented, because condensing them left something loose\n"));
   if (soft)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the soft modes are in the coarse space, because they cost their subdomains little and the neighbours much\n"));
+  PetscCall(ThreadsGetCount(&threads));
+  if (threads > 1 && DDSolverOperator(dd, DIRICHLET).local.concurrent) PetscCall(PetscViewerASCIIPrintf(viewer, "  threads: %d on the first rank\n", threads));
   if (dd->free_count) PetscCall(DiagnosticsViewLooseParts(dd, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,7 @@
-/* Small dense algebra on BLAS and LAPACK, which see each of our matrices transposed. */
+/* Small dense algebra on BLAS and LAPACK, which see each of our matrices transposed. Some builds of them, such as Debian's serial OpenBLAS,
+   give wrong results when two threads call them at once, so calls take turns. An iteration's products with a vector do without them. */
 #include "sys/dense.h"
+#include "sys/threads.h"
 
 #if defined(PETSC_USE_COMPLEX)
   #define REAL_WORK(work) work,
@@ -7,21 +9,55 @@
   #define REAL_WORK(work)
 #endif
 
+enum { AHEAD = 256, LINE = 64 / sizeof(PetscScalar) }; /* in entries */
+
+/* y += alpha a x, where a is m by n. */
+VECTORIZED static void AddProduct(ptrdiff_t m, ptrdiff_t n, PetscScalar alpha, const PetscScalar *restrict a, const PetscScalar *restrict x,
+                                  PetscScalar *restrict y)
+{
+  for (ptrdiff_t i = 0; i < m; i++, a += n) {
+    PetscScalar sum = 0;
+
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t j = 0; j < n; j++) sum += a[j] * x[j];
+    y[i] += alpha * sum;
+  }
+}
+
+/* y += alpha a' x, where a is m by n. */
+VECTORIZED static void AddAdjointProduct(ptrdiff_t m, ptrdiff_t n, PetscScalar alpha, const PetscScalar *restrict a, const PetscScalar *restrict x,
+                                         PetscScalar *restrict y)
+{
+  ptrdiff_t i = 0;
+
+  for (; i + 4 <= m; i += 4, a += 4 * n) {
+    const PetscScalar x0 = alpha * x[i], x1 = alpha * x[i + 1], x2 = alpha * x[i + 2], x3 = alpha * x[i + 3];
+
+    for (ptrdiff_t k = 0; k < 4 * n; k += LINE) __builtin_prefetch(a + 4 * n + AHEAD + k);
+#pragma omp simd
+    for (ptrdiff_t j = 0; j < n; j++) y[j] += (PetscConj(a[j]) * x0 + PetscConj(a[n + j]) * x1) + (PetscConj(a[2 * n + j]) * x2 + PetscConj(a[3 * n + j]) * x3);
+  }
+  for (; i < m; i++, a += n)
+    for (ptrdiff_t j = 0; j < n; j++) y[j] += PetscConj(a[j]) * (alpha * x[i]);
+}
+
 /* c = alpha op(a) op(b) + beta c, where c is m by n and k is the inner size. */
 void DenseMultiply(Form form_a, Form form_b, PetscInt m, PetscInt n, PetscInt k, PetscScalar alpha, const PetscScalar a[], const PetscScalar b[],
                    PetscScalar beta, PetscScalar c[])
 {
-  const PetscBLASInt rows = (PetscBLASInt)m, columns = (PetscBLASInt)n, inner = (PetscBLASInt)k, one = 1;
+  const PetscBLASInt rows = (PetscBLASInt)m, columns = (PetscBLASInt)n, inner = (PetscBLASInt)k;
   const PetscBLASInt stride_a = form_a == PLAIN ? inner : rows, stride_b = form_b == PLAIN ? columns : inner;
 
   if (!m || !n) return;
-  if (!k) {
-    for (size_t i = 0; i < (size_t)m * (size_t)n; i++) c[i] = beta == (PetscScalar)0 ? 0 : beta * c[i];
-  } else if (n == 1 && !PetscDefined(USE_COMPLEX)) {
-    BLASgemv_(form_a == PLAIN ? "T" : "N", &stride_a, form_a == PLAIN ? &rows : &inner, &alpha, a, &stride_a, b, &one, &beta, c, &one);
-  } else {
+  if (k && (n > 1 || form_b == ADJOINT)) {
+    ExclusiveBegin();
     BLASgemm_(form_b == PLAIN ? "N" : "C", form_a == PLAIN ? "N" : "C", &columns, &rows, &inner, &alpha, b, &stride_b, a, &stride_a, &beta, c, &columns);
+    ExclusiveEnd();
+    return;
   }
+  for (size_t i = 0; beta != (PetscScalar)1 && i < (size_t)m * (size_t)n; i++) c[i] = beta == (PetscScalar)0 ? 0 : beta * c[i];
+  if (k && form_a == PLAIN) AddProduct(m, k, alpha, a, b, c);
+  if (k && form_a == ADJOINT) AddAdjointProduct(k, m, alpha, a, b, c);
 }
 
 /* Copies a rows by width block between matrices of other widths. The target may be the source, if it is no wider. */
@@ -87,14 +123,16 @@ PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
   for (PetscInt i = 0; i < n; i++)
     for (PetscInt j = 0; j <= i; j++) a[i * n + j] = (a[i * n + j] + PetscConj(a[j * n + i])) / 2;
   PetscCall(PetscMalloc2(work_size, &work, 3 * n, &real_work));
+  ExclusiveBegin();
   LAPACKsyev_("V", "U", &size, a, &size, values, work, &work_size, REAL_WORK(real_work)(&info));
+  ExclusiveEnd();
   PetscCall(PetscFree2(work, real_work));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);
   TakeAdjoint(n, a);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The eigenvalues of any matrix, which is destroyed. */
+/* The eigenvalues of any matrix, which is destroyed. Not for a Task. */
 PetscErrorCode DenseEigenvalues(PetscInt n, PetscScalar a[], PetscReal real[], PetscReal imaginary[])
 {
   PetscBLASInt size = (PetscBLASInt)n, work_size = 4 * size, one = 1, info;
@@ -128,7 +166,9 @@ PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values
   PetscFunctionBegin;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(work_size, &work, 5 * n, &real_work));
+  ExclusiveBegin();
   LAPACKgesvd_("S", "O", &size, &size, a, &size, values, right, &size, a, &size, work, &work_size, REAL_WORK(real_work)(&info));
+  ExclusiveEnd();
   PetscCall(PetscFree2(work, real_work));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's singular value decomposition failed with code %d", (int)info);
   TakeAdjoint(n, right);
@@ -144,8 +184,10 @@ PetscErrorCode DenseInvert(PetscInt n, PetscScalar a[], PetscBool *done)
   *done = PETSC_TRUE;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(work_size, &work, n, &pivots));
+  ExclusiveBegin();
   LAPACKgetrf_(&size, &size, a, &size, pivots, &info);
   if (!info) LAPACKgetri_(&size, a, &size, pivots, work, &work_size, &info);
+  ExclusiveEnd();
   *done = (PetscBool)!info;
   PetscCall(PetscFree2(work, pivots));
   PetscFunctionReturn(PETSC_SUCCESS);

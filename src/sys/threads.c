@@ -34,7 +34,9 @@ static PetscErrorCode RunOnThreads(PETSC_UNUSED int threads, PetscInt count, Tas
 #if defined(_OPENMP)
     thread_number = omp_get_thread_num();
 #endif
-    if (!worst) worst = (int)task(context, item);
+    const int error = (int)task(context, item);
+
+    worst         = PetscMax(worst, error);
     thread_number = 0;
   }
   return (PetscErrorCode)worst;

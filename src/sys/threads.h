@@ -6,7 +6,7 @@
 
 enum { MOST_THREADS = 32 };
 
-/* A task that may run beside others touches no PETSc object. It may allocate, and use BLAS and LAPACK. */
+/* A task that may run beside others touches no PETSc object. It may allocate, and use sys/dense.h. */
 typedef PetscErrorCode Task(void *context, PetscInt item);
 
 PetscErrorCode ThreadsGetCount(int *);
