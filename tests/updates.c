@@ -1,0 +1,160 @@
+static const char help[] = "A later set-up remakes only the subdomains that have changed, and gives the preconditioner that a first one would.\n\n";
+
+#define Problem InterfaceProblem /* the tests have a type of that name too */
+#include "pc/dd.h"
+#undef Problem
+#include "support/support.h"
+
+/* Soft modes are chosen by the neighbours' stiffness too, so those that a subdomain keeps are not quite the ones that it would find. */
+#define SOLVER TIGHT " -pc_dd_adaptive_threshold 0 %s %s"
+
+typedef enum { NOTHING, ONE_ELEMENT, ALL_ELEMENTS, SHIFT, SUPPORT, SKEW } Change;
+typedef enum { KEEPS_ALL, KEEPS_ALL_BUT_ONE, KEEPS_NONE, KEEPS_ANY } Kept;
+
+/* Each step assembles the matrix again, which undoes the edits of the step before. */
+static const struct {
+  Change change;
+  Kept   kept;
+} STEPS[] = {
+  {NOTHING, KEEPS_ALL},       {ONE_ELEMENT, KEEPS_ALL_BUT_ONE},
+  {ALL_ELEMENTS, KEEPS_NONE}, {ONE_ELEMENT, KEEPS_ALL_BUT_ONE},
+  {SHIFT, KEEPS_NONE},        {SHIFT, KEEPS_ALL},
+  {NOTHING, KEEPS_NONE},      {SUPPORT, KEEPS_NONE},
+  {SUPPORT, KEEPS_ALL},       {ONE_ELEMENT, KEEPS_NONE},
+  {SKEW, KEEPS_NONE},         {NOTHING, KEEPS_ANY},
+  {NOTHING, KEEPS_ALL},
+};
+
+static PetscErrorCode Edit(Change change, const Problem *problem, Mat matrix)
+{
+  const PetscInt held = problem->size - 1; /* in a free corner */
+
+  PetscFunctionBeginUser;
+  if (change == SHIFT) PetscCall(MatShift(matrix, MODEL_YOUNG / 10));
+  PetscCall(MatSetOption(matrix, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+  if (change == SUPPORT) PetscCall(MatZeroRowsColumns(matrix, 1, &held, MODEL_YOUNG, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reassemble(Change change, Problem *problem)
+{
+  ModelElement      *first = problem->model.element;
+  const PetscScalar *unit  = first->unit;
+  const PetscInt     size  = first->size * first->width;
+  PetscScalar        skewed[MAX_ELEMENT_SIZE * MAX_ELEMENT_SIZE];
+
+  PetscFunctionBeginUser;
+  for (PetscInt e = 0; e < problem->model.element_count; e++)
+    if (change == ALL_ELEMENTS || (change == ONE_ELEMENT && !e)) first[e].modulus *= 2 + Noise(e) / 2;
+  PetscCall(PetscArraycpy(skewed, unit, size * size));
+  skewed[size * size - 2] += unit[0] / 10;
+  if (change == SKEW) first->unit = skewed;
+  PetscCall(ProblemAssemble(problem));
+  first->unit = unit;
+  for (PetscInt s = 0; problem->source == FROM_GIVEN && change == SHIFT && s < problem->part_count; s++) PetscCall(MatScale(problem->local[s], 2));
+  for (int k = 0; k < 2; k++) {
+    Mat matrix = k ? problem->matrix : problem->assembled;
+
+    PetscCall(problem->source == FROM_GIVEN && change == SHIFT ? MatScale(matrix, 2) : Edit(change, problem, matrix));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExpectKept(const Solver *solver, PetscInt step)
+{
+  const Decomposition *decomposition = &DDFromPC(solver->pc)->decomposition;
+  PetscInt             kept          = 0, total;
+
+  PetscFunctionBeginUser;
+  for (PetscInt s = 0; s < decomposition->count; s++) kept += decomposition->parts[s].unchanged;
+  PetscCall(SumOverRanks(PETSC_COMM_WORLD, kept, &kept));
+  PetscCall(PCDDGetSubdomainCount(solver->pc, NULL, &total));
+  const PetscInt expected[] = {[KEEPS_ALL] = total, [KEEPS_ALL_BUT_ONE] = total - 1, [KEEPS_NONE] = 0, [KEEPS_ANY] = kept};
+
+  PetscCall(Expect(solver, total > 2 && kept == expected[STEPS[step].kept], "step %" PetscInt_FMT " kept %" PetscInt_FMT " of %" PetscInt_FMT " parts", step,
+                   kept, total));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExpectAsFresh(const Solver *solver, PetscInt step)
+{
+  Solver    fresh;
+  Vec       image;
+  PetscReal distance;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&fresh, solver->problem, "%s", solver->options.text));
+  PetscCall(KSPSetUp(fresh.ksp));
+  PetscCall(VecDuplicate(fresh.u, &image));
+  PetscCall(PCApply(fresh.pc, solver->problem->load, fresh.u));
+  PetscCall(PCApply(solver->pc, solver->problem->load, image));
+  PetscCall(Distance(image, fresh.u, &distance));
+  PetscCall(Expect(solver, distance < 1e-9, "after step %" PetscInt_FMT " the preconditioner is %.1e away from a fresh one", step, (double)distance));
+  PetscCall(VecDestroy(&image));
+  PetscCall(SolverDestroy(&fresh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSteps(const char source[], const char method[])
+{
+  Problem problem;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 3 -cells 3 -load random -keep_supports %s", source));
+  PetscCall(SolverCreate(&solver, &problem, SOLVER, method, problem.source == FROM_GIVEN ? "" : "-pc_dd_subdomains_per_rank 4"));
+  PetscCall(SolverSolve(&solver));
+  for (PetscInt step = 0; step < LENGTH(STEPS); step++) {
+    PetscCall(Reassemble(STEPS[step].change, &problem));
+    if (step % 2) PetscCall(SolverHandOver(&solver));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectDirect(&solver));
+    PetscCall(ExpectKept(&solver, step));
+    PetscCall(ExpectAsFresh(&solver, step));
+  }
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The parts are the same as before, but the matrix is not their sum any more. */
+static PetscErrorCode CheckStaleParts(void)
+{
+  Problem problem;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 3 -cells 3"));
+  PetscCall(SolverCreate(&solver, &problem, "%s", TIGHT));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(MatScale(problem.matrix, 2));
+  PetscCall(ExpectRefusal(&solver, SolverAttempt, "sum"));
+  PetscCall(ProblemAssemble(&problem));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectDirect(&solver));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const char *const sources[] = {"-source given", "-source matis", "-source aij -idle_ranks 1"};
+
+  PetscCall(TestBegin(&argc, &argv, help));
+  for (PetscInt k = 0; k < LENGTH(sources); k++)
+    for (PetscInt t = 0; t < TYPE_COUNT; t++)
+      if (PetscGlobalSize == 1 || t == k || (t >= LENGTH(sources) && !k)) PetscCall(CheckSteps(sources[k], METHODS[t]));
+  PetscCall(Passed("changes of values, supports and symmetry"));
+  PetscCall(CheckStaleParts());
+  PetscCall(Passed("stale parts"));
+  return TestEnd();
+}
+
+/*TEST
+
+  test:
+    suffix: all
+    nsize: {{1 3}}
+
+TEST*/
