@@ -31,8 +31,7 @@ def run(case: Case, solver: Solver, options: argparse.Namespace) -> Union[Summar
     """The numbers of the tutorial's summary, or why there are none."""
     program = [str(BUILD / "tutorials/mesh"), "-mesh", str(Path(MESHES, case.mesh))] if case.mesh else [str(BUILD / "tutorials/box")]
     command = [*shlex.split(os.environ["MPIEXEC"]), "-n", str(options.ranks), *program, *f"{TOLERANCE} {case.options} {solver.options}".split()]
-    if solver.name == "gamg":
-        command += case.for_gamg.split()
+    command += case.tuning.get(solver.name, "").split()
     if solver.ours:
         command += ["-dll_append", os.environ["SUBSTRUCT_LIBRARY"]]
     process = subprocess.run(["timeout", "--kill-after=10", str(options.limit), *command], env={**os.environ, **({} if solver.ours else PEER_ENVIRONMENT)},

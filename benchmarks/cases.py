@@ -1,5 +1,5 @@
 """The problems of the benchmark, and the solvers that compete on them."""
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 FULL_SIZE = 32  # cells along each axis of the cube
 
@@ -11,7 +11,7 @@ class Case:
     options: str
     mesh: str = ""  # a file in the folder of meshes, or none for the box
     excluded: tuple[str, ...] = ()  # solvers that need more memory for it than a workstation has
-    for_gamg: str = ""  # options that serve GAMG better here than its usual ones
+    tuning: dict[str, str] = field(default_factory=dict)  # by peer: options that serve it better here than its usual ones
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def list_cases(size: int) -> list[Case]:
         Case("cube", False, cube(size)),
         Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh"),
         Case("fibres", True, cube(size) + " -pattern fibres -contrast 1e5"),
-        Case("grains", True, cube(size) + " -pattern grains -contrast 1e6", for_gamg="-pc_gamg_threshold 0"),
+        Case("grains", True, cube(size) + " -pattern grains -contrast 1e6", tuning={"gamg": "-pc_gamg_threshold 0"}),
         Case("rubber", True, cube(size) + " -poisson 0.499"),
         Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
         Case("loads", False, cube(size) + " -loads 20"),
@@ -56,7 +56,7 @@ SOLVERS = [
     Solver("boomeramg", False, BOOMERAMG),
     Solver("boomer_rbm", False, BOOMERAMG + RIGID_MODES),
     Solver("mumps", False, PEER + " -mat_type aij -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"),
-    Solver("bddc", False, PEER + " -pc_type bddc -pc_bddc_use_faces -pc_bddc_use_change_of_basis -pc_bddc_use_change_on_faces -pc_bddc_detect_disconnected"
+    Solver("bddc", False, PEER + " -pc_type bddc -pc_bddc_use_faces -pc_bddc_detect_disconnected"
            + "".join(f" -pc_bddc_{part}_pc_type cholesky -pc_bddc_{part}_pc_factor_mat_solver_type cholmod" for part in ("dirichlet", "neumann"))),
 ]
 
