@@ -2,6 +2,8 @@
 from dataclasses import dataclass, field
 
 FULL_SIZE = 32  # cells along each axis of the cube
+# PCBDDC needs these on the interfaces of an unstructured mesh. On a box they only slow it down.
+JAGGED = {"bddc": "-pc_bddc_use_change_of_basis -pc_bddc_use_change_on_faces"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,11 @@ def list_cases(size: int) -> list[Case]:
     tenfold = round((size + 1) * 10 ** (1 / 3)) - 1
     return [
         Case("cube", False, cube(size)),
-        Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh"),
+        Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh", tuning=JAGGED),
         Case("fibres", True, cube(size) + " -pattern fibres -contrast 1e5"),
         Case("grains", True, cube(size) + " -pattern grains -contrast 1e6", tuning={"gamg": "-pc_gamg_threshold 0"}),
         Case("rubber", True, cube(size) + " -poisson 0.499"),
-        Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
+        Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh", tuning=JAGGED),
         Case("loads", False, cube(size) + " -loads 20"),
         Case("cube_large", False, cube(tenfold), excluded=("mumps", "bddc")),
         Case("solid_large", False, f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
