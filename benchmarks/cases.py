@@ -2,8 +2,6 @@
 from dataclasses import dataclass, field
 
 FULL_SIZE = 32  # cells along each axis of the cube
-# PCBDDC needs these on the interfaces of an unstructured mesh. On a box they only slow it down.
-JAGGED = {"bddc": "-pc_bddc_use_change_of_basis -pc_bddc_use_change_on_faces"}
 
 
 @dataclass(frozen=True)
@@ -32,11 +30,11 @@ def list_cases(size: int) -> list[Case]:
     tenfold = round((size + 1) * 10 ** (1 / 3)) - 1
     return [
         Case("cube", False, cube(size)),
-        Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh", tuning=JAGGED),
+        Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh"),
         Case("fibres", True, cube(size) + " -pattern fibres -contrast 1e5"),
         Case("grains", True, cube(size) + " -pattern grains -contrast 1e6", tuning={"gamg": "-pc_gamg_threshold 0"}),
         Case("rubber", True, cube(size) + " -poisson 0.499"),
-        Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh", tuning=JAGGED),
+        Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
         Case("loads", False, cube(size) + " -loads 20"),
         Case("cube_large", False, cube(tenfold), excluded=("mumps", "bddc")),
         Case("solid_large", False, f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
@@ -58,7 +56,7 @@ SOLVERS = [
     Solver("boomeramg", False, BOOMERAMG),
     Solver("boomer_rbm", False, BOOMERAMG + RIGID_MODES),
     Solver("mumps", False, PEER + " -mat_type aij -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"),
-    Solver("bddc", False, PEER + " -pc_type bddc -pc_bddc_use_faces -pc_bddc_detect_disconnected"
+    Solver("bddc", False, PEER + " -pc_type bddc -pc_bddc_use_faces -pc_bddc_corner_selection -pc_bddc_detect_disconnected"
            + "".join(f" -pc_bddc_{part}_pc_type cholesky -pc_bddc_{part}_pc_factor_mat_solver_type cholmod" for part in ("dirichlet", "neumann"))),
 ]
 

@@ -47,18 +47,37 @@ static PetscErrorCode Clock(PetscLogDouble sign, PetscLogDouble *timer)
     PetscCall(Clock(1, &(timer))); \
   } while (0)
 
-static PetscErrorCode CreateSolver(Mat stiffness, KSP *ksp)
+/* PCBDDC picks corners by a position for each row. Without them, the matrix that it factorises for a floating subdomain is singular. */
+static PetscErrorCode GivePositions(const Equations *equations, const Body *body, PC pc)
 {
-  PC pc;
+  const Numbering *numbering = &equations->numbering;
+  PetscReal       *positions;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(numbering->owned_count * body->dim, &positions));
+  for (PetscInt n = 0; n < body->node_count; n++)
+    for (PetscInt i = 0; i < body->dim && numbering->owned[n] >= 0; i++)
+      PetscCall(PetscArraycpy(positions + (numbering->owned[n] + i) * body->dim, body->nodes[n].position, body->dim));
+  PetscCall(PCSetCoordinates(pc, body->dim, numbering->owned_count, positions));
+  PetscCall(PetscFree(positions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSolver(const Equations *equations, const Body *body, KSP *ksp)
+{
+  PC        pc;
+  PetscBool bddc;
 
   PetscFunctionBeginUser;
   PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
-  PetscCall(KSPSetOperators(*ksp, stiffness, stiffness));
+  PetscCall(KSPSetOperators(*ksp, equations->stiffness, equations->stiffness));
   PetscCall(KSPSetType(*ksp, KSPCG));
   PetscCall(KSPSetTolerances(*ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCJACOBI));
   PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBDDC, &bddc));
+  if (bddc && equations->hints) PetscCall(GivePositions(equations, body, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +195,7 @@ PetscErrorCode BodySolve(Body *body)
   PetscCall(ReadRequest(&request));
   Timed(outcome.assembly_time, EquationsAssemble(body, &equations));
   outcome.unknowns = equations.numbering.global_count;
-  PetscCall(CreateSolver(equations.stiffness, &ksp));
+  PetscCall(CreateSolver(&equations, body, &ksp));
   Timed(outcome.setup_time, KSPSetUp(ksp));
   PetscCall(BodyWriteSubdomains(body, &equations));
   PetscCall(SolveLoads(ksp, &equations, &request, body, &outcome));
