@@ -1,4 +1,4 @@
-static const char help[] = "Threads change no digit of an answer, and an iteration allocates nothing. Run it with -malloc_dump 0.\n\n";
+static const char help[] = "Threads fit the cores and change no digit of an answer, and an iteration allocates nothing. Run it with -malloc_dump 0.\n\n";
 
 #define _POSIX_C_SOURCE 200809L
 #if defined(_OPENMP)
@@ -20,19 +20,48 @@ static const char *const CASES[][2] = {
   {"-parts 4 -cells 6 -physics convection", "-pc_type bdd"},                /* all do */
 };
 
-/* There is one thread if PETSc traces its calls, or there is one core. */
-static PetscErrorCode UseThreads(int wanted)
+/* Returns how many threads there can be: one without OpenMP, or if PETSc traces its calls. */
+static int AskForThreads(PETSC_UNUSED int wanted)
 {
-  int possible = 1, count;
-
-  PetscFunctionBeginUser;
-  PetscCheck(!setenv("OMP_NUM_THREADS", "2", 1), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot set the environment");
 #if defined(_OPENMP)
   omp_set_num_threads(wanted);
-  if (!PetscDefined(USE_DEBUG)) possible = omp_get_num_procs();
+  if (!PetscDefined(USE_DEBUG)) return wanted;
 #endif
+  return 1;
+}
+
+/* The tests' ranks are not bound, so each sees all cores. */
+static PetscErrorCode CheckShareOfCores(void)
+{
+  Problem     problem;
+  Solver      solver;
+  PetscMPIInt ranks;
+  int         share = 1, count;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+#if defined(_OPENMP)
+  share = PetscClipInterval(omp_get_num_procs() / ranks, 1, AskForThreads(MOST_THREADS));
+#endif
+  PetscCall(ProblemCreate(&problem, GRAINS));
+  PetscCall(SolverCreate(&solver, &problem, "-pc_type bdd"));
+  PetscCall(SolverSolve(&solver));
   PetscCall(ThreadsGetCount(&count));
-  PetscCall(Expect(NULL, count == PetscMin(wanted, possible), "%d threads for %d", count, wanted));
+  PetscCall(Expect(&solver, count == share, "%d threads on %d cores", count, share));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseThreads(int wanted)
+{
+  const int possible = AskForThreads(wanted);
+  int       count;
+
+  PetscFunctionBeginUser;
+  PetscCheck(!setenv("OMP_DYNAMIC", "false", 1), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot set the environment");
+  PetscCall(ThreadsGetCount(&count));
+  PetscCall(Expect(NULL, count == possible, "%d threads for %d", count, wanted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,6 +130,9 @@ static PetscErrorCode CheckAllocations(const char method[])
 int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
+  PetscCheck(!setenv("OMP_NUM_THREADS", "2", 1) && !unsetenv("OMP_DYNAMIC"), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot set the environment");
+  PetscCall(CheckShareOfCores());
+  PetscCall(Passed("ranks share their cores"));
   for (PetscInt k = 0; k < LENGTH(CASES); k++) PetscCall(CheckSameAnswer(CASES[k][0], CASES[k][1]));
   PetscCall(Passed("one thread and two"));
   PetscCall(UseThreads(1));

@@ -1,6 +1,8 @@
 /* Threads: ours, which start only if OMP_NUM_THREADS asks for them, and those that other packages would start unasked. */
+#define _GNU_SOURCE
 #include <dlfcn.h>
 #include <pthread.h>
+#include <sched.h>
 #if defined(_OPENMP)
   #include <omp.h>
 #endif
@@ -9,8 +11,41 @@
 
 static __thread int    thread_number; /* in our own team, whatever threads the program has */
 static pthread_mutex_t exclusive = PTHREAD_MUTEX_INITIALIZER;
+static PetscMPIInt     sharing   = 1; /* the most ranks that have been seen on this rank's cores */
 
-/* No more than the cores that this rank may use. PETSc's tracing of calls and of memory is not thread-safe, and leaves one. */
+/* Ranks that the launcher has bound alike, or not at all, have the same one. */
+static int FirstCore(void)
+{
+#if defined(CPU_SETSIZE)
+  cpu_set_t cores;
+
+  if (sched_getaffinity(0, sizeof(cores), &cores)) return 0;
+  for (int core = 0; core < CPU_SETSIZE; core++)
+    if (CPU_ISSET(core, &cores)) return core;
+#endif
+  return 0;
+}
+
+/* Collective. Finds out how many ranks share this rank's cores. */
+PetscErrorCode ThreadsShareCores(MPI_Comm comm)
+{
+  PetscBool   asked;
+  PetscMPIInt ranks;
+  MPI_Comm    machine, alike;
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(comm, (PetscBool)(getenv("OMP_NUM_THREADS") != NULL), &asked));
+  if (!asked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+  PetscCallMPI(MPI_Comm_split(machine, FirstCore(), 0, &alike));
+  PetscCallMPI(MPI_Comm_size(alike, &ranks));
+  PetscCallMPI(MPI_Comm_free(&alike));
+  PetscCallMPI(MPI_Comm_free(&machine));
+  sharing = PetscMax(sharing, ranks);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No more than this rank's share of its cores, unless OMP_DYNAMIC=false insists. PETSc's tracing of calls and of memory is not thread-safe, and leaves one. */
 PetscErrorCode ThreadsGetCount(int *count)
 {
   PetscBool traced;
@@ -20,7 +55,9 @@ PetscErrorCode ThreadsGetCount(int *count)
   if (PetscDefined(USE_DEBUG) || !getenv("OMP_NUM_THREADS")) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMallocGetDebug(&traced, NULL, NULL));
 #if defined(_OPENMP)
-  if (!traced && !omp_in_parallel()) *count = PetscMin(PetscMin(omp_get_max_threads(), omp_get_num_procs()), MOST_THREADS);
+  const int cores = getenv("OMP_DYNAMIC") && !omp_get_dynamic() ? MOST_THREADS : omp_get_num_procs() / sharing;
+
+  if (!traced && !omp_in_parallel()) *count = PetscMin(omp_get_max_threads(), PetscClipInterval(cores, 1, MOST_THREADS));
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ enum { MOST_THREADS = 32 };
 /* A task that may run beside others touches no PETSc object. It may allocate, and use sys/dense.h. */
 typedef PetscErrorCode Task(void *context, PetscInt item);
 
+PetscErrorCode ThreadsShareCores(MPI_Comm);
 PetscErrorCode ThreadsGetCount(int *);
 PetscErrorCode ForEach(PetscInt, PetscBool, Task *, void *);
 PetscBool      IsMainThread(void);
