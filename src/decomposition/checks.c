@@ -1,6 +1,6 @@
 /* Comparisons of the parts with the matrix. All are collective, and expect the supports to be removed. */
-#include "decomposition/partition.h"
 #include "decomposition/sources.h"
+#include "sys/dense.h"
 
 /* Relative to a row's entries: what summing them in another order can change. */
 static const PetscReal rounding = 1e3 * PETSC_MACHINE_EPSILON;
@@ -11,22 +11,6 @@ static const PetscReal noticeable = PETSC_SQRT_MACHINE_EPSILON / 100;
 /* A vector of ones is taken for a translation if it loads less than this share of the rows. In beams and shells,
    where it is none, it loads the rotations: at least half of the rows. */
 static const PetscReal loaded_share = 0.4;
-
-/* Entries between 1 and 2 that look random, and do not depend on the number of ranks. */
-PetscErrorCode CreateProbe(const Input *input, Vec *probe)
-{
-  const int    bits = 20;
-  PetscInt     first, end;
-  PetscScalar *entry;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(input->diagonal, probe));
-  PetscCall(PetscLayoutGetRange(input->layout, &first, &end));
-  PetscCall(VecGetArrayWrite(*probe, &entry));
-  for (PetscInt i = first; i < end; i++) entry[i - first] = 1 + (PetscReal)(HashAdd(HashAdd(0, i), i) >> (64 - bits)) / (PetscReal)(1 << bits);
-  PetscCall(VecRestoreArrayWrite(*probe, &entry));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscScalar *DiagonalEntry(const Sparse *matrix, PetscInt row)
 {
@@ -125,7 +109,7 @@ PetscErrorCode PartsFindMismatch(const Input *input, const Decomposition *decomp
   PetscReal largest;
 
   PetscFunctionBegin;
-  PetscCall(CreateProbe(input, &probe));
+  PetscCall(MatCreateProbe(input->matrix, &probe));
   PetscCall(VecPointwiseMult(probe, probe, input->unknown));
   PetscCall(VecDuplicate(probe, &difference));
   PetscCall(MatMult(input->matrix, probe, difference));

@@ -59,7 +59,6 @@ PetscErrorCode SupportsFind(Input *, Decomposition *);
 PetscErrorCode SupportsDestroy(Supports *);
 
 /* checks.c */
-PetscErrorCode CreateProbe(const Input *, Vec *);
 PetscErrorCode PartsMatchDiagonal(const Input *, Decomposition *);
 PetscErrorCode PartsFindMismatch(const Input *, const Decomposition *, PetscInt *);
 PetscErrorCode PartsAreHermitian(const Input *, const Decomposition *, PetscBool *);

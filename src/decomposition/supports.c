@@ -1,5 +1,6 @@
 /* Supports, read off the final matrix, so that it does not matter how the application imposed them. */
 #include "decomposition/sources.h"
+#include "sys/dense.h"
 
 /* Adds a stored entry of the upper triangle to the row of its mirror image. */
 static PetscErrorCode AddMirrored(Vec mirrored, PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[])
@@ -140,7 +141,7 @@ static PetscErrorCode SupportsLoadOtherRows(const Input *input, PetscBool *loade
   PetscReal largest;
 
   PetscFunctionBegin;
-  PetscCall(CreateProbe(input, &motion));
+  PetscCall(MatCreateProbe(input->matrix, &motion));
   PetscCall(VecDuplicate(motion, &force));
   PetscCall(VecPointwiseMult(force, motion, input->unknown));
   PetscCall(VecAXPY(motion, -1, force));

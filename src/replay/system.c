@@ -1,5 +1,6 @@
 /* Completes a saved problem, and judges answers to it without the help of any solver. */
 #include "replay/replay.h"
+#include "sys/dense.h"
 
 /* Relative to a row's largest entry: what summing its terms in another order can change. */
 static const PetscReal rounding = 1e4 * PETSC_MACHINE_EPSILON;
@@ -21,27 +22,6 @@ static PetscErrorCode AttachSpace(const Vectors *list, Mat mat, PetscErrorCode (
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Entries between 1 and 2 without a pattern, which do not depend on the number of ranks. */
-static PetscErrorCode CreateNoise(const System *system, Vec *noise)
-{
-  const uint64_t multiplier = 0x9e3779b97f4a7c15U;
-  const int      bits       = 20;
-  PetscScalar   *entry;
-  PetscInt       first, end;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(system->saved.matrix, noise, NULL));
-  PetscCall(VecGetOwnershipRange(*noise, &first, &end));
-  PetscCall(VecGetArrayWrite(*noise, &entry));
-  for (PetscInt i = first; i < end; i++) {
-    const uint64_t mixed = (uint64_t)(i + 1) * multiplier;
-
-    entry[i - first] = 1 + (PetscReal)(((mixed ^ mixed >> 32) * multiplier) >> (64 - bits)) / (PetscReal)(1 << bits);
-  }
-  PetscCall(VecRestoreArrayWrite(*noise, &entry));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A file without a load gets that of a pseudo-random displacement, which is in balance whatever the supports. */
 static PetscErrorCode CreateLoad(System *system)
 {
@@ -53,7 +33,7 @@ static PetscErrorCode CreateLoad(System *system)
   PetscCall(MatCreateVecs(saved->matrix, NULL, &system->load));
   if (saved->lists[LIST_LOAD].count) PetscCall(VecCopy(saved->lists[LIST_LOAD].vectors[0], system->load));
   else {
-    PetscCall(CreateNoise(system, &motion));
+    PetscCall(MatCreateProbe(saved->matrix, &motion));
     PetscCall(SystemMultiply(system, motion, system->load));
     if (saved->constraints && !saved->target) PetscCall(MatCreateVecs(saved->constraints, NULL, &saved->target));
     if (saved->constraints) PetscCall(MatMult(saved->constraints, motion, saved->target));
@@ -183,7 +163,7 @@ PetscErrorCode SystemIsHermitian(const System *system, PetscBool supports_too, P
   Vec probe, difference, mirrored;
 
   PetscFunctionBegin;
-  PetscCall(CreateNoise(system, &probe));
+  PetscCall(MatCreateProbe(system->saved.matrix, &probe));
   PetscCall(VecDuplicate(probe, &difference));
   PetscCall(VecDuplicate(probe, &mirrored));
   if (!supports_too) PetscCall(VecPointwiseMult(probe, system->free, probe));

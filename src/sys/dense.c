@@ -275,3 +275,14 @@ PetscErrorCode VecSetNoise(Vec x, PetscInt sequence)
   PetscCall(VecRestoreArrayWrite(x, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* A vector to multiply the matrix by. Its entries lie between 1 and 2, look random, and do not depend on the number of ranks. */
+PetscErrorCode MatCreateProbe(Mat matrix, Vec *probe)
+{
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(matrix, probe, NULL));
+  PetscCall(VecSetNoise(*probe, 0));
+  PetscCall(VecShift(*probe, 3));
+  PetscCall(VecScale(*probe, 0.5));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -41,5 +41,6 @@ PetscErrorCode DenseOrthonormalize(PetscInt, PetscInt *, PetscScalar[], const Pe
 PetscErrorCode DensePivotRows(PetscInt, PetscInt, PetscScalar[], PetscReal, PetscInt *, PetscInt[]);
 PetscReal      Pseudorandom(PetscInt, PetscInt);
 PetscErrorCode VecSetNoise(Vec, PetscInt);
+PetscErrorCode MatCreateProbe(Mat, Vec *);
 
 #endif
