@@ -61,12 +61,13 @@ def generate_scripts() -> None:
 
 
 def find_tests() -> list[Test]:
-    tests = []
+    """The shell tests come first, because the longest are among them."""
+    tests = [Test(f"{folder}/{script.name}", script) for folder in SHELL_FOLDERS for script in sorted((ROOT / folder).glob("*.sh"))]
     for folder in FOLDERS:
         for script in sorted((HARNESS / folder).glob("run*.sh")):
             program = re.findall(r"^exec(?:utable)?='\.\./(.*)'", script.read_text(), re.MULTILINE)[0]
             tests.append(Test(f"{folder}/{script.stem[len('run'):]}", script, BUILD / folder / program))
-    return tests + [Test(f"{folder}/{script.name}", script) for folder in SHELL_FOLDERS for script in sorted((ROOT / folder).glob("*.sh"))]
+    return tests
 
 
 def build(tests: list[Test], jobs: int) -> bool:
