@@ -43,12 +43,9 @@ static PetscErrorCode Extend(Projected *projected, Arnoldi *arnoldi, PetscInt k,
   }
   PetscCall(PetscArrayzero(column, arnoldi->room + 1));
   for (int pass = 0; pass < 2; pass++) {
-    PetscCall(VecMDot(next, k + 1, store->first, store->coefficients));
-    for (PetscInt j = 0; j <= k; j++) {
-      column[j] += store->coefficients[j];
-      store->coefficients[j] *= -1;
-    }
-    PetscCall(VecMAXPY(next, k + 1, store->coefficients, store->first));
+    PetscCall(VecListDot(k + 1, store->first, 1, &next, store->coefficients));
+    for (PetscInt j = 0; j <= k; j++) column[j] += store->coefficients[j];
+    PetscCall(VecListAdd(-1, k + 1, store->first, store->coefficients, 1, &next));
   }
   PetscCall(VecNorm(next, NORM_2, &norm));
   if (norm > 0) PetscCall(VecScale(next, 1 / norm));
@@ -94,13 +91,13 @@ static PetscErrorCode FormIterate(Projected *projected, const Arnoldi *arnoldi, 
 
   PetscFunctionBegin;
   PetscCall(VecCopy(projected->start_x, projected->x));
-  PetscCall(VecMAXPY(projected->x, size, arnoldi->solution, arnoldi->left ? store->first : store->second));
+  PetscCall(VecListAdd(1, size, arnoldi->left ? store->first : store->second, arnoldi->solution, 1, &projected->x));
   for (PetscInt i = 0; i < terms; i++) {
     store->coefficients[i] = arnoldi->left ? arnoldi->solution[i] : 0;
     for (PetscInt j = 0; !arnoldi->left && j < size; j++) store->coefficients[i] += arnoldi->hessenberg[j * (arnoldi->room + 1) + i] * arnoldi->solution[j];
   }
   PetscCall(VecSet(projected->z, 0));
-  PetscCall(VecMAXPY(projected->z, terms, store->coefficients, arnoldi->left ? store->second : store->first));
+  PetscCall(VecListAdd(1, terms, arnoldi->left ? store->second : store->first, store->coefficients, 1, &projected->z));
   PetscCall(Unweigh(arnoldi, projected->z, projected->r));
   PetscCall(VecAYPX(projected->r, -1, projected->start_r));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -43,7 +43,7 @@ PetscErrorCode RitzExtract(Projected *projected)
     PetscCall(ritz->count < fresh ? VecSet(*vector, 0) : VecCopy(store->first[ritz->count - fresh], *vector));
     if (ritz->count >= fresh) continue;
     DenseCopyColumns(n, 1, t + n - 1 - ritz->count, n, store->coefficients, 1);
-    PetscCall(VecMAXPY(*vector, n, store->coefficients, store->first + ritz->first));
+    PetscCall(VecListAdd(1, n, store->first + ritz->first, store->coefficients, 1, vector));
   }
   PetscCall(PetscFree(t));
   PetscFunctionReturn(PETSC_SUCCESS);

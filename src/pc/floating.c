@@ -155,7 +155,7 @@ static PetscErrorCode KeepNullVectors(DD dd, Form form, PetscInt count, Vec cand
   PetscCall(VecReciprocal(scale));
   PetscCall(VecPointwiseMult(scale, dd->decomposition.supports.ordinary, scale));
   for (PetscInt j = 0; j < count; j++) PetscCall(ScaledForce(dd, form, scale, candidates[j], forces[j]));
-  for (PetscInt j = 0; j < count; j++) PetscCall(VecMDot(forces[j], count, forces, gram + j * count));
+  for (PetscInt j = 0; j < count; j++) PetscCall(VecListDot(count, forces, 1, &forces[j], gram + j * count));
   PetscCall(DenseEigen(count, gram, values));
   for (*kept = 0; *kept < count; (*kept)++) {
     Vec      *mode = &dd->free_modes[form][*kept];
@@ -163,7 +163,7 @@ static PetscErrorCode KeepNullVectors(DD dd, Form form, PetscInt count, Vec cand
 
     for (PetscInt j = 0; j < count; j++) combination[j] = PetscConj(gram[j * count + *kept]);
     PetscCall(MatCreateVecs(dd->pc->pmat, mode, NULL));
-    PetscCall(VecMAXPY(*mode, count, combination, candidates));
+    PetscCall(VecListAdd(1, count, candidates, combination, 1, mode));
     PetscCall(ScaledForce(dd, form, scale, *mode, forces[0]));
     PetscCall(VecNorm(forces[0], NORM_2, &force));
     if (force < no_force) continue;
@@ -237,12 +237,12 @@ PetscErrorCode DDApplyOnSprings(DD dd, Form form, Vec f, Vec u)
   PetscFunctionBegin;
   for (PetscInt s = 0; s < dd->subdomains.count; s++) stiffness = PetscMax(stiffness, dd->subdomains.each[s].scale[0]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stiffness, 1, MPIU_REAL, MPIU_MAX, DDInterface(dd)->comm));
-  if (dd->free_count) PetscCall(VecMDot(f, dd->free_count, dd->free_modes[symmetric ? PLAIN : OtherForm(form)], resultants));
+  PetscCall(VecListDot(dd->free_count, dd->free_modes[symmetric ? PLAIN : OtherForm(form)], 1, &f, resultants));
   for (PetscInt j = 0; j < dd->free_count; j++) resultants[j] /= stiffness;
   if (empty) PetscCall(VecDuplicate(f, &yielded));
   if (empty) PetscCall(VecPointwiseMult(yielded, empty, f));
   PetscCall(dd->method->apply_fixed(dd, form, f, u));
-  if (dd->free_count) PetscCall(VecMAXPY(u, dd->free_count, resultants, dd->free_modes[symmetric ? PLAIN : form]));
+  PetscCall(VecListAdd(1, dd->free_count, dd->free_modes[symmetric ? PLAIN : form], resultants, 1, &u));
   if (empty) PetscCall(VecAXPY(u, stiffness > 0 ? 1 / stiffness : 1, yielded));
   PetscCall(VecDestroy(&yielded));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,6 @@
-/* Products between lists of vectors. A piece of each vector stays in the cache while it meets all of the other list. */
+/* Products between lists of vectors. A piece of each vector stays in the cache while it meets all of the other list.
+
+   The solvers use these and not VecMDot() and VecMAXPY(), whose rounding in recent PETSc depends on where the vectors lie in memory. */
 #include "sys/map.h"
 #include "sys/tiles.h"
 
