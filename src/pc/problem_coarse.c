@@ -179,7 +179,7 @@ static PetscErrorCode GetResponseScale(Problem problem, Vec scale)
    that, and leaves the balancing of the modes exact. */
 static PetscErrorCode Soften(Problem problem, Vec reference, Mat matrix)
 {
-  const PetscReal on_directions = 1e-8, on_constraints = 1e-6; /* PCApply() is linear to the rounding error over these */
+  const PetscReal on_directions = 1e-8, on_constraints = 1e-5; /* PCApply() is linear to the rounding error over these */
   PetscScalar    *spring;
   PetscInt        owned;
   Vec             springs;
