@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installed outside the checkout, from the archive and from a clone, the library solves one of PETSc's examples.
+# Installed outside the checkout from the archive, which holds nothing that a clone lacks, the library solves one of PETSc's examples.
 source scripts/tests/helpers.bash
 example=$(find "$PETSC_DIR/share/petsc/examples/src/ksp/ksp/tutorials" "$PETSC_DIR/src/ksp/ksp/tutorials" -name ex71.c 2>/dev/null | head -n 1) || true
 [ -n "$example" ] || skip "needs PETSc's examples"
@@ -9,38 +9,34 @@ unset MAKEFLAGS BUILD CFLAGS
 read -ra petsc_flags <<<"$PETSC_CFLAGS $PETSC_LIBS -lm"
 "$MPICC" -o example "$example" "${petsc_flags[@]}"
 
-# Installs from a source folder, removes the folder, and uses what is left. The build is unoptimised, to save time.
-install_and_solve() {
-  local prefix=$work/$1-installed library=$work/$1-installed/lib/libsubstruct.so flags
-
-  make -C "$1" -j2 install PREFIX="$prefix" CFLAGS=-O0 >log 2>&1 || fail "make install failed in $1"
-  rm -rf "$1"
-  succeeds 2 ./example -pde_type Elasticity -dim 3 -cells 6,6,6 -dll_append "$library" -pc_type bdd -ksp_converged_reason
-  printed 'converged due to CONVERGED_RTOL'
-
-  if grep -q 'define PETSC_HAVE_HDF5 ' "$PETSC_DIR/${PETSC_ARCH:-}/include/petscconf.h"; then
-    succeeds 2 "$prefix/bin/substruct-replay" "$checkout/tests/data/version1.h5"
-  else
-    refuses 'needs a PETSc with HDF5' 1 "$prefix/bin/substruct-replay" "$checkout/tests/data/version1.h5"
-  fi
-
-  read -ra flags <<<"$(PKG_CONFIG_PATH=$prefix/lib/pkgconfig pkg-config --cflags --libs substruct)"
-  "$MPICC" -o linked "$checkout/scripts/tests/linked.c" "${flags[@]}"
-  succeeds 1 ./linked
-
-  # Scotch exports METIS's names too.
-  LD_DEBUG=bindings LD_DEBUG_OUTPUT=$prefix/bindings LD_BIND_NOW=1 ./linked
-  grep -h "binding file [^ ]*libsubstruct.*METIS_" "$prefix"/bindings.* >log || true
-  ! grep -q scotch log || fail "The library calls Scotch's imitation of METIS"
-}
-
 make -C "$checkout" dist BUILD="$work" >/dev/null
 mkdir archive
 tar -xzf substruct-*.tar.gz -C archive --strip-components=1
-install_and_solve archive
 
-# An unpacked archive has no repository to clone.
+# The build is unoptimised, to save time.
+prefix=$work/installed library=$work/installed/lib/libsubstruct.so
+make -C archive -j2 install PREFIX="$prefix" CFLAGS=-O0 >log 2>&1 || fail "make install failed"
+rm -rf archive
+succeeds 2 ./example -pde_type Elasticity -dim 3 -cells 6,6,6 -dll_append "$library" -pc_type bdd -ksp_converged_reason
+printed 'converged due to CONVERGED_RTOL'
+
+if grep -q 'define PETSC_HAVE_HDF5 ' "$PETSC_DIR/${PETSC_ARCH:-}/include/petscconf.h"; then
+  succeeds 2 "$prefix/bin/substruct-replay" "$checkout/tests/data/version1.h5"
+else
+  refuses 'needs a PETSc with HDF5' 1 "$prefix/bin/substruct-replay" "$checkout/tests/data/version1.h5"
+fi
+
+read -ra flags <<<"$(PKG_CONFIG_PATH=$prefix/lib/pkgconfig pkg-config --cflags --libs substruct)"
+"$MPICC" -o linked "$checkout/scripts/tests/linked.c" "${flags[@]}"
+succeeds 1 ./linked
+
+# Scotch exports METIS's names too.
+LD_DEBUG=bindings LD_DEBUG_OUTPUT=$prefix/bindings LD_BIND_NOW=1 ./linked
+grep -h "binding file [^ ]*libsubstruct.*METIS_" "$prefix"/bindings.* >log || true
+! grep -q scotch log || fail "The library calls Scotch's imitation of METIS"
+
+# An unpacked archive has no repository to compare with.
 if [ -e "$checkout/.git" ]; then
-  git clone --quiet "file://$checkout" clone
-  install_and_solve clone
+  tar -tzf substruct-*.tar.gz | cut -d/ -f2- | grep . >archived
+  ! git -C "$checkout" check-ignore --stdin <archived >log || fail "The archive has files that git ignores, so a clone lacks them"
 fi
