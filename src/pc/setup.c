@@ -217,7 +217,7 @@ PetscErrorCode DDSetUp(DD dd)
 
   PetscFunctionBegin;
   PetscCall(DDReset(dd, (PetscBool)!dd->reusable));
-  PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
+  if (!dd->reusable) PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
   dd->constraints = dd->settings.constraints;
   for (int k = 0; k <= COARSE; k++) PetscCall(PetscSNPrintf(dd->prefixes[k], LONGEST_PREFIX, "%spc_dd_%s_", prefix ? prefix : "", inner[k]));
   PetscCall(Decompose(dd));
