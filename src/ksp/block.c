@@ -188,8 +188,10 @@ PetscErrorCode KSPMatSolve_Projected(KSP ksp, Mat loads, Mat solutions)
   PetscCall(ProjectedPrepare(ksp));
   projected->ritz.recording = PETSC_FALSE;
   projected->recycle += projected->restart;
-  error              = SolveColumns(ksp, loads, solutions);
-  projected->recycle = recycle;
+  projected->in_block = PETSC_TRUE;
+  error               = SolveColumns(ksp, loads, solutions);
+  projected->in_block = PETSC_FALSE;
+  projected->recycle  = recycle;
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -46,6 +46,8 @@ typedef struct {
    the given constraint matrix or none. The second gives it, or NULL where it does not apply and the solver must use PCApply(). */
 #define FORMULATION_REQUEST "PCDDRequestFormulation_C"
 #define FORMULATION_GET     "PCDDGetFormulation_C"
+/* Once there is a formulation, this announces many more loads. The PC tells whether it has made a new one, with a larger coarse space. */
+#define FORMULATION_DEEPEN "PCDDDeepenFormulation_C"
 
 PetscErrorCode KSPCreate_Projected(KSP);
 

@@ -58,6 +58,14 @@ typedef struct {
   Vec       vectors[CARRIED_VECTORS];
 } Ritz;
 
+/* How much use the current matrix has had. */
+typedef struct {
+  PetscInt  iterations; /* since it was new, or since the PC was asked for a deeper coarse space; counted as far as it matters */
+  PetscBool slow;       /* its spectrum leaves enough to gain */
+  PetscBool asked, deepened;
+  PetscBool wasted; /* the latest deeper coarse space served too few solves */
+} Usage;
+
 enum { SMOOTHED_ITERATES = 32 };
 
 /* The latest iterates of a run of steps, by their defects f - K u. */
@@ -82,10 +90,11 @@ typedef struct {
 
   const Formulation *formulation; /* of the latest solve */
   const char        *formulation_name;
-  PetscBool          use_cg, iterating;
+  PetscBool          use_cg, iterating, in_block;
   Vec                shape, x, r, z, relaxed, start_x, start_r;
   Store              store;
   Ritz               ritz;
+  Usage              usage;
   Smoothing          smoothing;
   Cycle              cycle;
   PetscReal          first_estimate; /* of this cycle */
@@ -117,6 +126,9 @@ PetscErrorCode ProjectedPrepare(KSP);
 PetscErrorCode ProjectedSetUpCoarseSpace(KSP, CoarseSpace *, Mat *, PetscBool, Vec);
 PetscErrorCode Smooth(Projected *, PetscScalar, PetscReal, PetscReal *);
 PetscErrorCode SmoothingDestroy(Smoothing *);
+void           UsageRestart(Usage *);
+PetscErrorCode UsageRecord(KSP);
+PetscErrorCode UsageInvest(KSP);
 PetscErrorCode RitzExtract(Projected *);
 PetscErrorCode RitzRestore(Projected *);
 PetscErrorCode RitzDestroy(Ritz *);

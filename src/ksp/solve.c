@@ -44,6 +44,7 @@ static PetscErrorCode PrepareWork(Projected *projected)
   PetscCall(PetscObjectReference((PetscObject)projected->shape));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(projected->shape, vectors[k]));
   PetscCall(RitzRestore(projected));
+  UsageRestart(&projected->usage);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -283,6 +284,7 @@ static PetscErrorCode Begin(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(ProjectedPrepare(ksp));
+  PetscCall(UsageInvest(ksp));
   ksp->its    = 0;
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->ttol = ksp->rnorm0 = 0;
@@ -328,6 +330,7 @@ static PetscErrorCode Solve(KSP ksp)
   projected->reached = load > 0 ? best.norm / load : best.norm;
   if (ksp->reason < 0 || projected->restarts) projected->store.count = 0;
   PetscCall(RitzExtract(projected));
+  PetscCall(UsageRecord(ksp));
   PetscCall(PetscInfo(ksp, "Ended at a true residual of %g times the load\n", (double)projected->reached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

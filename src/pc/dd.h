@@ -163,9 +163,13 @@ PetscErrorCode DDSetUp(DD);
 PetscErrorCode DDReset(DD, PetscBool);
 PetscErrorCode DDSetUpSolver(DD, int, LocalProblem);
 PetscErrorCode DDSetUpRobin(DD, const LocalOperator *);
-PetscErrorCode DDFindModes(DD, LocalSolver, Modes *[]);
 TraceOperator  DDNeumannOperator(DD);
 TraceOperator  DDSolverOperator(DD, int);
+
+/* soft.c */
+PetscErrorCode DDFindModes(DD, LocalSolver, Modes *[]);
+PetscErrorCode DDWantsMoreModes(DD, PetscBool *);
+PetscErrorCode DDAddModes(DD);
 
 /* hints.c */
 PetscErrorCode DDUseHints(DD);

@@ -2,16 +2,6 @@
 #include "pc/dd.h"
 #include "sys/events.h"
 
-/* The elastic modes of a floating cube or square lie above the automatic threshold, so that an easy problem pays for none but the few that
-   sway its supported subdomains. With spectral modes turned off, a subdomain that all but floats still keeps its rigid modes. */
-static const PetscReal automatic_threshold = 0.25, nearly_floating = 1e-6;
-/* Without an eigensolver the candidates are mere responses to springs, and only clearly soft ones help. */
-static const PetscReal automatic_without_eigensolver = 0.1;
-/* Each further mode costs more and gains less. The automatic threshold keeps this many in a subdomain, and beyond them those below an essential
-   threshold. A dual method needs a better spectrum for the same number of iterations, as it starts from larger forces. */
-static const PetscReal essential_if_primal = 0.02, essential_if_dual = 0.045;
-enum { SPARING_COUNT = 12 };
-
 /* Releases what each set-up makes and, if `everything`, what one set-up hands on to the next. */
 PetscErrorCode DDReset(DD dd, PetscBool everything)
 {
@@ -165,26 +155,6 @@ PetscErrorCode DDSetUpRobin(DD dd, const LocalOperator *stiffness)
   PetscFunctionBegin;
   PetscCall(RobinCreate(&dd->subdomains, stiffness, &dd->robin));
   PetscCall(SetUpAllFree(dd, ROBIN, &dd->robin));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The kernels of a solver's local problems, and their soft modes. */
-PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
-{
-  const PetscBool spectral  = (PetscBool)(dd->settings.threshold != 0 && solver == dd->solvers[NEUMANN] && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
-  const PetscReal automatic = spectral && dd->subdomains.symmetric ? automatic_threshold : automatic_without_eigensolver;
-  const PetscReal threshold = dd->settings.threshold < 0 ? automatic : PetscMax(dd->settings.threshold, nearly_floating);
-  const PetscReal essential = dd->settings.threshold >= 0 ? threshold : dd->dual ? essential_if_dual : essential_if_primal;
-  Vec             weights;
-
-  PetscFunctionBegin;
-  PetscCall(PhaseBegin(PHASE_MODES));
-  PetscCall(VecDuplicate(dd->diagonal, &weights));
-  PetscCall(VecPointwiseDivide(weights, dd->diagonal, dd->total_diagonal));
-  PetscCall(VecPointwiseMult(weights, dd->diagonal, weights));
-  PetscCall(ModesFind(&dd->subdomains, solver, (Softness){threshold, essential, spectral, SPARING_COUNT}, weights, modes));
-  PetscCall(VecDestroy(&weights));
-  PetscCall(PhaseEnd(PHASE_MODES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -156,6 +156,25 @@ static PetscErrorCode PCDDGetFormulation_DD(PC pc, const Formulation **formulati
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For bdd, whose fixed form and formulation are one problem. */
+static PetscErrorCode Deepen(DD dd)
+{
+  PetscFunctionBegin;
+  dd->formulation = NULL;
+  PetscCall(DDDestroyProblem(&dd->fixed));
+  PetscCall(DDAddModes(dd));
+  PetscCall(SetUpIteration(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDDDeepenFormulation_DD(PC pc, PetscBool *done)
+{
+  PetscFunctionBegin;
+  PetscCall(DDWantsMoreModes(pc->data, done));
+  if (*done) PetscCall(RunStage(pc->data, Deepen, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCReset_DD(PC pc)
 {
   DD dd = pc->data;
@@ -172,6 +191,7 @@ static PetscErrorCode ComposeFunctions(PC pc, PetscBool present)
   PetscFunctionBegin;
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_REQUEST, present ? PCDDRequestFormulation_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_GET, present ? PCDDGetFormulation_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_DEEPEN, present ? PCDDDeepenFormulation_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", present ? PCSetCoordinates_DD : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,6 +7,9 @@ static const PetscReal invisible_trace = 1e-9;
 static const PetscReal smooth_cost = 0.4;
 /* Hinted motions that agree this closely on an interface count as one. */
 static const PetscReal dependent_motion = 1e-7;
+/* A deep search leaves a subdomain with no more modes than this share of its unknowns, and with far fewer than its interface can tell apart. */
+static const PetscReal deep_share = 0.045;
+enum { INTERFACE_PER_MODE = 8 };
 
 PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
 {
@@ -91,6 +94,15 @@ static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The most modes that a deep search would add. An interface unknown counts half, as a neighbour has it too. */
+PetscInt ModesGetRoom(const Subdomain *subdomain, const Modes *modes, Softness softness)
+{
+  const PetscInt by_size = (PetscInt)(deep_share * ((PetscReal)subdomain->interior + (PetscReal)subdomain->boundary / 2));
+  const PetscInt most    = PetscMin(PetscMin(by_size, subdomain->boundary / INTERFACE_PER_MODE), modes->kernel + softness.sparing);
+
+  return modes->deep ? 0 : PetscMax(most - modes->count, 0);
+}
+
 typedef struct {
   const Subdomains *subdomains;
   LocalSolver       solver;
@@ -108,17 +120,20 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   const PetscBool  refine    = (PetscBool)(search->softness.spectral && search->subdomains->symmetric && subdomain->boundary);
   Softness         softness  = search->softness;
   Modes           *modes     = &search->modes[s];
+  const PetscInt   room      = softness.deep ? ModesGetRoom(subdomain, modes, softness) : 0;
   const PetscInt  *free;
   const Inverse   *inverse = LocalSolverGetInverse(search->solver, s, &free);
 
   PetscFunctionBegin;
-  if (modes->version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
+  if (modes->version == subdomain->value_version && !room) PetscFunctionReturn(PETSC_SUCCESS);
+  if (room) softness.sparing = modes->count - modes->kernel + room;
   softness.threshold *= cost;
   softness.essential *= cost;
   PetscCall(ModesRelease(modes));
   PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : softness.threshold, weight, modes));
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, softness, weight, modes));
   modes->version = subdomain->value_version;
+  modes->deep    = softness.deep;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,9 +4,9 @@
    product of W and beside the kernel. It starts from the modes of the springs, so a subdomain without soft modes costs one block solve. */
 #include "subdomain/modes.h"
 
-/* No subdomain gives more modes than this share of its unknowns, or than the least, whichever is more. */
+/* No subdomain gives more modes than this share of its unknowns, or than the sparing count, whichever is more. */
 static const PetscReal largest_share = 0.02;
-enum { LEAST_LIMIT = 12, SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
+enum { SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
 /* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
 static const PetscReal near_threshold = 1.5;
 /* A new Lanczos vector that the others reproduce to this accuracy is dropped. */
@@ -129,7 +129,7 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
 /* `modes` comes with the kernel and the other modes of the springs, and leaves with the kernel and the modes whose lambda is below the threshold. */
 PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, Softness softness, const PetscReal weight[], Modes *modes)
 {
-  const PetscInt rows = subdomain->boundary, limit = PetscMax(LEAST_LIMIT, (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
+  const PetscInt rows = subdomain->boundary, limit = PetscMax(softness.sparing, (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
   const PetscInt room = 3 * (limit + LARGEST_BLOCK), all = modes->kernel + room;
   Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .weight = weight};
   PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;

@@ -88,6 +88,7 @@ typedef struct {
   PetscScalar *vectors[2]; /* right and left, boundary by count */
   PetscInt     version;    /* of the subdomain's values when they were found */
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
+  PetscBool    deep;       /* they come from a deep search */
 } Modes;
 
 /* A mode is soft when its energy is below `threshold` times what moving the interface in its shape would cost the whole structure. */
@@ -95,9 +96,11 @@ typedef struct {
   PetscReal threshold, essential;
   PetscBool spectral; /* search by an eigensolver, which needs Neumann problems; otherwise only among the rigid motions */
   PetscInt  sparing;  /* the most modes to keep, unless more are below `essential` */
+  PetscBool deep;     /* search again, further than before, in the subdomains that have room for more */
 } Softness;
 
 PetscErrorCode ModesFind(const Subdomains *, LocalSolver, Softness, Vec, Modes *[]);
+PetscInt       ModesGetRoom(const Subdomain *, const Modes *, Softness);
 PetscErrorCode ModesFromMotions(const Subdomains *, Vec, Modes *[]);
 PetscErrorCode ModesDestroy(PetscInt, Modes *[]);
 
