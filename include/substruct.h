@@ -64,6 +64,7 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);
 
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetBalance(PC, PetscBool);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetDirectLimit(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetKeepFactors(PC, PetscBool);
 
 /* PCFETI */
 

@@ -189,7 +189,8 @@ static PetscErrorCode Spoil(Solver *solver, Victim victim)
   if (victim == GUESS) PetscCall(Poison(solver->u));
   if (victim == LOAD) PetscCall(Poison(problem->load));
   if (victim == MATRIX) problem->model.element[problem->model.element_count - 1].modulus = INFINITY;
-  for (PetscInt e = 0; victim >= FACTOR_FAILS && e < problem->model.element_count; e++) problem->model.element[e].modulus *= 2; /* no factor is kept */
+  for (PetscInt e = 0; victim >= FACTOR_FAILS && e < problem->model.element_count; e++)
+    problem->model.element[e].modulus *= e % 2 ? 2 : 20; /* no factor is kept */
   if (victim == MATRIX || victim >= FACTOR_FAILS) PetscCall(ProblemAssemble(problem));
   if (victim == SUBDOMAIN) PetscCall(SetEntry(problem->local[0], 0, 1, NAN));
   if (victim == COORDINATES) problem->model.node[problem->model.node_count - 1].x[0] = NAN;

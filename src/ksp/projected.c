@@ -74,7 +74,7 @@ PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
 
   Input Parameters:
 + ksp     - the solver
-- recycle - the limit, 200 by default; 0 makes each solve independent of those before
+- recycle - the limit, 200 by default; 0 makes each solve independent of those before, and so keeps `PCBDD` from enlarging its coarse space
 
   Options Database Key:
 . -ksp_projected_recycle n - the limit

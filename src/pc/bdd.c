@@ -1,12 +1,14 @@
 /* Balancing domain decomposition:  F = A S A',  M = At Sd At',  C = At R. */
 #include "pc/dd.h"
 
-enum { BALANCE, DIRECT_LIMIT };
+enum { BALANCE, DIRECT_LIMIT, KEEP_FACTORS };
 
 static const Option options[] = {
   {"-pc_bdd_balance", "Use the coarse problem of the rigid modes", "PCBDDSetBalance", offsetof(Settings, balance), flag_names, PETSC_FALSE},
   {"-pc_bdd_direct_limit", "Largest coarse problem without a third level, or -1 for automatic", "PCBDDSetDirectLimit", offsetof(Settings, direct_limit), NULL,
    PETSC_TRUE},
+  {"-pc_bdd_keep_factors", "Keep a subdomain's Neumann factor while new values are close to its own", "PCBDDSetKeepFactors", offsetof(Settings, keep_factors),
+   flag_names, PETSC_FALSE},
   {0}};
 
 /* Condensed constraints give BDDC, whose coarse problem is inside Sd. Parts that are no Neumann matrices give way to the principal
@@ -68,6 +70,30 @@ PetscErrorCode PCBDDSetBalance(PC pc, PetscBool balance)
 PetscErrorCode PCBDDSetDirectLimit(PC pc, PetscInt limit)
 {
   return DDSetOption(pc, &options[DIRECT_LIMIT], limit);
+}
+
+/*@
+  PCBDDSetKeepFactors - Sets whether a subdomain of `PCBDD` may keep its Neumann factor and its modes when its values change little
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- keep - `PETSC_TRUE` by default; `PETSC_FALSE` factorises every subdomain that has changed
+
+  Options Database Key:
+. -pc_bdd_keep_factors (true|false) - the flag
+
+  Level: advanced
+
+  Note:
+  The Neumann problems serve the preconditioner alone, so this trades a few iterations for a third of a set-up, and leaves the answer as accurate.
+
+.seealso: `PCBDD`, `KSPSetReusePreconditioner()`
+@*/
+PetscErrorCode PCBDDSetKeepFactors(PC pc, PetscBool keep)
+{
+  return DDSetOption(pc, &options[KEEP_FACTORS], keep);
 }
 
 /*MC

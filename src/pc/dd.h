@@ -14,7 +14,7 @@ enum { LONGEST_TREATMENT = 32, LONGEST_PREFIX = 256 };
 /* Enumerations and flags are integers here, so that one function reads, sets and shows them all. */
 typedef struct {
   PetscInt  per_rank, size, capture, scaling, kernel, constraints, handling;
-  PetscInt  direct_limit;
+  PetscInt  direct_limit, keep_factors;
   PetscInt  balance, preconditioner, projector, splitting, multipliers, stiffness, layers, coarse;
   PetscReal threshold;
   char      treatment[LONGEST_TREATMENT];
@@ -92,6 +92,7 @@ struct _n_DD {
   LocalSolver   solvers[SOLVERS];
   Modes        *modes;        /* of the Neumann problems */
   Basis         reactions[2]; /* the latest that S and its adjoint gave to coarse vectors */
+  PetscReal     applications; /* of the local preconditioner, since the Neumann problems were set up */
 
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;

@@ -30,6 +30,7 @@ static PetscErrorCode ShareOut(Problem problem, Vec r, Vec trace)
 static PetscErrorCode Precondition(Problem problem, Form form, Vec r, Vec z)
 {
   PetscFunctionBegin;
+  problem->dd->applications++;
   PetscCall(ShareOut(problem, r, problem->motion));
   PetscCall(TraceOperatorApply(problem->preconditioner, form, problem->motion, problem->force));
   PetscCall(MapApply(problem->coupling.scaled, problem->force, z));
@@ -163,6 +164,14 @@ static PetscErrorCode ApplyBlock(Problem problem, Map map, LocalOperator local, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PreconditionBlock(void *context, PetscInt count, const Vec r[], Vec z[])
+{
+  Problem problem = context;
+
+  problem->dd->applications += (PetscReal)count;
+  return ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, r, z);
+}
+
 /* ProblemApplyBalanced() on several vectors, for a problem with neither a sweep nor condensed constraints. */
 PetscErrorCode ProblemApplyBalancedBlock(Problem problem, PetscInt count, const Vec r[], Vec z[])
 {
@@ -171,7 +180,7 @@ PetscErrorCode ProblemApplyBalancedBlock(Problem problem, PetscInt count, const 
     PetscCall(VecCopy(r[j], z[j]));
     PetscCall(AugmentationCorrect(&problem->augmentation, PLAIN, NULL, z[j]));
   }
-  PetscCall(ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, z, z));
+  PetscCall(PreconditionBlock(problem, count, z, z));
   PetscCall(AugmentationBalanceBlock(&problem->augmentation, count, r, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,13 +190,6 @@ static PetscErrorCode FormulationApplyBlock(void *context, PetscInt count, const
   Problem problem = context;
 
   return ApplyBlock(problem, problem->coupling.plain, problem->response.local, count, x, y);
-}
-
-static PetscErrorCode FormulationPreconditionBlock(void *context, PetscInt count, const Vec r[], Vec z[])
-{
-  Problem problem = context;
-
-  return ApplyBlock(problem, problem->coupling.scaled, problem->preconditioner.local, count, r, z);
 }
 
 static PetscErrorCode FormulationStartBlock(void *context, PetscInt count, const Vec forces[], Vec r[])
@@ -355,7 +357,7 @@ PetscErrorCode DDCreateProblem(DD dd, const char name[], Vec dual, TraceOperator
   if (problem->formulation.symmetric && !problem->tied && !response.coarse && !preconditioner.coarse) {
     problem->formulation.enrich             = FormulationEnrich;
     problem->formulation.apply_block        = FormulationApplyBlock;
-    problem->formulation.precondition_block = FormulationPreconditionBlock;
+    problem->formulation.precondition_block = PreconditionBlock;
     problem->formulation.start_block        = dual ? NULL : FormulationStartBlock;
     problem->formulation.recover_block      = dual ? NULL : FormulationRecoverBlock;
   }

@@ -133,6 +133,15 @@ TraceOperator DDSolverOperator(DD dd, int which)
   return (TraceOperator){LocalSolverOperator(dd->solvers[which]), NULL};
 }
 
+/* Factors that are off by a spread multiply the iterations by its root at worst, and typically by its fourth root. The new matrix is taken
+   to be used as much as the last one, and may lose no more iterations than new factors would cost. */
+static PetscReal TolerableSpread(DD dd)
+{
+  const PetscReal factors_in_iterations = 15, widest = 4;
+
+  return dd->settings.keep_factors ? PetscMin(PetscSqr(1 + factors_in_iterations / PetscMax(dd->applications, 1)), widest) : 0;
+}
+
 static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
 {
   const PetscBool inexact = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT && dd->settings.threshold != 0);
@@ -141,8 +150,10 @@ static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
   PetscFunctionBegin;
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &all));
   PetscCall(VecSet(all, 1));
-  const PetscErrorCode error =
-    DDSetUpSolver(dd, which, (LocalProblem){.free = all, .robin = robin, .inexact = inexact, .last = (PetscBool)(dd->method->plain && !robin)});
+  const PetscErrorCode error = DDSetUpSolver(
+    dd, which,
+    (LocalProblem){
+      .free = all, .robin = robin, .inexact = inexact, .spread = inexact ? TolerableSpread(dd) : 0, .last = (PetscBool)(dd->method->plain && !robin)});
 
   PetscCall(VecDestroy(&all));
   PetscCall(error);
@@ -206,6 +217,7 @@ PetscErrorCode DDSetUp(DD dd)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(SetUpAllFree(dd, NEUMANN, NULL));
+  dd->applications = 0;
   PetscCall(DDFindModes(dd, dd->solvers[NEUMANN], &dd->modes));
   PetscCall(MakeUpForLostRotations(dd));
   if (dd->settings.handling == PC_DD_CONSTRAINTS_CONDENSE) PetscCall(DDCondenseConstraints(dd));

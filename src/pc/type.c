@@ -240,6 +240,7 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
   dd->settings                  = (Settings){.per_rank       = PETSC_DECIDE,
                                              .size           = PETSC_DECIDE,
                                              .direct_limit   = PETSC_DECIDE,
+                                             .keep_factors   = PETSC_TRUE,
                                              .capture        = PETSC_TRUE,
                                              .scaling        = PC_DD_SCALING_STIFFNESS,
                                              .threshold      = PETSC_DECIDE,

@@ -100,7 +100,7 @@ PetscErrorCode PCDDGetFreeModeCount(PC pc, PetscInt *count)
 static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
 {
   const Interface *interface = DDInterface(dd);
-  PetscInt         largest = 0, shared, floating = 0, kernel = 0, soft = 0, deep = 0;
+  PetscInt         largest = 0, shared, floating = 0, kernel = 0, soft = 0, deep = 0, older = 0;
   int              threads;
 
   PetscFunctionBegin;
@@ -110,6 +110,7 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
     kernel += dd->modes[s].kernel;
     soft += dd->modes[s].count - dd->modes[s].kernel;
     deep += dd->modes[s].deep;
+    older += dd->solvers[NEUMANN] && LocalSolverGetVersion(dd->solvers[NEUMANN], s) != dd->subdomains.each[s].value_version;
   }
   PetscCall(MaxOverRanks(interface->comm, largest, &largest));
   PetscCall(SumOverRanks(interface->comm, interface->owned, &shared));
@@ -117,6 +118,7 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   PetscCall(SumOverRanks(interface->comm, kernel, &kernel));
   PetscCall(SumOverRanks(interface->comm, soft, &soft));
   PetscCall(SumOverRanks(interface->comm, deep, &deep));
+  PetscCall(SumOverRanks(interface->comm, older, &older));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, source_names[dd->decomposition.source],
                                    dd->decomposition.reason));
   PetscCall(PetscViewerASCIIPrintf(
@@ -135,6 +137,9 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   if (soft)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the soft modes are in the coarse space, because they cost their subdomains little and the neighbours much\n"));
   if (deep) PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " subdomains have given more modes, because the matrix serves several loads\n", deep));
+  if (older)
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " subdomains keep an earlier Neumann factor, because their values have changed little\n", older));
   PetscCall(ThreadsGetCount(&threads));
   if (threads > 1 && DDSolverOperator(dd, DIRICHLET).local.concurrent) PetscCall(PetscViewerASCIIPrintf(viewer, "  threads: %d on the first rank\n", threads));
   if (dd->free_count) PetscCall(DiagnosticsViewLooseParts(dd, viewer));

@@ -34,6 +34,8 @@ typedef struct {
   PetscInt     size, modes, kernel; /* one mode per spring; the first `kernel` are null vectors */
   PetscScalar *vectors[2];          /* size by modes: the right and the left ones, which are one array for a Hermitian matrix */
   PetscReal   *stiffness;           /* of each mode, relative to the springs; ascending in magnitude */
+  PetscReal   *scale, *spring;      /* per unknown: the matrix's SparseScales(), and what was added to its diagonal */
+  PetscReal    gain;                /* a factor on the inverse: 1 unless it stands in for another's; see InverseFit() */
 } Inverse;
 
 /* The matrix to invert, and how to go about it. */
@@ -47,6 +49,8 @@ typedef struct {
 } Inversion;
 
 PetscErrorCode InverseSetUp(Inverse *, Inversion, PetscBool *);
+PetscErrorCode InverseVerifyKernel(const Inverse *, const Sparse *, PetscReal, PetscBool *);
+PetscErrorCode InverseFit(Inverse *, const Sparse *, const PetscReal[], PetscReal, PetscBool *);
 PetscErrorCode InverseApply(const Inverse *, Form, PetscInt, PetscInt, PetscScalar[], PetscScalar[]);
 PetscErrorCode InverseDestroy(Inverse *);
 

@@ -187,29 +187,25 @@ static PetscInt KernelByGap(const Inverse *inverse, const Trial *trial)
   return kernel;
 }
 
-/* Whether |K R| is as small beside |K| |R| as the kernel's energies promise. It is not if the solver was inexact. */
-static PetscErrorCode VerifyKernel(const Inverse *inverse, const Trial *trial, PetscBool *verified)
+/* Whether |K R| is as small beside |K| |R| as the kernel's energies promise. It is not if the solver was inexact.
+   K is about `stiffer` times the matrix that was inverted. */
+PetscErrorCode InverseVerifyKernel(const Inverse *inverse, const Sparse *matrix, PetscReal stiffer, PetscBool *verified)
 {
-  const Sparse *matrix = trial->matrix;
-  PetscScalar  *motion;
-  PetscReal     force = 0;
+  PetscScalar *motion, *forces;
+  PetscReal    force = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(inverse->size, &motion));
+  PetscCall(PetscCalloc2(inverse->size, &motion, inverse->size, &forces));
   for (PetscInt j = 0; j < inverse->kernel; j++) {
     const PetscReal weight =
-      (1.5 + Pseudorandom(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, trial->scale));
+      (1.5 + Pseudorandom(0, j) / 2) / PetscSqrtReal(DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + j, inverse->scale));
 
     for (PetscInt i = 0; i < inverse->size; i++) motion[i] += weight * inverse->vectors[PLAIN][i * inverse->modes + j];
   }
-  for (PetscInt i = 0; inverse->kernel && i < inverse->size; i++) {
-    PetscScalar sum = 0;
-
-    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) sum += matrix->value[k] * motion[matrix->column[k]];
-    force += Squared(sum) / trial->scale[i];
-  }
+  if (inverse->kernel) SparseMultiplyTrailing(matrix, 0, 1, motion, forces);
+  for (PetscInt i = 0; i < inverse->size; i++) force += Squared(forces[i] / stiffer) / inverse->scale[i];
   *verified = (PetscBool)(force <= doubtful_energy * (PetscReal)inverse->kernel);
-  PetscCall(PetscFree(motion));
+  PetscCall(PetscFree2(motion, forces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -217,6 +213,7 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree2(inverse->vectors[PLAIN], inverse->stiffness));
+  PetscCall(PetscFree2(inverse->scale, inverse->spring));
   inverse->modes = inverse->kernel = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -231,7 +228,11 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   PetscFunctionBegin;
   PetscCall(DestroyModes(inverse));
   inverse->size = matrix->size;
-  PetscCall(PetscCalloc3(matrix->size, &trial.scale, matrix->size, &trial.spring, matrix->size, &trial.shifted));
+  inverse->gain = 1;
+  PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->spring));
+  PetscCall(PetscMalloc1(matrix->size, &trial.shifted));
+  trial.scale  = inverse->scale;
+  trial.spring = inverse->spring;
   SparseScales(matrix, trial.scale);
   for (PetscInt k = 0; k < inversion.springs; k++) trial.spring[inversion.fixed[k]] = trial.scale[inversion.fixed[k]];
   *done = PETSC_FALSE;
@@ -245,9 +246,9 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   if (*done) {
     PetscCall(FindModes(inverse, &trial, inversion.hermitian));
     inverse->kernel = KernelByGap(inverse, &trial);
-    PetscCall(VerifyKernel(inverse, &trial, done));
+    PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
-  PetscCall(PetscFree3(trial.scale, trial.spring, trial.shifted));
+  PetscCall(PetscFree(trial.shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -263,6 +264,7 @@ PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, P
     for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / inverse->stiffness[j];
   PetscCall(FactorSolve(inverse->factor, form, vectors, x));
   if (modes) DenseMultiply(PLAIN, PLAIN, rows, vectors, modes, 1, inverse->vectors[form] + first * modes, amplitudes, 1, x + first * vectors);
+  for (size_t k = (size_t)first * vectors; inverse->gain != 1 && k < (size_t)inverse->size * vectors; k++) x[k] *= inverse->gain;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

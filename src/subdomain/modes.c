@@ -10,6 +10,8 @@ static const PetscReal dependent_motion = 1e-7;
 /* A deep search leaves a subdomain with no more modes than this share of its unknowns, and with far fewer than its interface can tell apart. */
 static const PetscReal deep_share = 0.045;
 enum { INTERFACE_PER_MODE = 8 };
+/* The stiffer a subdomain is beside its neighbours, the more of its modes matter. This much more is worth a new search. */
+static const PetscReal larger_share = 1.2;
 
 PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
 {
@@ -111,12 +113,30 @@ typedef struct {
   Modes            *modes;
 } Search;
 
+static PetscReal MeanShare(const Subdomain *subdomain, const PetscReal weight[])
+{
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < subdomain->boundary; i++) sum += weight[i] / subdomain->scale[subdomain->interior + i];
+  return sum / (PetscReal)PetscMax(subdomain->boundary, 1);
+}
+
+/* Modes stay as long as the factor that they came from, unless the subdomain has changed beside its neighbours. Deep ones would make each set-up dearer. */
+static PetscBool StillServe(const Search *search, PetscInt s, PetscReal share)
+{
+  const Modes *modes = &search->modes[s];
+
+  if (modes->version == search->subdomains->each[s].value_version) return PETSC_TRUE;
+  return (PetscBool)(modes->version >= LocalSolverGetVersion(search->solver, s) && !modes->deep && share <= larger_share * modes->share);
+}
+
 static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
 {
   const Search    *search    = context;
   const Subdomain *subdomain = &search->subdomains->each[s];
   const PetscReal *weight    = search->weight + search->subdomains->interface.trace_start[s];
   const PetscReal  cost      = smooth_cost * (PetscReal)subdomain->boundary / (PetscReal)(subdomain->interior + subdomain->boundary);
+  const PetscReal  share     = MeanShare(subdomain, weight);
   const PetscBool  refine    = (PetscBool)(search->softness.spectral && search->subdomains->symmetric && subdomain->boundary);
   Softness         softness  = search->softness;
   Modes           *modes     = &search->modes[s];
@@ -125,7 +145,7 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   const Inverse   *inverse = LocalSolverGetInverse(search->solver, s, &free);
 
   PetscFunctionBegin;
-  if (modes->version == subdomain->value_version && !room) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StillServe(search, s, share) && !room) PetscFunctionReturn(PETSC_SUCCESS);
   if (room) softness.sparing = modes->count - modes->kernel + room;
   softness.threshold *= cost;
   softness.essential *= cost;
@@ -134,6 +154,7 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, softness, weight, modes));
   modes->version = subdomain->value_version;
   modes->deep    = softness.deep;
+  modes->share   = share;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

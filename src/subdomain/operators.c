@@ -111,23 +111,6 @@ PetscErrorCode LocalOperatorToMat(LocalOperator local, PetscBool by_groups, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = the block of the matrix that starts at row and column `first`, times x. */
-VECTORIZED void SparseMultiplyTrailing(const Sparse *matrix, PetscInt first, PetscInt vectors, const PetscScalar *restrict x, PetscScalar *restrict y)
-{
-  for (PetscInt i = first; i < matrix->size; i++) {
-    PetscScalar *row = y + (size_t)(i - first) * vectors, sum = 0;
-    PetscInt     k = matrix->start[i];
-
-    while (matrix->column[k] < first) k++;
-    if (vectors == 1) {
-      for (; k < matrix->start[i + 1]; k++) sum += matrix->value[k] * x[matrix->column[k] - first];
-    }
-    for (PetscInt v = 0; v < vectors; v++) row[v] = sum;
-    for (; k < matrix->start[i + 1]; k++)
-      for (PetscInt v = 0; v < vectors; v++) row[v] += matrix->value[k] * x[(size_t)(matrix->column[k] - first) * vectors + v];
-  }
-}
-
 static PetscErrorCode ApplyLumped(const void *context, PetscInt s, Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
 {
   const Subdomain *subdomain = &((const Subdomains *)context)->each[s];

@@ -124,6 +124,7 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   Subdomain          *subdomain  = &subdomains->each[s];
   Local              *local      = &pass->solver->each[s];
   PetscBool           same, done = PETSC_FALSE;
+  PetscErrorCode      error = PETSC_SUCCESS; /* the other ranks must learn of it too */
 
   PetscFunctionBegin;
   if (pass->finished[s]) PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,8 +132,12 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version);
   if (same && local->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
   if (!same) PetscCall(InverseDestroy(&local->inverse));
-  const PetscErrorCode error = Factorize(subdomains, s, problem, pass->plain, local, &done); /* the other ranks must learn of an error too */
-
+  if (same && problem->spread > 1 && subdomains->symmetric && local->value_version >= 0)
+    error = InverseFit(&local->inverse, &subdomain->stiffness[PLAIN], subdomain->scale, problem->spread, &done);
+  if (!done && !error) {
+    error                   = Factorize(subdomains, s, problem, pass->plain, local, &done);
+    local->factored_version = subdomain->value_version;
+  }
   pass->finished[s]      = (PetscBool)(done && !error);
   local->pattern_version = subdomain->pattern_version;
   local->value_version   = pass->finished[s] ? subdomain->value_version : -1;
@@ -201,6 +206,12 @@ PetscErrorCode LocalSolverDestroy(LocalSolver *solver)
   PetscCall(PetscFree((*solver)->each));
   PetscCall(PetscFree(*solver));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the subdomain's values whose factor is in use. */
+PetscInt LocalSolverGetVersion(LocalSolver solver, PetscInt s)
+{
+  return solver->each[s].factored_version;
 }
 
 /* `free`, if not NULL, gets the unknowns on which the inverse acts. */

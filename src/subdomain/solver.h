@@ -9,6 +9,7 @@ typedef struct {
   PetscInt *free, *held; /* ascending; only interface unknowns are listed as held */
   Inverse   inverse;     /* of the matrix on the free unknowns */
   PetscInt  pattern_version, value_version;
+  PetscInt  factored_version; /* of the values that were factorised, which may be older */
 } Local;
 
 struct _n_LocalSolver {

@@ -47,7 +47,6 @@ PetscErrorCode LocalOperatorApplyBlock(LocalOperator, Scratch *, PetscInt, Vec[]
 PetscErrorCode LocalOperatorToMat(LocalOperator, PetscBool, Vec, Mat *);
 LocalOperator  LumpedOperator(const Subdomains *);
 LocalOperator  DiagonalOperator(const Subdomains *);
-void           SparseMultiplyTrailing(const Sparse *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[]);
 
 /* The stiffness that a subdomain's neighbours put on its interface. */
 typedef struct {
@@ -68,6 +67,7 @@ typedef struct {
   PetscInt     layers;    /* if positive, interior unknowns further than this from the interface are held at zero */
   PetscBool    geometric; /* place the springs by the subdomains' motions */
   PetscBool    inexact;   /* it serves a preconditioner only, so large factors may be stored in single precision */
+  PetscReal    spread;    /* if above 1: a factor is kept for new values that are in proportion to its own within this; see InverseFit() */
   PetscBool    last;      /* no other problem will be set up, so the subdomains shed their interior rows */
 } LocalProblem;
 
@@ -80,6 +80,7 @@ LocalOperator  LocalSolverFlexibility(LocalSolver);
 PetscErrorCode LocalSolverRespond(LocalSolver, Form, PetscInt, Vec[], Vec[], Vec[], Vec[]);
 PetscErrorCode LocalSolverAddLooseMotion(LocalSolver, Form, PetscInt, Vec);
 PetscErrorCode LocalSolverAddMemory(LocalSolver, Memory *);
+PetscInt       LocalSolverGetVersion(LocalSolver, PetscInt);
 const Inverse *LocalSolverGetInverse(LocalSolver, PetscInt, const PetscInt *[]);
 
 /* The traces of a subdomain's kernel, followed by those of its nearly rigid modes. */
@@ -88,6 +89,7 @@ typedef struct {
   PetscScalar *vectors[2]; /* right and left, boundary by count */
   PetscInt     version;    /* of the subdomain's values when they were found */
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
+  PetscReal    share;      /* its mean share of the interface's stiffness at that time */
   PetscBool    deep;       /* they come from a deep search */
 } Modes;
 

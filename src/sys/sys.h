@@ -51,6 +51,7 @@ PetscErrorCode SparseAddTrailing(const Sparse *, PetscScalar, const Sparse *, Sp
 PetscErrorCode SparseSymmetrizePattern(Sparse *);
 PetscErrorCode SparseFindNodes(const Sparse *, PetscInt *, PetscInt *[]);
 PetscInt       SparseDiagonalPosition(const Sparse *, PetscInt);
+void           SparseMultiplyTrailing(const Sparse *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[]);
 PetscBool      SparseSameColumns(const Sparse *, PetscInt, PetscInt);
 
 #endif
