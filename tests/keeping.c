@@ -12,25 +12,25 @@ enum { SUBDOMAINS = 16, ALL = -1, ANY = -2 };
 typedef enum { UNITS, BY_PART, EVEN_OUT, RIPPLE, SCRAMBLE, ONE_ELEMENT, DAMAGE, INCOMPRESSIBLE, ADD_MASS, REMOVE_MASS } Change;
 
 static const struct {
-  Change      change;
   const char *problem;
+  Change      change;
   PetscInt    kept;
 } CASES[] = {
-  {UNITS, "", ALL},
-  {UNITS, "-material random -contrast 1e6", ALL},
-  {UNITS, "-shift -1e-4", ALL},
-  {BY_PART, "-material random -contrast 1e4", ALL},
-  {EVEN_OUT, "-material random -contrast 1e4 -dim 3 -parts 3 -cells 4", ALL},
-  {RIPPLE, "-source matis", ALL},
-  {RIPPLE, "-material random -contrast 1e6 -idle_ranks 1", ALL},
-  {RIPPLE, "-shift 1e-4 -support none", ALL},
-  {RIPPLE, "-support none -load balanced", ALL},
-  {SCRAMBLE, "", 0},
-  {ONE_ELEMENT, "", 0},
-  {DAMAGE, "-cells 24", 0},
-  {INCOMPRESSIBLE, "", 0},
-  {ADD_MASS, "-support none -load balanced", 0},
-  {REMOVE_MASS, "-shift 1e-3 -support none -load balanced", 0},
+  {"", UNITS, ALL},
+  {"-material random -contrast 1e6", UNITS, ALL},
+  {"-shift -1e-4", UNITS, ALL},
+  {"-material random -contrast 1e4", BY_PART, ALL},
+  {"-material random -contrast 1e4 -dim 3 -parts 3 -cells 4", EVEN_OUT, ALL},
+  {"-source matis", RIPPLE, ALL},
+  {"-material random -contrast 1e6 -idle_ranks 1", RIPPLE, ALL},
+  {"-shift 1e-4 -support none", RIPPLE, ALL},
+  {"-support none -load balanced", RIPPLE, ALL},
+  {"", SCRAMBLE, 0},
+  {"", ONE_ELEMENT, 0},
+  {"-cells 24", DAMAGE, 0},
+  {"", INCOMPRESSIBLE, 0},
+  {"-support none -load balanced", ADD_MASS, 0},
+  {"-shift 1e-3 -support none -load balanced", REMOVE_MASS, 0},
 };
 
 /* A penalty on each square's change of area adds the same to all of its diagonal entries. */
@@ -41,7 +41,8 @@ static void ResistDilatation(Model *model, PetscScalar stiffened[])
   PetscReal           outward[MAX_ELEMENT_SIZE];
 
   for (PetscInt i = 0; i < size; i++) outward[i] = (i / first->width) >> (i % first->width) & 1 ? 1 : -1;
-  for (PetscInt k = 0; k < size * size; k++) stiffened[k] = first->unit[k] + 10 * outward[k / size] * outward[k % size];
+  for (PetscInt i = 0; i < size; i++)
+    for (PetscInt j = 0; j < size; j++) stiffened[i * size + j] = first->unit[i * size + j] + 10 * outward[i] * outward[j];
   for (PetscInt e = 0; e < model->element_count; e++) model->element[e].unit = stiffened;
 }
 
