@@ -39,8 +39,5 @@ PetscErrorCode DenseSingularValues(PetscInt, PetscScalar[], PetscReal[], PetscSc
 PetscErrorCode DenseInvert(PetscInt, PetscScalar[], PetscBool *);
 PetscErrorCode DenseOrthonormalize(PetscInt, PetscInt *, PetscScalar[], const PetscReal[], const PetscReal[], PetscReal);
 PetscErrorCode DensePivotRows(PetscInt, PetscInt, PetscScalar[], PetscReal, PetscInt *, PetscInt[]);
-PetscReal      Pseudorandom(PetscInt, PetscInt);
-PetscErrorCode VecSetNoise(Vec, PetscInt);
-PetscErrorCode MatCreateProbe(Mat, Vec *);
 
 #endif

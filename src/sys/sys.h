@@ -34,6 +34,10 @@ static inline uint64_t FingerprintWord(uint64_t fingerprint, uint64_t word)
 
 uint64_t FingerprintBytes(uint64_t, size_t, const void *);
 
+PetscReal      Pseudorandom(PetscInt, PetscInt);
+PetscErrorCode VecSetNoise(Vec, PetscInt);
+PetscErrorCode MatCreateProbe(Mat, Vec *);
+
 /* A square matrix in compressed rows. Both triangles are stored, columns ascend within a row, and every row has a diagonal entry. */
 typedef struct {
   PetscInt     size;
