@@ -105,8 +105,11 @@ def run(case, ranks, options, loading=PLUGIN):
 
 
 def most_iterations(case, output, cut=False):
-    """Over all solves of the run. Each must have a small true residual: the programs end well whatever the solver says."""
-    solves = re.findall(rf"\|\|b\|\| (\S+)\n\s*Linear {case.prefix} ?solve converged due to \w+ iterations (\d+)", output)
+    """Over all solves of the run. Each must have a small true residual: the programs end well whatever the solver says.
+
+    A zero load, which the floating ex59 has with complex scalars, takes no iteration and has no relative residual.
+    """
+    solves = re.findall(rf"\|\|b\|\| +(\S+)\n\s*Linear {case.prefix} ?solve converged due to \w+ iterations (\d+)", output)
     if not solves:
         raise Failure("no solve converged")
     for residual, iterations in solves:
