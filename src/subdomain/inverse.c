@@ -18,11 +18,6 @@ static const PetscReal revealing_shift = 5e4 * PETSC_MACHINE_EPSILON;
 static const PetscReal loose_response = 1e-3;
 enum { FIRST_PROBES = 8, MOST_ROUNDS = 10 };
 
-typedef struct {
-  const Sparse *matrix;
-  PetscReal    *scale, *spring, *shifted;
-} Trial;
-
 /* The magnitude of each diagonal entry; for a row without one, of its largest entry, or else of the largest diagonal entry. */
 void SparseScales(const Sparse *matrix, PetscReal scale[])
 {
@@ -39,26 +34,26 @@ void SparseScales(const Sparse *matrix, PetscReal scale[])
 }
 
 /* The response to `width` noisy loads, in the variables that give the matrix a unit diagonal. */
-static PetscErrorCode Probe(const Inverse *inverse, const Trial *trial, PetscInt width, PetscScalar x[])
+static PetscErrorCode Probe(const Inverse *inverse, PetscInt width, PetscScalar x[])
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < inverse->size; i++)
-    for (PetscInt j = 0; j < width; j++) x[i * width + j] = PetscSqrtReal(trial->scale[i]) * Pseudorandom(j, i);
+    for (PetscInt j = 0; j < width; j++) x[i * width + j] = PetscSqrtReal(inverse->scale[i]) * Pseudorandom(j, i);
   PetscCall(FactorSolve(inverse->factor, PLAIN, width, x));
   for (PetscInt i = 0; i < inverse->size; i++)
-    for (PetscInt j = 0; j < width; j++) x[i * width + j] *= PetscSqrtReal(trial->scale[i]);
+    for (PetscInt j = 0; j < width; j++) x[i * width + j] *= PetscSqrtReal(inverse->scale[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Direct solvers factorise singular matrices without complaint, but the response to noise then has no energy. */
-static PetscErrorCode IsRegular(const Inverse *inverse, const Trial *trial, PetscBool *regular)
+static PetscErrorCode IsRegular(const Inverse *inverse, PetscBool *regular)
 {
   PetscScalar *x;
   PetscReal    response;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(inverse->size, &x));
-  PetscCall(Probe(inverse, trial, 1, x));
+  PetscCall(Probe(inverse, 1, x));
   response = PetscSqrtReal(DenseColumnNormSquared(inverse->size, 1, x, NULL));
   *regular = (PetscBool)(response * doubtful_energy < 1);
   PetscCall(PetscFree(x));
@@ -66,43 +61,43 @@ static PetscErrorCode IsRegular(const Inverse *inverse, const Trial *trial, Pets
 }
 
 /* Puts springs where the shifted matrix moves most: on hinged pieces, and on whatever else the first springs missed. */
-static PetscErrorCode AddSprings(const Inverse *inverse, Trial *trial, PetscInt width)
+static PetscErrorCode AddSprings(Inverse *inverse, PetscInt width)
 {
   PetscScalar *x;
   PetscInt    *loose, count;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(inverse->size * width, &x, width, &loose));
-  PetscCall(Probe(inverse, trial, width, x));
+  PetscCall(Probe(inverse, width, x));
   PetscCall(DensePivotRows(inverse->size, width, x, loose_response, &count, loose));
-  for (PetscInt k = 0; k < count; k++) trial->spring[loose[k]] += trial->scale[loose[k]];
+  for (PetscInt k = 0; k < count; k++) inverse->spring[loose[k]] += inverse->scale[loose[k]];
   PetscCall(PetscFree2(x, loose));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorWithSprings(Inverse *inverse, Trial *trial, PetscBool *regular)
+static PetscErrorCode FactorWithSprings(Inverse *inverse, const Sparse *matrix, PetscReal shifted[], PetscBool *regular)
 {
   PetscFunctionBegin;
   for (PetscInt round = 0; round < MOST_ROUNDS; round++) {
     PetscBool factored;
 
-    PetscCall(FactorCompute(inverse->factor, trial->matrix, trial->spring, regular));
-    if (*regular) PetscCall(IsRegular(inverse, trial, regular));
+    PetscCall(FactorCompute(inverse->factor, matrix, inverse->spring, regular));
+    if (*regular) PetscCall(IsRegular(inverse, regular));
     if (*regular) break;
-    for (PetscInt i = 0; i < inverse->size; i++) trial->shifted[i] = trial->spring[i] + revealing_shift * trial->scale[i];
-    PetscCall(FactorCompute(inverse->factor, trial->matrix, trial->shifted, &factored));
+    for (PetscInt i = 0; i < inverse->size; i++) shifted[i] = inverse->spring[i] + revealing_shift * inverse->scale[i];
+    PetscCall(FactorCompute(inverse->factor, matrix, shifted, &factored));
     if (!factored) break;
-    PetscCall(AddSprings(inverse, trial, PetscMin(inverse->size, FIRST_PROBES << round)));
+    PetscCall(AddSprings(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* U, or for the adjoint form its counterpart on the left. */
-static PetscErrorCode Respond(const Inverse *inverse, const Trial *trial, const PetscInt fixed[], Form form, PetscScalar response[])
+static PetscErrorCode Respond(const Inverse *inverse, const PetscInt fixed[], Form form, PetscScalar response[])
 {
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(response, inverse->size * inverse->modes));
-  for (PetscInt j = 0; j < inverse->modes; j++) response[fixed[j] * inverse->modes + j] = PetscSqrtReal(trial->spring[fixed[j]]);
+  for (PetscInt j = 0; j < inverse->modes; j++) response[fixed[j] * inverse->modes + j] = PetscSqrtReal(inverse->spring[fixed[j]]);
   PetscCall(FactorSolve(inverse->factor, form, inverse->modes, response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,7 +130,7 @@ static PetscErrorCode Diagonalize(Inverse *inverse, PetscBool hermitian, PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindModes(Inverse *inverse, const Trial *trial, PetscBool hermitian)
+static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
 {
   PetscInt    *fixed, n = 0;
   PetscScalar *response, *small[2];
@@ -143,18 +138,18 @@ static PetscErrorCode FindModes(Inverse *inverse, const Trial *trial, PetscBool 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(inverse->size, &fixed));
   for (PetscInt i = 0; i < inverse->size; i++)
-    if (trial->spring[i] > 0) fixed[n++] = i;
+    if (inverse->spring[i] > 0) fixed[n++] = i;
   inverse->modes = n;
   PetscCall(PetscMalloc2((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness));
   inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + (hermitian ? 0 : inverse->size * n);
   PetscCall(PetscMalloc3(inverse->size * n, &response, n * n, &small[PLAIN], n * n, &small[ADJOINT]));
-  PetscCall(Respond(inverse, trial, fixed, PLAIN, response));
+  PetscCall(Respond(inverse, fixed, PLAIN, response));
   for (PetscInt i = 0; i < n; i++)
-    for (PetscInt j = 0; j < n; j++) small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(trial->spring[fixed[i]]) * response[fixed[i] * n + j];
+    for (PetscInt j = 0; j < n; j++) small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(inverse->spring[fixed[i]]) * response[fixed[i] * n + j];
   PetscCall(Diagonalize(inverse, hermitian, small));
   DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[PLAIN], 0, inverse->vectors[PLAIN]);
   if (!hermitian) {
-    PetscCall(Respond(inverse, trial, fixed, ADJOINT, response));
+    PetscCall(Respond(inverse, fixed, ADJOINT, response));
     DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[ADJOINT], 0, inverse->vectors[ADJOINT]);
   }
   PetscCall(PetscFree3(response, small[PLAIN], small[ADJOINT]));
@@ -162,21 +157,21 @@ static PetscErrorCode FindModes(Inverse *inverse, const Trial *trial, PetscBool 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal ModeEnergy(const Inverse *inverse, const Trial *trial, PetscInt mode)
+static PetscReal ModeEnergy(const Inverse *inverse, PetscInt mode)
 {
-  const PetscReal right = DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + mode, trial->scale);
-  const PetscReal left  = DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[ADJOINT] + mode, trial->scale);
+  const PetscReal right = DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[PLAIN] + mode, inverse->scale);
+  const PetscReal left  = DenseColumnNormSquared(inverse->size, inverse->modes, inverse->vectors[ADJOINT] + mode, inverse->scale);
 
   return PetscMax(PetscAbsReal(inverse->stiffness[mode]) / PetscSqrtReal(left * right), rounding_energy);
 }
 
-static PetscInt KernelByGap(const Inverse *inverse, const Trial *trial)
+static PetscInt KernelByGap(const Inverse *inverse)
 {
   PetscReal below = rounding_energy, widest = 0;
   PetscInt  kernel = 0;
 
   for (PetscInt k = 0; k <= inverse->modes && below < doubtful_energy; k++) {
-    const PetscReal above = k < inverse->modes ? ModeEnergy(inverse, trial, k) : 1;
+    const PetscReal above = k < inverse->modes ? ModeEnergy(inverse, k) : 1;
 
     if (above / below > widest) {
       widest = above / below;
@@ -223,32 +218,30 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done)
 {
   const Sparse *matrix = inversion.matrix;
-  Trial         trial  = {.matrix = matrix};
+  PetscReal    *shifted;
 
   PetscFunctionBegin;
   PetscCall(DestroyModes(inverse));
   inverse->size = matrix->size;
   inverse->gain = 1;
   PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->spring));
-  PetscCall(PetscMalloc1(matrix->size, &trial.shifted));
-  trial.scale  = inverse->scale;
-  trial.spring = inverse->spring;
-  SparseScales(matrix, trial.scale);
-  for (PetscInt k = 0; k < inversion.springs; k++) trial.spring[inversion.fixed[k]] = trial.scale[inversion.fixed[k]];
+  PetscCall(PetscMalloc1(matrix->size, &shifted));
+  SparseScales(matrix, inverse->scale);
+  for (PetscInt k = 0; k < inversion.springs; k++) inverse->spring[inversion.fixed[k]] = inverse->scale[inversion.fixed[k]];
   *done = PETSC_FALSE;
   for (int pivoting = !inversion.hermitian; pivoting <= !inversion.plain && !*done; pivoting++) {
     if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
     inverse->definite = (PetscBool)!pivoting;
     if (!inverse->factor) PetscCall(FactorCreate(inversion.prefix, inverse->definite, &inverse->factor));
     PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
-    PetscCall(FactorWithSprings(inverse, &trial, done));
+    PetscCall(FactorWithSprings(inverse, matrix, shifted, done));
   }
   if (*done) {
-    PetscCall(FindModes(inverse, &trial, inversion.hermitian));
-    inverse->kernel = KernelByGap(inverse, &trial);
+    PetscCall(FindModes(inverse, inversion.hermitian));
+    inverse->kernel = KernelByGap(inverse);
     PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
-  PetscCall(PetscFree(trial.shifted));
+  PetscCall(PetscFree(shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
