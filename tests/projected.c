@@ -96,6 +96,23 @@ static PetscErrorCode CheckStopping(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Below rounding, the solver must give up by itself, long before the limit. On this problem GMRES levels off above the machine's precision. */
+static PetscErrorCode CheckGivingUp(const char method[], const char iteration[])
+{
+  Problem problem;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 6 -cells 6"));
+  PetscCall(SolverCreate(&solver, &problem, "%s -ksp_projected_method %s", method, iteration));
+  PetscCall(KSPSetTolerances(solver.ksp, 1e-19, 0, PETSC_DEFAULT, 300));
+  PetscCall(ExpectStop(&solver, KSP_DIVERGED_BREAKDOWN, -1));
+  PetscCall(ExpectResidual(&solver, 1e-9));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckGuess(Problem *problem, const char method[])
 {
   Solver    solver;
@@ -262,6 +279,7 @@ int main(int argc, char **argv)
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckMonitor(&problem, methods[m]));
   PetscCall(Passed("monitors"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckStopping(&problem, methods[m]));
+  for (PetscInt t = 0; t < 2 * TYPE_COUNT; t++) PetscCall(CheckGivingUp(METHODS[t / 2], t % 2 ? "gmres" : "auto"));
   PetscCall(Passed("stopping tests"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckGuess(&problem, methods[m]));
   PetscCall(Passed("initial guesses"));

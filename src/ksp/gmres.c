@@ -138,12 +138,30 @@ static void RecordHessenberg(Projected *projected, const Arnoldi *arnoldi, Petsc
   projected->hessenberg_size++;
 }
 
+typedef struct {
+  PetscReal initial, mark; /* the first residual, and the latest that halved the mark before it */
+  PetscInt  steps, marked; /* in all, and up to the mark */
+} Descent;
+
+/* Rounding may stop the residual well above `exhausted`, and restarts within a cycle keep that error. So a cycle that has gained half
+   of the digits also ends when a halving takes a quarter as many steps as all those before. */
+static PetscBool HasLevelledOff(Descent *descent, PetscReal residual)
+{
+  descent->steps++;
+  if (residual < descent->mark / 2) {
+    descent->mark   = residual;
+    descent->marked = descent->steps;
+  }
+  if (residual < exhausted * descent->initial) return PETSC_TRUE;
+  return (PetscBool)(residual < PETSC_SQRT_MACHINE_EPSILON * descent->initial && descent->steps - descent->marked > descent->marked / 4);
+}
+
 PetscErrorCode ProjectedGMRES(KSP ksp)
 {
   Projected     *projected = ksp->data;
   const PetscInt room      = projected->restart;
   Arnoldi        arnoldi   = {.left = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED), .room = room};
-  PetscReal      initial;
+  Descent        descent   = {0};
 
   PetscFunctionBegin;
   arnoldi.weight         = arnoldi.left ? NULL : projected->formulation->weight;
@@ -151,7 +169,7 @@ PetscErrorCode ProjectedGMRES(KSP ksp)
   PetscCall(PetscMalloc6(room * (room + 1), &arnoldi.hessenberg, room * (room + 1), &arnoldi.triangle, room, &arnoldi.cosine, room, &arnoldi.sine, room + 1,
                          &arnoldi.load, room, &arnoldi.solution));
   PetscCall(StartBasis(projected, &arnoldi));
-  initial = PetscAbsScalar(arnoldi.load[0]);
+  descent.initial = descent.mark = PetscAbsScalar(arnoldi.load[0]);
   PetscCall(Judge(ksp, &arnoldi, 0));
   for (PetscInt k = 0; projected->cycle == CYCLE_RUNNING; k = (k + 1) % room) {
     PetscBool broke_down = PETSC_TRUE;
@@ -164,7 +182,7 @@ PetscErrorCode ProjectedGMRES(KSP ksp)
       PetscCall(Judge(ksp, &arnoldi, k + 1));
     }
     if (projected->cycle != CYCLE_RUNNING) break;
-    if (broke_down || PetscAbsScalar(arnoldi.load[k + 1]) < exhausted * initial) projected->cycle = CYCLE_STALLED;
+    if (broke_down || HasLevelledOff(&descent, PetscAbsScalar(arnoldi.load[k + 1]))) projected->cycle = CYCLE_STALLED;
     else if (k + 1 == room) PetscCall(StartBasis(projected, &arnoldi));
   }
   PetscCall(PetscFree6(arnoldi.hessenberg, arnoldi.triangle, arnoldi.cosine, arnoldi.sine, arnoldi.load, arnoldi.solution));
