@@ -3,7 +3,7 @@ Takes a Gmsh file by -mesh and -refine, or else the options of tests/methods.c.\
 
 #define Problem   InterfaceProblem /* the tests and the tutorials have types of these names too */
 #define Numbering InterfaceNumbering
-#include "decomposition/partition.h"
+#include "splitting/partition.h"
 #include "pc/dd.h"
 #undef Problem
 #undef Numbering

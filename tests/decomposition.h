@@ -2,7 +2,7 @@
 #ifndef TESTS_DECOMPOSITION_H
 #define TESTS_DECOMPOSITION_H
 
-#include "decomposition/decomposition.h"
+#include "splitting/splitting.h"
 
 #define EXPECT(condition) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Expected %s", #condition)
 #define COUNT(array)      ((int)PETSC_STATIC_ARRAY_LENGTH(array))

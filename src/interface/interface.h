@@ -6,7 +6,7 @@
 #define SUBSTRUCT_INTERFACE_H
 
 #include <substruct.h>
-#include "decomposition/decomposition.h"
+#include "splitting/splitting.h"
 #include "sys/map.h"
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef SUBSTRUCT_ENTRIES_H
 #define SUBSTRUCT_ENTRIES_H
 
-#include "decomposition/decomposition.h"
+#include "splitting/splitting.h"
 
 PetscErrorCode EntriesOfMatrix(Mat, Mat *);
 PetscErrorCode EntriesOfGivenSubdomains(Mat, const DecompositionRequest *, Mat *);

@@ -2,7 +2,7 @@
 #ifndef SUBSTRUCT_PROBLEM_FILE_H
 #define SUBSTRUCT_PROBLEM_FILE_H
 
-#include "decomposition/decomposition.h"
+#include "splitting/splitting.h"
 
 enum { LONGEST_TEXT = 1024 };
 

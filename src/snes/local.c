@@ -2,7 +2,7 @@
 
    The local residual is the global one plus the change in the forces of the patch's elements. It so includes the right-hand side and
    whatever else the application's function adds, and vanishes where the global one does. */
-#include "decomposition/decomposition.h"
+#include "splitting/splitting.h"
 #include "snes/relocalize.h"
 #include "subdomain/factor.h"
 

@@ -1,6 +1,6 @@
 /* What to try next. Each piece of advice gives a finding, and ends with the options that answer it. */
 #include <petsc/private/kspimpl.h>
-#include "decomposition/partition.h"
+#include "splitting/partition.h"
 #include "pc/diagnostics/diagnostics.h"
 
 /* With the default options, compact bodies and moderate contrasts stay below this condition number. */

@@ -1,0 +1,127 @@
+/* Hooks of the operations that make one matrix from others. They do the same to the records. */
+#include "capture/hooks.h"
+
+PetscErrorCode HookScale(Mat mat, PetscScalar factor)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[PHASE_USUAL].scale(mat, factor));
+  if (factor == (PetscScalar)0) PetscCall(RecordClear(&watch->record));
+  else RecordScale(&watch->record, factor);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* sum += factor * the matrix's record, if it has one. */
+static PetscErrorCode AddRecordOf(Mat mat, PetscScalar factor, Record *sum)
+{
+  Record *record;
+
+  PetscFunctionBegin;
+  PetscCall(CaptureGetRecord(mat, &record));
+  if (record) PetscCall(RecordAdd(sum, factor, record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Hands a record over to a matrix, in place of its own. */
+static PetscErrorCode ReplaceRecordOf(Mat mat, Record *replacement)
+{
+  Record *record;
+
+  PetscFunctionBegin;
+  PetscCall(CaptureGetRecord(mat, &record));
+  PetscCall(RecordClear(record ? record : replacement));
+  if (record) *record = *replacement;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HookDuplicate(Mat mat, MatDuplicateOption option, Mat *duplicate)
+{
+  Watch *watch;
+  Record record = {0};
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[PHASE_USUAL].duplicate(mat, option, duplicate));
+  if (option == MAT_COPY_VALUES && !CaptureIsSuspended()) PetscCall(RecordAdd(&record, 1, &watch->record));
+  PetscCall(ReplaceRecordOf(*duplicate, &record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y += factor X, or Y = X. PETSc takes two matrices with the same axpy or copy operation to have the same storage, so
+   both get their originals back for the call. */
+static PetscErrorCode Combine(Mat Y, PetscBool add, PetscScalar factor, Mat X, MatStructure structure)
+{
+  const Mat pair[2] = {X, Y};
+  PetscBool hooked[2];
+  Record    record = {0};
+  Watch    *watch;
+
+  PetscFunctionBegin;
+  if (add) PetscCall(AddRecordOf(Y, 1, &record));
+  PetscCall(AddRecordOf(X, factor, &record));
+  for (int k = 0; k < 2; k++) {
+    hooked[k] = (PetscBool)(pair[k]->ops->axpy == HookAXPY || pair[k]->ops->copy == HookCopy);
+    if (!hooked[k]) continue;
+    PetscCall(GetWatch(pair[k], &watch));
+    if (pair[k]->ops->axpy == HookAXPY) pair[k]->ops->axpy = watch->original[PHASE_USUAL].axpy;
+    if (pair[k]->ops->copy == HookCopy) pair[k]->ops->copy = watch->original[PHASE_USUAL].copy;
+  }
+  CallSuspended(add ? MatAXPY(Y, factor, X, structure) : MatCopy(X, Y, structure));
+  for (int k = 0; k < 2; k++) {
+    if (!hooked[k]) continue;
+    PetscCall(GetWatch(pair[k], &watch));
+    InstallHooks(pair[k], watch, PHASE_USUAL);
+  }
+  PetscCall(ReplaceRecordOf(Y, &record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HookAXPY(Mat Y, PetscScalar factor, Mat X, MatStructure structure)
+{
+  return Combine(Y, PETSC_TRUE, factor, X, structure);
+}
+
+PetscErrorCode HookCopy(Mat X, Mat Y, MatStructure structure)
+{
+  return Combine(Y, PETSC_FALSE, 1, X, structure);
+}
+
+/* A principal submatrix has the elements of its matrix, less the unknowns that are left out. */
+static PetscErrorCode FollowSubMatrix(Mat mat, IS rows, IS columns, Mat submatrix)
+{
+  Record record = {0};
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  if (!CaptureIsSuspended() && mat->rmap->N == mat->cmap->N) PetscCall(RecordRestrict(&watch->record, mat->rmap, rows, columns, &record));
+  PetscCall(ReplaceRecordOf(submatrix, &record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HookSubMatrix(Mat mat, IS rows, IS columns, MatReuse reuse, Mat *submatrix)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[PHASE_USUAL].createsubmatrix(mat, rows, columns, reuse, submatrix));
+  if (columns) PetscCall(FollowSubMatrix(mat, rows, columns, *submatrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This is how a sequential matrix makes its submatrix. Those of a parallel one would need the elements of other ranks. */
+PetscErrorCode HookSubMatrices(Mat mat, PetscInt count, const IS rows[], const IS columns[], MatReuse reuse, Mat *submatrices[])
+{
+  PetscMPIInt ranks;
+  Watch      *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[PHASE_USUAL].createsubmatrices(mat, count, rows, columns, reuse, submatrices));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)mat), &ranks));
+  if (ranks == 1 && count == 1) PetscCall(FollowSubMatrix(mat, rows[0], columns[0], (*submatrices)[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,281 @@
+/* Hooks in the operation tables of AIJ, BAIJ and SBAIJ matrices, which keep each matrix's record up to date.
+   MATIS needs none: it hands every insertion and edit to its local matrix, which is of one of these types. */
+#include "capture/hooks.h"
+
+typedef struct {
+  const char *name;
+  PetscBool   upper_only;
+  PetscErrorCode (*wrapper)(Mat);
+  PetscErrorCode (*create)(Mat);
+  Operations original;
+} Type;
+
+enum { TYPE_COUNT = 6 };
+static Type       types[TYPE_COUNT];
+static const char watch_key[] = "SubstructCapture";
+
+/* While positive, calls come from PETSc or from the plugin, not from the application. */
+static int suspensions;
+
+/* Insertions come in long runs on one matrix. */
+static struct {
+  Mat           matrix;
+  PetscObjectId id;
+  Watch        *watch;
+} latest;
+
+void CaptureSuspend(void)
+{
+  suspensions++;
+}
+
+void CaptureResume(void)
+{
+  suspensions--;
+}
+
+PetscBool CaptureIsSuspended(void)
+{
+  return (PetscBool)(suspensions > 0);
+}
+
+static PetscErrorCode WatchDestroy(ContainerContext context)
+{
+  Watch *watch = (Watch *)ContainerContextPointer(context);
+
+  PetscFunctionBegin;
+  latest.matrix = NULL;
+  PetscCall(RecordClear(&watch->record));
+  PetscCall(PetscFree(watch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WatchCreate(Mat mat, const Type *type, Watch **watch)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(watch));
+  (*watch)->original[PHASE_USUAL] = type->original;
+  (*watch)->upper_only            = type->upper_only;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, *watch));
+  PetscCall(ContainerSetDestroy(container, WatchDestroy));
+  PetscCall(PetscObjectCompose((PetscObject)mat, watch_key, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives NULL for a matrix that was never hooked. */
+static PetscErrorCode FindWatch(Mat mat, Watch **watch)
+{
+  PetscObject container;
+  void       *pointer = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)mat, watch_key, &container));
+  if (container) PetscCall(PetscContainerGetPointer((PetscContainer)container, &pointer));
+  *watch = (Watch *)pointer;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a matrix that has hooks. MatHeaderMerge() keeps those but drops composed objects: then the watch starts anew. */
+PetscErrorCode GetWatch(Mat mat, Watch **watch)
+{
+  const PetscObject object = (PetscObject)mat;
+
+  PetscFunctionBegin;
+  if (latest.matrix != mat || latest.id != object->id) {
+    PetscCall(FindWatch(mat, watch));
+    for (int t = 0; t < TYPE_COUNT && !*watch; t++)
+      if (!strncmp(object->type_name, types[t].name, strlen(types[t].name))) PetscCall(WatchCreate(mat, &types[t], watch));
+    PetscCheck(*watch, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Element capture has lost track of a matrix of type %s; run with -pc_dd_capture 0", object->type_name);
+    latest.matrix = mat;
+    latest.id     = object->id;
+    latest.watch  = *watch;
+  }
+  *watch = latest.watch;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetValues(Phase phase, PetscBool blocked, Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
+                                const PetscScalar value[], InsertMode mode)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  CallSuspended((blocked ? watch->original[phase].setvaluesblocked : watch->original[phase].setvalues)(mat, m, rows, n, columns, value, mode));
+  if (!suspensions && mode == ADD_VALUES && m == n && value && mat->rmap->N == mat->cmap->N) {
+    const Insertion insertion = {m, blocked ? PetscAbsInt(mat->rmap->bs) : 1, rows, columns, value, watch->by_columns, watch->upper_only};
+
+    PetscCall(RecordInsert(&watch->record, &insertion));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Assembly inserts again what came from other ranks, or went into the hash table. */
+static PetscErrorCode AssemblyEnd(Phase phase, Mat mat, MatAssemblyType type)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  CallSuspended(watch->original[phase].assemblyend(mat, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetOption(Phase phase, Mat mat, MatOption option, PetscBool flag)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[phase].setoption(mat, option, flag));
+  if (option == MAT_ROW_ORIENTED) watch->by_columns = (PetscBool)!flag;
+  if (option == MAT_SORTED_FULL) InstallHooks(mat, watch, phase); /* it replaces setvalues */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ZeroEntries(Phase phase, Mat mat)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[phase].zeroentries(mat));
+  PetscCall(RecordClear(&watch->record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define DEFINE_PHASE_HOOKS(Name, phase) \
+  static PetscErrorCode SetValues##Name(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[], const PetscScalar value[], \
+                                        InsertMode mode) \
+  { \
+    return SetValues(phase, PETSC_FALSE, mat, m, rows, n, columns, value, mode); \
+  } \
+  static PetscErrorCode SetValuesBlocked##Name(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[], const PetscScalar value[], \
+                                               InsertMode mode) \
+  { \
+    return SetValues(phase, PETSC_TRUE, mat, m, rows, n, columns, value, mode); \
+  } \
+  static PetscErrorCode AssemblyEnd##Name(Mat mat, MatAssemblyType type) \
+  { \
+    return AssemblyEnd(phase, mat, type); \
+  } \
+  static PetscErrorCode SetOption##Name(Mat mat, MatOption option, PetscBool flag) \
+  { \
+    return SetOption(phase, mat, option, flag); \
+  } \
+  static PetscErrorCode ZeroEntries##Name(Mat mat) \
+  { \
+    return ZeroEntries(phase, mat); \
+  }
+
+DEFINE_PHASE_HOOKS(Usual, PHASE_USUAL)
+DEFINE_PHASE_HOOKS(Hashing, PHASE_HASHING)
+
+static PetscErrorCode SetUp(Mat mat)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original[PHASE_USUAL].setup(mat));
+  InstallHooks(mat, watch, PHASE_HASHING);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const Operations hooks[PHASE_COUNT] = {
+  {SetValuesUsual, SetValuesBlockedUsual, AssemblyEndUsual, SetOptionUsual, ZeroEntriesUsual, SetUp, HookScale, HookDuplicate, HookAXPY, HookCopy,
+   HookSubMatrix, HookSubMatrices},
+  {SetValuesHashing, SetValuesBlockedHashing, AssemblyEndHashing, SetOptionHashing, ZeroEntriesHashing, NULL, NULL, NULL, NULL, NULL, NULL, NULL}};
+
+#define HOOK(operation) \
+  do { \
+    if (!hooks[phase].operation || !mat->ops->operation || mat->ops->operation == hooks[PHASE_USUAL].operation || \
+        mat->ops->operation == hooks[PHASE_HASHING].operation) \
+      break; \
+    watch->original[phase].operation = mat->ops->operation; \
+    mat->ops->operation              = hooks[phase].operation; \
+  } while (0)
+
+/* Hooks the operations that the matrix has and that are not hooked yet. */
+void InstallHooks(Mat mat, Watch *watch, Phase phase)
+{
+  HOOK(setvalues);
+  HOOK(setvaluesblocked);
+  HOOK(assemblyend);
+  HOOK(setoption);
+  HOOK(zeroentries);
+  HOOK(setup);
+  HOOK(scale);
+  HOOK(duplicate);
+  HOOK(axpy);
+  HOOK(copy);
+  HOOK(createsubmatrix);
+  HOOK(createsubmatrices);
+}
+
+static PetscErrorCode Create(Type *type, Mat mat)
+{
+  PetscBool wanted = PETSC_FALSE;
+  Watch    *watch;
+
+  PetscFunctionBegin;
+  PetscCall(type->create(mat));
+  PetscCall(PetscObjectCompose((PetscObject)mat, watch_key, NULL)); /* that of an earlier type */
+  if (!suspensions) PetscCall(CaptureIsWanted(&wanted));
+  if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(WatchCreate(mat, type, &watch));
+  InstallHooks(mat, watch, PHASE_USUAL);
+  type->original = watch->original[PHASE_USUAL];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define DEFINE_WRAPPER(t) \
+  static PetscErrorCode Create##t(Mat mat) \
+  { \
+    return Create(&types[t], mat); \
+  }
+
+DEFINE_WRAPPER(0)
+DEFINE_WRAPPER(1)
+DEFINE_WRAPPER(2)
+DEFINE_WRAPPER(3)
+DEFINE_WRAPPER(4)
+DEFINE_WRAPPER(5)
+
+static Type types[TYPE_COUNT] = {{.name = MATSEQAIJ, .wrapper = Create0},
+                                 {.name = MATMPIAIJ, .wrapper = Create1},
+                                 {.name = MATSEQBAIJ, .wrapper = Create2},
+                                 {.name = MATMPIBAIJ, .wrapper = Create3},
+                                 {.name = MATSEQSBAIJ, .wrapper = Create4, .upper_only = PETSC_TRUE},
+                                 {.name = MATMPISBAIJ, .wrapper = Create5, .upper_only = PETSC_TRUE}};
+
+/* Puts a wrapper in place of each type's constructor. Calling it again does no harm. */
+PetscErrorCode HooksRegister(void)
+{
+  PetscFunctionBegin;
+  PetscCall(MatInitializePackage());
+  for (int t = 0; t < TYPE_COUNT; t++) {
+    PetscErrorCode (*create)(Mat);
+
+    PetscCall(PetscFunctionListFind(MatList, types[t].name, &create));
+    if (create == types[t].wrapper) continue;
+    types[t].create = create;
+    PetscCall(MatRegister(types[t].name, types[t].wrapper));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives NULL if the matrix is not being recorded. */
+PetscErrorCode CaptureGetRecord(Mat mat, Record **record)
+{
+  Watch *watch = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(FindWatch(mat, &watch));
+  *record = watch ? &watch->record : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,56 @@
+/* What the hooks in a matrix's operation table share. Private to this folder. */
+#ifndef SUBSTRUCT_HOOKS_H
+#define SUBSTRUCT_HOOKS_H
+
+#include <petsc/private/matimpl.h>
+#include "capture/capture.h"
+
+typedef struct {
+  PetscErrorCode (*setvalues)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
+  PetscErrorCode (*setvaluesblocked)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
+  PetscErrorCode (*assemblyend)(Mat, MatAssemblyType);
+  PetscErrorCode (*setoption)(Mat, MatOption, PetscBool);
+  PetscErrorCode (*zeroentries)(Mat);
+  PetscErrorCode (*setup)(Mat);
+  PetscErrorCode (*scale)(Mat, PetscScalar);
+  PetscErrorCode (*duplicate)(Mat, MatDuplicateOption, Mat *);
+  PetscErrorCode (*axpy)(Mat, PetscScalar, Mat, MatStructure);
+  PetscErrorCode (*copy)(Mat, Mat, MatStructure);
+  PetscErrorCode (*createsubmatrix)(Mat, IS, IS, MatReuse, Mat *);
+  PetscErrorCode (*createsubmatrices)(Mat, PetscInt, const IS[], const IS[], MatReuse, Mat *[]);
+} Operations;
+
+/* A matrix without preallocation puts its table aside, hooks included, and works on a hash table until it is assembled
+   or preallocated. The operations of that phase have hooks of their own, so each hook knows which original to call. */
+typedef enum { PHASE_USUAL, PHASE_HASHING, PHASE_COUNT } Phase;
+
+/* Composed with a hooked matrix. */
+typedef struct {
+  Operations original[PHASE_COUNT];
+  Record     record;
+  PetscBool  by_columns, upper_only;
+} Watch;
+
+/* Makes a call whose inner insertions are not recorded. Recording resumes even if it fails. */
+#define CallSuspended(call) \
+  do { \
+    CaptureSuspend(); \
+    const PetscErrorCode suspended_code = (call); \
+    CaptureResume(); \
+    PetscCall(suspended_code); \
+  } while (0)
+
+/* hooks.c */
+PetscBool      CaptureIsSuspended(void);
+PetscErrorCode GetWatch(Mat, Watch **);
+void           InstallHooks(Mat, Watch *, Phase);
+
+/* derived.c */
+PetscErrorCode HookScale(Mat, PetscScalar);
+PetscErrorCode HookDuplicate(Mat, MatDuplicateOption, Mat *);
+PetscErrorCode HookAXPY(Mat, PetscScalar, Mat, MatStructure);
+PetscErrorCode HookCopy(Mat, Mat, MatStructure);
+PetscErrorCode HookSubMatrix(Mat, IS, IS, MatReuse, Mat *);
+PetscErrorCode HookSubMatrices(Mat, PetscInt, const IS[], const IS[], MatReuse, Mat *[]);
+
+#endif

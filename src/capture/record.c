@@ -1,0 +1,282 @@
+/* Storage of element matrices. Recording only appends: all sorting and merging waits for the set-up. */
+#include "capture/capture.h"
+
+/* Chunks double between these sizes, so that a small matrix wastes little and a large one seldom allocates. */
+static const size_t smallest_chunk = 4096, largest_chunk = (size_t)4 << 20;
+
+/* Quadrature leaves the two triangles of a symmetric element a few roundings apart. */
+static const PetscReal asymmetry_of_rounding = 64 * PETSC_MACHINE_EPSILON;
+
+/* Insertions up to this size need no heap memory for their indices. Triquadratic hexahedra have 81 unknowns. */
+enum { USUAL_ELEMENT_SIZE = 128 };
+
+typedef struct Chunk {
+  struct Chunk *older;
+  size_t        capacity, used;
+  union {
+    PetscScalar scalar;
+    void       *pointer;
+    PetscInt64  integer;
+  } aligned[];
+} Chunk;
+
+static size_t Padded(size_t bytes)
+{
+  const size_t unit = sizeof(((Chunk *)NULL)->aligned[0]);
+
+  return (bytes + unit - 1) / unit * unit;
+}
+
+/* Finds room, which stays free until ArenaCommit() takes it. */
+static PetscErrorCode ArenaReserve(Arena *arena, size_t bytes, void *room)
+{
+  Chunk *chunk = arena->newest;
+
+  PetscFunctionBegin;
+  if (!chunk || chunk->used + Padded(bytes) > chunk->capacity) {
+    const size_t usual = PetscMin(PetscMax(arena->bytes, smallest_chunk), largest_chunk), capacity = PetscMax(usual, Padded(bytes));
+
+    PetscCall(PetscMalloc(sizeof(Chunk) + capacity, &chunk));
+    chunk->older    = arena->newest;
+    chunk->capacity = capacity;
+    chunk->used     = 0;
+    arena->newest   = chunk;
+  }
+  const void *address = (char *)chunk->aligned + chunk->used;
+  memcpy(room, &address, sizeof(address));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ArenaCommit(Arena *arena, size_t bytes)
+{
+  arena->newest->used += Padded(bytes);
+  arena->bytes += Padded(bytes);
+}
+
+static PetscErrorCode ArenaFree(Arena *arena)
+{
+  PetscFunctionBegin;
+  while (arena->newest) {
+    Chunk *chunk = arena->newest;
+
+    arena->newest = chunk->older;
+    PetscCall(PetscFree(chunk));
+  }
+  arena->bytes = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BatchRelease(Batch *batch)
+{
+  PetscFunctionBegin;
+  if (--batch->references) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ArenaFree(&batch->headers));
+  PetscCall(ArenaFree(&batch->values));
+  for (PetscInt s = 0; s < batch->sums.count; s++) PetscCall(PetscFree(batch->sums.value[s]));
+  PetscCall(PetscFree2(batch->sums.label, batch->sums.value));
+  PetscCall(PetscFree(batch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BatchDropValues(Batch *batch)
+{
+  PetscFunctionBegin;
+  for (Element *element = batch->first; element; element = element->next) element->value = NULL;
+  PetscCall(ArenaFree(&batch->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddTerm(Record *record, Batch *batch, PetscScalar factor)
+{
+  Term *terms;
+
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < record->count; t++) {
+    if (record->terms[t].batch != batch) continue;
+    record->terms[t].factor += factor;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc1(record->count + 1, &terms));
+  PetscCall(PetscArraycpy(terms, record->terms, record->count));
+  PetscCall(PetscFree(record->terms));
+  terms[record->count++] = (Term){batch, factor};
+  record->terms          = terms;
+  batch->references++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The batch that takes new elements. */
+static PetscErrorCode GetOpenBatch(Record *record, Batch **batch)
+{
+  const Term *last = record->count ? &record->terms[record->count - 1] : NULL;
+
+  PetscFunctionBegin;
+  if (last && last->factor == (PetscScalar)1 && last->batch->references == 1 && !last->batch->sums.count) *batch = last->batch;
+  else {
+    PetscCall(PetscNew(batch));
+    PetscCall(AddTerm(record, *batch, 1));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An unknown of an insertion. Its entry with another one is value[row + other.column]; a negative offset stands for zeros. */
+typedef struct {
+  PetscInt  index, row, column;
+  PetscReal root; /* of the diagonal entry's magnitude */
+} Unknown;
+
+/* Returns how many unknowns the insertion has, or 0 if its rows are not its columns. An unknown may be left out on one side only. */
+static PetscInt ListUnknowns(const Insertion *insertion, Unknown unknowns[], PetscBool *one_sided)
+{
+  const PetscInt width = insertion->blocks * insertion->block_size, row_stride = insertion->by_columns ? 1 : width,
+                 column_stride = insertion->by_columns ? width : 1;
+  PetscInt size                = 0;
+
+  *one_sided = PETSC_FALSE;
+  for (PetscInt b = 0; b < insertion->blocks; b++) {
+    const PetscInt row = insertion->rows[b], column = insertion->columns[b];
+
+    if (row < 0 && column < 0) continue;
+    if (row < 0 || column < 0) *one_sided = PETSC_TRUE;
+    else if (row != column) return 0;
+    for (PetscInt c = 0, k = b * insertion->block_size; c < insertion->block_size; c++, k++)
+      unknowns[size++] = (Unknown){PetscMax(row, column) * insertion->block_size + c, row < 0 ? -1 : k * row_stride, column < 0 ? -1 : k * column_stride,
+                                   PetscSqrtReal(PetscAbsScalar(insertion->value[k * (width + 1)]))};
+  }
+  return size;
+}
+
+/* Copies the upper triangle, and tells whether the lower one mirrors it. */
+static PetscBool PackTriangle(const PetscScalar value[], PetscInt size, const Unknown unknowns[], PetscScalar packed[])
+{
+  for (PetscInt k = 0; k < size; k++) {
+    const PetscScalar *row = value + unknowns[k].row, *column = value + unknowns[k].column;
+    const PetscReal    allowed = asymmetry_of_rounding * unknowns[k].root;
+    int                differs = 0;
+
+    for (PetscInt l = k; l < size; l++) {
+      const PetscScalar entry = row[unknowns[l].column];
+
+      differs |= PetscAbsScalar(entry - PetscConj(column[unknowns[l].row])) > allowed * unknowns[l].root;
+      *packed++ = entry;
+    }
+    if (differs) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+static void PackSquare(const Insertion *insertion, PetscInt size, const Unknown unknowns[], PetscScalar packed[])
+{
+  for (PetscInt k = 0; k < size; k++)
+    for (PetscInt l = 0; l < size; l++) {
+      const PetscBool mirrored = (PetscBool)(insertion->upper_only && unknowns[k].index > unknowns[l].index);
+      const PetscInt  row = unknowns[mirrored ? l : k].row, column = unknowns[mirrored ? k : l].column;
+
+      *packed++ = row < 0 || column < 0 ? 0 : insertion->value[row + column];
+    }
+}
+
+static PetscBool AllZero(size_t count, const PetscScalar value[])
+{
+  for (size_t k = 0; k < count; k++)
+    if (value[k] != (PetscScalar)0) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, PetscInt size, const Unknown unknowns[], PetscBool one_sided)
+{
+  const size_t   square = (size_t)size * (size_t)size, header = sizeof(Element) + (size_t)size * sizeof(PetscInt);
+  const Element *last = batch->last;
+  Element       *element;
+  PetscScalar   *packed;
+
+  PetscFunctionBegin;
+  PetscCall(ArenaReserve(&batch->values, square * sizeof(PetscScalar), &packed));
+  const PetscBool hermitian = (PetscBool)(!one_sided && PackTriangle(insertion->value, size, unknowns, packed));
+  const size_t    entries   = hermitian ? (square + (size_t)size) / 2 : square;
+  if (!hermitian) PackSquare(insertion, size, unknowns, packed);
+  if (AllZero(entries, packed)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool repeated =
+    (PetscBool)(last && last->size == size && last->hermitian == hermitian && !memcmp(last->value, packed, entries * sizeof(PetscScalar)));
+  if (!repeated) ArenaCommit(&batch->values, entries * sizeof(PetscScalar));
+
+  PetscCall(ArenaReserve(&batch->headers, header, &element));
+  ArenaCommit(&batch->headers, header);
+  element->next      = NULL;
+  element->value     = repeated ? last->value : packed;
+  element->size      = size;
+  element->hermitian = hermitian;
+  element->clipped   = (PetscBool)(size < insertion->blocks * insertion->block_size);
+  for (PetscInt k = 0; k < size; k++) element->index[k] = unknowns[k].index;
+  if (last) batch->last->next = element;
+  else batch->first = element;
+  batch->last = element;
+  batch->count++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the insertion if it can be an element. Single diagonal entries are left out: the set-up reads them off the matrix. */
+PetscErrorCode RecordInsert(Record *record, const Insertion *insertion)
+{
+  const PetscInt width = insertion->blocks * insertion->block_size;
+  Unknown        usual[USUAL_ELEMENT_SIZE], *unknowns = usual;
+  PetscBool      one_sided;
+  Batch         *batch;
+
+  PetscFunctionBegin;
+  if (width < 2 || record->rejection[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (width > USUAL_ELEMENT_SIZE) PetscCall(PetscMalloc1(width, &unknowns));
+  const PetscInt size = ListUnknowns(insertion, unknowns, &one_sided);
+  if (size) {
+    PetscCall(GetOpenBatch(record, &batch));
+    PetscCall(BatchAppend(batch, insertion, size, unknowns, one_sided));
+  }
+  if (unknowns != usual) PetscCall(PetscFree(unknowns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* record += factor * other. No element is copied. */
+PetscErrorCode RecordAdd(Record *record, PetscScalar factor, const Record *other)
+{
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < other->count; t++) PetscCall(AddTerm(record, other->terms[t].batch, factor * other->terms[t].factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool RecordHasSums(const Record *record)
+{
+  for (PetscInt t = 0; t < record->count; t++)
+    if (record->terms[t].batch->sums.count) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+void RecordScale(Record *record, PetscScalar factor)
+{
+  for (PetscInt t = 0; t < record->count; t++) record->terms[t].factor *= factor;
+}
+
+PetscErrorCode RecordClear(Record *record)
+{
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < record->count; t++) PetscCall(BatchRelease(record->terms[t].batch));
+  PetscCall(PetscFree(record->terms));
+  *record = (Record){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void ElementGetRow(const Element *element, PetscInt k, PetscScalar row[])
+{
+  const PetscInt     size  = element->size;
+  const PetscScalar *value = element->value;
+
+  if (!element->hermitian) {
+    memcpy(row, value + (size_t)k * (size_t)size, (size_t)size * sizeof(PetscScalar));
+    return;
+  }
+  /* value[m] is the entry (l, m), for m >= l. */
+  for (PetscInt l = 0; l < k; l++) {
+    row[l] = PetscConj(value[k]);
+    value += size - l - 1;
+  }
+  for (PetscInt l = k; l < size; l++) row[l] = value[l];
+}

@@ -1,0 +1,167 @@
+/* The record of a principal submatrix. Elements stay on their ranks, wherever the submatrix puts its rows. */
+#include <petscsf.h>
+#include "capture/capture.h"
+
+/* The submatrix's index of each matrix row that this rank's elements touch, or -1. */
+typedef struct {
+  PetscInt  first, end, *of_owned;
+  PetscInt  foreign_count, *foreign, *of_foreign; /* rows of other ranks, ascending */
+  PetscInt  largest;                              /* the most unknowns in an element */
+  PetscReal best_share;                           /* the largest share of its unknowns that an element keeps */
+} Renumbering;
+
+static PetscInt NewIndex(const Renumbering *renumbering, PetscInt row)
+{
+  PetscInt low = 0, high = renumbering->foreign_count - 1;
+
+  if (row >= renumbering->first && row < renumbering->end) return renumbering->of_owned[row - renumbering->first];
+  while (low < high) {
+    const PetscInt middle = low + (high - low) / 2;
+
+    if (renumbering->foreign[middle] < row) low = middle + 1;
+    else high = middle;
+  }
+  return renumbering->of_foreign[low];
+}
+
+static PetscReal KeptShare(const Renumbering *renumbering, const Element *element)
+{
+  PetscInt kept = 0;
+
+  for (PetscInt k = 0; k < element->size; k++) kept += NewIndex(renumbering, element->index[k]) >= 0;
+  return (PetscReal)kept / (PetscReal)element->size;
+}
+
+/* Counts the rows of other ranks with their repetitions, and lists them too once there is room. */
+static void ListForeignRows(const Record *record, Renumbering *renumbering)
+{
+  renumbering->foreign_count = 0;
+  for (PetscInt t = 0; t < record->count; t++)
+    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
+      for (PetscInt k = 0; k < element->size; k++) {
+        if (element->index[k] >= renumbering->first && element->index[k] < renumbering->end) continue;
+        if (renumbering->foreign) renumbering->foreign[renumbering->foreign_count] = element->index[k];
+        renumbering->foreign_count++;
+      }
+}
+
+/* Collective. Tells the owner of each chosen row its new index. */
+static PetscErrorCode NumberOwnedRows(PetscLayout layout, IS chosen, PetscInt of_owned[])
+{
+  const PetscInt *row;
+  PetscInt        count, offset, *index;
+  PetscSF         to_owners;
+
+  PetscFunctionBegin;
+  PetscCall(ISGetLocalSize(chosen, &count));
+  PetscCall(SumOverLowerRanks(layout->comm, count, &offset));
+  PetscCall(PetscMalloc1(count, &index));
+  for (PetscInt k = 0; k < count; k++) index[k] = offset + k;
+  for (PetscInt i = 0; i < layout->n; i++) of_owned[i] = -1;
+  PetscCall(PetscSFCreate(layout->comm, &to_owners));
+  PetscCall(ISGetIndices(chosen, &row));
+  PetscCall(PetscSFSetGraphLayout(to_owners, layout, count, NULL, PETSC_COPY_VALUES, row));
+  PetscCall(ISRestoreIndices(chosen, &row));
+  PetscCall(PetscSFReduceBegin(to_owners, MPIU_INT, index, of_owned, MPI_MAX));
+  PetscCall(PetscSFReduceEnd(to_owners, MPIU_INT, index, of_owned, MPI_MAX));
+  PetscCall(PetscSFDestroy(&to_owners));
+  PetscCall(PetscFree(index));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode RenumberingCreate(const Record *record, PetscLayout layout, IS chosen, Renumbering *renumbering)
+{
+  PetscSF to_owners;
+
+  PetscFunctionBegin;
+  *renumbering = (Renumbering){.first = layout->rstart, .end = layout->rend};
+  ListForeignRows(record, renumbering);
+  PetscCall(PetscMalloc1(renumbering->foreign_count, &renumbering->foreign));
+  ListForeignRows(record, renumbering);
+  PetscCall(PetscSortRemoveDupsInt(&renumbering->foreign_count, renumbering->foreign));
+  PetscCall(PetscMalloc2(layout->n, &renumbering->of_owned, renumbering->foreign_count, &renumbering->of_foreign));
+  PetscCall(NumberOwnedRows(layout, chosen, renumbering->of_owned));
+  PetscCall(PetscSFCreate(layout->comm, &to_owners));
+  PetscCall(PetscSFSetGraphLayout(to_owners, layout, renumbering->foreign_count, NULL, PETSC_COPY_VALUES, renumbering->foreign));
+  PetscCall(PetscSFBcastBegin(to_owners, MPIU_INT, renumbering->of_owned, renumbering->of_foreign, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(to_owners, MPIU_INT, renumbering->of_owned, renumbering->of_foreign, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&to_owners));
+  for (PetscInt t = 0; t < record->count; t++)
+    for (const Element *element = record->terms[t].batch->first; element; element = element->next) {
+      renumbering->largest    = PetscMax(renumbering->largest, element->size);
+      renumbering->best_share = PetscMax(renumbering->best_share, KeptShare(renumbering, element));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaving out a field takes the same share from every element. One that loses more has lost nodes, as to supports. */
+static PetscErrorCode RestrictBatch(const Renumbering *renumbering, const Batch *batch, Record *restricted)
+{
+  PetscInt    *index;
+  PetscScalar *value;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(renumbering->largest, &index, (size_t)renumbering->largest * (size_t)renumbering->largest, &value));
+  for (const Element *element = batch->first; element; element = element->next) {
+    const Insertion insertion = {element->size, 1, index, index, value, PETSC_FALSE, PETSC_FALSE};
+    const PetscReal share     = KeptShare(renumbering, element);
+    const PetscInt  before    = restricted->count ? restricted->terms->batch->count : 0;
+
+    if (share == 0) continue;
+    for (PetscInt k = 0; k < element->size; k++) {
+      index[k] = NewIndex(renumbering, element->index[k]);
+      if (index[k] >= 0) ElementGetRow(element, k, value + (size_t)k * (size_t)element->size);
+      else value[(size_t)k * (size_t)(element->size + 1)] = 0;
+    }
+    PetscCall(RecordInsert(restricted, &insertion));
+    if (restricted->count && restricted->terms->batch->count > before)
+      restricted->terms->batch->last->clipped = (PetscBool)(element->clipped || share < renumbering->best_share);
+  }
+  PetscCall(PetscFree2(index, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether this rank's rows are its columns, in the same order. */
+static PetscErrorCode AreSame(IS rows, IS columns, PetscBool *same)
+{
+  const PetscInt *row, *column;
+  PetscInt        height, width;
+
+  PetscFunctionBegin;
+  PetscCall(ISGetLocalSize(rows, &height));
+  PetscCall(ISGetLocalSize(columns, &width));
+  *same = (PetscBool)(height == width);
+  if (!*same || rows == columns) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ISGetIndices(rows, &row));
+  PetscCall(ISGetIndices(columns, &column));
+  PetscCall(PetscArraycmp(row, column, height, same));
+  PetscCall(ISRestoreIndices(rows, &row));
+  PetscCall(ISRestoreIndices(columns, &column));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Fills an empty record. It stays empty if the submatrix is not principal, or the elements have given way to their sums. */
+PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted)
+{
+  Renumbering renumbering;
+  PetscBool   possible, impossible, recorded;
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(layout->comm, (PetscBool)(record->count > 0), &recorded));
+  if (!recorded) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AreSame(rows, columns, &possible));
+  PetscCall(AnyRank(layout->comm, (PetscBool)(!possible || RecordHasSums(record)), &impossible));
+  if (impossible) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RenumberingCreate(record, layout, rows, &renumbering));
+  for (PetscInt t = 0; t < record->count; t++) {
+    Record term = {0};
+
+    PetscCall(RestrictBatch(&renumbering, record->terms[t].batch, &term));
+    PetscCall(RecordAdd(restricted, record->terms[t].factor, &term));
+    PetscCall(RecordClear(&term));
+  }
+  PetscCall(PetscFree(renumbering.foreign));
+  PetscCall(PetscFree2(renumbering.of_owned, renumbering.of_foreign));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

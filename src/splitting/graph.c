@@ -1,0 +1,168 @@
+/* Connectivity of labelled graphs. */
+#include "splitting/partition.h"
+
+PetscErrorCode GraphDestroy(Graph *graph)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(graph->start));
+  PetscCall(PetscFree(graph->neighbor));
+  PetscCall(PetscFree(graph->weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lists the items of each label in ascending order, from member[first[label]] on. Negative labels are left out. The caller frees both arrays. */
+PetscErrorCode GroupByLabel(PetscInt size, const PetscInt label[], PetscInt count, PetscInt *first[], PetscInt *member[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(count + 2, first));
+  PetscCall(PetscMalloc1(size, member));
+  for (PetscInt v = 0; v < size; v++)
+    if (label[v] >= 0) (*first)[label[v] + 2]++;
+  for (PetscInt l = 0; l < count; l++) (*first)[l + 2] += (*first)[l + 1];
+  for (PetscInt v = 0; v < size; v++)
+    if (label[v] >= 0) (*member)[(*first)[label[v] + 1]++] = v;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Numbers the connected pieces of each label, or of the whole graph if label is NULL. */
+PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], PetscInt *count, PetscInt component[])
+{
+  PetscInt *queue;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(graph->size, &queue));
+  for (PetscInt v = 0; v < graph->size; v++) component[v] = -1;
+  *count = 0;
+  for (PetscInt seed = 0; seed < graph->size; seed++) {
+    if (component[seed] >= 0) continue;
+    queue[0]        = seed;
+    component[seed] = (*count)++;
+    for (PetscInt head = 0, tail = 1; head < tail; head++)
+      for (PetscInt k = graph->start[queue[head]]; k < graph->start[queue[head] + 1]; k++) {
+        const PetscInt w = graph->neighbor[k];
+
+        if (component[w] >= 0 || (label && label[w] != label[seed])) continue;
+        component[w]  = component[seed];
+        queue[tail++] = w;
+      }
+  }
+  PetscCall(PetscFree(queue));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives vertices with a negative label that of the nearest labelled vertex. */
+static PetscErrorCode SpreadLabels(const Graph *graph, PetscInt label[])
+{
+  PetscInt *queue, tail = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(graph->size, &queue));
+  for (PetscInt v = 0; v < graph->size; v++)
+    if (label[v] >= 0) queue[tail++] = v;
+  for (PetscInt head = 0; head < tail && tail < graph->size; head++)
+    for (PetscInt k = graph->start[queue[head]]; k < graph->start[queue[head] + 1]; k++) {
+      if (label[graph->neighbor[k]] >= 0) continue;
+      label[graph->neighbor[k]] = label[queue[head]];
+      queue[tail++]             = graph->neighbor[k];
+    }
+  PetscCall(PetscFree(queue));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In a connected graph, keeps the largest piece of each label and gives the other pieces to their neighbours. Unused labels vanish. */
+PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt label[])
+{
+  PetscInt *piece, *size, *largest, *renamed, pieces, used = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc4(graph->size, &piece, graph->size, &size, *count, &largest, *count, &renamed));
+  PetscCall(GraphFindComponents(graph, label, &pieces, piece));
+  for (PetscInt v = 0; v < graph->size; v++) size[piece[v]]++;
+  for (PetscInt l = 0; l < *count; l++) largest[l] = -1;
+  for (PetscInt v = 0; v < graph->size; v++)
+    if (largest[label[v]] < 0 || size[piece[v]] > size[largest[label[v]]]) largest[label[v]] = piece[v];
+  for (PetscInt l = 0; l < *count; l++)
+    if (largest[l] >= 0) renamed[l] = used++;
+  for (PetscInt v = 0; v < graph->size; v++) label[v] = piece[v] == largest[label[v]] ? renamed[label[v]] : -1;
+  *count = used;
+  PetscCall(SpreadLabels(graph, label));
+  PetscCall(PetscFree4(piece, size, largest, renamed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Relabels the branch of a spanning tree that is nearest to half of a connected part, so both halves are connected.
+   The three work arrays have the graph's size. */
+static void Halve(const Graph *graph, PetscInt root, PetscInt new_label, PetscInt label[], PetscInt order[], PetscInt parent[], PetscInt branch[])
+{
+  const PetscInt old_label = label[root], visited = -1;
+  PetscInt       size = 1, best = 1;
+
+  order[0]    = root;
+  label[root] = visited;
+  for (PetscInt head = 0; head < size; head++) {
+    branch[head] = 1;
+    for (PetscInt k = graph->start[order[head]]; k < graph->start[order[head] + 1]; k++) {
+      if (label[graph->neighbor[k]] != old_label) continue;
+      label[graph->neighbor[k]] = visited;
+      parent[size]              = head;
+      order[size++]             = graph->neighbor[k];
+    }
+  }
+  for (PetscInt k = size - 1; k > 0; k--) branch[parent[k]] += branch[k];
+  for (PetscInt k = 2; k < size; k++)
+    if (PetscAbsInt(2 * branch[k] - size) < PetscAbsInt(2 * branch[best] - size)) best = k;
+  label[root] = old_label;
+  for (PetscInt k = 1; k < size; k++) label[order[k]] = k == best ? new_label : label[order[parent[k]]];
+}
+
+/* Halves the larger ones of connected parts until there are `wanted`, which is at most the number of vertices. */
+PetscErrorCode GraphSplitLargest(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[])
+{
+  PetscInt *order, *parent, *branch;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(graph->size, &order, graph->size, &parent, graph->size, &branch));
+  while (*count < wanted) {
+    const PetscInt before = *count;
+    PetscInt      *first, *member, largest = 0;
+
+    PetscCall(GroupByLabel(graph->size, label, before, &first, &member));
+    for (PetscInt l = 0; l < before; l++) largest = PetscMax(largest, first[l + 1] - first[l]);
+    for (PetscInt l = 0; l < before && *count < wanted; l++)
+      if (2 * (first[l + 1] - first[l]) > largest) Halve(graph, member[first[l]], (*count)++, label, order, parent, branch);
+    PetscCall(PetscFree(first));
+    PetscCall(PetscFree(member));
+  }
+  PetscCall(PetscFree3(order, parent, branch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Joins successive light parts while they stay within the weight due to one of `wanted`. For uses that do not need
+   connected parts, where a graph of many small components would otherwise give a part for each. */
+PetscErrorCode GraphPackComponents(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[])
+{
+  PetscInt64 *weight, total = 0, filled = 0;
+  PetscInt   *renamed, used = 0, open = -1;
+
+  PetscFunctionBegin;
+  if (*count <= wanted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc2(*count, &weight, *count, &renamed));
+  for (PetscInt v = 0; v < graph->size; v++) {
+    weight[label[v]] += graph->weight[v];
+    total += graph->weight[v];
+  }
+  for (PetscInt l = 0; l < *count; l++) {
+    const PetscBool light = (PetscBool)(2 * weight[l] * wanted <= total);
+
+    if (light && (open < 0 || filled * wanted >= total)) {
+      open   = used++;
+      filled = 0;
+    }
+    renamed[l] = light ? open : used++;
+    if (light) filled += weight[l];
+  }
+  for (PetscInt v = 0; v < graph->size; v++) label[v] = renamed[label[v]];
+  *count = used;
+  PetscCall(PetscFree2(weight, renamed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,37 @@
+/* The mesh that a rank's recorded elements imply. Private to this folder. */
+#ifndef SUBSTRUCT_MESH_H
+#define SUBSTRUCT_MESH_H
+
+#include "capture/capture.h"
+#include "splitting/partition.h"
+#include "splitting/sources.h"
+
+/* A node is a run of unknowns that every element lists together and in order. Nodes ascend with the matrix rows. */
+typedef struct {
+  PetscInt        elements, nodes;
+  const Element **element;
+  PetscScalar    *factor;                 /* of each element */
+  PetscInt       *element_start, *node;   /* the nodes of each element, in its own order */
+  PetscInt       *node_start, *incident;  /* the elements at each node, ascending */
+  PetscInt       *first_unknown, *global; /* the unknowns of each node, and the matrix row of each unknown */
+  PetscInt        largest;                /* the most unknowns in an element */
+  uint64_t        fingerprint;
+} Mesh;
+
+static inline PetscInt NodeWidth(const Mesh *mesh, PetscInt node)
+{
+  return mesh->first_unknown[node + 1] - mesh->first_unknown[node];
+}
+
+PetscErrorCode MeshCreate(const Input *, const Record *, Mesh *);
+PetscErrorCode MeshDestroy(Mesh *);
+PetscErrorCode MeshFindHosts(const Mesh *, PetscInt[]);
+PetscErrorCode MeshPartition(const Mesh *, const DecompositionRequest *, Partition);
+PetscErrorCode MeshAssemble(const Mesh *, PetscInt, const PetscInt[], const PetscReal[], Part[]);
+PetscErrorCode MeshEstimateModuli(const Mesh *, PetscReal[]);
+
+/* sums.c */
+PetscErrorCode RecordKeepSums(Record *, const Decomposition *);
+PetscErrorCode PartsFromSums(const Mesh *, const Record *, Decomposition *);
+
+#endif

@@ -1,0 +1,181 @@
+/* Shares an assembled matrix between the ranks: an entry goes to the lower of the owners of its row and column. */
+#include <petscsf.h>
+#include "splitting/sources.h"
+
+typedef struct {
+  PetscInt     count;
+  PetscInt    *row, *column;
+  PetscScalar *value;
+} Entries;
+
+static PetscErrorCode EntriesAllocate(Entries *entries)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(entries->count, &entries->row, entries->count, &entries->column, entries->count, &entries->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EntriesDestroy(Entries *entries)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree3(entries->row, entries->column, entries->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts the entries of the owned rows in the columns of lower ranks, of this rank and of higher ranks. */
+static PetscErrorCode CountEntries(Mat mat, PetscInt *lower, PetscInt *own, PetscInt *higher)
+{
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mat, &first, &end));
+  for (PetscInt row = first; row < end; row++) {
+    const PetscInt *column;
+    PetscInt        length;
+
+    PetscCall(MatGetRow(mat, row, &length, &column, NULL));
+    for (PetscInt k = 0; k < length; k++) (*(column[k] < first ? lower : column[k] < end ? own : higher))++;
+    PetscCall(MatRestoreRow(mat, row, &length, &column, NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lists the entries in the columns of lower ranks, and the columns that higher ranks own. */
+static PetscErrorCode ListForeignEntries(Mat mat, Entries *lower, PetscInt higher[])
+{
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mat, &first, &end));
+  for (PetscInt row = first, l = 0, h = 0; row < end; row++) {
+    const PetscInt    *column;
+    const PetscScalar *value;
+    PetscInt           length;
+
+    PetscCall(MatGetRow(mat, row, &length, &column, &value));
+    for (PetscInt k = 0; k < length && column[k] < first; k++, l++) {
+      lower->row[l]    = row;
+      lower->column[l] = column[k];
+      lower->value[l]  = value[k];
+    }
+    for (PetscInt k = length - 1; k >= 0 && column[k] >= end; k--) higher[h++] = column[k];
+    PetscCall(MatRestoreRow(mat, row, &length, &column, &value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Sends entries to the owners of their columns. They arrive by ascending column, counted from the rank's first. */
+static PetscErrorCode SendToColumns(const Input *input, const Entries *sent, Entries *received)
+{
+  const PetscInt *degree;
+  PetscInt        size;
+  PetscSF         to_columns;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLayoutGetLocalSize(input->layout, &size));
+  PetscCall(PetscSFCreate(input->comm, &to_columns));
+  PetscCall(PetscSFSetGraphLayout(to_columns, input->layout, sent->count, NULL, PETSC_OWN_POINTER, sent->column));
+  PetscCall(PetscSFComputeDegreeBegin(to_columns, &degree));
+  PetscCall(PetscSFComputeDegreeEnd(to_columns, &degree));
+  for (PetscInt j = 0; j < size; j++) received->count += degree[j];
+  PetscCall(EntriesAllocate(received));
+  for (PetscInt j = 0, k = 0; j < size; j++)
+    for (PetscInt d = 0; d < degree[j]; d++) received->column[k++] = j;
+  PetscCall(PetscSFGatherBegin(to_columns, MPIU_INT, sent->row, received->row));
+  PetscCall(PetscSFGatherEnd(to_columns, MPIU_INT, sent->row, received->row));
+  PetscCall(PetscSFGatherBegin(to_columns, MPIU_SCALAR, sent->value, received->value));
+  PetscCall(PetscSFGatherEnd(to_columns, MPIU_SCALAR, sent->value, received->value));
+  PetscCall(PetscSFDestroy(&to_columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills the part's first rows, which are the owned ones. A missing diagonal entry becomes a stored zero. */
+static PetscErrorCode CopyOwnedRows(Mat mat, Part *part)
+{
+  Sparse  *matrix = &part->stiffness;
+  PetscInt first, end, entries = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mat, &first, &end));
+  for (PetscInt row = first; row < end; row++) {
+    const PetscInt    *column;
+    const PetscScalar *value;
+    PetscInt           length, k = 0;
+
+    PetscCall(MatGetRow(mat, row, &length, &column, &value));
+    while (k < length && column[k] < first) k++;
+    for (PetscBool has_diagonal = PETSC_FALSE; k < length || !has_diagonal; entries++) {
+      const PetscBool missing = (PetscBool)(!has_diagonal && (k == length || column[k] > row));
+      const PetscInt  j       = missing ? row : column[k];
+
+      matrix->value[entries]  = missing ? 0 : value[k++];
+      matrix->column[entries] = j - first;
+      if (j >= end) PetscCall(PetscFindInt(j, matrix->size, part->global, &matrix->column[entries]));
+      if (j == row) has_diagonal = PETSC_TRUE;
+    }
+    matrix->start[row - first + 1] = entries;
+    PetscCall(MatRestoreRow(mat, row, &length, &column, &value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills the rows after the owned ones: the received entries, and a zero on the diagonal. It overwrites the entries' rows. */
+static PetscErrorCode CopyReceivedRows(PetscInt owned, Entries *received, Part *part)
+{
+  Sparse   *matrix = &part->stiffness;
+  PetscInt *next;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(matrix->size, &next));
+  for (PetscInt k = 0; k < received->count; k++) {
+    PetscCall(PetscFindInt(received->row[k], matrix->size, part->global, &received->row[k]));
+    next[received->row[k]]++;
+  }
+  for (PetscInt i = owned; i < matrix->size; i++) {
+    const PetscInt diagonal = matrix->start[i] + next[i];
+
+    matrix->column[diagonal] = i;
+    matrix->value[diagonal]  = 0;
+    matrix->start[i + 1]     = diagonal + 1;
+    next[i]                  = matrix->start[i];
+  }
+  for (PetscInt k = 0; k < received->count; k++) {
+    matrix->column[next[received->row[k]]]  = received->column[k];
+    matrix->value[next[received->row[k]]++] = received->value[k];
+  }
+  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Gives each rank one sorted part, with its supports still in it. The matrix stores both triangles. */
+PetscErrorCode PartFromOwnedRows(const Input *input, Decomposition *decomposition)
+{
+  Entries  sent = {0}, received = {0};
+  PetscInt own = 0, higher = 0, first, end, size, *columns;
+  Part    *part;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLayoutGetRange(input->layout, &first, &end));
+  PetscCall(CountEntries(input->matrix, &sent.count, &own, &higher));
+  PetscCall(EntriesAllocate(&sent));
+  PetscCall(PetscMalloc1(higher, &columns));
+  if (sent.count || higher) PetscCall(ListForeignEntries(input->matrix, &sent, columns));
+  PetscCall(SendToColumns(input, &sent, &received));
+
+  PetscCall(PetscCalloc1(1, &part));
+  decomposition->count = 1;
+  decomposition->parts = part;
+  size                 = higher + received.count;
+  PetscCall(PetscMalloc1(end - first + size, &part->global));
+  for (PetscInt row = first; row < end; row++) part->global[row - first] = row;
+  for (PetscInt k = 0; k < size; k++) part->global[end - first + k] = k < higher ? columns[k] : received.row[k - higher];
+  if (size) PetscCall(PetscSortRemoveDupsInt(&size, part->global + end - first));
+  size += end - first;
+  PetscCall(SparseAllocate(size, own + higher + received.count + size, &part->stiffness));
+  PetscCall(CopyOwnedRows(input->matrix, part));
+  PetscCall(CopyReceivedRows(end - first, &received, part));
+  PetscCall(EntriesDestroy(&sent));
+  PetscCall(EntriesDestroy(&received));
+  PetscCall(PetscFree(columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,144 @@
+/* Cuts a graph into connected parts, and remembers the result. */
+#include <metis.h>
+#include "splitting/partition.h"
+
+/* With fewer vertices to a part, METIS leaves parts empty and complains on standard output. */
+static const PetscInt fewest_vertices_for_metis = 8;
+
+/* The parts may be disconnected: asking METIS for connected ones costs more than mending them. */
+static PetscErrorCode CutWithMetis(const Graph *graph, PetscInt count, PetscInt label[])
+{
+  const PetscInt edges = graph->start[graph->size];
+  idx_t          size = (idx_t)graph->size, parts = (idx_t)count, constraints = 1, cut;
+  idx_t         *start, *neighbor, *weight, *part;
+
+  PetscFunctionBegin;
+  PetscCheck((PetscInt)(idx_t)edges == edges, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "A rank's graph has %" PetscInt_FMT " edges, too many for the integers of METIS; use more ranks", edges);
+  PetscCall(PetscMalloc4(size + 1, &start, edges, &neighbor, size, &weight, size, &part));
+  for (PetscInt v = 0; v <= graph->size; v++) start[v] = (idx_t)graph->start[v];
+  for (PetscInt v = 0; v < graph->size; v++) weight[v] = (idx_t)graph->weight[v];
+  for (PetscInt k = 0; k < edges; k++) neighbor[k] = (idx_t)graph->neighbor[k];
+  const int status = METIS_PartGraphKway(&size, &constraints, start, neighbor, weight, NULL, NULL, &parts, NULL, NULL, NULL, &cut, part);
+  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "METIS failed with status %d on a graph of %" PetscInt_FMT " vertices", status, graph->size);
+  for (PetscInt v = 0; v < graph->size; v++) label[v] = (PetscInt)part[v];
+  PetscCall(PetscFree4(start, neighbor, weight, part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* count is the number wanted on entry, and the number made on return. */
+static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[])
+{
+  const PetscInt wanted = *count;
+  PetscBool      is_box = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (wanted > 1) PetscCall(GraphCutBox(graph, exact, count, label, &is_box));
+  if (is_box) PetscFunctionReturn(PETSC_SUCCESS);
+  *count = PetscMax(1, PetscMin(wanted, graph->size / fewest_vertices_for_metis));
+  if (*count > 1) {
+    PetscCall(CutWithMetis(graph, *count, label));
+    PetscCall(GraphMergeFragments(graph, count, label));
+  } else PetscCall(PetscArrayzero(label, graph->size));
+  PetscCall(GraphSplitLargest(graph, wanted, count, label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The subgraph on the vertices of one component. place[] is work space. */
+static PetscErrorCode ExtractComponent(const Graph *graph, PetscInt size, const PetscInt member[], PetscInt place[], Graph *component)
+{
+  PetscInt edges = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < size; v++) {
+    place[member[v]] = v;
+    edges += graph->start[member[v] + 1] - graph->start[member[v]];
+  }
+  component->size = size;
+  PetscCall(PetscCalloc1(size + 1, &component->start));
+  PetscCall(PetscMalloc1(edges, &component->neighbor));
+  PetscCall(PetscMalloc1(size, &component->weight));
+  edges = 0;
+  for (PetscInt v = 0; v < size; v++) {
+    for (PetscInt k = graph->start[member[v]]; k < graph->start[member[v] + 1]; k++) component->neighbor[edges++] = place[graph->neighbor[k]];
+    component->start[v + 1] = edges;
+    component->weight[v]    = graph->weight[member[v]];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every component gets one part. Each further part goes to the component whose parts are heaviest: until there are
+   `wanted` in all, or, if that need not be exact, until no component's parts are much heavier than their due. */
+static PetscErrorCode ShareParts(const Graph *graph, PetscInt components, const PetscInt first[], const PetscInt member[], PetscInt wanted, PetscBool exact,
+                                 PetscInt share[])
+{
+  PetscReal *weight, total = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(components, &weight));
+  for (PetscInt c = 0; c < components; c++) {
+    for (PetscInt k = first[c]; k < first[c + 1]; k++) weight[c] += (PetscReal)graph->weight[member[k]];
+    total += weight[c];
+  }
+  for (PetscInt c = 0; c < components; c++)
+    share[c] = exact ? 1 : PetscClipInterval((PetscInt)((PetscReal)wanted * weight[c] / total + 0.5), 1, first[c + 1] - first[c]);
+  for (PetscInt given = components; exact && given < wanted; given++) {
+    PetscInt heaviest = -1;
+
+    for (PetscInt c = 0; c < components; c++)
+      if (share[c] < first[c + 1] - first[c] && (heaviest < 0 || weight[c] * (PetscReal)share[heaviest] > weight[heaviest] * (PetscReal)share[c])) heaviest = c;
+    share[heaviest]++;
+  }
+  PetscCall(PetscFree(weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Labels the vertices with about `wanted` connected parts of similar weight. If exact, the count differs only when the
+   graph has fewer vertices or more components. */
+PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[])
+{
+  PetscInt components, *first, *member, *share, *place, *inner;
+
+  PetscFunctionBegin;
+  PetscCall(GraphFindComponents(graph, NULL, &components, label));
+  PetscCall(GroupByLabel(graph->size, label, components, &first, &member));
+  PetscCall(PetscMalloc3(components, &share, graph->size, &place, graph->size, &inner));
+  PetscCall(ShareParts(graph, components, first, member, PetscMin(wanted, graph->size), exact, share));
+  *count = 0;
+  for (PetscInt c = 0; c < components; c++) {
+    Graph component;
+
+    PetscCall(ExtractComponent(graph, first[c + 1] - first[c], member + first[c], place, &component));
+    PetscCall(CutConnected(&component, exact, &share[c], inner));
+    for (PetscInt v = 0; v < component.size; v++) label[member[first[c] + v]] = *count + inner[v];
+    *count += share[c];
+    PetscCall(GraphDestroy(&component));
+  }
+  PetscCall(PetscFree3(share, place, inner));
+  PetscCall(PetscFree(first));
+  PetscCall(PetscFree(member));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the partition if it was made for the same items and request. Otherwise it is fresh: the caller sets its count and labels. */
+PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const DecompositionRequest *request, PetscInt size, PetscBool *fresh)
+{
+  PetscFunctionBegin;
+  fingerprint = HashAdd(HashAdd(fingerprint, request->per_rank), request->size);
+  *fresh      = (PetscBool)(!*partition || (*partition)->fingerprint != fingerprint || (*partition)->size != size);
+  if (!*fresh) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PartitionDestroy(partition));
+  PetscCall(PetscNew(partition));
+  PetscCall(PetscMalloc1(size, &(*partition)->label));
+  (*partition)->fingerprint = fingerprint;
+  (*partition)->size        = size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartitionDestroy(Partition *partition)
+{
+  PetscFunctionBegin;
+  if (*partition) PetscCall(PetscFree((*partition)->label));
+  PetscCall(PetscFree(*partition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,196 @@
+/* Edits that bring parts into the form that decomposition.h promises. */
+#include "splitting/sources.h"
+
+PetscErrorCode PartDestroy(Part *part)
+{
+  PetscFunctionBegin;
+  PetscCall(SparseDestroy(&part->stiffness));
+  PetscCall(PetscFree(part->global));
+  PetscCall(PetscFree(part->modulus));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartsDestroy(Decomposition *decomposition)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < decomposition->count; s++) PetscCall(PartDestroy(&decomposition->parts[s]));
+  PetscCall(PetscFree(decomposition->parts));
+  decomposition->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows of several pieces, numbered through and ordered by the matrix row that they add to. */
+typedef struct {
+  PetscInt  count;
+  PetscInt *piece, *offset; /* of each row; of each piece's first row */
+  PetscInt *target;         /* each row's place in the sum, or -1 */
+  PetscInt *order;
+} Summands;
+
+static PetscErrorCode SummandsCreate(PetscInt count, const Part pieces[], Summands *rows, Part *sum)
+{
+  PetscInt total = 0, size = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < count; p++) total += pieces[p].stiffness.size;
+  PetscCall(PetscMalloc4(total, &rows->piece, count, &rows->offset, total, &rows->target, total, &rows->order));
+  PetscCall(PetscMalloc1(total, &sum->global));
+  rows->count = 0;
+  for (PetscInt p = 0, r = 0; p < count; p++) {
+    rows->offset[p] = r;
+    for (PetscInt i = 0; i < pieces[p].stiffness.size; i++, r++) {
+      rows->piece[r]  = p;
+      rows->target[r] = -1;
+      if (pieces[p].global[i] < 0) continue;
+      sum->global[rows->count]   = pieces[p].global[i];
+      rows->order[rows->count++] = r;
+    }
+  }
+  PetscCall(PetscSortIntWithArray(rows->count, sum->global, rows->order));
+  for (PetscInt k = 0; k < rows->count; k++) {
+    if (!size || sum->global[k] != sum->global[size - 1]) sum->global[size++] = sum->global[k];
+    rows->target[rows->order[k]] = size - 1;
+  }
+  sum->stiffness.size = size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds pieces whose global indices may come in any order, repeat or be negative. */
+PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum)
+{
+  Sparse      *matrix = &sum->stiffness;
+  Summands     rows;
+  PetscInt    *seen_in, entries = 0;
+  PetscScalar *dense;
+
+  PetscFunctionBegin;
+  PetscCall(SummandsCreate(count, pieces, &rows, sum));
+  for (PetscInt p = 0; p < count; p++) entries += pieces[p].stiffness.start[pieces[p].stiffness.size];
+  PetscCall(SparseAllocate(matrix->size, entries, matrix));
+  PetscCall(PetscCalloc2(matrix->size, &seen_in, matrix->size, &dense));
+  sum->modulus  = NULL;
+  sum->mirrored = PETSC_FALSE;
+  if (count && pieces[0].modulus) PetscCall(PetscCalloc1(matrix->size, &sum->modulus));
+  entries = 0;
+  for (PetscInt i = 0, next = 0; i < matrix->size; i++) {
+    for (; next < rows.count && rows.target[rows.order[next]] == i; next++) {
+      const PetscInt p = rows.piece[rows.order[next]], row = rows.order[next] - rows.offset[p];
+      const Sparse  *piece = &pieces[p].stiffness;
+
+      if (sum->modulus) sum->modulus[i] = PetscMax(sum->modulus[i], pieces[p].modulus[row]);
+      for (PetscInt k = piece->start[row]; k < piece->start[row + 1]; k++) {
+        const PetscInt j = rows.target[rows.offset[p] + piece->column[k]];
+
+        if (j < 0) continue;
+        if (seen_in[j] != i + 1) {
+          seen_in[j]                = i + 1;
+          dense[j]                  = 0;
+          matrix->column[entries++] = j;
+        }
+        dense[j] += piece->value[k];
+      }
+    }
+    matrix->start[i + 1] = entries;
+    PetscCall(PetscSortInt(entries - matrix->start[i], matrix->column + matrix->start[i]));
+    for (PetscInt k = matrix->start[i]; k < entries; k++) matrix->value[k] = dense[matrix->column[k]];
+  }
+  PetscCall(PetscFree2(seen_in, dense));
+  PetscCall(PetscFree4(rows.piece, rows.offset, rows.target, rows.order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the global indices ascend: negative ones go, and the rows of repeated ones are added. */
+PetscErrorCode PartSort(Part *part)
+{
+  PetscInt i      = 0;
+  Part     sorted = {0};
+
+  PetscFunctionBegin;
+  while (i < part->stiffness.size && part->global[i] > (i ? part->global[i - 1] : -1)) i++;
+  if (i == part->stiffness.size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PartSum(1, part, &sorted));
+  PetscCall(PartDestroy(part));
+  *part = sorted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Removes, in place, the rows and columns whose kept[] is 0. It overwrites kept[]. */
+static void Restrict(Part *part, PetscInt kept[])
+{
+  Sparse  *matrix = &part->stiffness;
+  PetscInt size = 0, entries = 0;
+
+  for (PetscInt i = 0; i < matrix->size; i++) kept[i] = kept[i] ? size++ : -1;
+  if (size == matrix->size) return;
+  for (PetscInt i = 0, first = 0; i < matrix->size; i++) {
+    const PetscInt end = matrix->start[i + 1], row = kept[i];
+
+    for (PetscInt k = first; row >= 0 && k < end; k++) {
+      if (kept[matrix->column[k]] < 0) continue;
+      matrix->column[entries]  = kept[matrix->column[k]];
+      matrix->value[entries++] = matrix->value[k];
+    }
+    first = end;
+    if (row < 0) continue;
+    matrix->start[row + 1] = entries;
+    part->global[row]      = part->global[i];
+    if (part->modulus) part->modulus[row] = part->modulus[i];
+  }
+  matrix->size = size;
+}
+
+static PetscErrorCode RemoveEmptyParts(Decomposition *decomposition)
+{
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < decomposition->count; s++) {
+    if (decomposition->parts[s].stiffness.size) decomposition->parts[count++] = decomposition->parts[s];
+    else PetscCall(PartDestroy(&decomposition->parts[s]));
+  }
+  decomposition->count = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Removes the prescribed unknowns from sorted parts, and makes the pattern of the rest symmetric. */
+PetscErrorCode PartsRemoveSupports(const Input *input, Decomposition *decomposition)
+{
+  Copies copies;
+
+  PetscFunctionBegin;
+  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
+  PetscCall(CopiesFromRows(&copies, input->unknown));
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++) {
+    Part     *part = &decomposition->parts[s];
+    PetscInt *work;
+
+    PetscCall(PetscMalloc1(part->stiffness.size, &work));
+    for (PetscInt i = 0; i < part->stiffness.size; i++) work[i] = copies.value[copy++] != (PetscScalar)0;
+    Restrict(part, work);
+    if (!part->mirrored) PetscCall(SparseSymmetrizePattern(&part->stiffness));
+    PetscCall(PetscFree(work));
+  }
+  PetscCall(CopiesDestroy(&copies));
+  PetscCall(RemoveEmptyParts(decomposition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Removes from each part the unknowns whose row and column are zero there. */
+PetscErrorCode PartsRemoveZeroRows(Decomposition *decomposition)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < decomposition->count; s++) {
+    const Sparse *matrix = &decomposition->parts[s].stiffness;
+    PetscInt     *used, count = 0;
+
+    PetscCall(PetscMalloc1(matrix->size, &used));
+    for (PetscInt i = 0; i < matrix->size; i++) count += used[i] = matrix->value[SparseDiagonalPosition(matrix, i)] != (PetscScalar)0;
+    for (PetscInt i = 0; count < matrix->size && i < matrix->size; i++)
+      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
+        if (matrix->value[k] != (PetscScalar)0) used[i] = used[matrix->column[k]] = 1;
+    Restrict(&decomposition->parts[s], used);
+    PetscCall(PetscFree(used));
+  }
+  PetscCall(RemoveEmptyParts(decomposition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

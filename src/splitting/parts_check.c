@@ -1,0 +1,249 @@
+/* Comparisons of the parts with the matrix. All are collective, and expect the supports to be removed. */
+#include "splitting/sources.h"
+#include "sys/dense.h"
+
+/* Relative to a row's entries: what summing them in another order can change. */
+static const PetscReal rounding = 1e3 * PETSC_MACHINE_EPSILON;
+
+/* Relative to a row's entries: far above rounding, and far below any element's share. */
+static const PetscReal noticeable = PETSC_SQRT_MACHINE_EPSILON / 100;
+
+/* A vector of ones is taken for a translation if it loads less than this share of the rows. In beams and shells,
+   where it is none, it loads the rotations: at least half of the rows. */
+static const PetscReal loaded_share = 0.4;
+
+static PetscScalar *DiagonalEntry(const Sparse *matrix, PetscInt row)
+{
+  return &matrix->value[SparseDiagonalPosition(matrix, row)];
+}
+
+static void CopyDiagonals(const Decomposition *decomposition, PetscScalar entries[], PetscScalar magnitudes[])
+{
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
+    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) {
+      entries[copy]    = *DiagonalEntry(&decomposition->parts[s].stiffness, i);
+      magnitudes[copy] = PetscAbsScalar(entries[copy]);
+    }
+}
+
+/* Puts on the parts what the matrix's diagonal has beyond theirs: shifts, springs, lumped masses. Each copy takes a
+   share in proportion to its own entry, so that a soft part is not swamped by what belongs to a stiff one. */
+PetscErrorCode PartsMatchDiagonal(const Input *input, Decomposition *decomposition)
+{
+  Copies copies, weights;
+  Vec    rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(input->diagonal, &rows));
+  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
+  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &weights));
+  CopyDiagonals(decomposition, copies.value, weights.value);
+  PetscCall(CopiesSumToRows(&weights, rows));
+  PetscCall(CopiesFromRows(&weights, rows));
+  PetscCall(CopiesSumToRows(&copies, rows));
+  PetscCall(VecAYPX(rows, -1, input->diagonal));
+  PetscCall(CopiesFromRows(&copies, rows));
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
+    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) {
+      const PetscReal total = PetscRealPart(weights.value[copy]);
+
+      if (!(total > 0 && PetscAbsScalar(copies.value[copy]) > rounding * total)) continue;
+      PetscScalar *entry = DiagonalEntry(&decomposition->parts[s].stiffness, i);
+
+      *entry += copies.value[copy] * (PetscAbsScalar(*entry) / total);
+      decomposition->parts[s].edits = FingerprintBytes(FingerprintWord(decomposition->parts[s].edits, (uint64_t)i), sizeof(PetscScalar), entry);
+    }
+  PetscCall(CopiesDestroy(&copies));
+  PetscCall(CopiesDestroy(&weights));
+  PetscCall(VecDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Multiplies the copies by their parts, in place. */
+static PetscErrorCode MultiplyCopies(const Decomposition *decomposition, Copies *copies)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++) {
+    const Sparse *matrix = &decomposition->parts[s].stiffness;
+    PetscScalar  *x;
+
+    PetscCall(PetscMalloc1(matrix->size, &x));
+    PetscCall(PetscArraycpy(x, copies->value + copy, matrix->size));
+    for (PetscInt i = 0; i < matrix->size; i++) {
+      PetscScalar sum = 0;
+
+      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) sum += matrix->value[k] * x[matrix->column[k]];
+      copies->value[copy++] = sum;
+    }
+    PetscCall(PetscFree(x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces each force by 1 if it is noticeable beside its row, else by 0. Prescribed rows get 0. */
+static PetscErrorCode MarkLoadedRows(const Input *input, Vec forces)
+{
+  const PetscScalar *diagonal, *coupling;
+  PetscScalar       *force;
+  PetscInt           size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(forces, &size));
+  PetscCall(VecGetArrayRead(input->diagonal, &diagonal));
+  PetscCall(VecGetArrayRead(input->coupling, &coupling));
+  PetscCall(VecGetArray(forces, &force));
+  for (PetscInt i = 0; i < size; i++)
+    force[i] = PetscAbsScalar(force[i]) <= noticeable * PetscRealPart(coupling[i]) + rounding * PetscAbsScalar(diagonal[i]) ? 0 : 1;
+  PetscCall(VecRestoreArrayRead(input->diagonal, &diagonal));
+  PetscCall(VecRestoreArrayRead(input->coupling, &coupling));
+  PetscCall(VecRestoreArray(forces, &force));
+  PetscCall(VecPointwiseMult(forces, forces, input->unknown));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds a row in which the parts do not sum to the matrix, or gives -1. */
+PetscErrorCode PartsFindMismatch(const Input *input, const Decomposition *decomposition, PetscInt *row)
+{
+  Vec       probe, difference;
+  Copies    copies;
+  PetscReal largest;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateProbe(input->matrix, &probe));
+  PetscCall(VecPointwiseMult(probe, probe, input->unknown));
+  PetscCall(VecDuplicate(probe, &difference));
+  PetscCall(MatMult(input->matrix, probe, difference));
+  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
+  PetscCall(CopiesFromRows(&copies, probe));
+  PetscCall(MultiplyCopies(decomposition, &copies));
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; copy += decomposition->parts[s++].stiffness.size) {
+    const Part *part = &decomposition->parts[s];
+
+    if (part->unchanged) PetscCall(PetscArraycpy(copies.value + copy, part->outline->response, part->stiffness.size));
+    else if (part->outline) PetscCall(PetscArraycpy(part->outline->response, copies.value + copy, part->stiffness.size));
+  }
+  PetscCall(CopiesSumToRows(&copies, probe));
+  PetscCall(VecAXPY(difference, -1, probe));
+  PetscCall(MarkLoadedRows(input, difference));
+  PetscCall(VecMax(difference, row, &largest));
+  if (largest <= 0) *row = -1;
+  PetscCall(CopiesDestroy(&copies));
+  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDestroy(&difference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The pattern must be symmetric. next[] and root[] are work space. */
+static PetscBool IsHermitian(const Sparse *matrix, PetscInt next[], PetscReal root[])
+{
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    PetscReal scale = PetscAbsScalar(*DiagonalEntry(matrix, i));
+
+    if (scale == 0)
+      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) scale = PetscMax(scale, PetscAbsScalar(matrix->value[k]));
+    root[i] = PetscSqrtReal(scale);
+    next[i] = matrix->start[i];
+  }
+  for (PetscInt i = 0; i < matrix->size; i++)
+    for (PetscInt k = next[i]; k < matrix->start[i + 1]; k++) {
+      const PetscInt    j     = matrix->column[k];
+      const PetscScalar entry = matrix->value[k], mirror = matrix->value[next[j]++];
+
+      if (PetscAbsScalar(entry - PetscConj(mirror)) > rounding * (root[i] * root[j] + PetscAbsScalar(entry))) return PETSC_FALSE;
+    }
+  return PETSC_TRUE;
+}
+
+PetscErrorCode PartsAreHermitian(const Input *input, const Decomposition *decomposition, PetscBool *hermitian)
+{
+  PetscBool differs = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < decomposition->count && !differs; s++) {
+    const Sparse *matrix = &decomposition->parts[s].stiffness;
+    PetscInt     *next;
+    PetscReal    *root;
+
+    PetscCall(PetscMalloc2(matrix->size, &next, matrix->size, &root));
+    if (PetscDefined(USE_COMPLEX) || !decomposition->parts[s].mirrored) differs = (PetscBool)!IsHermitian(matrix, next, root);
+    PetscCall(PetscFree2(next, root));
+  }
+  PetscCall(AnyRank(input->comm, differs, &differs));
+  *hermitian = (PetscBool)!differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Looks for a missing diagonal entry and, if the matrix is Hermitian, tests the minors of order 1 and 2 among unknowns whose assembled diagonal entries have one sign. */
+static PetscBool HasNegativeMinor(const Sparse *matrix, PetscBool hermitian, const PetscScalar assembled[], PetscReal root[])
+{
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    const PetscInt    diagonal = SparseDiagonalPosition(matrix, i);
+    const PetscScalar own      = matrix->value[diagonal];
+
+    if (own == (PetscScalar)0 && assembled[i] != (PetscScalar)0) return PETSC_TRUE;
+    if (!hermitian) continue;
+    if (PetscSign(PetscRealPart(own)) * PetscSign(PetscRealPart(assembled[i])) < 0) return PETSC_TRUE;
+    root[i] = PetscSqrtReal(PetscAbsReal(PetscRealPart(own)) * (1 + PETSC_SQRT_MACHINE_EPSILON));
+    for (PetscInt k = matrix->start[i]; k < diagonal; k++) {
+      const PetscInt j = matrix->column[k];
+
+      if (PetscAbsScalar(matrix->value[k]) > root[i] * root[j] && PetscSign(PetscRealPart(assembled[i])) * PetscSign(PetscRealPart(assembled[j])) > 0)
+        return PETSC_TRUE;
+    }
+  }
+  return PETSC_FALSE;
+}
+
+/* A cheap test for parts that cannot be sums of elements, once their zero rows are removed: a copy lacks the diagonal
+   entry that its row has, or Hermitian parts have a negative minor. */
+PetscErrorCode PartsAreIndefinite(const Input *input, const Decomposition *decomposition, PetscBool *indefinite)
+{
+  PetscBool found = PETSC_FALSE;
+  Copies    copies;
+
+  PetscFunctionBegin;
+  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
+  PetscCall(CopiesFromRows(&copies, input->diagonal));
+  for (PetscInt s = 0, copy = 0; s < decomposition->count && !found; s++) {
+    const Sparse *matrix = &decomposition->parts[s].stiffness;
+    PetscReal    *root;
+
+    PetscCall(PetscMalloc1(matrix->size, &root));
+    found = HasNegativeMinor(matrix, decomposition->symmetric, copies.value + copy, root);
+    copy += matrix->size;
+    PetscCall(PetscFree(root));
+  }
+  PetscCall(CopiesDestroy(&copies));
+  PetscCall(AnyRank(input->comm, found, indefinite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a translation loads a part in a row where it does not load the matrix. It cannot load a Neumann matrix there. */
+PetscErrorCode PartsResistTranslation(const Input *input, const Decomposition *decomposition, PetscBool *resist)
+{
+  Vec       in_matrix, in_parts;
+  Copies    copies;
+  PetscReal loaded, unknowns, excess;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(input->diagonal, &in_matrix));
+  PetscCall(VecDuplicate(input->diagonal, &in_parts));
+  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
+  PetscCall(CopiesFromRows(&copies, input->unknown));
+  PetscCall(MultiplyCopies(decomposition, &copies));
+  PetscCall(CopiesSumToRows(&copies, in_matrix));
+  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
+    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) copies.value[copy] = PetscAbsScalar(copies.value[copy]);
+  PetscCall(CopiesSumToRows(&copies, in_parts));
+  PetscCall(MarkLoadedRows(input, in_matrix));
+  PetscCall(MarkLoadedRows(input, in_parts));
+  PetscCall(VecNorm(in_matrix, NORM_1, &loaded));
+  PetscCall(VecNorm(input->unknown, NORM_1, &unknowns));
+  PetscCall(VecAXPY(in_parts, -1, in_matrix));
+  PetscCall(VecMax(in_parts, NULL, &excess));
+  *resist = (PetscBool)(loaded < loaded_share * unknowns && excess > 0);
+  PetscCall(CopiesDestroy(&copies));
+  PetscCall(VecDestroy(&in_matrix));
+  PetscCall(VecDestroy(&in_parts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
