@@ -1,6 +1,6 @@
 static const char help[] = "The supernodal Cholesky factor on random patterns, judged by the residual.\n\n";
 
-#include "subdomain/packed.h"
+#include "factor/packed.h"
 #include "support/support.h"
 
 static PetscInt Below(PetscInt seed, PetscInt index, PetscInt bound)

@@ -35,7 +35,7 @@ PetscErrorCode TeamTakeLoad(const Team *, Vec);
 PetscErrorCode TeamGiveSolution(const Team *, Vec);
 PetscErrorCode TeamDestroy(Team *);
 
-/* level.c: a fixed number of steps with a further level of subdomains. Start from {0}. */
+/* third_level.c: a fixed number of steps with a further level of subdomains. Start from {0}. */
 typedef struct {
   Mat       matrix;
   PC        pc;

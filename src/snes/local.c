@@ -4,7 +4,7 @@
    whatever else the application's function adds, and vanishes where the global one does. */
 #include "splitting/splitting.h"
 #include "snes/relocalize.h"
-#include "subdomain/factor.h"
+#include "factor/factor.h"
 
 /* A step that must be cut to less than 2^-10 of its length has met rounding or a singular tangent. */
 enum { HALVINGS = 10 };

@@ -3,7 +3,7 @@
 #define SUBSTRUCT_SUBDOMAIN_H
 
 #include "interface/interface.h"
-#include "subdomain/factor.h"
+#include "factor/factor.h"
 #include "sys/threads.h"
 
 /* Read-only outside this layer. Interior unknowns come first. */

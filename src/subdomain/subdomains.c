@@ -1,5 +1,5 @@
 /* Takes the parts over in the interface's order, and notes which have changed since the last set-up. */
-#include "subdomain/ordering.h"
+#include "factor/ordering.h"
 #include "subdomain/subdomain.h"
 
 enum { LARGEST_NODE = 8 };

@@ -1,6 +1,6 @@
 /* Chooses between our packed Cholesky factor and a PETSc factorisation, and drives the latter. */
-#include "subdomain/factor.h"
-#include "subdomain/packed.h"
+#include "factor/factor.h"
+#include "factor/packed.h"
 
 struct _n_Factor {
   char     *prefix;

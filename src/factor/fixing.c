@@ -1,5 +1,5 @@
 /* Chooses the few unknowns on which springs stop a subdomain's rigid motions. A poor choice costs time, not correctness. */
-#include "subdomain/factor.h"
+#include "factor/factor.h"
 
 enum {
   FIXING_NODES = 4, /* three hold a solid; the fourth guards against their lying on a line */

@@ -1,6 +1,6 @@
 /* The pattern of a Cholesky factor. It is found on the graph of nodes, where it costs little beside the factorisation. */
-#include "subdomain/ordering.h"
-#include "subdomain/packed.h"
+#include "factor/ordering.h"
+#include "factor/packed.h"
 
 /* A wider supernode is cut, so that the strips of its products stay in the first cache. */
 enum { WIDEST_SUPERNODE = 144 };

@@ -1,6 +1,6 @@
 /* Nested dissection by METIS, once for each pattern. */
 #include <metis.h>
-#include "subdomain/ordering.h"
+#include "factor/ordering.h"
 #include "sys/threads.h"
 
 /* The matrix must have a symmetric pattern. */

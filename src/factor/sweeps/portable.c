@@ -1,5 +1,5 @@
 /* The sweeps on any processor: two doubles at a time, or one scalar of another kind. */
-#include "subdomain/packed.h"
+#include "factor/packed.h"
 
 #if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
 typedef double Register __attribute__((vector_size(16), aligned(8), may_alias));
@@ -14,6 +14,6 @@ enum { WIDTH = 1, GROUPS = 2 };
 #endif
 
 #define SWEEP SweepPortable
-#include "subdomain/sweeps/sweeps.h"
+#include "factor/sweeps/sweeps.h"
 #define BLOCK_SWEEP BlockSweepPortable
-#include "subdomain/sweeps/blocks.h"
+#include "factor/sweeps/blocks.h"

@@ -1,5 +1,5 @@
 /* The sweeps in registers of four doubles. */
-#include "subdomain/packed.h"
+#include "factor/packed.h"
 
 #if defined(HAVE_X86_SWEEPS)
   #pragma GCC target("avx2,fma")
@@ -19,7 +19,7 @@ INLINED double Sum(Register x)
 }
 
   #define SWEEP SweepAVX2
-  #include "subdomain/sweeps/sweeps.h"
+  #include "factor/sweeps/sweeps.h"
   #define BLOCK_SWEEP BlockSweepAVX2
-  #include "subdomain/sweeps/blocks.h"
+  #include "factor/sweeps/blocks.h"
 #endif

@@ -6,7 +6,7 @@
        K^+ = Ks^-1 + the sum over the other modes of q q' / mu.
 
    No unknown is blocked, and a spring too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs. */
-#include "subdomain/factor.h"
+#include "factor/factor.h"
 
 /* Energies are relative to the diagonal, x' K x / x' diag(K) x, which no change of units alters. Rounding leaves a null vector about this much: */
 static const PetscReal rounding_energy = 4 * PETSC_MACHINE_EPSILON;

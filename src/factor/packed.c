@@ -1,5 +1,5 @@
 /* Solves with a packed Cholesky factor, for one vector or a block, by the sweeps that suit the processor. */
-#include "subdomain/packed.h"
+#include "factor/packed.h"
 
 typedef struct {
   Sweep      *single;

@@ -1,5 +1,5 @@
 /* The left-looking supernodal Cholesky factorisation. A supernode is summed and factorised in a panel that stays in the cache, and then packed. */
-#include "subdomain/packed.h"
+#include "factor/packed.h"
 
 enum { UPDATED_COLUMNS = 8 * TILE_ROWS }; /* at a time, so that their products stay in the cache */
 

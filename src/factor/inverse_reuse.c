@@ -3,7 +3,7 @@
    It can if the ratio x' K x / x' K_old x varies little with x. The extremes are sought in three places, the cheapest first: on single
    unknowns, which shows a change in a few elements; on the modes of the springs, which shows a kernel that has changed; and by a few
    Lanczos steps, which show a change of the material's law that leaves the diagonal in proportion. */
-#include "subdomain/factor.h"
+#include "factor/factor.h"
 #include "sys/tiles.h"
 
 enum { STEPS = 4 };
