@@ -81,21 +81,26 @@ static PetscErrorCode RecordError(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int l
   return code;
 }
 
+static PetscErrorCode SetUp(void *pc)
+{
+  return PCSetUp(pc);
+}
+
 /* Sets up the direct solver of a KSP. `done` is this rank's view. Some packages report a bad pivot as an error, which here is an answer. */
 PetscErrorCode KSPFactorize(KSP ksp, PetscBool *done)
 {
-  const int      depth = LimitThreads(0);
   Fault          fault = {0};
   PCFailedReason failure;
-  PetscErrorCode error;
   PC             pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscPushErrorHandler(RecordError, &fault));
-  error = PCSetUp(pc);
-  PetscCall(PetscPopErrorHandler());
+  const int            depth = LimitThreads(0);
+  const PetscErrorCode error = CallIsolated(SetUp, pc);
+
   (void)LimitThreads(depth);
+  PetscCall(PetscPopErrorHandler());
   PetscCheck(!error || error == PETSC_ERR_MAT_CH_ZRPVT || error == PETSC_ERR_MAT_LU_ZRPVT, PETSC_COMM_SELF, error, "%s", fault.message);
   PetscCall(PCGetFailedReason(pc, &failure));
   *done = (PetscBool)(!error && failure == PC_NOERROR);
@@ -148,19 +153,20 @@ PetscErrorCode FactorRound(Factor factor)
 /* Applies the direct solver of a KSP, or its adjoint. */
 PetscErrorCode KSPSolveInForm(KSP ksp, Form form, Vec load, Vec solution)
 {
-  const int depth = LimitThreads(0);
-  PC        pc;
+  PC pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  if (form == PLAIN) PetscCall(PCApply(pc, load, solution));
-  else {
-    PetscCall(VecConjugate(load));
-    PetscCall(PCApplyTranspose(pc, load, solution));
+  if (form != PLAIN) PetscCall(VecConjugate(load));
+  const int            depth = LimitThreads(0);
+  const PetscErrorCode error = form == PLAIN ? PCApply(pc, load, solution) : PCApplyTranspose(pc, load, solution);
+
+  (void)LimitThreads(depth);
+  PetscCall(error);
+  if (form != PLAIN) {
     PetscCall(VecConjugate(load));
     PetscCall(VecConjugate(solution));
   }
-  (void)LimitThreads(depth);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,6 @@
 /* Nested dissection by METIS, once for each pattern. */
-#include <metis.h>
 #include "factor/ordering.h"
-#include "sys/threads.h"
+#include "sys/metis.h"
 
 /* The matrix must have a symmetric pattern. */
 PetscErrorCode NodeGraphCreate(const Sparse *matrix, NodeGraph *graph)
@@ -43,26 +42,13 @@ PetscErrorCode NodeGraphDestroy(NodeGraph *graph)
 /* Lists the nodes in the order of their elimination. */
 PetscErrorCode NodeGraphDissect(const NodeGraph *graph, PetscInt order[])
 {
-  const PetscInt edges = graph->start[graph->count];
-  idx_t          count = (idx_t)graph->count, *start, *neighbor, *weight, *permutation, *inverse, options[METIS_NOPTIONS];
+  PetscInt *weight;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc5(count + 1, &start, edges, &neighbor, count, &weight, count, &permutation, count, &inverse));
-  for (PetscInt v = 0; v <= graph->count; v++) start[v] = (idx_t)graph->start[v];
-  for (PetscInt k = 0; k < edges; k++) neighbor[k] = (idx_t)graph->neighbor[k];
-  for (PetscInt v = 0; v < graph->count; v++) {
-    weight[v]      = (idx_t)(graph->first[v + 1] - graph->first[v]);
-    permutation[v] = (idx_t)v;
-  }
-  METIS_SetDefaultOptions(options);
-  options[METIS_OPTION_COMPRESS] = 0;
-  ExclusiveBegin(); /* METIS has one random sequence */
-  const int status = edges ? METIS_NodeND(&count, start, neighbor, weight, options, permutation, inverse) : METIS_OK;
-
-  ExclusiveEnd();
-  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "METIS could not order a matrix of %" PetscInt_FMT " rows", graph->first[graph->count]);
-  for (PetscInt v = 0; v < graph->count; v++) order[v] = (PetscInt)permutation[v];
-  PetscCall(PetscFree5(start, neighbor, weight, permutation, inverse));
+  PetscCall(PetscMalloc1(graph->count, &weight));
+  for (PetscInt v = 0; v < graph->count; v++) weight[v] = graph->first[v + 1] - graph->first[v];
+  PetscCall(MetisDissect(graph->count, graph->start, graph->neighbor, weight, order));
+  PetscCall(PetscFree(weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -97,7 +97,7 @@ PetscErrorCode EntriesMatchOperator(Mat entries, Mat mat, PetscBool *match)
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(entries, &probe, &difference));
   PetscCall(VecDuplicate(difference, &scale));
-  PetscCall(VecSetRandom(probe, NULL));
+  PetscCall(VecSetNoise(probe, 0));
   PetscCall(MatMult(mat, probe, difference));
   PetscCall(MatMult(entries, probe, scale));
   PetscCall(VecAXPY(difference, -1, scale));

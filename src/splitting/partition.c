@@ -1,30 +1,9 @@
 /* Cuts a graph into connected parts, and remembers the result. */
-#include <metis.h>
 #include "splitting/partition.h"
+#include "sys/metis.h"
 
 /* With fewer vertices to a part, METIS leaves parts empty and complains on standard output. */
 static const PetscInt fewest_vertices_for_metis = 8;
-
-/* The parts may be disconnected: asking METIS for connected ones costs more than mending them. */
-static PetscErrorCode CutWithMetis(const Graph *graph, PetscInt count, PetscInt label[])
-{
-  const PetscInt edges = graph->start[graph->size];
-  idx_t          size = (idx_t)graph->size, parts = (idx_t)count, constraints = 1, cut;
-  idx_t         *start, *neighbor, *weight, *part;
-
-  PetscFunctionBegin;
-  PetscCheck((PetscInt)(idx_t)edges == edges, PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "A rank's graph has %" PetscInt_FMT " edges, too many for the integers of METIS; use more ranks", edges);
-  PetscCall(PetscMalloc4(size + 1, &start, edges, &neighbor, size, &weight, size, &part));
-  for (PetscInt v = 0; v <= graph->size; v++) start[v] = (idx_t)graph->start[v];
-  for (PetscInt v = 0; v < graph->size; v++) weight[v] = (idx_t)graph->weight[v];
-  for (PetscInt k = 0; k < edges; k++) neighbor[k] = (idx_t)graph->neighbor[k];
-  const int status = METIS_PartGraphKway(&size, &constraints, start, neighbor, weight, NULL, NULL, &parts, NULL, NULL, NULL, &cut, part);
-  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "METIS failed with status %d on a graph of %" PetscInt_FMT " vertices", status, graph->size);
-  for (PetscInt v = 0; v < graph->size; v++) label[v] = (PetscInt)part[v];
-  PetscCall(PetscFree4(start, neighbor, weight, part));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* count is the number wanted on entry, and the number made on return. */
 static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[])
@@ -37,7 +16,7 @@ static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt
   if (is_box) PetscFunctionReturn(PETSC_SUCCESS);
   *count = PetscMax(1, PetscMin(wanted, graph->size / fewest_vertices_for_metis));
   if (*count > 1) {
-    PetscCall(CutWithMetis(graph, *count, label));
+    PetscCall(MetisPartition(graph->size, graph->start, graph->neighbor, graph->weight, *count, label));
     PetscCall(GraphMergeFragments(graph, count, label));
   } else PetscCall(PetscArrayzero(label, graph->size));
   PetscCall(GraphSplitLargest(graph, wanted, count, label));

@@ -20,6 +20,7 @@ PetscErrorCode MaxOverRanks(MPI_Comm, PetscInt, PetscInt *);
 PetscErrorCode SumOverLowerRanks(MPI_Comm, PetscInt, PetscInt *);
 
 PetscErrorCode CheckHostBuild(void);
+PetscErrorCode CallIsolated(PetscErrorCode (*call)(void *context), void *context);
 int            LimitThreads(int);
 
 PetscInt       ChoiceCount(const char *const[]);

@@ -1,0 +1,73 @@
+/* Every call of METIS. */
+#include <metis.h>
+#include <pthread.h>
+#include "sys/metis.h"
+
+static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER; /* METIS has one random sequence */
+
+/* A graph in METIS's integers, and a number for each vertex in return. */
+typedef struct {
+  idx_t  size, parts;
+  idx_t *start, *neighbor, *weight, *result, *inverse;
+  int    status;
+} Request;
+
+static PetscErrorCode Partition(void *context)
+{
+  Request *request     = context;
+  idx_t    constraints = 1, cut;
+
+  request->status = METIS_PartGraphKway(&request->size, &constraints, request->start, request->neighbor, request->weight, NULL, NULL, &request->parts, NULL,
+                                        NULL, NULL, &cut, request->result);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Dissect(void *context)
+{
+  Request *request = context;
+  idx_t    options[METIS_NOPTIONS];
+
+  METIS_SetDefaultOptions(options);
+  options[METIS_OPTION_COMPRESS] = 0;
+  request->status                = METIS_NodeND(&request->size, request->start, request->neighbor, request->weight, options, request->result, request->inverse);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Run(PetscErrorCode (*job)(void *), PetscInt size, const PetscInt start[], const PetscInt neighbor[], const PetscInt weight[],
+                          PetscInt parts, PetscInt result[])
+{
+  const PetscInt edges   = start[size];
+  Request        request = {.size = (idx_t)size, .parts = (idx_t)parts};
+
+  PetscFunctionBegin;
+  PetscCheck((PetscInt)(idx_t)edges == edges, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "A rank's graph has %" PetscInt_FMT " edges, too many for the integers of METIS; use more ranks", edges);
+  PetscCall(PetscMalloc5(size + 1, &request.start, edges, &request.neighbor, size, &request.weight, size, &request.result, size, &request.inverse));
+  for (PetscInt v = 0; v <= size; v++) request.start[v] = (idx_t)start[v];
+  for (PetscInt k = 0; k < edges; k++) request.neighbor[k] = (idx_t)neighbor[k];
+  for (PetscInt v = 0; v < size; v++) request.weight[v] = (idx_t)weight[v];
+  (void)pthread_mutex_lock(&turn);
+  const PetscErrorCode error = CallIsolated(job, &request);
+
+  (void)pthread_mutex_unlock(&turn);
+  PetscCall(error);
+  PetscCheck(request.status == METIS_OK, PETSC_COMM_SELF, request.status == METIS_ERROR_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_LIB,
+             "METIS failed with status %d on a graph of %" PetscInt_FMT " vertices", request.status, size);
+  for (PetscInt v = 0; v < size; v++) result[v] = (PetscInt)request.result[v];
+  PetscCall(PetscFree5(request.start, request.neighbor, request.weight, request.result, request.inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives each vertex its part. The parts may be disconnected: asking METIS for connected ones costs more than mending them. */
+PetscErrorCode MetisPartition(PetscInt size, const PetscInt start[], const PetscInt neighbor[], const PetscInt weight[], PetscInt parts, PetscInt part[])
+{
+  return Run(Partition, size, start, neighbor, weight, parts, part);
+}
+
+/* Nested dissection: lists the vertices in the order of their elimination. */
+PetscErrorCode MetisDissect(PetscInt size, const PetscInt start[], const PetscInt neighbor[], const PetscInt weight[], PetscInt order[])
+{
+  if (start[size]) return Run(Dissect, size, start, neighbor, weight, 0, order);
+  for (PetscInt v = 0; v < size; v++) order[v] = v;
+  return PETSC_SUCCESS;
+}
