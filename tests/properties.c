@@ -157,6 +157,7 @@ static PetscErrorCode SolveAndJudge(const Specimen *specimen, const Choice *choi
   else if (error && (required || !refusal.explained)) Append(complaint, "%s error \"%.200s\"", required ? "needless" : "obscure", refusal.message);
   else if (!error && reason > 0) PetscCall(JudgeAnswer(specimen, choice, u, complaint));
   else if (required) Append(complaint, "%s on a well-posed system", KSPConvergedReasons[reason]);
+  if (!error && reason > 0) PetscCall(SpecimenJudgeRoute(specimen, ksp, complaint));
   tally->solves++;
   tally->required += required;
   (*(error ? &tally->refused : reason > 0 ? &tally->converged : &tally->diverged))++;

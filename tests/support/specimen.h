@@ -51,5 +51,6 @@ PetscErrorCode SpecimenResiduals(const Specimen *, Vec, PetscReal *all_rows, Pet
 PetscErrorCode SpecimenAssemble(Random *, Specimen *);
 PetscErrorCode SpecimenStiffen(Specimen *, PetscReal factor);
 PetscErrorCode SpecimenHandOver(Random *, Specimen *, PC, PetscBool coordinates);
+PetscErrorCode SpecimenJudgeRoute(const Specimen *, KSP, char complaint[1024]);
 
 #endif

@@ -56,6 +56,39 @@ static PetscErrorCode CreateLocalMatrix(const Specimen *specimen, PetscInt part,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces an AIJ matrix by one with the same entries that has never seen the elements. MatDuplicate() would pass them on. */
+static PetscErrorCode ForgetElements(Mat *matrix)
+{
+  PetscInt first, end, size;
+  Mat      copy;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(*matrix, &first, &end));
+  PetscCall(MatGetSize(*matrix, &size, NULL));
+  const PetscInt near = end - first;
+
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)*matrix), &copy));
+  PetscCall(MatSetSizes(copy, near, near, size, size));
+  PetscCall(MatSetBlockSizesFromMats(copy, *matrix, *matrix));
+  PetscCall(MatSetType(copy, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocation(copy, near, NULL));
+  PetscCall(MatMPIAIJSetPreallocation(copy, near, NULL, size - near, NULL));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(*matrix, i, &count, &columns, &values));
+    PetscCall(MatSetValues(copy, 1, &i, count, columns, values, INSERT_VALUES));
+    PetscCall(MatRestoreRow(*matrix, i, &count, &columns, &values));
+  }
+  PetscCall(MatAssemblyBegin(copy, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(copy, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDestroy(matrix));
+  *matrix = copy;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FillUnassembled(Specimen *specimen)
 {
   ISLocalToGlobalMapping map;
@@ -78,6 +111,7 @@ static PetscErrorCode FillUnassembled(Specimen *specimen)
     PetscCall(AddCells(specimen, WHOLE_RANK, list, specimen->matrix));
   } else {
     PetscCall(CreateLocalMatrix(specimen, WHOLE_RANK, list, &local));
+    PetscCall(ForgetElements(&local));
     PetscCall(MatISSetLocalMat(specimen->matrix, local));
     PetscCall(MatDestroy(&local));
     PetscCall(MatAssemblyBegin(specimen->matrix, MAT_FINAL_ASSEMBLY));
@@ -87,7 +121,6 @@ static PetscErrorCode FillUnassembled(Specimen *specimen)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A copy has the entries but not the elements. */
 static PetscErrorCode FillAssembled(Specimen *specimen)
 {
   const PetscInt block = specimen->blocked ? specimen->width : 1, near = specimen->owned, far = specimen->size - near;
@@ -100,9 +133,7 @@ static PetscErrorCode FillAssembled(Specimen *specimen)
   PetscCall(MatSeqBAIJSetPreallocation(matrix, block, near / block, NULL));
   PetscCall(MatMPIBAIJSetPreallocation(matrix, block, near / block, NULL, far / block, NULL));
   PetscCall(AddCells(specimen, WHOLE_RANK, NULL, matrix));
-  if (specimen->form != FORM_ENTRIES) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, &specimen->matrix));
-  PetscCall(MatDestroy(&matrix));
+  if (specimen->form == FORM_ENTRIES) PetscCall(ForgetElements(&specimen->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,5 +233,19 @@ PetscErrorCode SpecimenHandOver(Random *random, Specimen *specimen, PC pc, Petsc
   if (components) PetscCall(GiveComponents(specimen, pc));
   if (coordinates) PetscCall(GiveCoordinates(specimen, by_node ? specimen->width : 1, pc));
   Append(specimen->description, "%s%s", components ? ", components" : "", !coordinates ? "" : by_node ? ", coordinates of nodes" : ", coordinates of rows");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Says so if a solver that is set up has found its subdomains elsewhere than the form means it to. */
+PetscErrorCode SpecimenJudgeRoute(const Specimen *specimen, KSP ksp, char complaint[1024])
+{
+  const char *const routes[FORMS] = {ROUTE_GIVEN, ROUTE_ELEMENTS, ROUTE_ELEMENTS, ROUTE_ELEMENTS, ROUTE_LOCAL, ROUTE_ENTRIES};
+  View              view;
+
+  PetscFunctionBeginUser;
+  if (specimen->mass < 0 && !strcmp(routes[specimen->form], ROUTE_ELEMENTS)) PetscFunctionReturn(PETSC_SUCCESS); /* indefinite elements may be set aside */
+  PetscCall(ViewRead(ksp, &view));
+  if (specimen->form == FORM_LOCAL && strstr(view.text, ROUTE_ENTRIES)) PetscFunctionReturn(PETSC_SUCCESS); /* large local matrices are cut further */
+  if (!strstr(view.text, routes[specimen->form])) Append(complaint, "the subdomains are not \"%s\"", routes[specimen->form]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -115,6 +115,21 @@ PetscErrorCode RefusalListen(Refusal *);
 PetscErrorCode SolverAttempt(Solver *);
 PetscErrorCode ExpectRefusal(Solver *, PetscErrorCode (*action)(Solver *), const char words[]);
 
+/* view.c */
+
+typedef struct {
+  char text[16384];
+} View;
+
+PetscErrorCode ViewRead(KSP, View *);
+PetscErrorCode ExpectInView(const Solver *, PetscBool present, const char words[]);
+
+/* The words for the sources of subdomains */
+#define ROUTE_GIVEN    "given by the program"
+#define ROUTE_ELEMENTS "cut from captured elements"
+#define ROUTE_LOCAL    "the local matrices of the MATIS"
+#define ROUTE_ENTRIES  "cut algebraically"
+
 /* watchdog.c */
 PetscErrorCode Watchdog(unsigned seconds, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 
