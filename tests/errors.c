@@ -1,4 +1,4 @@
-static const char help[] = "Bad input gives an error that names its cause, on every rank, and leaves the solver usable.\n\n";
+static const char help[] = "Bad input gives an error or a warning that names its cause, on every rank, and leaves the solver usable.\n\n";
 
 #include "support/support.h"
 
@@ -41,7 +41,7 @@ static PetscErrorCode CheckBadMatrix(const char options[], const char method[], 
   last->modulus = modulus;
   PetscCall(ProblemAssemble(&problem));
   PetscCall(SolverCreate(&solver, &problem, TIGHT " %s", method));
-  PetscCall(ExpectRefusal(&solver, SolverAttempt, words));
+  PetscCall(ExpectFailure(&solver, KSP_DIVERGED_PC_FAILED, words));
   last->modulus = MODEL_YOUNG;
   PetscCall(ProblemAssemble(&problem));
   PetscCall(ExpectRecovery(&solver));
@@ -64,7 +64,7 @@ static PetscErrorCode CheckBadLoad(const char options[], const char method[], Pe
   PetscCall(VecAssemblyBegin(problem.load));
   PetscCall(VecAssemblyEnd(problem.load));
   PetscCall(SolverCreate(&solver, &problem, TIGHT " %s", method));
-  PetscCall(ExpectRefusal(&solver, SolverAttempt, words));
+  PetscCall(ExpectFailure(&solver, PetscIsInfOrNanScalar(force) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_PC_FAILED, words));
   PetscCall(VecCopy(good, problem.load));
   PetscCall(ExpectRecovery(&solver));
   PetscCall(VecDestroy(&good));

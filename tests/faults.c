@@ -29,11 +29,11 @@ typedef struct {
   const char *name;
   Victim      victim;
   const char *problem, *solver;
-  const char *words; /* of the error; NULL if there is to be a negative reason instead */
+  const char *words; /* of the error or the warning; NULL if the reason says all */
 } Scenario;
 
 static const Scenario SCENARIOS[] = {
-  {"NaN in the guess", GUESS, "", "-ksp_initial_guess_nonzero", NULL},
+  {"NaN in the guess", GUESS, "", "-ksp_initial_guess_nonzero", "NaN guess"},
   {"NaN in the load", LOAD, "-source local", "", "NaN load"},
   {"Inf in captured elements", MATRIX, "-source aij", "-pc_dd_subdomains_per_rank 2", "matrix's row"},
   {"Inf in a local matrix", MATRIX, "-source local", "", "matrix's row"},
@@ -224,15 +224,12 @@ static PetscErrorCode Mend(Solver *solver, Victim victim)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExpectNegativeReason(Solver *solver)
+/* Misuse is an error, and has no reason. */
+static KSPConvergedReason ExpectedReason(Victim victim)
 {
-  KSPConvergedReason reason;
-
-  PetscFunctionBeginUser;
-  PetscCall(SolverAttempt(solver));
-  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
-  PetscCall(Expect(solver, reason < 0, "%s after a NaN", KSPConvergedReasons[reason]));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (victim == GUESS || victim == LOAD || victim == CONSTRAINT_MATRIX || victim == CONSTRAINT_VALUE || victim == LATE_NAN) return KSP_DIVERGED_NANORINF;
+  if (victim == MATRIX || victim == SUBDOMAIN || victim == FACTOR_FAILS || victim == FACTOR_GIVES_NAN) return KSP_DIVERGED_PC_FAILED;
+  return KSP_CONVERGED_ITERATING;
 }
 
 /* The failure strikes a new solver, or one that has already solved. */
@@ -250,8 +247,8 @@ static PetscErrorCode Check(const Scenario *scenario, const char method[], Petsc
   PetscCall(SolverCreate(&solver, &problem, TIGHT " %s %s", method, scenario->solver));
   if (used) PetscCall(SolverSolve(&solver));
   PetscCall(Spoil(&solver, scenario->victim));
-  if (scenario->words) PetscCall(ExpectRefusal(&solver, action, scenario->words));
-  else PetscCall(ExpectNegativeReason(&solver));
+  if (ExpectedReason(scenario->victim)) PetscCall(ExpectFailure(&solver, ExpectedReason(scenario->victim), scenario->words));
+  else PetscCall(ExpectRefusal(&solver, action, scenario->words));
   PetscCall(Mend(&solver, scenario->victim));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));

@@ -88,7 +88,7 @@ static PetscErrorCode CheckRefusal(const char method[])
   PetscCall(SolverCreate(&solver, &problem, "%s", method));
   PetscCall(TranscriptBegin(&report));
   PetscCall(PCDDSetReport(solver.pc, report.viewer));
-  PetscCall(ExpectRefusal(&solver, SolverAttempt, "unbalanced translation along y subdomains rows between -pc_dd_view_subdomains"));
+  PetscCall(ExpectFailure(&solver, KSP_DIVERGED_PC_FAILED, "unbalanced translation along y subdomains rows between -pc_dd_view_subdomains"));
   PetscCall(PCDDSetReport(solver.pc, NULL));
   PetscCall(TranscriptEnd(&report));
   PetscCall(ExpectText(&solver, &report, "refused, because the load is unbalanced"));

@@ -5,7 +5,7 @@ from pathlib import Path
 
 STRING = r'"(?:[^"\\\n]|\\.)*"'
 # These belong to PETSc's own Krylov methods.
-FOREIGN_REASONS = {"DIVERGED_PC_FAILED", "DIVERGED_INDEFINITE_PC", "DIVERGED_INDEFINITE_MAT"}
+FOREIGN_REASONS = {"DIVERGED_INDEFINITE_PC", "DIVERGED_INDEFINITE_MAT"}
 
 
 def read_source(folder: str) -> str:

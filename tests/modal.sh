@@ -30,3 +30,8 @@ finds 2 bdd projected -free -eps_target -0.1
 finds 2 feti cg -free -eps_target -0.1
 finds 2 bdd gmres -eps_target 5
 finds 1 feti projected -eps_target 5
+
+# One application is no solve for shift-and-invert, but it is all that a preconditioned eigensolver asks for.
+refuses 'Substruct warning.*-st_ksp_type projected' 1 ./modal -dll_append "$SUBSTRUCT_LIBRARY" -st_pc_type bdd -st_pc_dd_subdomains_per_rank 8
+finds 1 bdd preonly -eps_type gd -st_type precond -eps_tol 1e-10
+! grep -q 'Substruct warning' log || fail "Warned of an ordinary preconditioner"

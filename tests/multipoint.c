@@ -173,7 +173,7 @@ static PetscErrorCode CheckContradiction(Problem *problem, Ties *ties, const cha
   PetscCall(VecAssemblyEnd(gap));
   PetscCall(SolverCreate(&solver, problem, TIGHT " %s", method));
   PetscCall(KSPProjectedSetConstraints(solver.ksp, ties->matrix, gap));
-  PetscCall(ExpectRefusal(&solver, SolverAttempt, "13 17"));
+  PetscCall(ExpectFailure(&solver, KSP_DIVERGED_PC_FAILED, "13 17"));
   PetscCall(SolveTied(&solver, ties->matrix, ties->gap));
   PetscCall(SolverDestroy(&solver));
   PetscCall(VecDestroy(&gap));

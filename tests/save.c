@@ -231,20 +231,23 @@ static PetscErrorCode CheckOneUnknown(void)
 }
 
 /* A solve that is refused leaves a file that is refused for the same reason. */
-static PetscErrorCode CheckFailure(const char options[], const char method[], PetscReal modulus, const char word[])
+static PetscErrorCode CheckFailure(const char options[], PetscBool misuse, PetscReal modulus, const char word[])
 {
   Problem  problem;
   Solver   solver;
   Replayed replayed;
+  Warnings warnings;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, SQUARE "%s", options));
   problem.model.element[problem.model.element_count - 1].modulus = modulus;
   PetscCall(ProblemAssemble(&problem));
-  PetscCall(SolverCreate(&solver, &problem, SAVING " %s", method));
-  PetscCall(ExpectRefusal(&solver, SolverAttempt, word));
+  PetscCall(SolverCreate(&solver, &problem, SAVING " %s", misuse ? "-pc_dd_kernel geometric" : ""));
+  PetscCall(misuse ? ExpectRefusal(&solver, SolverAttempt, word) : ExpectFailure(&solver, KSP_DIVERGED_PC_FAILED, word));
+  PetscCall(WarningsBegin(&warnings));
   PetscCall(ReplayFile(SAVED, PETSC_TRUE, &replayed));
-  PetscCall(Expect(&solver, strstr(replayed.error, word) != NULL, "the replay did not fail on \"%s\". %s", word, replayed.error));
+  PetscCall(WarningsEnd(&warnings));
+  PetscCall(Expect(&solver, !replayed.solved && strstr(misuse ? replayed.error : warnings.text, word), "the replay did not fail on \"%s\". %s", word, replayed.error));
   PetscCall(VecDestroy(&replayed.u));
   PetscCall(SolverDestroy(&solver));
   PetscCall(ProblemDestroy(&problem));
@@ -306,9 +309,9 @@ int main(int argc, char **argv)
   PetscCall(Passed("constraints and operators"));
   PetscCall(CheckSequence());
   PetscCall(Passed("sequences"));
-  PetscCall(CheckFailure("", "", NAN, "NaN"));
-  PetscCall(CheckFailure("-support none -load random", "", MODEL_YOUNG, "unbalanced"));
-  PetscCall(CheckFailure("", "-pc_dd_kernel geometric", MODEL_YOUNG, "MatSetNearNullSpace"));
+  PetscCall(CheckFailure("", PETSC_FALSE, NAN, "NaN"));
+  PetscCall(CheckFailure("-support none -load random", PETSC_FALSE, MODEL_YOUNG, "unbalanced"));
+  PetscCall(CheckFailure("", PETSC_TRUE, MODEL_YOUNG, "MatSetNearNullSpace"));
   PetscCall(Passed("failed solves"));
   PetscCall(CheckUnwritable(&problem));
   PetscCall(Passed("failed writes"));

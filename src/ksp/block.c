@@ -1,5 +1,6 @@
 /* Several loads at once: block CG, with block solves in the subdomains. Each load is then solved, and judged, as a single one is.
    That needs no step if the formulation has recovered the displacements as a block, and otherwise one, in the stored directions. */
+#include <petsc/private/pcimpl.h>
 #include "ksp/projected.h"
 
 /* The block aims this far below the tolerance, so that the single solves pass at once. */
@@ -136,7 +137,7 @@ static PetscErrorCode SearchColumns(KSP ksp, Mat loads, PetscInt first, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveColumn(KSP ksp, Mat loads, PetscInt j, PetscBool guessed, Mat solutions)
+static PetscErrorCode SolveColumn(KSP ksp, Mat loads, PetscInt j, PetscBool transposed, PetscBool guessed, Mat solutions)
 {
   const PetscBool guess_zero = ksp->guess_zero;
   PetscErrorCode  error;
@@ -146,34 +147,39 @@ static PetscErrorCode SolveColumn(KSP ksp, Mat loads, PetscInt j, PetscBool gues
   PetscCall(MatDenseGetColumnVecRead(loads, j, &f));
   PetscCall(MatDenseGetColumnVec(solutions, j, &u));
   if (guessed) ksp->guess_zero = PETSC_FALSE;
-  error           = KSPSolve(ksp, f, u);
+  error           = transposed ? KSPSolveTranspose(ksp, f, u) : KSPSolve(ksp, f, u);
   ksp->guess_zero = guess_zero;
-  PetscCall(error);
   PetscCall(MatDenseRestoreColumnVec(solutions, j, &u));
   PetscCall(MatDenseRestoreColumnVecRead(loads, j, &f));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The blocks are of nearly equal width. */
-static PetscErrorCode SolveColumns(KSP ksp, Mat loads, Mat solutions)
+/* The blocks are of nearly equal width. Without a sound set-up, it is left to the single solves to fail. */
+static PetscErrorCode SolveColumns(KSP ksp, Mat loads, PetscBool sound, Mat solutions)
 {
-  KSPConvergedReason worst = KSP_CONVERGED_ATOL;
+  const PetscBool    transposed = KSPMatSolveIsTransposed(ksp);
+  KSPConvergedReason worst      = KSP_CONVERGED_ATOL;
+  PCFailedReason     cause      = PC_NOERROR;
   PetscInt           columns, most = 0, steps = 0;
-  PetscBool          guessed;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(loads, NULL, &columns));
   for (PetscInt first = 0, count; first < columns; first += count) {
+    PetscBool guessed = PETSC_FALSE;
+
     count = (columns - first) / ((columns - first + WIDEST_BLOCK - 1) / WIDEST_BLOCK);
-    PetscCall(SearchColumns(ksp, loads, first, count, solutions, &steps, &guessed));
+    if (sound && worst > 0) PetscCall(SearchColumns(ksp, loads, first, count, solutions, &steps, &guessed));
     for (PetscInt j = first; j < first + count; j++) {
-      PetscCall(SolveColumn(ksp, loads, j, guessed, solutions));
+      PetscCall(SolveColumn(ksp, loads, j, transposed, guessed, solutions));
       most = PetscMax(most, steps + ksp->its);
+      if (worst > 0) cause = ksp->pc->failedreason;
       if (worst > 0) worst = ksp->reason;
     }
   }
   ksp->its    = most;
   ksp->reason = worst;
+  ksp->pc->failedreason = cause;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,14 +188,19 @@ PetscErrorCode KSPMatSolve_Projected(KSP ksp, Mat loads, Mat solutions)
 {
   Projected     *projected = ksp->data;
   const PetscInt recycle   = projected->recycle;
+  PCFailedReason failed;
   PetscErrorCode error;
+  Fault          fault = {0};
 
   PetscFunctionBegin;
-  PetscCall(ProjectedPrepare(ksp));
+  if (!KSPMatSolveIsTransposed(ksp)) ksp->transpose_solve = PETSC_FALSE;
+  PetscCall(PCSetUp(ksp->pc));
+  PetscCall(ProjectedGetFailedReason(ksp, &failed));
+  if (!failed) PetscCall(ProjectedAttempt(ksp, ProjectedPrepare, &fault));
   projected->ritz.recording = PETSC_FALSE;
   projected->recycle += projected->restart;
   projected->in_block = PETSC_TRUE;
-  error               = SolveColumns(ksp, loads, solutions);
+  error               = SolveColumns(ksp, loads, (PetscBool)(!failed && !fault.code), solutions);
   projected->in_block = PETSC_FALSE;
   projected->recycle  = recycle;
   PetscCall(error);

@@ -4,7 +4,7 @@
 
 /* Rows whose gap stays above this fraction of the largest, when u is free to close them, contradict each other. */
 static const PetscReal contradiction = 1e-7;
-/* The error names the rows with the largest gaps, down to this fraction of the first: smaller ones are bystanders. */
+/* The message names the rows with the largest gaps, down to this fraction of the first: smaller ones are bystanders. */
 static const PetscReal involved = 0.01;
 enum { ROWS_NAMED = 8 };
 
@@ -107,7 +107,7 @@ PetscErrorCode ConstraintsMeasure(Constraints *constraints, Vec u, PetscReal *vi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NameContradiction(Vec gap)
+static PetscErrorCode NameContradiction(Vec gap, Fault *fault)
 {
   char      list[256] = "";
   PetscReal largest, next;
@@ -128,8 +128,9 @@ static PetscErrorCode NameContradiction(Vec gap)
     PetscCall(VecRestoreArray(gap, &array));
     PetscCall(VecMax(gap, &row, &next));
   }
-  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "The constraints contradict each other: no displacement satisfies rows %s%s together", list,
-          next > involved * largest ? " and others" : "");
+  FaultRecord(fault, PETSC_ERR_NOT_CONVERGED, "The constraints contradict each other: no displacement satisfies rows %s%s together", list,
+              next > involved * largest ? " and others" : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Before a solve, PCBDDC moves the initial guess into the load, so that the iteration sees a correction, which the constraints do not
@@ -151,13 +152,15 @@ PetscErrorCode ConstraintsRestoreUnknowns(KSP ksp)
 PetscErrorCode ConstraintsEnforce(Constraints *constraints, Vec u)
 {
   PetscReal violation, total;
+  Fault     fault = {0};
 
   PetscFunctionBegin;
   PetscCall(VecSet(constraints->multipliers, 0));
   PetscCall(ProjectorAdmit(&constraints->projector, PLAIN, constraints->target, u));
   PetscCall(ConstraintsMeasure(constraints, u, &violation));
   PetscCall(VecNorm(constraints->gap, NORM_1, &total)); /* a maximum can pass over a NaN */
-  PetscCheck(!PetscIsInfOrNanReal(total), PETSC_COMM_SELF, PETSC_ERR_FP, "The constraints' right-hand side or the initial guess has a NaN or Inf");
-  if (violation > contradiction) PetscCall(NameContradiction(constraints->gap));
+  if (PetscIsInfOrNanReal(total)) FaultRecord(&fault, PETSC_ERR_FP, "The constraints' right-hand side or the initial guess has a NaN or Inf");
+  else if (violation > contradiction) PetscCall(NameContradiction(constraints->gap, &fault));
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)u), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -106,7 +106,7 @@ PetscErrorCode KSPProjectedSetRecycle(KSP ksp, PetscInt recycle)
 
   Notes:
   `PCFETI` and `PCHYBRIDDD` take the constraints into their interface problem, and K may then be singular. With any other preconditioner
-  the iteration is projected on them. Redundant rows are accepted; contradictory ones are an error.
+  the iteration is projected on them. Redundant rows are accepted; contradictory ones end the solve with `KSP_DIVERGED_PC_FAILED`.
 
 .seealso: `KSPPROJECTED`, `KSPProjectedGetMultipliers()`
 @*/
@@ -221,6 +221,14 @@ static PetscErrorCode KSPView_Projected(KSP ksp, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solve meets a numerical failure again, and gives it a reason. */
+static PetscErrorCode SetUpOrWarn(KSP ksp)
+{
+  Fault fault;
+
+  return ProjectedAttempt(ksp, KSPSetUp_Projected, &fault);
+}
+
 static PetscErrorCode KSPReset_Projected(KSP ksp)
 {
   Projected *projected = ksp->data;
@@ -272,7 +280,7 @@ PetscErrorCode KSPCreate_Projected(KSP ksp)
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
-  ksp->ops->setup                        = KSPSetUp_Projected;
+  ksp->ops->setup                        = SetUpOrWarn;
   ksp->ops->solve                        = KSPSolve_Projected;
   ksp->ops->matsolve                     = KSPMatSolve_Projected;
   ksp->ops->reset                        = KSPReset_Projected;

@@ -145,4 +145,9 @@ PetscErrorCode SpectrumReset(Projected *);
 PetscErrorCode KSPComputeEigenvalues_Projected(KSP, PetscInt, PetscReal *, PetscReal *, PetscInt *);
 PetscErrorCode KSPComputeExtremeSingularValues_Projected(KSP, PetscReal *, PetscReal *);
 
+/* guard.c */
+PetscErrorCode ProjectedAttempt(KSP ksp, PetscErrorCode (*action)(KSP), Fault *fault);
+PetscErrorCode ProjectedGuard(KSP ksp, PetscErrorCode (*solve)(KSP));
+PetscErrorCode ProjectedGetFailedReason(KSP ksp, PCFailedReason *reason);
+
 #endif

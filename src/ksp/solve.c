@@ -291,8 +291,8 @@ static PetscErrorCode Begin(KSP ksp)
   projected->bias         = 1;
   projected->restarts     = 0;
   projected->iterating    = PETSC_FALSE;
-  /* Eigenvalue estimates need a whole Krylov space, and the iteration's own norm a first residual to be relative to. */
-  projected->store.count = ksp->calc_sings || ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(projected->store.count, projected->recycle);
+  /* The iteration's own norm needs a first residual to be relative to. */
+  projected->store.count = ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(projected->store.count, projected->recycle);
   projected->ritz.first  = projected->store.count;
   PetscCall(SpectrumBegin(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -340,7 +340,7 @@ PetscErrorCode KSPSolve_Projected(KSP ksp)
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  error = Solve(ksp);
+  error = ProjectedGuard(ksp, Solve);
   if (error) PetscCall(PCPostSolve(ksp->pc, ksp)); /* KSPSolve() will not, and would refuse a later system */
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -72,6 +72,12 @@ typedef struct {
   PetscErrorCode (*reset)(DD);
 } Method;
 
+/* A solve that will not take place. */
+typedef struct {
+  PetscErrorCode (*solve)(KSP); /* the KSP's own, or NULL if there is no refusal */
+  PCFailedReason reason;
+} RefusedSolve;
+
 enum { DIRICHLET, NEUMANN, DUAL_FREE, PRIMAL_FREE, ROBIN, SOLVERS };
 
 struct _n_DD {
@@ -115,6 +121,10 @@ struct _n_DD {
   Vec         *free_modes[2]; /* orthonormal null vectors of the whole matrix, right and left */
   Load         fixed_load, iteration_load;
   PetscBool    guess_was_zero;
+  PetscBool    application_judged; /* a solve by preonly has been looked at */
+
+  PCFailedReason failure; /* of the latest set-up */
+  RefusedSolve        refusal;
 };
 
 enum { COARSE = NEUMANN + 1 };
@@ -124,7 +134,7 @@ static inline const Interface *DDInterface(DD dd)
   return &dd->subdomains.interface;
 }
 
-/* type.c, options.c, given.c, view.c, presolve.c: the PC */
+/* type.c, options.c, given.c, view.c, presolve.c, preonly.c: the PC */
 PetscErrorCode PCCreate_BDD(PC);
 PetscErrorCode PCCreate_FETI(PC);
 PetscErrorCode PCCreate_HybridDD(PC);
@@ -140,6 +150,7 @@ PetscErrorCode PCSetFromOptions_DD(PC, OptionItems);
 PetscErrorCode PCView_DD(PC, PetscViewer);
 PetscErrorCode PCPreSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode PCPostSolve_DD(PC, KSP, Vec, Vec);
+PetscErrorCode DDWarnOfOneApplication(DD dd, KSP ksp, Vec f, Vec u);
 PetscErrorCode PCSetCoordinates_DD(PC, PetscInt, PetscInt, PetscReal[]);
 PetscErrorCode HintsReset(Hints *);
 

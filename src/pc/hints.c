@@ -175,7 +175,7 @@ static PetscErrorCode CheckFinite(PetscInt count, const Vec vectors[], const cha
     PetscCall(VecGetArrayRead(vectors[j], &value));
     for (PetscInt i = first; i < end; i++)
       if (PetscIsInfOrNanScalar(value[i - first]))
-        FaultRecord(fault, PETSC_ERR_FP, "Vector %" PetscInt_FMT " of %s has a NaN or Inf in row %" PetscInt_FMT "; correct it, or leave that hint out", j,
+        FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Vector %" PetscInt_FMT " of %s has a NaN or Inf in row %" PetscInt_FMT "; correct it, or leave that hint out", j,
                     origin, i);
     PetscCall(VecRestoreArrayRead(vectors[j], &value));
   }
@@ -221,7 +221,7 @@ static PetscErrorCode CheckHints(DD dd)
                 rows);
   for (PetscInt k = 0; k < dd->hints.points * dd->hints.dimension; k++)
     if (PetscIsInfOrNanReal(dd->hints.coordinates[k]))
-      FaultRecord(&fault, PETSC_ERR_FP, "Point %" PetscInt_FMT " of PCSetCoordinates() on rank %d has a NaN or Inf; correct it, or leave that hint out",
+      FaultRecord(&fault, PETSC_ERR_ARG_WRONG, "Point %" PetscInt_FMT " of PCSetCoordinates() on rank %d has a NaN or Inf; correct it, or leave that hint out",
                   k / dd->hints.dimension, rank);
   PetscCall(CheckVectors(dd, rows, &fault));
   PetscCall(FaultRaise(DDInterface(dd)->comm, &fault));

@@ -2,6 +2,7 @@
 #include <petsc/private/kspimpl.h>
 #include "ksp/verify.h"
 #include "pc/dd.h"
+#include "sys/failure.h"
 
 /* A load that is in balance to this fraction passes whatever the tolerance, since assembling it may lose as much. */
 static const PetscReal rounding_imbalance = 1e-8;
@@ -21,7 +22,7 @@ static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
   for (PetscInt i = 0; i < end - first && !fault->code; i++) {
     if (PetscIsInfOrNanScalar(load[i])) FaultRecord(fault, PETSC_ERR_FP, "The load has a NaN or Inf in row %" PetscInt_FMT " (rank %d)", first + i, rank);
     else if (is_empty && is_empty[i] != (PetscScalar)0 && load[i] != (PetscScalar)0)
-      FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Row %" PetscInt_FMT " (rank %d) has a load but no stiffness; connect its node to an element, or support it",
+      FaultRecord(fault, PETSC_ERR_NOT_CONVERGED, "Row %" PetscInt_FMT " (rank %d) has a load but no stiffness; connect its node to an element, or support it",
                   first + i, rank);
   }
   if (empty) PetscCall(VecRestoreArrayRead(empty, &is_empty));
@@ -74,6 +75,44 @@ static PetscErrorCode StartAtSupports(DD dd, KSP ksp, Vec f, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Raises a fault if the solve can have no answer. */
+static PetscErrorCode CheckSolve(void *context)
+{
+  KSP       ksp   = context;
+  DD        dd    = ksp->pc->data;
+  PetscReal guess = 0;
+  Fault     fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(DDSave(dd, ksp, ksp->vec_rhs));
+  PetscCall(CheckEntries(dd, ksp->vec_rhs, &fault));
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)ksp), &fault));
+  if (!ksp->guess_zero && !ksp->guess_knoll) PetscCall(VecNorm(ksp->vec_sol, NORM_1, &guess));
+  if (PetscIsInfOrNanReal(guess)) {
+    FaultRecord(&fault, PETSC_ERR_FP, "The initial guess has a NaN or Inf, as a failed solve leaves; set it anew");
+    PetscCall(FaultRaise(PetscObjectComm((PetscObject)ksp), &fault));
+  }
+  PetscCall(CheckBalance(dd, ksp, ksp->vec_rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stands in for the KSP's own solve, once. Left to themselves, KSP types differ in whether and when they notice a PC's failure. */
+static PetscErrorCode FailAtOnce(KSP ksp)
+{
+  DD dd = ksp->pc->data;
+
+  PetscFunctionBegin;
+  ksp->ops->solve = dd->refusal.solve;
+  ksp->its        = 0;
+  PetscCall(KSPEndWithFailure(ksp, dd->refusal.reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
+{
+  return PetscObjectTypeCompareAny((PetscObject)ksp, once, KSPPREONLY, "none", "");
+}
+
 PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
 {
   DD              dd       = pc->data;
@@ -83,19 +122,23 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscErrorCode  error;
 
   PetscFunctionBegin;
+  if (ksp->ops->solve == FailAtOnce) ksp->ops->solve = dd->refusal.solve; /* after an error */
+  dd->refusal = (RefusedSolve){0};
+  PetscCall(IsPreonly(ksp, &once));
+  error = f ? PCSetUp(pc) : PETSC_SUCCESS;
   /* Inside another preconditioner, the outer solver judges the load. */
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
-  if (once || !f) DiagnosticsBeginSolve(dd);
-  if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
-  error = PCSetUp(pc);
-  if (!error) error = DDSave(dd, ksp, f);
-  if (!error) {
-    PetscCall(CheckEntries(dd, f, &fault));
-    error = FaultRaise(PetscObjectComm((PetscObject)pc), &fault);
-  }
-  if (!error) error = CheckBalance(dd, ksp, f);
+  if (!error && !dd->failure && !once && f) error = FaultCatch((PetscBool)!ksp->errorifnotconverged, CheckSolve, ksp, &fault);
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(error);
+  pc->failedreason = dd->failure;
+  if (fault.code) PetscCall(WarnOnce((PetscObject)pc, fault.message));
+  if (f && (fault.code || dd->failure)) {
+    dd->refusal     = (RefusedSolve){ksp->ops->solve, fault.code == PETSC_ERR_NOT_CONVERGED ? FaultReason(&fault) : dd->failure};
+    ksp->ops->solve = FailAtOnce;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (once || !f) DiagnosticsBeginSolve(dd);
+  if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VerificationBegin(ksp, pc->mat == pc->pmat ? supports->ordinary : NULL));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
   if (cg && supports->in_columns && !supports->in_rows && pc->mat == pc->pmat && !ksp->transpose_solve) PetscCall(StartAtSupports(dd, ksp, f, u));
@@ -103,14 +146,19 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, PETSC_UNUSED Vec f, PETSC_UNUSED Vec u)
+PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
 {
-  DD dd = pc->data;
+  DD        dd = pc->data;
+  PetscBool once;
 
   PetscFunctionBegin;
+  if (dd->failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
+  if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VerificationEnd(ksp));
   if (dd->guess_was_zero) ksp->guess_zero = PETSC_TRUE;
   dd->guess_was_zero = PETSC_FALSE;
   PetscCall(DiagnosticsEndSolve(dd, ksp));
+  PetscCall(IsPreonly(ksp, &once));
+  if (once && f && ksp->reason > 0) PetscCall(DDWarnOfOneApplication(dd, ksp, f, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

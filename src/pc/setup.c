@@ -8,7 +8,7 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
   Vec *vectors[] = {&dd->diagonal, &dd->total_diagonal, &dd->components, &dd->dual, &dd->unsupported};
 
   PetscFunctionBegin;
-  dd->ready = dd->anchored = dd->free_known = PETSC_FALSE;
+  dd->ready = dd->application_judged = dd->anchored = dd->free_known = PETSC_FALSE;
   dd->formulation                           = NULL;
   dd->free_count                            = 0;
   if (dd->method->reset) PetscCall(dd->method->reset(dd));
@@ -53,8 +53,9 @@ static PetscErrorCode Decompose(DD dd)
   request->holds_parts = CanKeepInterface(dd);
   PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
   PetscCall(PhaseBegin(PHASE_DECOMPOSE));
-  PetscCall(DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition));
+  const PetscErrorCode error = DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition);
   PetscCall(PhaseEnd(PHASE_DECOMPOSE));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,18 +1,38 @@
 /* The life cycle that the four PC types share. Each has a fixed form for PCApply() and a formulation for KSPPROJECTED, made when first needed. */
 #include "pc/dd.h"
+#include "sys/failure.h"
 
-/* Runs a stage of the set-up without capturing the matrices that it makes. After an error the next use starts afresh. */
-static PetscErrorCode RunStage(DD dd, PetscErrorCode (*stage)(DD), PetscBool first)
+typedef struct {
+  DD dd;
+  PetscErrorCode (*run)(DD);
+  PetscBool first;
+} Stage;
+
+static PetscErrorCode Watch(void *context)
 {
+  const Stage *stage = context;
+
+  PetscFunctionBegin;
+  PetscCall(DiagnosticsWatchStage(stage->dd, stage->run, stage->first));
+  if (stage->first) PetscCall(DiagnosticsEndSetUp(stage->dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs a stage of the set-up without capturing the matrices that it makes. After an error or a failure the next use starts afresh. */
+static PetscErrorCode RunStage(DD dd, PetscErrorCode (*run)(DD), PetscBool first)
+{
+  Stage          stage = {dd, run, first};
   PetscErrorCode error;
+  Fault          fault;
 
   PetscFunctionBegin;
   CaptureSuspend();
-  error = DiagnosticsWatchStage(dd, stage, first);
-  if (first && !error) error = DiagnosticsEndSetUp(dd);
+  error = FaultCatch((PetscBool)!dd->pc->erroriffailure, Watch, &stage, &fault);
   CaptureResume();
-  if (error) DDInvalidate(dd);
+  dd->pc->failedreason = dd->failure = FaultReason(&fault);
+  if (error || dd->failure) DDInvalidate(dd);
   PetscCall(error);
+  if (dd->failure) PetscCall(WarnOnce((PetscObject)dd->pc, fault.message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,7 +58,7 @@ static PetscErrorCode IterationApplies(DD dd, PetscBool *applies)
 {
   PetscFunctionBegin;
   PetscCall(SnapshotIsCurrent(dd->snapshot, dd->pc->mat, applies));
-  *applies = (PetscBool)(*applies && dd->iteration_wanted);
+  *applies = (PetscBool)(*applies && dd->iteration_wanted && !dd->failure);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,14 +81,16 @@ static PetscErrorCode SetUp(DD dd)
 
 static PetscErrorCode PCSetUp_DD(PC pc)
 {
+  ((DD)pc->data)->failure = PC_NOERROR;
   return RunStage(pc->data, SetUp, PETSC_TRUE);
 }
 
 static PetscErrorCode NeedFixed(DD dd)
 {
   PetscFunctionBegin;
-  if (!dd->fixed_ready) PetscCall(RunStage(dd, dd->method->setup_fixed, PETSC_FALSE));
-  dd->fixed_ready = PETSC_TRUE;
+  if (!dd->fixed_ready && !dd->failure) PetscCall(RunStage(dd, dd->method->setup_fixed, PETSC_FALSE));
+  dd->fixed_ready      = (PetscBool)!dd->failure;
+  dd->pc->failedreason = dd->failure; /* a load that was refused is forgotten */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,7 +105,8 @@ static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
 
   PetscFunctionBegin;
   PetscCall(NeedFixed(dd));
-  if (NeedsSprings(dd)) PetscCall(DDApplyOnSprings(dd, form, f, u));
+  if (dd->failure) PetscCall(VecFlagFailed(u));
+  else if (NeedsSprings(dd)) PetscCall(DDApplyOnSprings(dd, form, f, u));
   else PetscCall(dd->method->apply_fixed(dd, form, f, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -104,7 +127,7 @@ static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
   PetscFunctionBegin;
   PetscCall(NeedFixed(dd));
   PetscCall(MatGetSize(forces, NULL, &columns));
-  blocks = (PetscBool)(dd->method->apply_fixed == DDApplyPrimal && !dd->fixed->sweep && !dd->condensation && !NeedsSprings(dd));
+  blocks = (PetscBool)(!dd->failure && dd->method->apply_fixed == DDApplyPrimal && !dd->fixed->sweep && !dd->condensation && !NeedsSprings(dd));
   for (PetscInt j = 0; blocks && j < columns; j += WIDEST_BLOCK)
     PetscCall(DDApplyPrimalToColumns(dd, j, PetscMin(WIDEST_BLOCK, columns - j), forces, displacements));
   for (PetscInt j = 0; !blocks && j < columns; j++) {
@@ -152,7 +175,7 @@ static PetscErrorCode PCDDGetFormulation_DD(PC pc, const Formulation **formulati
   PetscFunctionBegin;
   PetscCall(IterationApplies(dd, &applies));
   if (applies && !(dd->formulation && dd->formulation->ordinary)) PetscCall(RunStage(dd, SetUpIteration, PETSC_FALSE));
-  *formulation = applies ? dd->formulation : NULL;
+  *formulation = applies && !dd->failure ? dd->formulation : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

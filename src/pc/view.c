@@ -3,13 +3,14 @@
 
 const char *const source_names[] = {"given by the program", "cut from captured elements", "the local matrices of the MATIS", "cut algebraically"};
 
+/* After a set-up that has failed, every count is zero. */
 static PetscErrorCode GetReady(PC pc, DD *dd)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   *dd = DDFromPC(pc);
   PetscCheck(*dd, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The PC type must be bdd, feti, hybriddd or mixeddd");
-  PetscCheck((*dd)->ready, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "Call KSPSetUp() or PCSetUp() first");
+  PetscCheck((*dd)->ready || (*dd)->failure, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "Call KSPSetUp() or PCSetUp() first");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,8 +42,8 @@ PetscErrorCode PCDDGetSubdomainCount(PC pc, PetscInt *local, PetscInt *total)
 
   PetscFunctionBegin;
   PetscCall(GetReady(pc, &dd));
-  if (local) *local = dd->subdomains.count;
-  if (total) *total = DDInterface(dd)->total;
+  if (local) *local = dd->failure ? 0 : dd->subdomains.count;
+  if (total) *total = dd->failure ? 0 : DDInterface(dd)->total;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,6 +68,8 @@ PetscErrorCode PCDDGetCoarseSize(PC pc, PetscInt *size)
 
   PetscFunctionBegin;
   PetscCall(GetReady(pc, &dd));
+  *size = 0;
+  if (dd->failure) PetscFunctionReturn(PETSC_SUCCESS);
   *size = DDFormulationInUse(dd)->projector->size + DDFormulationInUse(dd)->augmentation->size +
           (dd->condensation ? CondensationOperator(dd->condensation).coarse->size : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,7 +96,7 @@ PetscErrorCode PCDDGetFreeModeCount(PC pc, PetscInt *count)
 
   PetscFunctionBegin;
   PetscCall(GetReady(pc, &dd));
-  *count = dd->free_count;
+  *count = dd->failure ? 0 : dd->free_count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,7 +158,7 @@ PetscErrorCode PCView_DD(PC pc, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDViewOptions(dd, viewer));
-  if (!dd->ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!dd->ready || dd->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ViewSubdomains(dd, viewer));
   PetscCall(CoarseSolverView(DDFormulationInUse(dd)->projector->solver, "projector", viewer));
   PetscCall(CoarseSolverView(DDFormulationInUse(dd)->augmentation->solver, "coarse problem", viewer));

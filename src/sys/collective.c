@@ -1,5 +1,8 @@
 /* Agreement between ranks: on failures, flags and counts. */
-#include "sys/sys.h"
+#include "sys/failure.h"
+
+/* Where the innermost FaultCatch() wants a numerical failure, or NULL. While that holds one, a silent error handler is pushed. */
+static Fault *catcher;
 
 /* Keeps the first failure; later ones are usually its consequences. */
 void FaultRecord(Fault *fault, PetscErrorCode code, const char format[], ...)
@@ -27,7 +30,34 @@ PetscErrorCode FaultRaise(MPI_Comm comm, const Fault *fault)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
   if (first == size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Bcast(&shared, (int)sizeof(shared), MPI_BYTE, first, comm));
+  if (catcher && catcher->code) PetscCall(PetscPopErrorHandler());
+  if (catcher) *catcher = FaultReason(&shared) ? shared : (Fault){0};
+  if (catcher && catcher->code) PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   SETERRQ(PETSC_COMM_SELF, shared.code, "%s", shared.message);
+}
+
+/* Collective. Runs the action. If `wanted`, a numerical failure that FaultRaise() raises in it ends here, silently, and is left in `caught`. */
+PetscErrorCode FaultCatch(PetscBool wanted, PetscErrorCode (*action)(void *), void *context, Fault *caught)
+{
+  Fault *const   outer = catcher;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  const int depth = petscstack.currentsize; /* an error leaves its functions on the stack */
+#endif
+  caught->code = PETSC_SUCCESS;
+  catcher      = wanted ? caught : NULL;
+  error        = action(context);
+  catcher      = outer;
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  if (caught->code) petscstack.currentsize = depth;
+#endif
+  if (caught->code) PetscCall(PetscPopErrorHandler());
+  if (error == caught->code) PetscFunctionReturn(PETSC_SUCCESS);
+  caught->code = PETSC_SUCCESS;
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode AnyRank(MPI_Comm comm, PetscBool mine, PetscBool *any)

@@ -58,6 +58,16 @@ static inline PetscErrorCode OptionsCreateViewer(MPI_Comm comm, PetscOptions opt
   #define KSPScalesSystem(ksp) PETSC_FALSE
 #endif
 
+/* Whether KSPMatSolveTranspose() was called. PETSc 3.18 has none, and leaves the flag of the last single solve. From 3.26 the operators
+   may have been transposed in place of the flag. */
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define KSPMatSolveIsTransposed(ksp) PETSC_FALSE
+#elif PETSC_VERSION_LT(3, 26, 0)
+  #define KSPMatSolveIsTransposed(ksp) ((ksp)->transpose_solve)
+#else
+  #define KSPMatSolveIsTransposed(ksp) ((ksp)->transpose.solve_requested)
+#endif
+
 #if PETSC_VERSION_LT(3, 21, 0)
   #define MatISGetAllowRepeated(mat, allowed) (*(allowed) = PETSC_FALSE, PETSC_SUCCESS)
 #endif

@@ -9,7 +9,7 @@
 /* A failure that one rank has met and the others do not know of yet. Start from {0}. */
 typedef struct {
   PetscErrorCode code;
-  char           message[512];
+  char           message[2048];
 } Fault;
 
 void           FaultRecord(Fault *, PetscErrorCode, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);

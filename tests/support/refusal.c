@@ -33,7 +33,20 @@ PetscErrorCode SolverAttempt(Solver *solver)
   return code;
 }
 
-/* The message must hold each of the words, which spaces separate. */
+/* Whether the text holds each of the words, which spaces separate. */
+PetscBool HasWords(const char text[], const char words[])
+{
+  for (const char *next = words; *next; next += strspn(next, " ")) {
+    const int length = (int)strcspn(next, " ");
+    char      word[64];
+
+    (void)snprintf(word, sizeof(word), "%.*s", length, next);
+    if (!strstr(text, word)) return PETSC_FALSE;
+    next += length;
+  }
+  return PETSC_TRUE;
+}
+
 PetscErrorCode ExpectRefusal(Solver *solver, PetscErrorCode (*action)(Solver *), const char words[])
 {
   Refusal refusal;
@@ -43,14 +56,7 @@ PetscErrorCode ExpectRefusal(Solver *solver, PetscErrorCode (*action)(Solver *),
   PetscCall(RefusalListen(&refusal));
   refused = action(solver) != PETSC_SUCCESS;
   PetscCall(PetscPopErrorHandler());
-  for (const char *next = words; *next; next += strspn(next, " ")) {
-    const int length = (int)strcspn(next, " ");
-    char      word[64];
-
-    (void)snprintf(word, sizeof(word), "%.*s", length, next);
-    refused = refused && strstr(refusal.message, word);
-    next += length;
-  }
+  refused = refused && HasWords(refusal.message, words);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &refused, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
   PetscCall(Expect(solver, refused, "expected an error with \"%s\" on every rank, and got \"%s\"", words, refusal.message));
   PetscFunctionReturn(PETSC_SUCCESS);

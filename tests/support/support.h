@@ -112,6 +112,7 @@ typedef struct {
 } Refusal;
 
 PetscErrorCode RefusalListen(Refusal *);
+PetscBool      HasWords(const char text[], const char words[]);
 PetscErrorCode SolverAttempt(Solver *);
 PetscErrorCode ExpectRefusal(Solver *, PetscErrorCode (*action)(Solver *), const char words[]);
 
@@ -129,6 +130,19 @@ PetscErrorCode ExpectInView(const Solver *, PetscBool present, const char words[
 #define ROUTE_ELEMENTS "cut from captured elements"
 #define ROUTE_LOCAL    "the local matrices of the MATIS"
 #define ROUTE_ENTRIES  "cut algebraically"
+/* warnings.c */
+
+/* What the first rank has written to PETSc's standard error, known to every rank */
+typedef struct {
+  FILE    *saved;
+  char     text[4096];
+  PetscInt lines; /* of all ranks */
+} Warnings;
+
+PetscErrorCode WarningsBegin(Warnings *warnings);
+PetscErrorCode WarningsEnd(Warnings *warnings);
+PetscErrorCode ExpectWarning(const Solver *solver, const Warnings *warnings, const char words[]);
+PetscErrorCode ExpectFailure(Solver *solver, KSPConvergedReason expected, const char words[]);
 
 /* watchdog.c */
 PetscErrorCode Watchdog(unsigned seconds, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);

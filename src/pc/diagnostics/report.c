@@ -157,12 +157,14 @@ PetscErrorCode Report(DD dd, KSP ksp, PetscBool solved)
   Advice      advice;
   Span        span;
   Times       unreported = {0};
+  PetscReal   applications = dd->applications;
 
   PetscFunctionBegin;
   PetscCall(TakeCensus(dd, &census));
   SpanOpen((Listener){0}, &span); /* keeps the estimate's phases out of an outer solver's times */
   if (solved) PetscCall(EstimateSpectrum(dd, ksp, &census.spectrum));
   SpanClose(&span, &unreported);
+  dd->applications = applications; /* they decide whether factors are kept */
   PetscCall(Advise(dd, ksp, &census, &advice));
   PetscCall(PetscViewerASCIIPrintf(dd->diagnostics->report, "Substruct report: %s%s under %s, on %d rank%s\n", prefix ? prefix : "",
                                    ((PetscObject)dd->pc)->type_name, ((PetscObject)ksp)->type_name, census.ranks, Plural(census.ranks)));

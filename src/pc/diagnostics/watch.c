@@ -106,11 +106,12 @@ PetscErrorCode DiagnosticsEndSolve(DD dd, KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective, and always an error. `fraction` is the part of the load that works on the free modes. */
+/* Collective, and always raises a fault. `fraction` is the part of the load that works on the free modes. */
 PetscErrorCode DiagnosticsRefuseLoad(DD dd, KSP ksp, PetscReal fraction)
 {
   char      parts[MOST_DESCRIBED * (2 * sizeof(Text) + 16)] = "";
   Diagnosis diagnosis;
+  Fault     fault = {0};
 
   PetscFunctionBegin;
   if (dd->diagnostics->report) PetscCall(Report(dd, ksp, PETSC_FALSE));
@@ -120,10 +121,12 @@ PetscErrorCode DiagnosticsRefuseLoad(DD dd, KSP ksp, PetscReal fraction)
 
     (void)snprintf(parts + length, sizeof(parts) - length, " Free: %s (%s).", diagnosis.what[p].letters, diagnosis.where[p].letters);
   }
-  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+  FaultRecord(&fault, PETSC_ERR_NOT_CONVERGED,
           "The structure is not supported and its load is unbalanced: %s, and %.2g of the load works on %s.%s "
           "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace(); -pc_dd_view_subdomains shows the motions",
           diagnosis.summary.letters, (double)fraction, dd->free_count == 1 ? "it" : "them", parts);
+  PetscCall(FaultRaise(DDInterface(dd)->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DiagnosticsViewLooseParts(DD dd, PetscViewer viewer)
