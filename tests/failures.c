@@ -177,8 +177,8 @@ int main(int argc, char **argv)
   const char *const solvers[] = {"-pc_type feti",
                                  "-ksp_type gmres",
                                  "-ksp_type bcgs",
-                                 "-ksp_type richardson -ksp_norm_type none -ksp_max_it 50 -pc_type ksp -ksp_ksp_type projected -ksp_pc_type bdd",
-                                 "-pc_type fieldsplit -pc_fieldsplit_type additive -pc_fieldsplit_block_size 1 -fieldsplit_0_pc_type bdd"};
+                                 "-pc_type ksp -ksp_ksp_type projected -ksp_pc_type bdd",
+                                 "-pc_type fieldsplit -pc_fieldsplit_type additive -fieldsplit_0_pc_type bdd"};
 
   PetscCall(TestBegin(&argc, &argv, help));
   for (PetscInt k = 0; k < LENGTH(solvers); k++) PetscCall(CheckSolver(solvers[k]));

@@ -131,6 +131,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(error);
   pc->failedreason = dd->failure;
+  ksp->reason      = KSP_CONVERGED_ITERATING; /* Krylov methods would take the last solve's failure for their own */
   if (fault.code) PetscCall(WarnOnce((PetscObject)pc, fault.message));
   if (f && (fault.code || dd->failure)) {
     dd->refusal     = (RefusedSolve){ksp->ops->solve, fault.code == PETSC_ERR_NOT_CONVERGED ? FaultReason(&fault) : dd->failure};
