@@ -185,7 +185,7 @@ int main(int argc, char **argv)
   PetscCall(Passed("outer solvers"));
   PetscCall(CheckBlock("-pc_type bdd"));
   PetscCall(CheckBlock("-pc_type feti -ksp_projected_method mpcg"));
-  PetscCall(CheckBlock("-ksp_type preonly"));
+  if (PETSC_VERSION_GE(3, 26, 0)) PetscCall(CheckBlock("-ksp_type preonly")); /* that of PETSc 3.18 cannot flag a dense matrix, whatever the PC */
   PetscCall(CheckBlock("-ksp_type cg"));
   PetscCall(Passed("several loads"));
   PetscCall(CheckErrorOnRequest("", NAN, "NaN matrix"));

@@ -185,8 +185,11 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
   PetscCall(VecDestroy(&solver->sign));
   PetscCall(SparseDestroy(&solver->gathered.matrix));
   if (!solver->singular) PetscCall(MatDestroy(&solver->matrix));
-  PetscCheck(regular, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu",
-             solver->size, prefix);
+  Fault fault = {0};
+
+  if (!regular)
+    FaultRecord(&fault, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu", solver->size, prefix);
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)solver->scale), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

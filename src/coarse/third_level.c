@@ -112,7 +112,10 @@ PetscErrorCode LevelCreate(const Team *team, Mat matrix, PetscInt count, const V
   PetscCall(PCSetType(level->pc, PCBDD));
   PetscCall(PCSetFromOptions(level->pc));
   PetscCall(PCSetUp(level->pc));
-  PetscCall(ChooseSteps(level));
+  PCFailedReason failed;
+
+  PetscCall(PCGetFailedReason(level->pc, &failed));
+  if (!failed) PetscCall(ChooseSteps(level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
