@@ -8,7 +8,7 @@ enum { COLUMNS = 3 };
 #if PETSC_VERSION_GE(3, 24, 0)
 static PetscErrorCode (*const apply_block_transposed)(PC, Mat, Mat) = PCMatApplyTranspose;
 #else
-static PetscErrorCode (*const apply_block_transposed)(PC, Mat, Mat) = NULL;
+static PetscErrorCode (*const apply_block_transposed)(PC, Mat, Mat)  = NULL;
 #endif
 #if PETSC_VERSION_GE(3, 20, 0)
 static PetscErrorCode (*const solve_block_transposed)(KSP, Mat, Mat) = KSPMatSolveTranspose;
@@ -210,7 +210,8 @@ static PetscErrorCode CheckExplicitTranspose(void)
 
 int main(int argc, char **argv)
 {
-  const char *const starts[] = {"-ksp_initial_guess_nonzero", "-ksp_knoll", "-ksp_guess_type fischer -ksp_guess_fischer_model 2,5", "-ksp_matsolve_batch_size 2"};
+  const char *const starts[] = {"-ksp_initial_guess_nonzero", "-ksp_knoll", "-ksp_guess_type fischer -ksp_guess_fischer_model 2,5",
+                                "-ksp_matsolve_batch_size 2"};
   Problem           problem;
 
   PetscCall(TestBegin(&argc, &argv, help));

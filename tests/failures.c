@@ -174,10 +174,7 @@ static PetscErrorCode CheckTimeSteps(const char krylov[])
 
 int main(int argc, char **argv)
 {
-  const char *const solvers[] = {"-pc_type feti",
-                                 "-ksp_type gmres",
-                                 "-ksp_type bcgs",
-                                 "-pc_type ksp -ksp_ksp_type projected -ksp_pc_type bdd",
+  const char *const solvers[] = {"-pc_type feti", "-ksp_type gmres", "-ksp_type bcgs", "-pc_type ksp -ksp_ksp_type projected -ksp_pc_type bdd",
                                  "-pc_type fieldsplit -pc_fieldsplit_type additive -fieldsplit_0_pc_type bdd"};
 
   PetscCall(TestBegin(&argc, &argv, help));

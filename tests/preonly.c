@@ -68,7 +68,8 @@ int main(int argc, char **argv)
   PetscCall(Passed("outermost"));
   PetscCall(Check(&problem, "-ksp_type cg -pc_type ksp -ksp_ksp_type preonly -ksp_pc_type bdd -ksp_pc_dd_subdomains_per_rank 4", PETSC_FALSE));
   PetscCall(Check(&problem, "-ksp_type cg -pc_type bjacobi -sub_pc_type bdd -sub_pc_dd_subdomains_per_rank 4", PETSC_FALSE));
-  PetscCall(Check(&problem, "-pc_type fieldsplit -pc_fieldsplit_type additive -fieldsplit_0_pc_type bdd -fieldsplit_0_pc_dd_subdomains_per_rank 4", PETSC_FALSE));
+  PetscCall(
+    Check(&problem, "-pc_type fieldsplit -pc_fieldsplit_type additive -fieldsplit_0_pc_type bdd -fieldsplit_0_pc_dd_subdomains_per_rank 4", PETSC_FALSE));
   PetscCall(CheckShell(&problem));
   PetscCall(Passed("inner"));
   PetscCall(ProblemDestroy(&problem));

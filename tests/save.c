@@ -247,7 +247,8 @@ static PetscErrorCode CheckFailure(const char options[], PetscBool misuse, Petsc
   PetscCall(WarningsBegin(&warnings));
   PetscCall(ReplayFile(SAVED, PETSC_TRUE, &replayed));
   PetscCall(WarningsEnd(&warnings));
-  PetscCall(Expect(&solver, !replayed.solved && strstr(misuse ? replayed.error : warnings.text, word), "the replay did not fail on \"%s\". %s", word, replayed.error));
+  PetscCall(
+    Expect(&solver, !replayed.solved && strstr(misuse ? replayed.error : warnings.text, word), "the replay did not fail on \"%s\". %s", word, replayed.error));
   PetscCall(VecDestroy(&replayed.u));
   PetscCall(SolverDestroy(&solver));
   PetscCall(ProblemDestroy(&problem));

@@ -177,8 +177,8 @@ static PetscErrorCode SolveColumns(KSP ksp, Mat loads, PetscBool sound, Mat solu
       if (worst > 0) worst = ksp->reason;
     }
   }
-  ksp->its    = most;
-  ksp->reason = worst;
+  ksp->its              = most;
+  ksp->reason           = worst;
   ksp->pc->failedreason = cause;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

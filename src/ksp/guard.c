@@ -65,7 +65,8 @@ PetscErrorCode ProjectedGuard(KSP ksp, PetscErrorCode (*solve)(KSP))
     PetscCall(KSPEndWithFailure(ksp, fault.code == PETSC_ERR_FP ? PC_NOERROR : FaultReason(&fault)));
   } else if (ksp->reason < 0 || ksp->reason == KSP_CONVERGED_ITS) {
     PetscCall(ProjectedGetFailedReason(ksp, &reason));
-    if (!reason && ksp->reason == KSP_DIVERGED_BREAKDOWN) PetscCall(PreconditionerGivesNaN(ksp, &nan));
+    if (!reason && (ksp->reason == KSP_DIVERGED_BREAKDOWN || (ksp->reason == KSP_CONVERGED_ITS && ksp->its < ksp->max_it)))
+      PetscCall(PreconditionerGivesNaN(ksp, &nan));
     if (reason || nan) PetscCall(KSPEndWithFailure(ksp, reason));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

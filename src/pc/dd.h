@@ -124,7 +124,7 @@ struct _n_DD {
   PetscBool    application_judged; /* a solve by preonly has been looked at */
 
   PCFailedReason failure; /* of the latest set-up */
-  RefusedSolve        refusal;
+  RefusedSolve   refusal;
 };
 
 enum { COARSE = NEUMANN + 1 };

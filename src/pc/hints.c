@@ -175,8 +175,8 @@ static PetscErrorCode CheckFinite(PetscInt count, const Vec vectors[], const cha
     PetscCall(VecGetArrayRead(vectors[j], &value));
     for (PetscInt i = first; i < end; i++)
       if (PetscIsInfOrNanScalar(value[i - first]))
-        FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Vector %" PetscInt_FMT " of %s has a NaN or Inf in row %" PetscInt_FMT "; correct it, or leave that hint out", j,
-                    origin, i);
+        FaultRecord(fault, PETSC_ERR_ARG_WRONG, "Vector %" PetscInt_FMT " of %s has a NaN or Inf in row %" PetscInt_FMT "; correct it, or leave that hint out",
+                    j, origin, i);
     PetscCall(VecRestoreArrayRead(vectors[j], &value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

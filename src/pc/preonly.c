@@ -23,7 +23,7 @@ static PetscErrorCode ServesAsPreconditioner(KSP ksp, PetscBool *serves)
 {
   const char *prefix  = ((PetscObject)ksp)->prefix;
   int         solvers = 0;
-  PetscBool   ends = PETSC_FALSE, transform;
+  PetscBool   ends    = PETSC_FALSE, transform;
 
   PetscFunctionBegin;
   (void)_Unwind_Backtrace(CountSolver, &solvers);

@@ -9,8 +9,8 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
 
   PetscFunctionBegin;
   dd->ready = dd->application_judged = dd->anchored = dd->free_known = PETSC_FALSE;
-  dd->formulation                           = NULL;
-  dd->free_count                            = 0;
+  dd->formulation                                                    = NULL;
+  dd->free_count                                                     = 0;
   if (dd->method->reset) PetscCall(dd->method->reset(dd));
   if (dd->iteration == dd->fixed) dd->iteration = NULL;
   PetscCall(DDDestroyProblem(&dd->iteration));

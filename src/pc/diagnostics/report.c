@@ -156,7 +156,7 @@ PetscErrorCode Report(DD dd, KSP ksp, PetscBool solved)
   Census      census;
   Advice      advice;
   Span        span;
-  Times       unreported = {0};
+  Times       unreported   = {0};
   PetscReal   applications = dd->applications;
 
   PetscFunctionBegin;

@@ -122,9 +122,9 @@ PetscErrorCode DiagnosticsRefuseLoad(DD dd, KSP ksp, PetscReal fraction)
     (void)snprintf(parts + length, sizeof(parts) - length, " Free: %s (%s).", diagnosis.what[p].letters, diagnosis.where[p].letters);
   }
   FaultRecord(&fault, PETSC_ERR_NOT_CONVERGED,
-          "The structure is not supported and its load is unbalanced: %s, and %.2g of the load works on %s.%s "
-          "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace(); -pc_dd_view_subdomains shows the motions",
-          diagnosis.summary.letters, (double)fraction, dd->free_count == 1 ? "it" : "them", parts);
+              "The structure is not supported and its load is unbalanced: %s, and %.2g of the load works on %s.%s "
+              "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace(); -pc_dd_view_subdomains shows the motions",
+              diagnosis.summary.letters, (double)fraction, dd->free_count == 1 ? "it" : "them", parts);
   PetscCall(FaultRaise(DDInterface(dd)->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
