@@ -138,6 +138,7 @@ static PetscErrorCode SolveAndJudge(const Specimen *specimen, const Choice *choi
   PetscErrorCode     error;
   PetscScalar       *force;
   Refusal            refusal;
+  Warnings           warnings;
   Vec                f, u;
 
   PetscFunctionBeginUser;
@@ -147,7 +148,9 @@ static PetscErrorCode SolveAndJudge(const Specimen *specimen, const Choice *choi
   PetscCall(VecRestoreArrayWrite(f, &force));
   PetscCall(SpecimenGuess(specimen, u));
   PetscCall(RefusalListen(&refusal));
+  PetscCall(WarningsBegin(&warnings));
   error = KSPSolve(ksp, f, u);
+  PetscCall(WarningsEnd(&warnings));
   PetscCall(PetscPopErrorHandler());
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   int outcome[2] = {error ? 0 : (int)reason, error ? 0 : -(int)reason};

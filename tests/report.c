@@ -40,7 +40,11 @@ static PetscErrorCode CheckFigures(void)
       Expect(NULL, NumberAfter(&report, "memory      factors ") > NumberAfter(&report, "subdomain matrices ") / 2, "small factors in\n%s", report.text));
   PetscCall(ReportOn("-parts 1", "-pc_type feti", &report));
   PetscCall(ExpectText(NULL, &report, "condition   1,"));
+  Warnings warnings;
+
+  PetscCall(WarningsBegin(&warnings));
   PetscCall(ReportOn("-idle_ranks 1", "-ksp_type preonly", &report));
+  PetscCall(WarningsEnd(&warnings));
   PetscCall(ExpectText(NULL, &report, "bdd under preonly"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
