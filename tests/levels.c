@@ -42,10 +42,11 @@ static PetscErrorCode Energy(Mat matrix, Vec x, Vec work, PetscReal *energy)
 /* The error is measured in energy. */
 static PetscErrorCode CheckStrip(PetscInt length, PetscBool inexact, PetscReal allowed)
 {
-  CoarseSolver solver;
-  Mat          matrix, copy;
-  Vec          exact, x, work;
-  PetscReal    energy, error;
+  CoarseSettings settings = {.options.prefix = "strip_", .largest_redundant = 2000, .largest_gathered = 32000};
+  CoarseSolver   solver;
+  Mat            matrix, copy;
+  Vec            exact, x, work;
+  PetscReal      energy, error;
 
   PetscFunctionBeginUser;
   PetscCall(CreateStrip(20, length, &matrix));
@@ -53,8 +54,8 @@ static PetscErrorCode CheckStrip(PetscInt length, PetscBool inexact, PetscReal a
   PetscCall(MatCreateVecs(matrix, &exact, &x));
   PetscCall(VecDuplicate(x, &work));
   PetscCall(VecSet(work, 1));
-  if (inexact) PetscCall(CoarseSolverCreateInexact(copy, 1, &work, "strip_", &solver));
-  else PetscCall(CoarseSolverCreate(&copy, NULL, PETSC_TRUE, "strip_", &solver));
+  if (inexact) PetscCall(CoarseSolverCreateInexact(copy, 1, &work, PCBDD, &settings.options, &solver));
+  else PetscCall(CoarseSolverCreate(&copy, NULL, PETSC_TRUE, &settings, &solver));
   PetscCheck(solver, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "The third level gave up on a strip of %" PetscInt_FMT " rows", length);
   PetscCall(VecSetNoise(exact, 3));
   PetscCall(MatMult(matrix, exact, x));

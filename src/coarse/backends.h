@@ -13,10 +13,10 @@ typedef struct {
   Factor     factor;
 } Gathered;
 
-PetscErrorCode GatheredCreate(Mat, PetscBool, Gathered *);
-PetscErrorCode GatheredFactorize(Gathered *, Vec, PetscBool, const char[], PetscBool *);
-PetscErrorCode GatheredSolve(Gathered *, Form, Vec, Vec);
-PetscErrorCode GatheredDestroy(Gathered *);
+PetscErrorCode GatheredCreate(Mat matrix, PetscBool everywhere, Gathered *gathered);
+PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault);
+PetscErrorCode GatheredSolve(Gathered *gathered, Form form, Vec load, Vec solution);
+PetscErrorCode GatheredDestroy(Gathered *gathered);
 
 /* team.c: some of the ranks, on a communicator of their own, each of which takes over the rows of the ranks that follow it. Start from {0}. */
 typedef struct {
@@ -29,23 +29,20 @@ typedef struct {
   Vec         load, solution;
 } Team;
 
-PetscErrorCode TeamCreate(Mat, PetscBool, Team *);
-PetscErrorCode TeamTakeMatrix(const Team *, Mat, Mat *);
-PetscErrorCode TeamTakeLoad(const Team *, Vec);
-PetscErrorCode TeamGiveSolution(const Team *, Vec);
-PetscErrorCode TeamDestroy(Team *);
+PetscErrorCode TeamCreate(Mat matrix, PetscBool everyone, Team *team);
+PetscErrorCode TeamTakeMatrix(const Team *team, Mat matrix, Mat *taken);
+PetscErrorCode TeamTakeLoad(const Team *team, Vec load);
+PetscErrorCode TeamGiveSolution(const Team *team, Vec solution);
+PetscErrorCode TeamDestroy(Team *team);
 
 /* third_level.c: a fixed number of steps with a further level of subdomains. Start from {0}. */
 typedef struct {
-  Mat       matrix;
-  PC        pc;
-  PetscReal least, largest; /* the bounds of the preconditioned spectrum */
-  PetscInt  steps;
-  Vec       residual, direction, work;
+  PC       pc;
+  KSP      ksp; /* takes the steps */
+  PetscInt steps;
 } Level;
 
-PetscErrorCode LevelCreate(const Team *, Mat, PetscInt, const Vec[], const char[], Level *);
-PetscErrorCode LevelSolve(const Level *, Vec, Vec);
-PetscErrorCode LevelDestroy(Level *);
+PetscErrorCode LevelCreate(const Team *team, Mat matrix, PetscInt count, const Vec motions[], PCType type, const InnerOptions *options, Level *level);
+PetscErrorCode LevelDestroy(Level *level);
 
 #endif

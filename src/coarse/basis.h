@@ -26,39 +26,39 @@ typedef struct _n_Basis {
   Scratch      rows_of_block, products; /* for blocks of vectors */
 } * Basis;
 
-PetscErrorCode BasisCreate(MPI_Comm, PetscInt, const PetscInt[], PetscInt, Basis *);
-PetscErrorCode BasisCreateLike(Basis, Basis *);
-PetscErrorCode BlockAllocate(Block *, PetscInt);
-PetscErrorCode BlockGetColumns(const Block *, PetscInt, const PetscInt[], PetscScalar[]);
-PetscErrorCode BlockFromRows(Rows *, Block *);
-PetscErrorCode BlockRelease(Block *);
-PetscErrorCode BasisNumberLocally(Basis);
-Basis          BasisShare(Basis);
-PetscErrorCode BasisDestroy(Basis *);
-PetscErrorCode BasisGetStar(Basis, PetscSF *);
-PetscErrorCode BasisExpand(Basis, Vec, Vec);
-PetscErrorCode BasisReduce(Basis, Vec, Vec);
-PetscErrorCode BasisReduceBlock(Basis, PetscInt, const Vec[], const Vec[]);
+PetscErrorCode BasisCreate(MPI_Comm comm, PetscInt count, const PetscInt start[], PetscInt owned, Basis *basis);
+PetscErrorCode BasisCreateLike(Basis model, Basis *basis);
+PetscErrorCode BlockAllocate(Block *block, PetscInt width);
+PetscErrorCode BlockGetColumns(const Block *block, PetscInt count, const PetscInt listed[], PetscScalar x[]);
+PetscErrorCode BlockFromRows(Rows *rows, Block *block);
+PetscErrorCode BlockRelease(Block *block);
+PetscErrorCode BasisNumberLocally(Basis basis);
+Basis          BasisShare(Basis basis);
+PetscErrorCode BasisDestroy(Basis *basis);
+PetscErrorCode BasisGetStar(Basis basis, PetscSF *star);
+PetscErrorCode BasisExpand(Basis basis, Vec coefficients, Vec y);
+PetscErrorCode BasisReduce(Basis basis, Vec x, Vec coefficients);
+PetscErrorCode BasisReduceBlock(Basis basis, PetscInt count, const Vec x[], const Vec coefficients[]);
 
-PetscErrorCode BasisFromModes(const Interface *, const Modes[], Form, PetscBool, Basis *);
-PetscErrorCode BasisFromVectors(PetscInt, const Vec[], Basis *);
-PetscErrorCode BasisFromTrace(const Interface *, Vec, Basis *);
-PetscErrorCode BasisFromMat(const Interface *, Mat, Basis *);
+PetscErrorCode BasisFromModes(const Interface *interface, const Modes modes[], Form form, PetscBool kernel_only, Basis *basis);
+PetscErrorCode BasisFromVectors(PetscInt count, const Vec vectors[], Basis *basis);
+PetscErrorCode BasisFromTrace(const Interface *interface, Vec trace, Basis *basis);
+PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis);
 
 /* Each of these makes a new basis. The result may replace an argument, which is then released. */
-PetscErrorCode BasisMultiply(Mat, Basis, Basis *);
-PetscErrorCode BasisApply(LocalOperator, Form, Basis, Basis *);
-PetscErrorCode BasisScaleRows(Vec, Basis, Basis *);
-PetscErrorCode BasisAdd(Basis, PetscScalar, Basis, Basis *);
-PetscErrorCode BasisEmbed(Basis, PetscInt, PetscInt, Basis *);
-PetscErrorCode BasisJoin(Basis, Basis, Basis *);
-PetscErrorCode BasisSeparate(Basis, Basis *);
+PetscErrorCode BasisMultiply(Mat exchange, Basis x, Basis *result);
+PetscErrorCode BasisApply(LocalOperator local, Form form, Basis x, Basis *result);
+PetscErrorCode BasisScaleRows(Vec factors, Basis x, Basis *result);
+PetscErrorCode BasisAdd(Basis x, PetscScalar factor, Basis y, Basis *result);
+PetscErrorCode BasisEmbed(Basis x, PetscInt offset, PetscInt owned, Basis *result);
+PetscErrorCode BasisJoin(Basis x, Basis y, Basis *result);
+PetscErrorCode BasisSeparate(Basis x, Basis *result);
 
 /* A sparse basis takes far less memory where columns come from neighbours. It serves as the argument of BasisApply(), and of the functions below. */
-PetscErrorCode BasisFromMatSparse(const Interface *, Mat, Basis *);
-PetscErrorCode BasisSpread(Mat, Basis, Basis *);
-PetscErrorCode BasisApplyAgain(LocalOperator, Form, const Subdomains *, Basis, Basis *);
-PetscErrorCode BasisInnerProduct(Basis, Basis, Mat *);
-PetscErrorCode BasisColumnEnergies(Basis, Vec, Vec *);
+PetscErrorCode BasisFromMatSparse(const Interface *interface, Mat mat, Basis *basis);
+PetscErrorCode BasisSpread(Mat exchange, Basis x, Basis *result);
+PetscErrorCode BasisApplyAgain(LocalOperator local, Form form, const Subdomains *subdomains, Basis x, Basis *latest);
+PetscErrorCode BasisInnerProduct(Basis x, Basis y, Mat *product);
+PetscErrorCode BasisColumnEnergies(Basis basis, Vec weights, Vec *energies);
 
 #endif

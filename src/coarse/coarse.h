@@ -4,18 +4,25 @@
 
 #include "coarse/basis.h"
 
+/* How a coarse matrix is solved: on every rank up to the first size, on the first rank up to the second, and beyond that on a sub-communicator. */
+typedef struct {
+  InnerOptions options;
+  PetscInt     largest_redundant, largest_gathered;
+} CoarseSettings;
+
 /* A solver for a coarse matrix, which may be empty or singular. */
 typedef struct _n_CoarseSolver *CoarseSolver;
 
-PetscErrorCode CoarseSolverCreate(Mat *, Vec, PetscBool, const char[], CoarseSolver *);
-PetscErrorCode CoarseSolverCreateInexact(Mat, PetscInt, const Vec[], const char[], CoarseSolver *);
-PetscErrorCode CoarseSolve(CoarseSolver, Form, Vec, Vec);
-PetscErrorCode CoarseSolverSampleKernel(CoarseSolver, PetscInt, Vec);
-PetscErrorCode CoarseSolverView(CoarseSolver, const char[], PetscViewer);
-PetscErrorCode CoarseSolverAddMemory(CoarseSolver, Memory *);
-PetscErrorCode CoarseSolverDestroy(CoarseSolver *);
-PetscBool      CoarseSolverIsSingular(CoarseSolver);
-PetscBool      CoarseSolverIsInexact(CoarseSolver);
+PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitian, const CoarseSettings *settings, CoarseSolver *created);
+PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], PCType type, const InnerOptions *options, CoarseSolver *created);
+PetscErrorCode CoarseSolve(CoarseSolver solver, Form form, Vec load, Vec solution);
+PetscErrorCode CoarseSolverSampleKernel(CoarseSolver solver, PetscInt sequence, Vec sample);
+PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscViewer viewer);
+PetscErrorCode CoarseSolverAddMemory(CoarseSolver solver, Memory *memory);
+PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver);
+PetscBool      CoarseSolverIsSingular(CoarseSolver solver);
+PetscBool      CoarseSolverIsInexact(CoarseSolver solver);
+PetscErrorCode CoarseMotionsCreate(const Subdomains *subdomains, Basis modes, Vec components, PetscInt *count, Vec *motions[]);
 
 /* A set of coarse vectors, as the product of a sparse matrix and a basis. Either factor may be missing. */
 typedef struct {
@@ -24,10 +31,10 @@ typedef struct {
   Vec   between;
 } Columns;
 
-PetscErrorCode ColumnsCreate(const Map *, Basis, Columns *);
-PetscErrorCode ColumnsExpand(const Columns *, Vec, Vec);
-PetscErrorCode ColumnsReduce(const Columns *, Vec, Vec);
-PetscErrorCode ColumnsDestroy(Columns *);
+PetscErrorCode ColumnsCreate(const Map *map, Basis basis, Columns *columns);
+PetscErrorCode ColumnsExpand(const Columns *columns, Vec coefficients, Vec y);
+PetscErrorCode ColumnsReduce(const Columns *columns, Vec x, Vec coefficients);
+PetscErrorCode ColumnsDestroy(Columns *columns);
 
 /* Coarse vectors V, their images under some operator, and the solver of E = V_left' image. Index ADJOINT has the left vectors and their
    images under the adjoint. Start from {0}: without a solver, a space does nothing.
@@ -42,18 +49,18 @@ typedef struct {
   Vec          traces[WIDEST_BLOCK], known[WIDEST_BLOCK]; /* work space for blocks, made when first needed */
 } CoarseSpace;
 
-PetscErrorCode CoarseSpaceSetUp(CoarseSpace *, Mat *, Vec *, PetscBool, const char[], Vec);
-PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *, Form, Vec, Vec);
-PetscErrorCode CoarseSpaceDestroy(CoarseSpace *);
-PetscErrorCode AugmentationCorrect(CoarseSpace *, Form, Vec, Vec);
-PetscErrorCode AugmentationRelieve(CoarseSpace *, Vec);
-PetscErrorCode AugmentationBalance(CoarseSpace *, Form, Vec, Vec);
-PetscErrorCode AugmentationBalanceBlock(CoarseSpace *, PetscInt, const Vec[], const Vec[]);
-PetscErrorCode ProjectorAdmit(CoarseSpace *, Form, Vec, Vec);
-PetscErrorCode ProjectorFit(CoarseSpace *, Form, Vec);
-PetscErrorCode ProjectorClean(CoarseSpace *, Vec);
-PetscErrorCode ProjectorRelax(CoarseSpace *, Vec, Vec);
-PetscErrorCode ProjectorRestrain(CoarseSpace *, Vec);
+PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec *reference, PetscBool hermitian, const CoarseSettings *settings, Vec shape);
+PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *space, Form form, Vec r, Vec x);
+PetscErrorCode CoarseSpaceDestroy(CoarseSpace *space);
+PetscErrorCode AugmentationCorrect(CoarseSpace *space, Form form, Vec x, Vec r);
+PetscErrorCode AugmentationRelieve(CoarseSpace *space, Vec r);
+PetscErrorCode AugmentationBalance(CoarseSpace *space, Form form, Vec r, Vec z);
+PetscErrorCode AugmentationBalanceBlock(CoarseSpace *space, PetscInt count, const Vec r[], const Vec z[]);
+PetscErrorCode ProjectorAdmit(CoarseSpace *space, Form form, Vec g, Vec x);
+PetscErrorCode ProjectorFit(CoarseSpace *space, Form form, Vec r);
+PetscErrorCode ProjectorClean(CoarseSpace *space, Vec r);
+PetscErrorCode ProjectorRelax(CoarseSpace *space, Vec r, Vec relaxed);
+PetscErrorCode ProjectorRestrain(CoarseSpace *space, Vec z);
 
 /* What the constraints on faces, edges and corners are made from. All vectors are continuous traces. */
 typedef struct {
@@ -64,8 +71,8 @@ typedef struct {
   Vec     *coordinates, *motions, *user;
 } ConstraintSources;
 
-PetscErrorCode ConstraintsCreate(const Interface *, const ConstraintSources *, Basis *);
-PetscErrorCode MotionsFromModes(const Interface *, const Modes[], PetscInt *, Vec *[]);
+PetscErrorCode ConstraintsCreate(const Interface *interface, const ConstraintSources *sources, Basis *constraints);
+PetscErrorCode MotionsFromModes(const Interface *interface, const Modes modes[], PetscInt *count, Vec *motions[]);
 
 /* A block diagonal operator on traces, plus a coarse part that couples the subdomains, or NULL. */
 typedef struct {
@@ -73,13 +80,14 @@ typedef struct {
   CoarseSpace  *coarse;
 } TraceOperator;
 
-PetscErrorCode TraceOperatorApply(TraceOperator, Form, Vec, Vec);
+PetscErrorCode TraceOperatorApply(TraceOperator trace, Form form, Vec x, Vec y);
 
 /* The inverse of the Schur complements on the traces that are continuous in the constraints: the core of FETI-DP and BDDC. */
 typedef struct _n_Condensation *Condensation;
 
-PetscErrorCode CondensationCreate(const Subdomains *, LocalOperator, const Modes[], ConstraintSources, Vec, const char[], Condensation *);
-TraceOperator  CondensationOperator(Condensation);
-PetscErrorCode CondensationDestroy(Condensation *);
+PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator neumann, const Modes modes[], ConstraintSources sources, Vec diagonal,
+                                  const CoarseSettings *settings, Condensation *created);
+TraceOperator  CondensationOperator(Condensation condensation);
+PetscErrorCode CondensationDestroy(Condensation *condensation);
 
 #endif

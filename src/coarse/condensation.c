@@ -135,7 +135,7 @@ static PetscErrorCode FillCoarseBlocks(const Block *constraints, const Held *hel
 }
 
 static PetscErrorCode Condense(Condensation condensation, const Subdomains *subdomains, const Modes modes[], Basis constraints, Vec diagonal,
-                               const char prefix[])
+                               const CoarseSettings *settings)
 {
   Basis bases[3];
   Fault fault = {0};
@@ -164,7 +164,7 @@ static PetscErrorCode Condense(Condensation condensation, const Subdomains *subd
   if (error) PetscCall(MatDestroy(&matrix));
   PetscCall(error);
   PetscCall(BasisColumnEnergies(condensation->coarse.vectors[PLAIN].basis, diagonal, &reference));
-  PetscCall(CoarseSpaceSetUp(&condensation->coarse, &matrix, &reference, subdomains->symmetric, prefix, diagonal));
+  PetscCall(CoarseSpaceSetUp(&condensation->coarse, &matrix, &reference, subdomains->symmetric, settings, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +183,7 @@ static PetscErrorCode Clear(Condensation condensation)
 /* Collective. Constraints that hold every subdomain can still leave a mechanism of several. The coarse matrix is then singular, and all
    averages and moments are added. `diagonal` is the trace of diag(K). */
 PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator neumann, const Modes modes[], ConstraintSources sources, Vec diagonal,
-                                  const char prefix[], Condensation *created)
+                                  const CoarseSettings *settings, Condensation *created)
 {
   const PetscInt everything = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS;
   Condensation   condensation;
@@ -197,7 +197,7 @@ PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator ne
   for (PetscBool again = PETSC_TRUE; again; sources.kinds |= everything) {
     PetscCall(Clear(condensation));
     PetscCall(CompleteConstraints(&subdomains->interface, modes, sources, &constraints));
-    const PetscErrorCode error = Condense(condensation, subdomains, modes, constraints, diagonal, prefix);
+    const PetscErrorCode error = Condense(condensation, subdomains, modes, constraints, diagonal, settings);
 
     PetscCall(BasisDestroy(&constraints));
     PetscCall(error);
@@ -226,7 +226,7 @@ static PetscErrorCode ApplyHeld(const void *context, PetscInt s, Form form, Pets
 
 TraceOperator CondensationOperator(Condensation condensation)
 {
-  return (TraceOperator){{condensation->neumann.interface, condensation, ApplyHeld, condensation->neumann.concurrent}, &condensation->coarse};
+  return (TraceOperator){{condensation->neumann.interface, condensation, ApplyHeld, condensation->neumann.concurrent, LOCAL_OTHER}, &condensation->coarse};
 }
 
 PetscErrorCode CondensationDestroy(Condensation *condensation)

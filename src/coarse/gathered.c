@@ -33,7 +33,7 @@ static PetscErrorCode Gather(Gathered *gathered, Vec x)
 }
 
 /* Collective. Factorises the matrix with `shifts` on its diagonal. `done` is this rank's view. */
-PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const char prefix[], PetscBool *done)
+PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault)
 {
   const PetscScalar *shift;
   PetscReal         *added;
@@ -46,8 +46,8 @@ PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool defin
   for (PetscInt i = 0; i < gathered->matrix.size; i++) added[i] = PetscRealPart(shift[i]);
   PetscCall(VecRestoreArrayRead(gathered->whole, &shift));
   PetscCall(FactorDestroy(&gathered->factor));
-  PetscCall(FactorCreate(prefix, definite, &gathered->factor));
-  error = FactorCompute(gathered->factor, &gathered->matrix, added, done);
+  PetscCall(FactorCreate(options, definite, &gathered->factor));
+  error = FactorCompute(gathered->factor, &gathered->matrix, added, done, fault);
   PetscCall(PetscFree(added));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

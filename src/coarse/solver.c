@@ -5,9 +5,7 @@
 #include "coarse/backends.h"
 #include "sys/events.h"
 
-/* Up to the first size, a factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
-   ready sooner than a parallel solver's LU, and needs under 2 GB. */
-enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000, REFINEMENTS = 2 };
+enum { REFINEMENTS = 2 };
 /* After scaling, entries are at most about 1 and carry rounding errors of about PETSC_MACHINE_EPSILON. */
 static const PetscReal smallest_regular = 2e2 * PETSC_MACHINE_EPSILON;
 static const PetscReal first_shift      = 2e3 * PETSC_MACHINE_EPSILON;
@@ -22,9 +20,9 @@ struct _n_CoarseSolver {
   PetscInt  size;
   PetscBool hermitian, singular, inexact;
   Gathered  gathered;
-  Team      team;  /* without members if the matrix is gathered */
-  KSP       ksp;   /* the team's direct solver, */
-  Level     level; /* or its inexact one */
+  Team      team;   /* without members if the matrix is gathered */
+  PC        direct; /* the team's direct solver, */
+  Level     level;  /* or its inexact one */
 };
 
 /* Scales each row by the energy that its rounding errors are relative to. A multiplier has none, and is scaled by its largest entry. */
@@ -68,28 +66,22 @@ static MatSolverType ParallelPackage(PetscBool definite)
   return PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : NULL;
 }
 
-static PetscErrorCode FactorInTeam(CoarseSolver solver, Vec shifts, PetscBool definite, const char prefix[], PetscBool *done)
+static PetscErrorCode FactorInTeam(CoarseSolver solver, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault)
 {
-  PC  pc;
   Mat moved;
 
   PetscFunctionBegin;
-  PetscCall(KSPDestroy(&solver->ksp));
+  PetscCall(PCDestroy(&solver->direct));
   PetscCall(TeamTakeMatrix(&solver->team, solver->matrix, &moved));
   PetscCall(TeamTakeLoad(&solver->team, shifts));
   *done = PETSC_TRUE;
   if (!moved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAddDiagonal(moved, solver->team.load));
-  PetscCall(KSPCreate(solver->team.comm, &solver->ksp));
-  PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
-  PetscCall(KSPSetType(solver->ksp, KSPPREONLY));
-  PetscCall(KSPSetOperators(solver->ksp, moved, moved));
+  const PetscErrorCode error = DirectSolverCreate(moved, PCLU, ParallelPackage(definite), options, &solver->direct);
+
   PetscCall(MatDestroy(&moved));
-  PetscCall(KSPGetPC(solver->ksp, &pc));
-  PetscCall(PCSetType(pc, PCLU));
-  if (ParallelPackage(definite)) PetscCall(PCFactorSetMatSolverType(pc, ParallelPackage(definite)));
-  PetscCall(PCSetFromOptions(pc));
-  PetscCall(KSPFactorize(solver->ksp, done));
+  PetscCall(error);
+  PetscCall(DirectSolverFactorize(solver->direct, done, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,23 +96,22 @@ static PetscErrorCode SolveOnce(CoarseSolver solver, Form form, Vec load, Vec so
   }
   PetscCall(TeamTakeLoad(team, load));
   if (team->member)
-    PetscCall(solver->inexact ? LevelSolve(&solver->level, team->load, team->solution) : KSPSolveInForm(solver->ksp, form, team->load, team->solution));
+    PetscCall(solver->inexact ? KSPSolve(solver->level.ksp, team->load, team->solution) : DirectSolverApply(solver->direct, form, team->load, team->solution));
   PetscCall(TeamGiveSolution(team, solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A solver that the user has chosen may be one for all ranks. */
-static PetscErrorCode Place(CoarseSolver solver, const char prefix[])
+static PetscErrorCode Place(CoarseSolver solver, const CoarseSettings *settings)
 {
-  const PetscBool large = (PetscBool)(solver->size > LARGEST_GATHERED);
+  const PetscBool large = (PetscBool)(solver->size > settings->largest_gathered);
   PetscMPIInt     ranks;
-  PetscBool       chosen;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)solver->matrix), &ranks));
-  PetscCall(FactorIsChosenByOption(prefix, &chosen));
-  if (chosen || (large && ranks > 1 && ParallelPackage(solver->hermitian))) PetscCall(TeamCreate(solver->matrix, (PetscBool)!large, &solver->team));
-  else PetscCall(GatheredCreate(solver->matrix, (PetscBool)(solver->size <= LARGEST_REDUNDANT), &solver->gathered));
+  if (settings->options.chosen || (large && ranks > 1 && ParallelPackage(solver->hermitian)))
+    PetscCall(TeamCreate(solver->matrix, (PetscBool)!large, &solver->team));
+  else PetscCall(GatheredCreate(solver->matrix, (PetscBool)(solver->size <= settings->largest_redundant), &solver->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,20 +130,28 @@ static PetscErrorCode IsRegular(CoarseSolver solver, PetscBool *regular)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, PetscBool definite, const char prefix[], PetscBool *regular)
+/* Collective. Raises the cause of a failure on any rank, on every rank. */
+static PetscErrorCode RaiseCause(CoarseSolver solver, const Fault *cause)
 {
-  MPI_Comm       comm  = PetscObjectComm((PetscObject)sign);
+  Fault fault = {0};
+
+  if (cause->code) FaultRecord(&fault, cause->code, "The coarse matrix of size %" PetscInt_FMT " could not be factorised: %s", solver->size, cause->message);
+  return FaultRaise(PetscObjectComm((PetscObject)solver->load), &fault);
+}
+
+static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, PetscBool definite, const InnerOptions *options, PetscBool *regular)
+{
   PetscBool      done  = PETSC_FALSE, failed;
-  Fault          fault = {0};
+  Fault          cause = {0};
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  PetscCall(VecAXPBY(solver->load, shift, 0, sign));
-  if (solver->team.members) error = FactorInTeam(solver, solver->load, definite, prefix, &done);
-  else error = GatheredFactorize(&solver->gathered, solver->load, definite, prefix, &done);
-  if (error) FaultRecord(&fault, error, "The solver of the coarse matrix raised an error; try another -%spc_factor_mat_solver_type", prefix);
-  PetscCall(FaultRaise(comm, &fault));
-  PetscCall(AnyRank(comm, (PetscBool)!done, &failed));
+  PetscCall(VecAXPBY(solver->load, shift, 0, solver->sign));
+  if (solver->team.members) error = FactorInTeam(solver, solver->load, definite, options, &done, &cause);
+  else error = GatheredFactorize(&solver->gathered, solver->load, definite, options, &done, &cause);
+  InnerOptionsBlame(options, error, &cause);
+  PetscCall(RaiseCause(solver, &cause));
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)solver->load), (PetscBool)!done, &failed));
   *regular = PETSC_FALSE;
   if (!failed) PetscCall(IsRegular(solver, regular));
   solver->singular = (PetscBool)(shift > 0);
@@ -161,10 +160,11 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Vec sign, Pe
 
 /* Collective. Takes over the matrix, which should be semidefinite if it is `hermitian`. `reference` holds, for each coarse vector, the energy
    that its row would have without cancellation, or a negative number for a multiplier; NULL means the diagonal. */
-PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitian, const char prefix[], CoarseSolver *created)
+PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitian, const CoarseSettings *settings, CoarseSolver *created)
 {
   CoarseSolver solver;
   PetscBool    regular = PETSC_FALSE;
+  Fault        cause   = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&solver));
@@ -178,23 +178,21 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
   PetscCall(MatCreateVecs(solver->matrix, &solver->defect, &solver->correction));
   PetscCall(VecDuplicate(solver->scale, &solver->sign));
   PetscCall(Equilibrate(solver, reference, solver->sign));
-  PetscCall(Place(solver, prefix));
+  PetscCall(Place(solver, settings));
   for (int definite = hermitian; definite >= 0 && !regular; definite--)
     for (int attempt = 0; attempt < ATTEMPTS && !regular; attempt++)
-      PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(shift_growth, attempt - 1) : 0, solver->sign, (PetscBool)definite, prefix, &regular));
+      PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(shift_growth, attempt - 1) : 0, (PetscBool)definite, &settings->options, &regular));
   PetscCall(VecDestroy(&solver->sign));
   PetscCall(SparseDestroy(&solver->gathered.matrix));
   if (!solver->singular) PetscCall(MatDestroy(&solver->matrix));
-  Fault fault = {0};
-
-  if (!regular)
-    FaultRecord(&fault, PETSC_ERR_MAT_LU_ZRPVT, "The coarse matrix of size %" PetscInt_FMT " could not be factorised; try -%spc_type lu", solver->size, prefix);
-  PetscCall(FaultRaise(PetscObjectComm((PetscObject)solver->scale), &fault));
+  if (!regular) FaultRecord(&cause, PETSC_ERR_MAT_LU_ZRPVT, "no shift makes it regular; try -%spc_type lu", settings->options.prefix);
+  PetscCall(RaiseCause(solver, &cause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. For a definite matrix, of which some nearly null vectors are known: a solver for preconditioners only, or NULL if that fails. */
-PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], const char prefix[], CoarseSolver *created)
+/* Collective. For a definite matrix, of which some nearly null vectors are known: a solver for preconditioners only, or NULL if that fails.
+   `type` names the preconditioner of the third level in PETSc's registry. */
+PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], PCType type, const InnerOptions *options, CoarseSolver *created)
 {
   MPI_Comm     comm  = PetscObjectComm((PetscObject)matrix);
   Fault        fault = {0};
@@ -208,9 +206,10 @@ PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec m
   PetscCall(MatCreateVecs(matrix, &solver->scale, &solver->load));
   PetscCall(VecSet(solver->scale, 1));
   PetscCall(TeamCreate(matrix, PETSC_FALSE, &solver->team));
-  const PetscErrorCode error = LevelCreate(&solver->team, matrix, count, motions, prefix, &solver->level);
+  const PetscErrorCode error = LevelCreate(&solver->team, matrix, count, motions, type, options, &solver->level);
 
-  if (error) FaultRecord(&fault, error, "The third level raised an error; check the options that start with -%s, or raise -pc_bdd_direct_limit", prefix);
+  if (error)
+    FaultRecord(&fault, error, "The third level raised an error; check the options that start with -%s, or raise -pc_bdd_direct_limit", options->prefix);
   PetscCall(FaultRaise(comm, &fault));
   PetscCall(MaxOverRanks(comm, solver->level.steps, &solver->level.steps));
   if (!solver->level.steps) PetscCall(CoarseSolverDestroy(created));
@@ -265,16 +264,14 @@ PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscVie
 {
   const char *package   = NULL;
   char        where[64] = "on every rank", how[64];
-  PC          pc;
 
   PetscFunctionBegin;
   if (!solver || !solver->size) PetscFunctionReturn(PETSC_SUCCESS);
   if (solver->team.members) PetscCall(PetscSNPrintf(where, sizeof(where), "on %d of the ranks", solver->team.members));
   else if (!solver->gathered.everywhere) PetscCall(PetscStrncpy(where, "on the first rank", sizeof(where)));
-  if (solver->ksp) {
-    PetscCall(KSPGetPC(solver->ksp, &pc));
-    PetscCall(PCFactorGetMatSolverType(pc, &package));
-    if (!package) PetscCall(PCGetType(pc, &package));
+  if (solver->direct) {
+    PetscCall(PCFactorGetMatSolverType(solver->direct, &package));
+    if (!package) PetscCall(PCGetType(solver->direct, &package));
   } else package = solver->gathered.factor ? FactorName(solver->gathered.factor) : "a parallel direct solver";
   PetscCall(PetscSNPrintf(how, sizeof(how), "%" PetscInt_FMT " steps with a third level", solver->level.steps));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: size %" PetscInt_FMT "%s, solved %s by %s\n", name, solver->size, solver->singular ? ", singular" : "", where,
@@ -288,7 +285,7 @@ PetscErrorCode CoarseSolverAddMemory(CoarseSolver solver, Memory *memory)
   PetscFunctionBegin;
   if (!solver) PetscFunctionReturn(PETSC_SUCCESS);
   if (solver->inexact) memory->incomplete = PETSC_TRUE;
-  PetscCall(solver->ksp ? KSPAddMemory(solver->ksp, memory) : FactorAddMemory(solver->gathered.factor, memory));
+  PetscCall(solver->direct ? DirectSolverAddMemory(solver->direct, memory) : FactorAddMemory(solver->gathered.factor, memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -303,7 +300,7 @@ PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
   PetscCall(VecDestroy(&(*solver)->defect));
   PetscCall(VecDestroy(&(*solver)->correction));
   PetscCall(GatheredDestroy(&(*solver)->gathered));
-  PetscCall(KSPDestroy(&(*solver)->ksp));
+  PetscCall(PCDestroy(&(*solver)->direct));
   PetscCall(LevelDestroy(&(*solver)->level));
   PetscCall(TeamDestroy(&(*solver)->team));
   PetscCall(PetscFree(*solver));

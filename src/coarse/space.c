@@ -37,7 +37,7 @@ PetscErrorCode ColumnsDestroy(Columns *columns)
 
 /* Completes a space whose columns are set, from its matrix E; see CoarseSolverCreate(). It may have a solver already.
    The matrix and the reference, which may be NULL, are released even after an error. `shape` is a vector that the space acts on. */
-PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec *reference, PetscBool hermitian, const char prefix[], Vec shape)
+PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec *reference, PetscBool hermitian, const CoarseSettings *settings, Vec shape)
 {
   PetscErrorCode error = PETSC_SUCCESS;
 
@@ -46,7 +46,7 @@ PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec *reference,
   PetscCall(MatCreateVecs(*matrix, &space->amplitudes, &space->load));
   PetscCall(VecDuplicate(space->load, &space->spare));
   PetscCall(VecDuplicate(shape, &space->work));
-  if (space->size && !space->solver) error = CoarseSolverCreate(matrix, reference ? *reference : NULL, hermitian, prefix, &space->solver);
+  if (space->size && !space->solver) error = CoarseSolverCreate(matrix, reference ? *reference : NULL, hermitian, settings, &space->solver);
   PetscCall(MatDestroy(matrix));
   if (reference) PetscCall(VecDestroy(reference));
   PetscCall(error);

@@ -1,4 +1,4 @@
-/* Chooses the few unknowns on which springs stop a subdomain's rigid motions. A poor choice costs time, not correctness. */
+/* Chooses the few fixing unknowns, whose regularisation stops a subdomain's rigid motions. A poor choice costs time, not correctness. */
 #include "factor/factor.h"
 
 enum {

@@ -1,11 +1,11 @@
 /* Generalised inverses and kernels.
 
-   Springs D on a few unknowns E make Ks = K + E D E' regular. With U = Ks^-1 E D^1/2, the small matrix I - D^1/2 E' U has the
+   A diagonal D on a few fixing unknowns E makes Ks = K + E D E' regular. With U = Ks^-1 E D^1/2, the small matrix I - D^1/2 E' U has the
    eigenpairs (mu, v). Each gives a mode q = U v with K q = mu E D^1/2 v, so the modes with mu = 0 span the kernel of K, and
 
        K^+ = Ks^-1 + the sum over the other modes of q q' / mu.
 
-   No unknown is blocked, and a spring too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs. */
+   No unknown is blocked, and a fixing unknown too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs. */
 #include "factor/factor.h"
 
 /* Energies are relative to the diagonal, x' K x / x' diag(K) x, which no change of units alters. Rounding leaves a null vector about this much: */
@@ -60,8 +60,8 @@ static PetscErrorCode IsRegular(const Inverse *inverse, PetscBool *regular)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Puts springs where the shifted matrix moves most: on hinged pieces, and on whatever else the first springs missed. */
-static PetscErrorCode AddSprings(Inverse *inverse, PetscInt width)
+/* Adds fixing unknowns where the shifted matrix moves most: on hinged pieces, and on whatever else the first ones missed. */
+static PetscErrorCode AddFixingUnknowns(Inverse *inverse, PetscInt width)
 {
   PetscScalar *x;
   PetscInt    *loose, count;
@@ -70,24 +70,24 @@ static PetscErrorCode AddSprings(Inverse *inverse, PetscInt width)
   PetscCall(PetscMalloc2(inverse->size * width, &x, width, &loose));
   PetscCall(Probe(inverse, width, x));
   PetscCall(DensePivotRows(inverse->size, width, x, loose_response, &count, loose));
-  for (PetscInt k = 0; k < count; k++) inverse->spring[loose[k]] += inverse->scale[loose[k]];
+  for (PetscInt k = 0; k < count; k++) inverse->regularization[loose[k]] += inverse->scale[loose[k]];
   PetscCall(PetscFree2(x, loose));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorWithSprings(Inverse *inverse, const Sparse *matrix, PetscReal shifted[], PetscBool *regular)
+static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscReal shifted[], PetscBool *regular, Fault *fault)
 {
   PetscFunctionBegin;
   for (PetscInt round = 0; round < MOST_ROUNDS; round++) {
     PetscBool factored;
 
-    PetscCall(FactorCompute(inverse->factor, matrix, inverse->spring, regular));
+    PetscCall(FactorCompute(inverse->factor, matrix, inverse->regularization, regular, fault));
     if (*regular) PetscCall(IsRegular(inverse, regular));
-    if (*regular) break;
-    for (PetscInt i = 0; i < inverse->size; i++) shifted[i] = inverse->spring[i] + revealing_shift * inverse->scale[i];
-    PetscCall(FactorCompute(inverse->factor, matrix, shifted, &factored));
+    if (*regular || fault->code) break;
+    for (PetscInt i = 0; i < inverse->size; i++) shifted[i] = inverse->regularization[i] + revealing_shift * inverse->scale[i];
+    PetscCall(FactorCompute(inverse->factor, matrix, shifted, &factored, fault));
     if (!factored) break;
-    PetscCall(AddSprings(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
+    PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,7 +97,7 @@ static PetscErrorCode Respond(const Inverse *inverse, const PetscInt fixed[], Fo
 {
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(response, inverse->size * inverse->modes));
-  for (PetscInt j = 0; j < inverse->modes; j++) response[fixed[j] * inverse->modes + j] = PetscSqrtReal(inverse->spring[fixed[j]]);
+  for (PetscInt j = 0; j < inverse->modes; j++) response[fixed[j] * inverse->modes + j] = PetscSqrtReal(inverse->regularization[fixed[j]]);
   PetscCall(FactorSolve(inverse->factor, form, inverse->modes, response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,14 +138,15 @@ static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(inverse->size, &fixed));
   for (PetscInt i = 0; i < inverse->size; i++)
-    if (inverse->spring[i] > 0) fixed[n++] = i;
+    if (inverse->regularization[i] > 0) fixed[n++] = i;
   inverse->modes = n;
   PetscCall(PetscMalloc2((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness));
   inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + (hermitian ? 0 : inverse->size * n);
   PetscCall(PetscMalloc3(inverse->size * n, &response, n * n, &small[PLAIN], n * n, &small[ADJOINT]));
   PetscCall(Respond(inverse, fixed, PLAIN, response));
   for (PetscInt i = 0; i < n; i++)
-    for (PetscInt j = 0; j < n; j++) small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(inverse->spring[fixed[i]]) * response[fixed[i] * n + j];
+    for (PetscInt j = 0; j < n; j++)
+      small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(inverse->regularization[fixed[i]]) * response[fixed[i] * n + j];
   PetscCall(Diagonalize(inverse, hermitian, small));
   DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[PLAIN], 0, inverse->vectors[PLAIN]);
   if (!hermitian) {
@@ -208,14 +209,14 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree2(inverse->vectors[PLAIN], inverse->stiffness));
-  PetscCall(PetscFree2(inverse->scale, inverse->spring));
+  PetscCall(PetscFree2(inverse->scale, inverse->regularization));
   inverse->modes = inverse->kernel = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A second call, for new values on the same pattern, keeps the analysis.
-   A Hermitian matrix that turns out to be indefinite gets a factorisation with pivoting. */
-PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done)
+   A Hermitian matrix that turns out to be indefinite gets a factorisation with pivoting. See DirectSolverFactorize() for the fault. */
+PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault)
 {
   const Sparse *matrix = inversion.matrix;
   PetscReal    *shifted;
@@ -224,17 +225,17 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   PetscCall(DestroyModes(inverse));
   inverse->size = matrix->size;
   inverse->gain = 1;
-  PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->spring));
+  PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->regularization));
   PetscCall(PetscMalloc1(matrix->size, &shifted));
   SparseScales(matrix, inverse->scale);
-  for (PetscInt k = 0; k < inversion.springs; k++) inverse->spring[inversion.fixed[k]] = inverse->scale[inversion.fixed[k]];
+  for (PetscInt k = 0; k < inversion.fixing_count; k++) inverse->regularization[inversion.fixing[k]] = inverse->scale[inversion.fixing[k]];
   *done = PETSC_FALSE;
-  for (int pivoting = !inversion.hermitian; pivoting <= !inversion.plain && !*done; pivoting++) {
+  for (int pivoting = !inversion.hermitian; pivoting <= !inversion.built_in && !*done && !fault->code; pivoting++) {
     if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
     inverse->definite = (PetscBool)!pivoting;
-    if (!inverse->factor) PetscCall(FactorCreate(inversion.prefix, inverse->definite, &inverse->factor));
+    if (!inverse->factor) PetscCall(FactorCreate(inversion.options, inverse->definite, &inverse->factor));
     PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
-    PetscCall(FactorWithSprings(inverse, matrix, shifted, done));
+    PetscCall(Regularize(inverse, matrix, shifted, done, fault));
   }
   if (*done) {
     PetscCall(FindModes(inverse, inversion.hermitian));

@@ -1,7 +1,7 @@
 /* Whether the inverse of an earlier matrix, times a factor, can stand in for that of a new one in a preconditioner.
 
    It can if the ratio x' K x / x' K_old x varies little with x. The extremes are sought in three places, the cheapest first: on single
-   unknowns, which shows a change in a few elements; on the modes of the springs, which shows a kernel that has changed; and by a few
+   unknowns, which shows a change in a few elements; on the modes of the fixing unknowns, which shows a kernel that has changed; and by a few
    Lanczos steps, which show a change of the material's law that leaves the diagonal in proportion. */
 #include "factor/factor.h"
 #include "sys/tiles.h"
@@ -75,13 +75,13 @@ static PetscReal RealDot(PetscInt size, const PetscScalar x[], const PetscScalar
   return PetscRealPart(sum);
 }
 
-/* The Lanczos method on the pencil of the two matrices with their springs, in the old one's inner product. It ends early if they are in proportion. */
+/* The Lanczos method on the pencil of the two regularised matrices, in the old one's inner product. It ends early if they are in proportion. */
 static PetscErrorCode CompareInKrylovSpace(const Inverse *inverse, const Sparse *matrix, PetscReal mean, Range *range)
 {
   const PetscReal exhausted = 1e-3;
   const PetscInt  size      = inverse->size;
-  PetscScalar    *force, *former, *next, *motion, tridiagonal[STEPS * STEPS] = {0};
-  PetscReal       ratios[STEPS];
+  PetscScalar    *force, *former, *next, *motion;
+  PetscReal       ratios[STEPS], beside[STEPS];
   PetscInt        steps = 0;
 
   PetscFunctionBegin;
@@ -99,18 +99,17 @@ static PetscErrorCode CompareInKrylovSpace(const Inverse *inverse, const Sparse 
       motion[i] /= length;
     }
     SparseMultiplyTrailing(matrix, 0, 1, motion, next);
-    for (PetscInt i = 0; i < size; i++) next[i] = next[i] / mean + inverse->spring[i] * motion[i];
+    for (PetscInt i = 0; i < size; i++) next[i] = next[i] / mean + inverse->regularization[i] * motion[i];
     const PetscReal centre = RealDot(size, motion, next);
 
     for (PetscInt i = 0; i < size; i++) next[i] -= centre * force[i] + length * former[i];
-    tridiagonal[steps * STEPS + steps] = centre;
-    if (steps) tridiagonal[steps * STEPS + steps - 1] = tridiagonal[(steps - 1) * STEPS + steps] = length;
+    ratios[steps] = centre;
+    beside[steps] = length;
     Include(mean * centre, range);
     if (!(range->low > 0)) break;
   }
   PetscCall(PetscFree4(force, former, next, motion));
-  DenseCopyColumns(steps, steps, tridiagonal, STEPS, tridiagonal, steps);
-  if (steps) PetscCall(DenseEigen(steps, tridiagonal, ratios));
+  PetscCall(TridiagonalEigen(steps, ratios, beside + 1, NULL));
   for (PetscInt k = 0; k < steps; k++) Include(mean * ratios[k], range);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,9 +10,9 @@ typedef struct {
   PetscInt *start, *neighbor; /* without loops */
 } NodeGraph;
 
-PetscErrorCode NodeGraphCreate(const Sparse *, NodeGraph *);
-PetscErrorCode NodeGraphDestroy(NodeGraph *);
-PetscErrorCode NodeGraphDissect(const NodeGraph *, PetscInt[]);
+PetscErrorCode NodeGraphCreate(const Sparse *matrix, NodeGraph *graph);
+PetscErrorCode NodeGraphDestroy(NodeGraph *graph);
+PetscErrorCode NodeGraphDissect(const NodeGraph *graph, PetscInt order[]);
 
 enum { REMEMBERED_ORDERINGS = 64 }; /* more than the patterns among the parts of a box */
 
@@ -26,7 +26,7 @@ typedef struct {
   } each[REMEMBERED_ORDERINGS];
 } Orderings;
 
-PetscErrorCode OrderingsFind(Orderings *, const Sparse *, PetscInt[]);
-PetscErrorCode OrderingsDestroy(Orderings *);
+PetscErrorCode OrderingsFind(Orderings *orderings, const Sparse *matrix, PetscInt turn[]);
+PetscErrorCode OrderingsDestroy(Orderings *orderings);
 
 #endif

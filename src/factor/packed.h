@@ -58,20 +58,20 @@ static inline void Conjugate(size_t n, PetscScalar x[])
 #if defined(__x86_64__) && !defined(__clang__) && defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
   #define HAVE_X86_SWEEPS 1
 #endif
-typedef void Sweep(const Packed *, PetscScalar[], PetscScalar[]);
-typedef void BlockSweep(const Packed *, PetscInt, PetscScalar[]);
+typedef void Sweep(const Packed *packed, PetscScalar x[], PetscScalar work[]);
+typedef void BlockSweep(const Packed *packed, PetscInt vectors, PetscScalar x[]);
 Sweep        SweepPortable, SweepAVX2, SweepAVX512;
 BlockSweep   BlockSweepPortable, BlockSweepAVX2, BlockSweepAVX512;
 
 /* analysis.c */
-PetscErrorCode PackedAnalyze(const Sparse *, const PetscInt[], Packed *);
-PetscErrorCode PackedDestroy(Packed *);
+PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed *packed);
+PetscErrorCode PackedDestroy(Packed *packed);
 
 /* cholesky.c */
-PetscErrorCode PackedFactorize(Packed *, const Sparse *, const PetscReal[], PetscBool *);
-PetscErrorCode PackedRound(Packed *);
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done);
+PetscErrorCode PackedRound(Packed *packed);
 
 /* packed.c */
-PetscErrorCode PackedSolve(const Packed *, PetscInt, PetscScalar[]);
+PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x[]);
 
 #endif

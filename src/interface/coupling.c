@@ -6,15 +6,15 @@
 
 /* Three matrices with the same rows. */
 typedef struct {
-  Rows plain;   /* J */
-  Rows inverse; /* B+ in the rows of the multipliers */
-  Rows pick;    /* from an assembled vector, in the rows of the primal unknowns */
+  Rows unscaled; /* J */
+  Rows inverse;  /* B+ in the rows of the multipliers */
+  Rows pick;     /* from an assembled vector, in the rows of the primal unknowns */
 } Builder;
 
 static PetscErrorCode EndRow(Builder *builder)
 {
   PetscFunctionBegin;
-  PetscCall(RowsEnd(&builder->plain));
+  PetscCall(RowsEnd(&builder->unscaled));
   PetscCall(RowsEnd(&builder->inverse));
   PetscCall(RowsEnd(&builder->pick));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -23,7 +23,7 @@ static PetscErrorCode EndRow(Builder *builder)
 static PetscErrorCode AddJumpEntry(Builder *builder, PetscInt copy, PetscReal value, PetscReal inverse)
 {
   PetscFunctionBegin;
-  PetscCall(RowsAdd(&builder->plain, copy, value));
+  PetscCall(RowsAdd(&builder->unscaled, copy, value));
   PetscCall(RowsAdd(&builder->inverse, copy, inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,7 +71,7 @@ static PetscErrorCode AddRows(const Interface *interface, Vec dual, PCFETIMultip
     if (is_dual[c] != (PetscScalar)0) {
       PetscCall(AddMultipliers(builder, kind, m, peer, me));
     } else if (!me) {
-      for (PetscInt k = 0; k < m; k++) PetscCall(RowsAdd(&builder->plain, peer[k], 1));
+      for (PetscInt k = 0; k < m; k++) PetscCall(RowsAdd(&builder->unscaled, peer[k], 1));
       PetscCall(RowsAdd(&builder->pick, interface->assembled[c], 1));
       PetscCall(EndRow(builder));
     }
@@ -84,22 +84,22 @@ static PetscErrorCode AddRows(const Interface *interface, Vec dual, PCFETIMultip
 PetscErrorCode CouplingCreate(const Interface *interface, Map average, Vec dual, PCFETIMultipliers kind, Coupling *coupling)
 {
   Builder builder = {0};
-  Mat     plain, scaled, pick, continuous;
+  Mat     unscaled, scaled, pick, continuous;
 
   PetscFunctionBegin;
   if (!dual) {
-    PetscCall(MapShare(interface->assembly, &coupling->plain));
+    PetscCall(MapShare(interface->assembly, &coupling->unscaled));
     PetscCall(MapShare(average, &coupling->scaled));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(AddRows(interface, dual, kind, &builder));
-  PetscCall(RowsToMat(interface->comm, &builder.plain, interface->copies, &plain));
+  PetscCall(RowsToMat(interface->comm, &builder.unscaled, interface->copies, &unscaled));
   PetscCall(RowsToMat(interface->comm, &builder.inverse, interface->copies, &scaled));
   PetscCall(RowsToMat(interface->comm, &builder.pick, interface->owned, &pick));
   PetscCall(MatTimes(scaled, average.form[ADJOINT], &continuous));
   PetscCall(MatAddProduct(scaled, -1, continuous, interface->assembly.form[PLAIN]));
   PetscCall(MatAddProduct(scaled, 1, pick, average.form[PLAIN]));
-  PetscCall(MapCreate(&plain, &coupling->plain));
+  PetscCall(MapCreate(&unscaled, &coupling->unscaled));
   PetscCall(MapCreate(&scaled, &coupling->scaled));
   PetscCall(MatDestroy(&continuous));
   PetscCall(MatDestroy(&pick));
@@ -109,7 +109,7 @@ PetscErrorCode CouplingCreate(const Interface *interface, Map average, Vec dual,
 PetscErrorCode CouplingDestroy(Coupling *coupling)
 {
   PetscFunctionBegin;
-  PetscCall(MapDestroy(&coupling->plain));
+  PetscCall(MapDestroy(&coupling->unscaled));
   PetscCall(MapDestroy(&coupling->scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,28 +48,28 @@ static inline PetscBool InterfaceIsFirstCopy(const Interface *interface, PetscIn
   return (PetscBool)(interface->peer[interface->peer_start[copy]] == interface->first_copy + copy);
 }
 
-PetscErrorCode InterfaceCreate(Vec, const Decomposition *, Vec, Interface *);
-PetscErrorCode InterfaceMatches(const Interface *, const Decomposition *, PetscBool *);
-PetscErrorCode InterfaceDestroy(Interface *);
-PetscErrorCode InterfaceCreateTrace(const Interface *, Vec *);
-PetscErrorCode InterfaceCreateAssembled(const Interface *, Vec *);
-PetscErrorCode InterfaceCreateInterior(const Interface *, Vec *);
-PetscErrorCode InterfaceRestrict(const Interface *, Vec, Vec, Vec);
-PetscErrorCode InterfaceExtend(const Interface *, Vec, Vec, Vec);
-PetscErrorCode InterfaceRestrictToTrace(const Interface *, Vec, Vec);
-PetscErrorCode InterfaceSumCopies(const Interface *, Vec);
-PetscErrorCode InterfaceZeroPrescribed(const Interface *, Vec);
+PetscErrorCode InterfaceCreate(Vec global, const Decomposition *decomposition, Vec promoted, Interface *interface);
+PetscErrorCode InterfaceMatches(const Interface *interface, const Decomposition *decomposition, PetscBool *matches);
+PetscErrorCode InterfaceDestroy(Interface *interface);
+PetscErrorCode InterfaceCreateTrace(const Interface *interface, Vec *trace);
+PetscErrorCode InterfaceCreateAssembled(const Interface *interface, Vec *assembled);
+PetscErrorCode InterfaceCreateInterior(const Interface *interface, Vec *interior);
+PetscErrorCode InterfaceRestrict(const Interface *interface, Vec global, Vec interior, Vec assembled);
+PetscErrorCode InterfaceExtend(const Interface *interface, Vec interior, Vec assembled, Vec global);
+PetscErrorCode InterfaceRestrictToTrace(const Interface *interface, Vec global, Vec trace);
+PetscErrorCode InterfaceSumCopies(const Interface *interface, Vec trace);
+PetscErrorCode InterfaceZeroPrescribed(const Interface *interface, Vec global);
 
-PetscErrorCode AverageCreate(const Interface *, Vec, Map *);
-PetscErrorCode AverageCreateFromBlocks(const Interface *, Mat, Map *);
+PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *average);
+PetscErrorCode AverageCreateFromBlocks(const Interface *interface, Mat weights, Map *average);
 
 /* The unknowns of an interface problem: a displacement for each primal unknown, multipliers for each dual one. */
 typedef struct {
-  Map plain;  /* J: assembles the primal unknowns, takes the jumps of the dual ones */
-  Map scaled; /* Jt: averages the primal unknowns; its adjoint shares a jump out */
+  Map unscaled; /* J: assembles the primal unknowns, takes the jumps of the dual ones */
+  Map scaled;   /* Jt: averages the primal unknowns; its adjoint shares a jump out */
 } Coupling;
 
-PetscErrorCode CouplingCreate(const Interface *, Map, Vec, PCFETIMultipliers, Coupling *);
-PetscErrorCode CouplingDestroy(Coupling *);
+PetscErrorCode CouplingCreate(const Interface *interface, Map average, Vec dual, PCFETIMultipliers kind, Coupling *coupling);
+PetscErrorCode CouplingDestroy(Coupling *coupling);
 
 #endif

@@ -51,12 +51,11 @@ static PetscErrorCode CheckUnknownsStay(KSP ksp)
 /* CoarseSpaceSetUp() for the solver's own spaces, whose options stand under its prefix. */
 PetscErrorCode ProjectedSetUpCoarseSpace(KSP ksp, CoarseSpace *space, Mat *matrix, PetscBool hermitian, Vec shape)
 {
-  const char *own = ((PetscObject)ksp)->prefix;
-  char        prefix[256];
+  CoarseSettings settings = {.largest_redundant = 2000, .largest_gathered = 32000}; /* as for the preconditioners' coarse matrices */
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%sksp_projected_coarse_", own ? own : ""));
-  PetscCall(CoarseSpaceSetUp(space, matrix, NULL, hermitian, prefix, shape));
+  PetscCall(InnerOptionsFind((PetscObject)ksp, "ksp_projected_coarse_", NULL, &settings.options));
+  PetscCall(CoarseSpaceSetUp(space, matrix, NULL, hermitian, &settings, shape));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

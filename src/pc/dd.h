@@ -9,7 +9,8 @@ typedef struct _n_DD          *DD;
 typedef struct _n_Problem     *Problem;
 typedef struct _n_Diagnostics *Diagnostics;
 
-enum { LONGEST_TREATMENT = 32, LONGEST_PREFIX = 256 };
+enum { LONGEST_TREATMENT = 32 };
+enum { COARSE_BALANCING, COARSE_PROJECTOR, COARSE_CONDENSED, COARSE_MPC, COARSE_NULLSPACE, COARSE_MATRICES };
 
 /* Enumerations and flags are integers here, so that one function reads, sets and shows them all. */
 typedef struct {
@@ -100,10 +101,12 @@ struct _n_DD {
   Basis         reactions[2]; /* the latest that S and its adjoint gave to coarse vectors */
   PetscReal     applications; /* of the local preconditioner, since the Neumann problems were set up */
 
+  InnerOptions   local_options[2]; /* of the Dirichlet and Neumann solvers */
+  CoarseSettings coarse[COARSE_MATRICES];
+
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;
   Snapshot     snapshot;                    /* of the matrix */
-  char         prefixes[3][LONGEST_PREFIX]; /* of the Dirichlet, Neumann and coarse solvers */
   PetscBool    geometric;                   /* kernels start from the hinted motions */
   Vec          diagonal, total_diagonal;    /* traces of diag(K_bb), the subdomain's own and the assembled */
   Vec          components, dual;            /* traces; `dual` is NULL if all unknowns are primal */
@@ -126,8 +129,6 @@ struct _n_DD {
   PCFailedReason failure; /* of the latest set-up */
   RefusedSolve   refusal;
 };
-
-enum { COARSE = NEUMANN + 1 };
 
 static inline const Interface *DDInterface(DD dd)
 {

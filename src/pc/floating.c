@@ -56,7 +56,7 @@ static PetscErrorCode FactorGaps(DD dd, Form form, Sampler *sampler)
   PetscCall(BasisDestroy(&opened));
   PetscCall(MatDestroy(&gaps));
   PetscCall(BasisColumnEnergies(sampler->kernels, NULL, &sampler->amplitudes));
-  PetscCall(CoarseSolverCreate(&matrix, sampler->amplitudes, PETSC_TRUE, dd->prefixes[COARSE], &sampler->gaps));
+  PetscCall(CoarseSolverCreate(&matrix, sampler->amplitudes, PETSC_TRUE, &dd->coarse[COARSE_NULLSPACE], &sampler->gaps));
   if (!CoarseSolverIsSingular(sampler->gaps)) PetscCall(CoarseSolverDestroy(&sampler->gaps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

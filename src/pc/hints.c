@@ -355,8 +355,8 @@ PetscErrorCode DDCondenseConstraints(DD dd)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(CreateSources(dd, dd->settings.constraints || dd->hints.vector_count ? dd->settings.constraints : usual, &sources));
-  const PetscErrorCode error =
-    CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal, dd->prefixes[COARSE], &dd->condensation);
+  const PetscErrorCode error = CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal,
+                                                  &dd->coarse[COARSE_CONDENSED], &dd->condensation);
 
   PetscCall(DestroySources(&sources));
   PetscCall(error);

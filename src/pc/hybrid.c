@@ -64,7 +64,7 @@ static PetscErrorCode AddLostModes(DD dd, const Hybrid *hybrid, Basis augmented[
   Mat     exchange;
 
   PetscFunctionBegin;
-  PetscCall(MatTimes(problem->coupling.scaled.form[ADJOINT], problem->coupling.plain.form[PLAIN], &exchange));
+  PetscCall(MatTimes(problem->coupling.scaled.form[ADJOINT], problem->coupling.unscaled.form[PLAIN], &exchange));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     Basis modes = NULL, forces = NULL;
 

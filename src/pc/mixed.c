@@ -34,7 +34,7 @@ static PetscErrorCode SetUpRobin(DD dd)
   PetscFunctionBegin;
   if (dd->robin.interface) PetscFunctionReturn(PETSC_SUCCESS);
   if (dd->settings.stiffness == PC_MIXEDDD_STIFFNESS_STRIP)
-    PetscCall(LocalSolverSetUp(&dd->subdomains, (LocalProblem){.prefix = dd->prefixes[DIRICHLET], .layers = dd->settings.layers}, &strip));
+    PetscCall(LocalSolverSetUp(&dd->subdomains, (LocalProblem){.options = &dd->local_options[DIRICHLET], .layers = dd->settings.layers}, &strip));
   stiffness = LocalSolverOperator(strip ? strip : dd->solvers[DIRICHLET]);
   PetscCall(DDSetUpRobin(dd, dd->settings.stiffness == PC_MIXEDDD_STIFFNESS_LUMPED ? NULL : &stiffness));
   PetscCall(LocalSolverDestroy(&strip));
@@ -214,7 +214,7 @@ static PetscErrorCode SetUpCoarseSpace(Mixed *mixed)
   PetscCall(BasisColumnEnergies(test, mixed->force, &reference));
   PetscCall(BasisDestroy(&trial));
   PetscCall(BasisDestroy(&test));
-  PetscCall(CoarseSpaceSetUp(&mixed->augmentation, &matrix, &reference, PETSC_FALSE, dd->prefixes[COARSE], mixed->u));
+  PetscCall(CoarseSpaceSetUp(&mixed->augmentation, &matrix, &reference, PETSC_FALSE, &dd->coarse[COARSE_BALANCING], mixed->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

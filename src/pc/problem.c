@@ -8,9 +8,9 @@ enum { MOST_ENRICHMENTS = 24 };
 PetscErrorCode ProblemApply(Problem problem, Form form, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(MapApplyAdjoint(problem->coupling.plain, x, problem->force));
+  PetscCall(MapApplyAdjoint(problem->coupling.unscaled, x, problem->force));
   PetscCall(TraceOperatorApply(problem->response, form, problem->force, problem->motion));
-  PetscCall(MapApply(problem->coupling.plain, problem->motion, y));
+  PetscCall(MapApply(problem->coupling.unscaled, problem->motion, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,11 +54,11 @@ static PetscErrorCode Residual(Problem problem, Form form, const Load *load, Vec
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(problem->spare, problem->dual, load->shares));
-  PetscCall(MatMultAdd(problem->coupling.plain.form[ADJOINT], x, problem->spare, problem->force));
+  PetscCall(MatMultAdd(problem->coupling.unscaled.form[ADJOINT], x, problem->spare, problem->force));
   PetscCall(TraceOperatorApply(problem->response, form, problem->force, problem->motion));
   PetscCall(VecAYPX(problem->spare, -1, load->shares)); /* exact, so that no force is left beside a displacement */
   PetscCall(VecAXPY(problem->spare, -1, problem->motion));
-  PetscCall(MapApply(problem->coupling.plain, problem->spare, r));
+  PetscCall(MapApply(problem->coupling.unscaled, problem->spare, r));
   if (problem->tied && load == &problem->dd->iteration_load) PetscCall(TiesAddGap(&problem->dd->ties, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,7 +91,7 @@ static PetscErrorCode Displace(Problem problem, Form form, Vec r, Load *load)
     PetscCall(ProjectorFit(projector, form, r));
     PetscCall(BasisExpand(projector->vectors[form].basis, projector->amplitudes, problem->spare));
     PetscCall(VecAXPY(load->trace, 1, problem->spare));
-    PetscCall(MapApply(problem->coupling.plain, problem->spare, projector->work));
+    PetscCall(MapApply(problem->coupling.unscaled, problem->spare, projector->work));
     PetscCall(VecAXPY(r, -1, projector->work));
   }
   if (problem->tied) {
@@ -189,7 +189,7 @@ static PetscErrorCode FormulationApplyBlock(void *context, PetscInt count, const
 {
   Problem problem = context;
 
-  return ApplyBlock(problem, problem->coupling.plain, problem->response.local, count, x, y);
+  return ApplyBlock(problem, problem->coupling.unscaled, problem->response.local, count, x, y);
 }
 
 static PetscErrorCode FormulationStartBlock(void *context, PetscInt count, const Vec forces[], Vec r[])
@@ -296,7 +296,7 @@ static PetscErrorCode CreateWeight(Problem problem, Vec *weight)
   const PetscScalar *length, *is_dual;
 
   PetscFunctionBegin;
-  PetscCall(RowsAppend(&rows, problem->coupling.plain.form[PLAIN]));
+  PetscCall(RowsAppend(&rows, problem->coupling.unscaled.form[PLAIN]));
   for (PetscInt k = 0; k < rows.entries; k++) rows.value[k] = Squared(rows.value[k]);
   count = rows.rows;
   PetscCall(RowsToMat(DDInterface(problem->dd)->comm, &rows, DDInterface(problem->dd)->copies, &squares));
@@ -338,8 +338,8 @@ PetscErrorCode DDCreateProblem(DD dd, const char name[], Vec dual, TraceOperator
                                  .preconditioner = preconditioner};
   PetscCall(CouplingCreate(DDInterface(dd), dd->average, dual, (PCFETIMultipliers)dd->settings.multipliers, &problem->coupling));
   if (problem->tied) PetscCall(TiesAppendRows(dd, &problem->coupling));
-  PetscCall(MatCreateVecs(problem->coupling.plain.form[PLAIN], &problem->force, &problem->x));
-  PetscCall(MatCreateVecs(problem->coupling.plain.form[PLAIN], &problem->motion, &problem->r));
+  PetscCall(MatCreateVecs(problem->coupling.unscaled.form[PLAIN], &problem->force, &problem->x));
+  PetscCall(MatCreateVecs(problem->coupling.unscaled.form[PLAIN], &problem->motion, &problem->r));
   PetscCall(MatCreateVecs(DDInterface(dd)->assembly.form[PLAIN], &problem->spare, &problem->assembled));
   problem->formulation = (Formulation){.context      = problem,
                                        .name         = name,
@@ -350,7 +350,7 @@ PetscErrorCode DDCreateProblem(DD dd, const char name[], Vec dual, TraceOperator
                                        .start        = FormulationStart,
                                        .apply        = FormulationApply,
                                        .precondition = FormulationPrecondition,
-                                       .measures     = (PetscBool)(problem->all_dual && preconditioner.local.context == dd->solvers[DIRICHLET]),
+                                       .measures     = (PetscBool)(problem->all_dual && preconditioner.local.kind == LOCAL_DIRICHLET),
                                        .defect       = problem->assembled,
                                        .measure      = FormulationMeasure,
                                        .recover      = FormulationRecover};

@@ -25,7 +25,7 @@ static PetscErrorCode Exchange(Map outer, Map inner, Basis x, Basis *result)
 static PetscErrorCode Respond(DD dd, LocalOperator local, Form form, Basis x, Basis *y)
 {
   PetscFunctionBegin;
-  if (local.context == dd->solvers[DIRICHLET]) {
+  if (local.kind == LOCAL_DIRICHLET) {
     PetscCall(BasisApplyAgain(local, form, &dd->subdomains, x, &dd->reactions[form]));
     *y = BasisShare(dd->reactions[form]);
   } else PetscCall(BasisApply(local, form, x, y));
@@ -36,10 +36,10 @@ static PetscErrorCode Respond(DD dd, LocalOperator local, Form form, Basis x, Ba
 static PetscErrorCode WeighModes(Problem problem, Form form, Basis modes, PCFETIProjector kind, Basis *x, Basis *y, Columns *weighted)
 {
   const PetscBool identity = (PetscBool)(kind == PC_FETI_PROJECTOR_IDENTITY);
-  const Map       map      = identity ? problem->coupling.plain : problem->coupling.scaled;
+  const Map       map      = identity ? problem->coupling.unscaled : problem->coupling.scaled;
 
   PetscFunctionBegin;
-  PetscCall(Exchange(map, problem->coupling.plain, modes, x));
+  PetscCall(Exchange(map, problem->coupling.unscaled, modes, x));
   if (identity) {
     PetscScalar mean;
 
@@ -90,7 +90,7 @@ static PetscErrorCode Project(Problem problem, const Modes modes[], PCFETIProjec
       PetscCall(BasisFromModes(DDInterface(dd), modes, form, (PetscBool)!problem->all_dual, &r[form]));
       PetscCall(WeighModes(problem, form, r[form], kind, &x[form], &y[form], &projector->images[form]));
     }
-    PetscCall(ColumnsCreate(&problem->coupling.plain, r[form], &projector->vectors[form]));
+    PetscCall(ColumnsCreate(&problem->coupling.unscaled, r[form], &projector->vectors[form]));
   }
   PetscCall(BasisInnerProduct(x[ADJOINT], y[PLAIN], &matrix));
   if (problem->all_dual) PetscCall(AddSprings(problem, modes, matrix));
@@ -101,7 +101,7 @@ static PetscErrorCode Project(Problem problem, const Modes modes[], PCFETIProjec
     PetscCall(BasisDestroy(&x[form]));
     PetscCall(BasisDestroy(&y[form]));
   }
-  PetscCall(CoarseSpaceSetUp(projector, &matrix, &reference, dd->subdomains.symmetric, dd->prefixes[COARSE], problem->x));
+  PetscCall(CoarseSpaceSetUp(projector, &matrix, &reference, dd->subdomains.symmetric, &dd->coarse[COARSE_PROJECTOR], problem->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,7 +132,7 @@ static PetscErrorCode AppendProjector(Problem problem, Form form, Basis *z)
   Basis          forces   = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Exchange(problem->coupling.plain, weighted->map, weighted->basis, &forces));
+  PetscCall(Exchange(problem->coupling.unscaled, weighted->map, weighted->basis, &forces));
   PetscCall(BasisEmbed(forces, 0, 2 * forces->owned, &forces));
   PetscCall(BasisJoin(*z, forces, z));
   PetscCall(BasisDestroy(&forces));
@@ -217,7 +217,7 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
   if (bordered) PetscCall(Border(problem, spread, matrix, reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(ColumnsCreate(&problem->coupling.scaled, z[form], &space->vectors[form]));
-    PetscCall(ColumnsCreate(&problem->coupling.plain, image[form], &space->images[form]));
+    PetscCall(ColumnsCreate(&problem->coupling.unscaled, image[form], &space->images[form]));
     PetscCall(BasisDestroy(&z[form]));
     PetscCall(BasisDestroy(&spread[form]));
     PetscCall(BasisDestroy(&image[form]));
@@ -227,7 +227,7 @@ static PetscErrorCode Assemble(Problem problem, Basis z[2], Basis spread[2], Bas
   if (error) PetscCall(MatDestroy(&matrix));
   if (error) PetscCall(VecDestroy(&reference));
   PetscCall(error);
-  PetscCall(CoarseSpaceSetUp(space, &matrix, &reference, (PetscBool)(problem->formulation.symmetric && !bordered), dd->prefixes[COARSE], problem->x));
+  PetscCall(CoarseSpaceSetUp(space, &matrix, &reference, (PetscBool)(problem->formulation.symmetric && !bordered), &dd->coarse[COARSE_BALANCING], problem->x));
   PetscCall(SumOverRanks(DDInterface(dd)->comm, problem->columns, &space->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -249,7 +249,7 @@ PetscErrorCode ProblemAugment(Problem problem, Basis z[2])
       spread[form] = BasisShare(spread[PLAIN]);
     } else {
       if (problem->projector.solver) PetscCall(AppendProjector(problem, form, &z[form]));
-      PetscCall(Exchange(problem->coupling.plain, problem->coupling.scaled, z[form], &spread[form]));
+      PetscCall(Exchange(problem->coupling.unscaled, problem->coupling.scaled, z[form], &spread[form]));
     }
     if (form == ADJOINT && problem->formulation.symmetric) image[form] = BasisShare(image[PLAIN]);
     else PetscCall(Respond(problem->dd, problem->response.local, form, spread[form], &image[form]));
@@ -274,11 +274,11 @@ PetscErrorCode ProblemEnrich(Problem problem, Vec trace)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   problem->columns += z[PLAIN]->owned;
-  PetscCall(Exchange(problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &image[PLAIN]));
+  PetscCall(Exchange(problem->coupling.unscaled, problem->coupling.scaled, z[PLAIN], &image[PLAIN]));
   PetscCall(BasisApply(problem->response.local, PLAIN, image[PLAIN], &image[PLAIN]));
   PetscCall(BasisJoin(image[PLAIN], space->images[PLAIN].basis, &image[PLAIN]));
   PetscCall(BasisJoin(z[PLAIN], space->vectors[PLAIN].basis, &z[PLAIN]));
-  PetscCall(Exchange(problem->coupling.plain, problem->coupling.scaled, z[PLAIN], &spread[PLAIN]));
+  PetscCall(Exchange(problem->coupling.unscaled, problem->coupling.scaled, z[PLAIN], &spread[PLAIN]));
   z[ADJOINT]      = BasisShare(z[PLAIN]);
   spread[ADJOINT] = BasisShare(spread[PLAIN]);
   image[ADJOINT]  = BasisShare(image[PLAIN]);
@@ -353,7 +353,7 @@ PetscErrorCode ProblemAddConstraints(Problem problem, const Modes modes[], Basis
 /* The primal problem F = A S A' with the preconditioner At Y At', balanced by At R for the given modes, or not at all. */
 PetscErrorCode DDCreateBalancedProblem(DD dd, const char name[], TraceOperator preconditioner, const Modes modes[], Problem *problem)
 {
-  const PetscBool singular = (PetscBool)(preconditioner.local.context == dd->solvers[NEUMANN]);
+  const PetscBool singular = (PetscBool)(preconditioner.local.kind == LOCAL_NEUMANN);
   Basis           z[2]     = {NULL};
 
   PetscFunctionBegin;

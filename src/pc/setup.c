@@ -124,7 +124,7 @@ static PetscErrorCode Scale(DD dd)
 
 PetscErrorCode DDSetUpSolver(DD dd, int which, LocalProblem problem)
 {
-  problem.prefix    = dd->prefixes[which == DIRICHLET ? DIRICHLET : NEUMANN];
+  problem.options   = &dd->local_options[which == DIRICHLET ? DIRICHLET : NEUMANN];
   problem.geometric = dd->geometric;
   return LocalSolverSetUp(&dd->subdomains, problem, &dd->solvers[which]);
 }
@@ -145,20 +145,15 @@ static PetscReal TolerableSpread(DD dd)
 
 static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
 {
-  const PetscBool inexact = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT && dd->settings.threshold != 0);
-  Vec             all;
+  const PetscBool inexact     = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT && dd->settings.threshold != 0);
+  const PetscInt  single_from = 800; /* the factor of a smaller matrix has columns too short for single precision to speed its solves up */
 
-  PetscFunctionBegin;
-  PetscCall(InterfaceCreateTrace(DDInterface(dd), &all));
-  PetscCall(VecSet(all, 1));
-  const PetscErrorCode error = DDSetUpSolver(
-    dd, which,
-    (LocalProblem){
-      .free = all, .robin = robin, .inexact = inexact, .spread = inexact ? TolerableSpread(dd) : 0, .last = (PetscBool)(dd->method->plain && !robin)});
-
-  PetscCall(VecDestroy(&all));
-  PetscCall(error);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return DDSetUpSolver(dd, which,
+                       (LocalProblem){.all_free    = PETSC_TRUE,
+                                      .robin       = robin,
+                                      .single_from = inexact ? single_from : 0,
+                                      .spread      = inexact ? TolerableSpread(dd) : 0,
+                                      .last        = (PetscBool)(dd->method->plain && !robin)});
 }
 
 /* Sets dd->robin and the Robin solver. Without an operator the neighbours' stiffness is lumped. */
@@ -192,16 +187,32 @@ static PetscErrorCode MakeUpForLostRotations(DD dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Up to the first size, a factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
+   ready sooner than a parallel solver's LU, and needs under 2 GB. */
+enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000 };
+
+static PetscErrorCode FindInnerOptions(DD dd)
+{
+  const char *const names[COARSE_MATRICES] = {"pc_dd_balancing_", "pc_dd_projector_", "pc_dd_condensed_", "pc_dd_mpc_", "pc_dd_nullspace_"};
+
+  PetscFunctionBegin;
+  PetscCall(InnerOptionsFind((PetscObject)dd->pc, "pc_dd_dirichlet_", NULL, &dd->local_options[DIRICHLET]));
+  PetscCall(InnerOptionsFind((PetscObject)dd->pc, "pc_dd_neumann_", NULL, &dd->local_options[NEUMANN]));
+  for (int k = 0; k < COARSE_MATRICES; k++) {
+    dd->coarse[k] = (CoarseSettings){.largest_redundant = LARGEST_REDUNDANT, .largest_gathered = LARGEST_GATHERED};
+    PetscCall(InnerOptionsFind((PetscObject)dd->pc, names[k], "pc_dd_coarse_", &dd->coarse[k].options));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Everything up to the method's own interface problem. */
 PetscErrorCode DDSetUp(DD dd)
 {
-  const char *const inner[] = {"dirichlet", "neumann", "coarse"}, *prefix = ((PetscObject)dd->pc)->prefix;
-
   PetscFunctionBegin;
   PetscCall(DDReset(dd, (PetscBool)!dd->reusable));
   if (!dd->reusable) PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
   dd->constraints = dd->settings.constraints;
-  for (int k = 0; k <= COARSE; k++) PetscCall(PetscSNPrintf(dd->prefixes[k], LONGEST_PREFIX, "%spc_dd_%s_", prefix ? prefix : "", inner[k]));
+  PetscCall(FindInnerOptions(dd));
   PetscCall(Decompose(dd));
   PetscCall(Connect(dd));
   PetscCall(DDUseHints(dd));

@@ -17,7 +17,7 @@ enum { DEEP_COUNT = 16 };
 /* A coarse space that cannot grow by this factor has most of the modes that would help. */
 static const PetscReal least_growth = 2;
 
-static PetscErrorCode Search(DD dd, LocalSolver solver, Softness softness, Modes *modes[])
+static PetscErrorCode Search(DD dd, LocalSolver solver, GenEOSearch search, Modes *modes[])
 {
   Vec weights;
 
@@ -26,7 +26,7 @@ static PetscErrorCode Search(DD dd, LocalSolver solver, Softness softness, Modes
   PetscCall(VecDuplicate(dd->diagonal, &weights));
   PetscCall(VecPointwiseDivide(weights, dd->diagonal, dd->total_diagonal));
   PetscCall(VecPointwiseMult(weights, dd->diagonal, weights));
-  PetscCall(ModesFind(&dd->subdomains, solver, softness, weights, modes));
+  PetscCall(ModesFind(&dd->subdomains, solver, search, weights, modes));
   PetscCall(VecDestroy(&weights));
   PetscCall(PhaseEnd(PHASE_MODES));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -40,12 +40,12 @@ PetscErrorCode DDFindModes(DD dd, LocalSolver solver, Modes *modes[])
   const PetscReal threshold = dd->settings.threshold < 0 ? automatic : PetscMax(dd->settings.threshold, nearly_floating);
   const PetscReal essential = dd->settings.threshold >= 0 ? threshold : dd->dual ? essential_if_dual : essential_if_primal;
 
-  return Search(dd, solver, (Softness){.threshold = threshold, .essential = essential, .spectral = spectral, .sparing = SPARING_COUNT}, modes);
+  return Search(dd, solver, (GenEOSearch){.threshold = threshold, .essential = essential, .eigensolver = spectral, .count = SPARING_COUNT}, modes);
 }
 
-static Softness DeepSoftness(void)
+static GenEOSearch DeepSearch(void)
 {
-  return (Softness){.threshold = deep_threshold, .essential = essential_if_primal, .spectral = PETSC_TRUE, .sparing = DEEP_COUNT, .deep = PETSC_TRUE};
+  return (GenEOSearch){.threshold = deep_threshold, .essential = essential_if_primal, .eigensolver = PETSC_TRUE, .count = DEEP_COUNT};
 }
 
 /* Whether the method is bdd with its automatic coarse space of spectral modes. In feti their springs bound the spectrum, so more of them do not help. */
@@ -65,7 +65,7 @@ PetscErrorCode DDWantsMoreModes(DD dd, PetscBool *wants)
   PetscFunctionBegin;
   *wants = PETSC_FALSE;
   if (!CanDeepen(dd)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt s = 0; s < dd->subdomains.count; s++) room += ModesGetRoom(&dd->subdomains.each[s], &dd->modes[s], DeepSoftness());
+  for (PetscInt s = 0; s < dd->subdomains.count; s++) room += ModesGetRoom(&dd->subdomains.each[s], &dd->modes[s], DeepSearch());
   PetscCall(SumOverRanks(DDInterface(dd)->comm, room, &room));
   for (int k = DIRICHLET; k <= NEUMANN; k++) PetscCall(LocalSolverAddMemory(dd->solvers[k], &local));
   PetscCall(CoarseSolverAddMemory(dd->fixed->augmentation.solver, &coarse));
@@ -80,5 +80,5 @@ PetscErrorCode DDWantsMoreModes(DD dd, PetscBool *wants)
 /* The interface problem must be made again afterwards. */
 PetscErrorCode DDAddModes(DD dd)
 {
-  return Search(dd, dd->solvers[NEUMANN], DeepSoftness(), &dd->modes);
+  return Search(dd, dd->solvers[NEUMANN], DeepSearch(), &dd->modes);
 }

@@ -81,7 +81,7 @@ PetscErrorCode TiesSetUp(DD dd)
   PetscCall(MatDestroy(&adjoint));
   PetscCall(MatDestroy(&embedding));
   PetscCall(VecDestroy(&flexibility));
-  PetscCall(CoarseSolverCreate(&gram, NULL, PETSC_TRUE, dd->prefixes[COARSE], &ties->solver));
+  PetscCall(CoarseSolverCreate(&gram, NULL, PETSC_TRUE, &dd->coarse[COARSE_MPC], &ties->solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +104,7 @@ static PetscErrorCode Stack(const Interface *interface, Mat left, Mat right, Map
 PetscErrorCode TiesAppendRows(DD dd, Coupling *coupling)
 {
   PetscFunctionBegin;
-  PetscCall(Stack(DDInterface(dd), dd->ties.rows, dd->average.form[PLAIN], &coupling->plain));
+  PetscCall(Stack(DDInterface(dd), dd->ties.rows, dd->average.form[PLAIN], &coupling->unscaled));
   PetscCall(Stack(DDInterface(dd), dd->ties.scaled, DDInterface(dd)->assembly.form[PLAIN], &coupling->scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,13 +13,13 @@ enum { HALVINGS = 10 };
 static const PetscReal asymmetry = 1e3 * PETSC_MACHINE_EPSILON;
 
 typedef struct {
-  Elements       *elements;
-  const Patch    *patch;
-  const PetscInt *place;
-  const char     *prefix;
-  Sparse          tangent;
-  Factor          factors[2];                  /* the general and the definite one, made on demand */
-  PetscScalar    *offset, *trial, *step, *old; /* by place; offset + forces is the residual */
+  Elements           *elements;
+  const Patch        *patch;
+  const PetscInt     *place;
+  const InnerOptions *options;
+  Sparse              tangent;
+  Factor              factors[2];                  /* the general and the definite one, made on demand */
+  PetscScalar        *offset, *trial, *step, *old; /* by place; offset + forces is the residual */
 } Local;
 
 /* The place of entry k of the elements' lists if it is a free unknown, or else -1. */
@@ -144,18 +144,21 @@ static PetscBool MayBeDefinite(const Sparse *matrix)
 /* step = K^-1 r, by Cholesky if that works and by LU otherwise. */
 static PetscErrorCode FindStep(Local *local, PetscBool *found)
 {
+  Fault cause = {0};
+
   PetscFunctionBegin;
   *found = PETSC_FALSE;
   if (!AssembleTangent(local) || local->elements->fault.code) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt p = 0; p < local->patch->free_count; p++) local->step[p] = local->elements->force[local->patch->unknown[p]];
-  for (int definite = MayBeDefinite(&local->tangent); definite >= 0 && !*found; definite--) {
+  for (int definite = MayBeDefinite(&local->tangent); definite >= 0 && !*found && !cause.code; definite--) {
     Factor *factor = &local->factors[definite];
 
-    if (!*factor) PetscCall(FactorCreate(local->prefix, (PetscBool)definite, factor));
+    if (!*factor) PetscCall(FactorCreate(local->options, (PetscBool)definite, factor));
     CaptureSuspend();
-    const PetscErrorCode code = FactorCompute(*factor, &local->tangent, NULL, found);
+    const PetscErrorCode code = FactorCompute(*factor, &local->tangent, NULL, found, &cause);
     CaptureResume();
     PetscCall(code);
+    if (cause.code) FaultRecord(&local->elements->fault, cause.code, "A local solve failed on rank %d: %s", PetscGlobalRank, cause.message);
     if (*found) PetscCall(FactorSolve(*factor, PLAIN, 1, local->step));
   }
   for (PetscInt p = 0; p < local->patch->free_count; p++)
@@ -196,9 +199,9 @@ PetscReal PatchImbalance(const Elements *elements, const Patch *patch)
 
 /* Iterates on elements->state while the residual on the free unknowns is above the tolerance, and keeps that residual in elements->force
    up to date. A patch that is already in balance costs no callback. One that cannot be solved keeps its best state. */
-PetscErrorCode PatchSolve(const Relocalize *relocalize, const Patch *patch, const char prefix[], PetscReal tolerance, PetscInt *iterations)
+PetscErrorCode PatchSolve(const Relocalize *relocalize, const Patch *patch, const InnerOptions *options, PetscReal tolerance, PetscInt *iterations)
 {
-  Local              local    = {.elements = relocalize->elements, .patch = patch, .place = relocalize->place, .prefix = prefix};
+  Local              local    = {.elements = relocalize->elements, .patch = patch, .place = relocalize->place, .options = options};
   const PetscScalar *residual = local.elements->force;
   PetscReal          norm     = PatchImbalance(local.elements, patch);
   PetscBool          found;

@@ -4,6 +4,7 @@
 
 #include <petscsf.h>
 #include <substruct.h>
+#include "factor/direct.h"
 #include "sys/sys.h"
 
 /* The solver's work vectors. */
@@ -73,10 +74,10 @@ PetscErrorCode PatchSurround(const Elements *, PetscInt, PetscInt[], Patch *);
 
 /* local.c */
 PetscReal      PatchImbalance(const Elements *, const Patch *);
-PetscErrorCode PatchSolve(const Relocalize *, const Patch *, const char[], PetscReal, PetscInt *);
+PetscErrorCode PatchSolve(const Relocalize *, const Patch *, const InnerOptions *, PetscReal, PetscInt *);
 
 /* seam.c */
-PetscErrorCode SeamSolve(const Relocalize *, const char[], PetscReal, PetscInt *);
+PetscErrorCode SeamSolve(const Relocalize *, const InnerOptions *, PetscReal, PetscInt *);
 
 /* solve.c and type.c */
 PetscErrorCode SNESSolve_Relocalize(SNES);

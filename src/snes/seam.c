@@ -160,7 +160,7 @@ static PetscErrorCode CreateMatrix(const Seam *seam, Vec x, Mat *matrix)
 }
 
 /* Solves forces(x) = load. A solve that fails leaves the last state that its line search accepted. */
-static PetscErrorCode Iterate(Seam *seam, const char prefix[], PetscReal tolerance, PetscInt max_it, Vec load, Vec x, PetscInt *iterations)
+static PetscErrorCode Iterate(Seam *seam, const InnerOptions *options, PetscReal tolerance, PetscInt max_it, Vec load, Vec x, PetscInt *iterations)
 {
   SNES inner;
   KSP  ksp;
@@ -170,7 +170,7 @@ static PetscErrorCode Iterate(Seam *seam, const char prefix[], PetscReal toleran
   PetscFunctionBegin;
   PetscCall(CreateMatrix(seam, x, &matrix));
   PetscCall(SNESCreate(seam->elements->layout->comm, &inner));
-  PetscCall(SNESSetOptionsPrefix(inner, prefix));
+  PetscCall(InnerOptionsAttach(options, (PetscObject)inner));
   PetscCall(SNESSetType(inner, SNESNEWTONLS));
   PetscCall(SNESSetFunction(inner, NULL, ComputeForces, seam));
   PetscCall(SNESSetJacobian(inner, matrix, matrix, ComputeTangent, seam));
@@ -189,7 +189,7 @@ static PetscErrorCode Iterate(Seam *seam, const char prefix[], PetscReal toleran
 }
 
 /* As on a rank's own patch, the load is what makes the residual start as the global one. */
-static PetscErrorCode Balance(const Relocalize *relocalize, Seam *seam, const char prefix[], PetscReal tolerance, Vec x, PetscInt *iterations)
+static PetscErrorCode Balance(const Relocalize *relocalize, Seam *seam, const InnerOptions *options, PetscReal tolerance, Vec x, PetscInt *iterations)
 {
   Vec       residual, load;
   PetscReal norm;
@@ -204,7 +204,7 @@ static PetscErrorCode Balance(const Relocalize *relocalize, Seam *seam, const ch
     PetscCall(ComputeForces(NULL, x, load, seam));
     PetscCall(VecAXPY(load, -1, residual));
     CaptureSuspend();
-    const PetscErrorCode code = Iterate(seam, prefix, tolerance, relocalize->local_max_it, load, x, iterations);
+    const PetscErrorCode code = Iterate(seam, options, tolerance, relocalize->local_max_it, load, x, iterations);
     CaptureResume();
     PetscCall(code);
     PetscCall(SetState(seam, x));
@@ -215,7 +215,7 @@ static PetscErrorCode Balance(const Relocalize *relocalize, Seam *seam, const ch
 }
 
 /* Collective. Improves elements->state, whose residual is in elements->force, and overwrites the latter. */
-PetscErrorCode SeamSolve(const Relocalize *relocalize, const char prefix[], PetscReal tolerance, PetscInt *iterations)
+PetscErrorCode SeamSolve(const Relocalize *relocalize, const InnerOptions *options, PetscReal tolerance, PetscInt *iterations)
 {
   Seam seam = {.elements = relocalize->elements};
   Vec  x;
@@ -223,7 +223,7 @@ PetscErrorCode SeamSolve(const Relocalize *relocalize, const char prefix[], Pets
   PetscFunctionBegin;
   *iterations = 0;
   PetscCall(CreateSeam(relocalize, &seam, &x));
-  PetscCall(Balance(relocalize, &seam, prefix, tolerance, x, iterations));
+  PetscCall(Balance(relocalize, &seam, options, tolerance, x, iterations));
   PetscCall(VecDestroy(&x));
   PetscCall(PetscSFDestroy(&seam.to_seam));
   PetscCall(PetscFree(seam.patch.element));

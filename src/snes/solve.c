@@ -15,7 +15,7 @@ static PetscErrorCode ComputeResidual(SNES snes, Vec x, Vec f, PetscReal *norm)
 }
 
 /* Collective. Solves the chosen patches in turn: each sees what the earlier ones on its rank have done. */
-static PetscErrorCode SolvePatches(const Relocalize *relocalize, const char prefix[], PetscReal tolerance, PetscInt *total)
+static PetscErrorCode SolvePatches(const Relocalize *relocalize, const InnerOptions *options, PetscReal tolerance, PetscInt *total)
 {
   Elements *elements = relocalize->elements;
 
@@ -23,9 +23,9 @@ static PetscErrorCode SolvePatches(const Relocalize *relocalize, const char pref
   *total = 0;
   for (Patch *patch = relocalize->patches; patch < relocalize->patches + relocalize->count && !elements->fault.code; patch++) {
     PetscInt             iterations = 0;
-    const PetscErrorCode code       = patch->chosen ? PatchSolve(relocalize, patch, prefix, tolerance, &iterations) : PETSC_SUCCESS;
+    const PetscErrorCode code       = patch->chosen ? PatchSolve(relocalize, patch, options, tolerance, &iterations) : PETSC_SUCCESS;
 
-    if (code) FaultRecord(&elements->fault, code, "A local solve failed on rank %d; check the options that begin with -%s", PetscGlobalRank, prefix);
+    if (code) FaultRecord(&elements->fault, code, "A local solve failed on rank %d; check the options that begin with -%s", PetscGlobalRank, options->prefix);
     if (iterations) patch->active = PETSC_TRUE;
     *total += iterations;
   }
@@ -36,17 +36,16 @@ static PetscErrorCode SolvePatches(const Relocalize *relocalize, const char pref
 /* Runs the solves on the patches or on the seam. They improve x; f and its norm follow. */
 static PetscErrorCode Improve(SNES snes, PetscBool seam, PetscReal tolerance, Vec x, Vec f, PetscReal *norm)
 {
-  Relocalize *relocalize = (Relocalize *)snes->data;
-  Elements   *elements   = relocalize->elements;
-  const char *outer      = ((PetscObject)snes)->prefix;
-  char        prefix[256];
-  PetscInt    iterations;
+  Relocalize  *relocalize = (Relocalize *)snes->data;
+  Elements    *elements   = relocalize->elements;
+  InnerOptions options;
+  PetscInt     iterations;
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%ssnes_relocalize_%s_", outer ? outer : "", seam ? "seam" : "local"));
+  PetscCall(InnerOptionsFind((PetscObject)snes, seam ? "snes_relocalize_seam_" : "snes_relocalize_local_", NULL, &options));
   PetscCall(ElementsGather(elements, x, elements->state));
   PetscCall(ElementsGather(elements, f, elements->force));
-  PetscCall((seam ? SeamSolve : SolvePatches)(relocalize, prefix, tolerance, &iterations));
+  PetscCall((seam ? SeamSolve : SolvePatches)(relocalize, &options, tolerance, &iterations));
   PetscCall(ElementsRaise(elements));
   if (!iterations) PetscFunctionReturn(PETSC_SUCCESS);
   relocalize->local_iterations += iterations;

@@ -4,7 +4,9 @@
 
 #include "subdomain/subdomain.h"
 
-void BoundarySubtractColumns(const Subdomain *, Form, PetscInt, const PetscInt[], PetscInt, const PetscScalar[], PetscScalar[]);
-void BoundaryAddRows(const Subdomain *, Form, PetscInt, const PetscInt[], PetscInt, PetscInt, const PetscScalar[], PetscScalar[]);
+void BoundarySubtractColumns(const Subdomain *subdomain, Form form, PetscInt count, const PetscInt rows[], PetscInt n, const PetscScalar x[],
+                             PetscScalar force[]);
+void BoundaryAddRows(const Subdomain *subdomain, Form form, PetscInt count, const PetscInt rows[], PetscInt end, PetscInt n, const PetscScalar u[],
+                     PetscScalar y[]);
 
 #endif

@@ -1,10 +1,10 @@
-/* The spectral coarse space: the GenEO eigenproblem S q = lambda At' (A S A') At q, with the diagonal W in place of its right-hand side.
+/* The GenEO eigenproblem S q = lambda At' (A S A') At q, with the diagonal W in place of its right-hand side.
 
    That makes it local, and a few block solves with the Neumann factor find its low end. The block Lanczos method works on Sd W, in the inner
-   product of W and beside the kernel. It starts from the modes of the springs, so a subdomain without soft modes costs one block solve. */
+   product of W and beside the kernel. It starts from the modes of the generalised inverse, so a subdomain without GenEO modes costs one block solve. */
 #include "subdomain/modes.h"
 
-/* No subdomain gives more modes than this share of its unknowns, or than the sparing count, whichever is more. */
+/* No subdomain gives more modes than this share of its unknowns, or than the search's count, whichever is more. */
 static const PetscReal largest_share = 0.02;
 enum { SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
 /* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
@@ -92,11 +92,11 @@ static PetscInt CountBeyond(const Lanczos *lanczos, PetscReal flexibility)
 }
 
 /* How many modes to keep, if the Ritz values were larger by a factor. */
-static PetscInt CountWanted(const Lanczos *lanczos, Softness softness, PetscReal factor)
+static PetscInt CountWanted(const Lanczos *lanczos, GenEOSearch geneo, PetscReal factor)
 {
-  const PetscInt soft = CountBeyond(lanczos, 1 / (factor * softness.threshold));
+  const PetscInt below = CountBeyond(lanczos, 1 / (factor * geneo.threshold));
 
-  return PetscMax(PetscMin(soft, softness.sparing), CountBeyond(lanczos, 1 / (factor * softness.essential)));
+  return PetscMax(PetscMin(below, geneo.count), CountBeyond(lanczos, 1 / (factor * geneo.essential)));
 }
 
 /* The kernel, and the `count` most flexible Ritz vectors after one more step of inverse iteration, which makes their energies exact. */
@@ -126,10 +126,10 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `modes` comes with the kernel and the other modes of the springs, and leaves with the kernel and the modes whose lambda is below the threshold. */
-PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, Softness softness, const PetscReal weight[], Modes *modes)
+/* `modes` comes with the kernel and the other modes of the inverse, and leaves with the kernel and the modes whose lambda is below the threshold. */
+PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, GenEOSearch geneo, const PetscReal weight[], Modes *modes)
 {
-  const PetscInt rows = subdomain->boundary, limit = PetscMax(softness.sparing, (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
+  const PetscInt rows = subdomain->boundary, limit = PetscMax(geneo.count, (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
   const PetscInt room = 3 * (limit + LARGEST_BLOCK), all = modes->kernel + room;
   Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .weight = weight};
   PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;
@@ -152,11 +152,11 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
     PetscCall(Append(&lanczos, &width));
     if (!width) break;
     PetscCall(Step(&lanczos, neumann, s, width));
-    wanted = CountWanted(&lanczos, softness, near_threshold);
+    wanted = CountWanted(&lanczos, geneo, near_threshold);
     given  = width;
     width  = wanted > given / 2 ? LARGEST_BLOCK : given; /* a wide block finds a cluster of equal eigenvalues sooner */
   } while (lanczos.size + width <= room && (wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) && lanczos.size < 2 * limit + LARGEST_BLOCK);
-  PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, softness, 1), limit), modes));
+  PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, geneo, 1), limit), modes));
   PetscCall(PetscFree7(lanczos.basis, lanczos.images, lanczos.block, lanczos.spare, lanczos.projection, lanczos.ritz, lanczos.flexibility));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,7 @@ static const PetscReal invisible_trace = 1e-9;
 static const PetscReal smooth_cost = 0.4;
 /* Hinted motions that agree this closely on an interface count as one. */
 static const PetscReal dependent_motion = 1e-7;
-/* A deep search leaves a subdomain with no more modes than this share of its unknowns, and with far fewer than its interface can tell apart. */
+/* A second search leaves a subdomain with no more modes than this share of its unknowns, and with far fewer than its interface can tell apart. */
 static const PetscReal deep_share = 0.045;
 enum { INTERFACE_PER_MODE = 8 };
 /* The stiffer a subdomain is beside its neighbours, the more of its modes matter. This much more is worth a new search. */
@@ -57,7 +57,7 @@ static PetscErrorCode TakeKernel(const Subdomain *subdomain, const Inverse *inve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The kernel, and those other modes of the springs whose energy is below `largest` times their norm under the weights. */
+/* The kernel, and those other modes of the inverse whose energy is below `largest` times their norm under the weights. */
 static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inverse, const PetscInt free[], PetscReal largest, const PetscReal weight[],
                                 Modes *modes)
 {
@@ -96,19 +96,19 @@ static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The most modes that a deep search would add. An interface unknown counts half, as a neighbour has it too. */
-PetscInt ModesGetRoom(const Subdomain *subdomain, const Modes *modes, Softness softness)
+/* The most modes that a second search would add, which takes a higher threshold than the first. An interface unknown counts half, as a neighbour has it too. */
+PetscInt ModesGetRoom(const Subdomain *subdomain, const Modes *modes, GenEOSearch geneo)
 {
   const PetscInt by_size = (PetscInt)(deep_share * ((PetscReal)subdomain->interior + (PetscReal)subdomain->boundary / 2));
-  const PetscInt most    = PetscMin(PetscMin(by_size, subdomain->boundary / INTERFACE_PER_MODE), modes->kernel + softness.sparing);
+  const PetscInt most    = PetscMin(PetscMin(by_size, subdomain->boundary / INTERFACE_PER_MODE), modes->kernel + geneo.count);
 
-  return modes->deep ? 0 : PetscMax(most - modes->count, 0);
+  return geneo.threshold > modes->threshold ? PetscMax(most - modes->count, 0) : 0;
 }
 
 typedef struct {
   const Subdomains *subdomains;
   LocalSolver       solver;
-  Softness          softness;
+  GenEOSearch       geneo;
   PetscReal        *weight;
   Modes            *modes;
 } Search;
@@ -121,7 +121,8 @@ static PetscReal MeanShare(const Subdomain *subdomain, const PetscReal weight[])
   return sum / (PetscReal)PetscMax(subdomain->boundary, 1);
 }
 
-/* Modes stay as long as the factor that they came from, unless the subdomain has changed beside its neighbours. Deep ones would make each set-up dearer. */
+/* Modes stay as long as the factor that they came from, unless the subdomain has changed beside its neighbours. Those of a second search
+   would make each set-up dearer. */
 static PetscBool StillServe(const Search *search, PetscInt s, PetscReal share)
 {
   const Modes *modes = &search->modes[s];
@@ -137,32 +138,34 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   const PetscReal *weight    = search->weight + search->subdomains->interface.trace_start[s];
   const PetscReal  cost      = smooth_cost * (PetscReal)subdomain->boundary / (PetscReal)(subdomain->interior + subdomain->boundary);
   const PetscReal  share     = MeanShare(subdomain, weight);
-  const PetscBool  refine    = (PetscBool)(search->softness.spectral && search->subdomains->symmetric && subdomain->boundary);
-  Softness         softness  = search->softness;
+  const PetscBool  refine    = (PetscBool)(search->geneo.eigensolver && search->subdomains->symmetric && subdomain->boundary);
+  GenEOSearch      geneo     = search->geneo;
   Modes           *modes     = &search->modes[s];
-  const PetscInt   room      = softness.deep ? ModesGetRoom(subdomain, modes, softness) : 0;
+  const PetscBool  again     = StillServe(search, s, share);
+  const PetscInt   room      = again ? ModesGetRoom(subdomain, modes, geneo) : 0;
   const PetscInt  *free;
   const Inverse   *inverse = LocalSolverGetInverse(search->solver, s, &free);
 
   PetscFunctionBegin;
-  if (StillServe(search, s, share) && !room) PetscFunctionReturn(PETSC_SUCCESS);
-  if (room) softness.sparing = modes->count - modes->kernel + room;
-  softness.threshold *= cost;
-  softness.essential *= cost;
+  if (again && !room) PetscFunctionReturn(PETSC_SUCCESS);
+  if (room) geneo.count = modes->count - modes->kernel + room;
+  geneo.threshold *= cost;
+  geneo.essential *= cost;
   PetscCall(ModesRelease(modes));
-  PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : softness.threshold, weight, modes));
-  if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, softness, weight, modes));
-  modes->version = subdomain->value_version;
-  modes->deep    = softness.deep;
-  modes->share   = share;
+  PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
+  if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, geneo, weight, modes));
+  modes->version   = subdomain->value_version;
+  modes->threshold = search->geneo.threshold;
+  modes->deep      = again;
+  modes->share     = share;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed.
+/* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed, unless the threshold is higher.
    `weights` is a trace: the diagonal of At' (A K_bb A') At. */
-PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, Softness softness, Vec weights, Modes *modes[])
+PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[])
 {
-  Search search = {.subdomains = subdomains, .solver = solver, .softness = softness};
+  Search search = {.subdomains = subdomains, .solver = solver, .geneo = geneo};
 
   PetscFunctionBegin;
   if (!*modes) PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
@@ -229,5 +232,5 @@ static PetscErrorCode ApplyEquilibration(const void *context, PetscInt s, Form f
 /* Adds to a load the forces, spread over the interface, that balance it. The response then does not depend on the generalised inverse. */
 LocalOperator EquilibrationOperator(const Equilibration *equilibration)
 {
-  return (LocalOperator){&equilibration->subdomains->interface, equilibration, ApplyEquilibration, PETSC_TRUE};
+  return (LocalOperator){&equilibration->subdomains->interface, equilibration, ApplyEquilibration, PETSC_TRUE, LOCAL_OTHER};
 }

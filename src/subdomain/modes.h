@@ -4,8 +4,8 @@
 
 #include "subdomain/subdomain.h"
 
-PetscErrorCode ModesAllocate(PetscInt, PetscInt, Modes *);
-PetscErrorCode ModesRelease(Modes *);
-PetscErrorCode ModesRefine(const Subdomain *, LocalOperator, PetscInt, Softness, const PetscReal[], Modes *);
+PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes);
+PetscErrorCode ModesRelease(Modes *modes);
+PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, GenEOSearch geneo, const PetscReal weight[], Modes *modes);
 
 #endif

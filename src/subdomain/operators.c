@@ -122,7 +122,7 @@ static PetscErrorCode ApplyLumped(const void *context, PetscInt s, Form form, Pe
 /* K_bb */
 LocalOperator LumpedOperator(const Subdomains *subdomains)
 {
-  return (LocalOperator){&subdomains->interface, subdomains, ApplyLumped, PETSC_TRUE};
+  return (LocalOperator){&subdomains->interface, subdomains, ApplyLumped, PETSC_TRUE, LOCAL_OTHER};
 }
 
 static PetscErrorCode ApplyDiagonal(const void *context, PetscInt s, PETSC_UNUSED Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
@@ -137,5 +137,5 @@ static PetscErrorCode ApplyDiagonal(const void *context, PetscInt s, PETSC_UNUSE
 /* diag(K_bb) */
 LocalOperator DiagonalOperator(const Subdomains *subdomains)
 {
-  return (LocalOperator){&subdomains->interface, subdomains, ApplyDiagonal, PETSC_TRUE};
+  return (LocalOperator){&subdomains->interface, subdomains, ApplyDiagonal, PETSC_TRUE, LOCAL_OTHER};
 }

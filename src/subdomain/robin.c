@@ -113,7 +113,7 @@ static PetscErrorCode ApplyRobin(const void *context, PetscInt s, Form form, Pet
 
 LocalOperator RobinOperator(const Robin *robin)
 {
-  return (LocalOperator){robin->interface, robin, ApplyRobin, PETSC_TRUE};
+  return (LocalOperator){robin->interface, robin, ApplyRobin, PETSC_TRUE, LOCAL_OTHER};
 }
 
 PetscErrorCode RobinDestroy(Robin *robin)

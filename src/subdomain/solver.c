@@ -2,8 +2,6 @@
 #include "subdomain/solver.h"
 #include "sys/events.h"
 
-/* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
-enum { SMALLEST_ROUNDED = 800 };
 /* A Robin matrix that multiplies the entries by more than this needs an ordering of its own. */
 static const PetscReal similar_pattern = 1.25;
 
@@ -30,10 +28,10 @@ static PetscErrorCode ListUnknowns(const Subdomain *subdomain, const LocalProble
   PetscCall(PetscCalloc1(size, &depth));
   if (problem->layers > 0) MarkStrip(subdomain, problem->layers, depth);
   /* A subdomain without an interface takes part in the Dirichlet problem only. */
-  for (PetscInt i = 0; i < subdomain->interior && (subdomain->boundary || !problem->free); i++)
+  for (PetscInt i = 0; i < subdomain->interior && (subdomain->boundary || !(problem->free || problem->all_free)); i++)
     if (depth[i] <= problem->layers) free[free_count++] = i;
   for (PetscInt i = 0; i < subdomain->boundary; i++) {
-    if (is_free && is_free[i] != (PetscScalar)0) free[free_count++] = subdomain->interior + i;
+    if (problem->all_free || (is_free && is_free[i] != (PetscScalar)0)) free[free_count++] = subdomain->interior + i;
     else held[held_count++] = subdomain->interior + i;
   }
   *same = (PetscBool)(local->free && free_count == local->free_count);
@@ -47,7 +45,8 @@ static PetscErrorCode ListUnknowns(const Subdomain *subdomain, const LocalProble
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseSprings(const Subdomain *subdomain, const Local *local, const Sparse *matrix, PetscInt width, PetscInt *count, PetscInt fixed[])
+static PetscErrorCode ChooseFixingUnknowns(const Subdomain *subdomain, const Local *local, const Sparse *matrix, PetscInt width, PetscInt *count,
+                                           PetscInt fixed[])
 {
   PetscScalar *motions;
 
@@ -60,7 +59,8 @@ static PetscErrorCode ChooseSprings(const Subdomain *subdomain, const Local *loc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const LocalProblem *problem, PetscBool plain, Local *local, PetscBool *done)
+static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const LocalProblem *problem, PetscBool built_in, Local *local, PetscBool *done,
+                                Fault *cause)
 {
   const Subdomain *subdomain = &subdomains->each[s];
   const Sparse    *matrix    = &subdomain->stiffness[PLAIN];
@@ -81,11 +81,11 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   PetscCall(PetscMalloc2(matrix->size, &fixed, matrix->size, &turn));
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
-    PetscCall(ChooseSprings(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
+    PetscCall(ChooseFixingUnknowns(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
   const PetscErrorCode error =
-    InverseSetUp(&local->inverse, (Inversion){matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->prefix, plain}, done);
+    InverseSetUp(&local->inverse, (Inversion){matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in}, done, cause);
 
-  if (!error && *done && problem->inexact && matrix->size >= SMALLEST_ROUNDED) PetscCall(FactorRound(local->inverse.factor));
+  if (!error && *done && problem->single_from > 0 && matrix->size >= problem->single_from) PetscCall(FactorRound(local->inverse.factor));
   PetscCall(PetscFree2(fixed, turn));
   PetscCall(SparseDestroy(&sum));
   PetscCall(SparseDestroy(&part));
@@ -97,22 +97,23 @@ typedef struct {
   LocalSolver         solver;
   const LocalProblem *problem;
   const PetscScalar  *is_free;
-  PetscBool           plain; /* this pass leaves what needs PETSc's factorisations to the next */
+  PetscBool           built_in; /* this pass leaves what needs PETSc's factorisations to the next */
   PetscBool          *finished;
   Fault               fault;
 } Pass;
 
-static PetscErrorCode RecordFailure(Pass *pass, PetscInt s, PetscErrorCode error)
+static PetscErrorCode RecordFailure(Pass *pass, PetscInt s, PetscErrorCode error, Fault *cause)
 {
   const Interface *interface = &pass->solver->subdomains->interface;
   PetscMPIInt      rank;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(interface->comm, &rank));
-  FaultRecord(&pass->fault, error ? error : PETSC_ERR_MAT_LU_ZRPVT,
-              "Subdomain %" PetscInt_FMT " (rank %d, with row %" PetscInt_FMT
-              ") could not be factorised, or its kernel not verified; -%spc_type must be an exact solver",
-              interface->first_subdomain + s, rank, interface->numbering[s].global[0], pass->problem->prefix);
+  InnerOptionsBlame(pass->problem->options, error, cause);
+  FaultRecord(cause, PETSC_ERR_MAT_LU_ZRPVT, "it stays singular, or its kernel is not verified; -%spc_type must be an exact solver",
+              pass->problem->options->prefix);
+  FaultRecord(&pass->fault, cause->code, "Subdomain %" PetscInt_FMT " (rank %d, with row %" PetscInt_FMT ") could not be factorised: %s",
+              interface->first_subdomain + s, rank, interface->numbering[s].global[0], cause->message);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,6 +125,7 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   Subdomain          *subdomain  = &subdomains->each[s];
   Local              *local      = &pass->solver->each[s];
   PetscBool           same, done = PETSC_FALSE;
+  Fault               cause = {0};
   PetscErrorCode      error = PETSC_SUCCESS; /* the other ranks must learn of it too */
 
   PetscFunctionBegin;
@@ -135,39 +137,37 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   if (same && problem->spread > 1 && subdomains->symmetric && local->value_version >= 0)
     error = InverseFit(&local->inverse, &subdomain->stiffness[PLAIN], subdomain->scale, problem->spread, &done);
   if (!done && !error) {
-    error                   = Factorize(subdomains, s, problem, pass->plain, local, &done);
+    error                   = Factorize(subdomains, s, problem, pass->built_in, local, &done, &cause);
     local->factored_version = subdomain->value_version;
   }
   pass->finished[s]      = (PetscBool)(done && !error);
   local->pattern_version = subdomain->pattern_version;
   local->value_version   = pass->finished[s] ? subdomain->value_version : -1;
-  if (pass->plain && !pass->finished[s]) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!pass->finished[s]) PetscCall(RecordFailure(pass, s, error));
+  if (pass->built_in && !pass->finished[s]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pass->finished[s]) PetscCall(RecordFailure(pass, s, error, &cause));
   if (problem->last) PetscCall(SubdomainShed(subdomain));
   if (IsMainThread()) PetscCall(PhaseProgress(s + 1, subdomains->count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Threads take the subdomains first, if our own factorisation has served so far. */
+/* Threads take the subdomains first, if the built-in factorisation has served so far. */
 static PetscErrorCode SetUpLocals(Pass *pass)
 {
   LocalSolver    solver = pass->solver;
   const PetscInt count  = solver->subdomains->count;
-  PetscBool      chosen;
   int            threads;
 
   PetscFunctionBegin;
-  PetscCall(FactorIsChosenByOption(pass->problem->prefix, &chosen));
   PetscCall(ThreadsGetCount(&threads));
   PetscCall(PetscCalloc1(count, &pass->finished));
-  pass->plain = (PetscBool)(threads > 1 && solver->plain && solver->subdomains->symmetric && !chosen);
-  if (pass->plain) PetscCall(ForEach(count, PETSC_TRUE, SetUpLocal, pass));
-  pass->plain = PETSC_FALSE;
+  pass->built_in = (PetscBool)(threads > 1 && solver->built_in && solver->subdomains->symmetric && !pass->problem->options->chosen);
+  if (pass->built_in) PetscCall(ForEach(count, PETSC_TRUE, SetUpLocal, pass));
+  pass->built_in = PETSC_FALSE;
   PetscCall(ForEach(count, PETSC_FALSE, SetUpLocal, pass));
   PetscCall(PetscFree(pass->finished));
-  solver->plain = PETSC_TRUE;
+  solver->built_in = PETSC_TRUE;
   for (PetscInt s = 0; s < count; s++)
-    if (!FactorIsPlain(solver->each[s].inverse.factor)) solver->plain = PETSC_FALSE;
+    if (!FactorIsBuiltIn(solver->each[s].inverse.factor)) solver->built_in = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,9 +182,11 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem probl
     PetscCall(PetscNew(solver));
     PetscCall(PetscCalloc1(subdomains->count, &(*solver)->each));
     (*solver)->subdomains = subdomains;
-    (*solver)->plain      = PETSC_TRUE;
+    (*solver)->built_in   = PETSC_TRUE;
   }
   pass.solver = *solver;
+  if (problem.free || problem.robin || problem.layers > 0) pass.solver->kind = LOCAL_OTHER;
+  else pass.solver->kind = problem.all_free ? LOCAL_NEUMANN : LOCAL_DIRICHLET;
   if (problem.free) PetscCall(VecGetArrayRead(problem.free, &pass.is_free));
   PetscCall(SetUpLocals(&pass));
   if (problem.free) PetscCall(VecRestoreArrayRead(problem.free, &pass.is_free));

@@ -15,7 +15,8 @@ typedef struct {
 struct _n_LocalSolver {
   const Subdomains *subdomains;
   Local            *each;
-  PetscBool         plain;      /* all factors are; see FactorIsPlain() */
+  LocalKind         kind;
+  PetscBool         built_in;   /* all factors are */
   Scratch           data, work; /* for the blocks that go in and out, and for the solve between */
 };
 

@@ -88,7 +88,7 @@ static PetscErrorCode ApplySolver(const void *context, PetscInt s, Form form, Pe
 
 LocalOperator LocalSolverOperator(LocalSolver solver)
 {
-  return (LocalOperator){&solver->subdomains->interface, solver, ApplySolver, solver->plain};
+  return (LocalOperator){&solver->subdomains->interface, solver, ApplySolver, solver->built_in, solver->kind};
 }
 
 static PetscErrorCode ApplyFlexibility(const void *context, PetscInt s, Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
@@ -99,7 +99,8 @@ static PetscErrorCode ApplyFlexibility(const void *context, PetscInt s, Form for
 /* The block of the free unknowns alone. */
 LocalOperator LocalSolverFlexibility(LocalSolver solver)
 {
-  return (LocalOperator){&solver->subdomains->interface, solver, ApplyFlexibility, solver->plain};
+  return (LocalOperator){&solver->subdomains->interface, solver, ApplyFlexibility, solver->built_in,
+                         solver->kind == LOCAL_NEUMANN ? LOCAL_NEUMANN : LOCAL_OTHER};
 }
 
 enum { TRACES, LOADS, REACTIONS, INTERIORS, LISTS };
@@ -143,7 +144,7 @@ PetscErrorCode LocalSolverRespond(LocalSolver solver, Form form, PetscInt count,
   PetscCall(PhaseBegin(PHASE_LOCAL_SOLVE));
   for (int k = 0; k < LISTS; k++)
     if (response.lists[k]) PetscCall(VecBlockGetArrays(count, response.lists[k], response.arrays[k]));
-  PetscCall(ForEach(solver->subdomains->count, solver->plain, Respond, &response));
+  PetscCall(ForEach(solver->subdomains->count, solver->built_in, Respond, &response));
   for (int k = 0; k < LISTS; k++)
     if (response.lists[k]) PetscCall(VecBlockRestoreArrays(count, response.lists[k], response.arrays[k]));
   PetscCall(PhaseEnd(PHASE_LOCAL_SOLVE));

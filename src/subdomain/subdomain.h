@@ -26,27 +26,31 @@ typedef struct {
   PetscBool  symmetric;
 } Subdomains;
 
-PetscErrorCode SubdomainsUpdate(Subdomains *, Decomposition *);
-PetscErrorCode SubdomainShed(Subdomain *);
-PetscErrorCode SubdomainsSetMotions(Subdomains *, PetscInt, const Vec[]);
-PetscErrorCode SubdomainsGetDiagonal(const Subdomains *, Vec);
-PetscErrorCode SubdomainsGetModuli(const Subdomains *, Vec);
-PetscErrorCode SubdomainsFindComponents(const Subdomains *, Vec);
-PetscErrorCode SubdomainsDestroy(Subdomains *);
+PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposition);
+PetscErrorCode SubdomainShed(Subdomain *subdomain);
+PetscErrorCode SubdomainsSetMotions(Subdomains *subdomains, PetscInt count, const Vec motions[]);
+PetscErrorCode SubdomainsGetDiagonal(const Subdomains *subdomains, Vec trace);
+PetscErrorCode SubdomainsGetModuli(const Subdomains *subdomains, Vec trace);
+PetscErrorCode SubdomainsFindComponents(const Subdomains *subdomains, Vec trace);
+PetscErrorCode SubdomainsDestroy(Subdomains *subdomains);
+
+/* The Schur complement S, its generalised inverse Sd, or anything else. */
+typedef enum { LOCAL_OTHER, LOCAL_DIRICHLET, LOCAL_NEUMANN } LocalKind;
 
 /* A block diagonal operator on traces. apply() maps a block of `vectors` columns on one subdomain's interface to another. */
 typedef struct {
   const Interface *interface;
   const void      *context;
-  PetscErrorCode (*apply)(const void *context, PetscInt subdomain, Form, PetscInt vectors, const PetscScalar[], PetscScalar[]);
+  PetscErrorCode (*apply)(const void *context, PetscInt subdomain, Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[]);
   PetscBool concurrent; /* apply() may run on threads; see Task */
+  LocalKind kind;
 } LocalOperator;
 
-PetscErrorCode LocalOperatorApply(LocalOperator, Form, Vec, Vec);
-PetscErrorCode LocalOperatorApplyBlock(LocalOperator, Scratch *, PetscInt, Vec[]);
-PetscErrorCode LocalOperatorToMat(LocalOperator, PetscBool, Vec, Mat *);
-LocalOperator  LumpedOperator(const Subdomains *);
-LocalOperator  DiagonalOperator(const Subdomains *);
+PetscErrorCode LocalOperatorApply(LocalOperator local, Form form, Vec x, Vec y);
+PetscErrorCode LocalOperatorApplyBlock(LocalOperator local, Scratch *scratch, PetscInt count, Vec traces[]);
+PetscErrorCode LocalOperatorToMat(LocalOperator local, PetscBool by_groups, Vec kinds, Mat *mat);
+LocalOperator  LumpedOperator(const Subdomains *subdomains);
+LocalOperator  DiagonalOperator(const Subdomains *subdomains);
 
 /* The stiffness that a subdomain's neighbours put on its interface. */
 typedef struct {
@@ -54,63 +58,64 @@ typedef struct {
   Sparse          *matrix[2]; /* per subdomain: T and its adjoint */
 } Robin;
 
-PetscErrorCode RobinCreate(const Subdomains *, const LocalOperator *, Robin *);
-LocalOperator  RobinOperator(const Robin *);
-PetscErrorCode RobinDestroy(Robin *);
+PetscErrorCode RobinCreate(const Subdomains *subdomains, const LocalOperator *stiffness, Robin *robin);
+LocalOperator  RobinOperator(const Robin *robin);
+PetscErrorCode RobinDestroy(Robin *robin);
 
 /* Local problems. The solver maps displacements of the held interface unknowns and forces on the free ones to reactions on the held and
    displacements of the free. With all held it is the Schur complement S; with none, its generalised inverse Sd. */
 typedef struct {
-  const char  *prefix;
-  Vec          free;      /* a trace, non-zero on the free unknowns; NULL holds all */
-  const Robin *robin;     /* added to the matrices, or NULL */
-  PetscInt     layers;    /* if positive, interior unknowns further than this from the interface are held at zero */
-  PetscBool    geometric; /* place the springs by the subdomains' motions */
-  PetscBool    inexact;   /* it serves a preconditioner only, so large factors may be stored in single precision */
-  PetscReal    spread;    /* if above 1: a factor is kept for new values that are in proportion to its own within this; see InverseFit() */
-  PetscBool    last;      /* no other problem will be set up, so the subdomains shed their interior rows */
+  const InnerOptions *options;
+  Vec                 free; /* a trace, non-zero on the free unknowns; NULL holds all, unless `all_free` */
+  PetscBool           all_free;
+  const Robin        *robin;       /* added to the matrices, or NULL */
+  PetscInt            layers;      /* if positive, interior unknowns further than this from the interface are held at zero */
+  PetscBool           geometric;   /* choose the fixing unknowns by the subdomains' motions */
+  PetscInt            single_from; /* if positive, factors of at least this size are stored in single precision; for a preconditioner only */
+  PetscReal           spread;      /* if above 1: a factor is kept for new values that are in proportion to its own within this; see InverseFit() */
+  PetscBool           last;        /* no other problem will be set up, so the subdomains shed their interior rows */
 } LocalProblem;
 
 typedef struct _n_LocalSolver *LocalSolver;
 
-PetscErrorCode LocalSolverSetUp(const Subdomains *, LocalProblem, LocalSolver *);
-PetscErrorCode LocalSolverDestroy(LocalSolver *);
-LocalOperator  LocalSolverOperator(LocalSolver);
-LocalOperator  LocalSolverFlexibility(LocalSolver);
-PetscErrorCode LocalSolverRespond(LocalSolver, Form, PetscInt, Vec[], Vec[], Vec[], Vec[]);
-PetscErrorCode LocalSolverAddLooseMotion(LocalSolver, Form, PetscInt, Vec);
-PetscErrorCode LocalSolverAddMemory(LocalSolver, Memory *);
-PetscInt       LocalSolverGetVersion(LocalSolver, PetscInt);
-const Inverse *LocalSolverGetInverse(LocalSolver, PetscInt, const PetscInt *[]);
+PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem problem, LocalSolver *solver);
+PetscErrorCode LocalSolverDestroy(LocalSolver *solver);
+LocalOperator  LocalSolverOperator(LocalSolver solver);
+LocalOperator  LocalSolverFlexibility(LocalSolver solver);
+PetscErrorCode LocalSolverRespond(LocalSolver solver, Form form, PetscInt count, Vec traces[], Vec loads[], Vec reactions[], Vec interiors[]);
+PetscErrorCode LocalSolverAddLooseMotion(LocalSolver solver, Form form, PetscInt sequence, Vec interior);
+PetscErrorCode LocalSolverAddMemory(LocalSolver solver, Memory *memory);
+PetscInt       LocalSolverGetVersion(LocalSolver solver, PetscInt s);
+const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s, const PetscInt *free[]);
 
-/* The traces of a subdomain's kernel, followed by those of its nearly rigid modes. */
+/* The traces of a subdomain's kernel, followed by those of its GenEO modes. */
 typedef struct {
   PetscInt     count, kernel;
   PetscScalar *vectors[2]; /* right and left, boundary by count */
   PetscInt     version;    /* of the subdomain's values when they were found */
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
   PetscReal    share;      /* its mean share of the interface's stiffness at that time */
-  PetscBool    deep;       /* they come from a deep search */
+  PetscReal    threshold;  /* of the search that found them */
+  PetscBool    deep;       /* that was a second search with the same factor */
 } Modes;
 
-/* A mode is soft when its energy is below `threshold` times what moving the interface in its shape would cost the whole structure. */
+/* A GenEO mode has an energy below `threshold` times what moving the interface in its shape would cost the whole structure. */
 typedef struct {
   PetscReal threshold, essential;
-  PetscBool spectral; /* search by an eigensolver, which needs Neumann problems; otherwise only among the rigid motions */
-  PetscInt  sparing;  /* the most modes to keep, unless more are below `essential` */
-  PetscBool deep;     /* search again, further than before, in the subdomains that have room for more */
-} Softness;
+  PetscInt  count;       /* the most modes to keep, unless more are below `essential` */
+  PetscBool eigensolver; /* needs Neumann problems; without it the search is among the modes of the generalised inverse */
+} GenEOSearch;
 
-PetscErrorCode ModesFind(const Subdomains *, LocalSolver, Softness, Vec, Modes *[]);
-PetscInt       ModesGetRoom(const Subdomain *, const Modes *, Softness);
-PetscErrorCode ModesFromMotions(const Subdomains *, Vec, Modes *[]);
-PetscErrorCode ModesDestroy(PetscInt, Modes *[]);
+PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[]);
+PetscInt       ModesGetRoom(const Subdomain *subdomain, const Modes *modes, GenEOSearch geneo);
+PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Modes *modes[]);
+PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
 
 typedef struct {
   const Subdomains *subdomains;
   const Modes      *modes;
 } Equilibration;
 
-LocalOperator EquilibrationOperator(const Equilibration *);
+LocalOperator EquilibrationOperator(const Equilibration *equilibration);
 
 #endif

@@ -13,6 +13,13 @@
   #define PETSC_SUCCESS 0
 #endif
 
+/* When memory runs out, these releases take the caller's line number for the error's code. So the line that they get is that code. */
+#if PETSC_VERSION_LT(3, 19, 0)
+  #undef PetscRealloc
+  #define PetscRealloc(bytes, memory)           PetscTrRealloc(bytes, PETSC_ERR_MEM, PETSC_FUNCTION_NAME, __FILE__, (void **)(memory))
+  #define PetscMallocA(count, clear, line, ...) PetscMallocA(count, clear, PETSC_ERR_MEM, __VA_ARGS__)
+#endif
+
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *OptionItems;
 #else

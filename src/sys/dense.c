@@ -1,7 +1,7 @@
-/* Small dense algebra on BLAS and LAPACK, which see each of our matrices transposed. Some builds of them, such as Debian's serial OpenBLAS,
-   give wrong results when two threads call them at once, so calls take turns. An iteration's products with a vector do without them. */
-#include "sys/dense.h"
+/* Small dense algebra. LAPACK sees each of our matrices transposed. Some builds of it and of BLAS, such as Debian's serial OpenBLAS, give
+   wrong results when two threads call them at once, so calls take turns. Products do without them, whatever the number of threads. */
 #include "sys/threads.h"
+#include "sys/tiles.h"
 
 #if defined(PETSC_USE_COMPLEX)
   #define REAL_WORK(work) work,
@@ -41,23 +41,61 @@ VECTORIZED static void AddAdjointProduct(ptrdiff_t m, ptrdiff_t n, PetscScalar a
     for (ptrdiff_t j = 0; j < n; j++) y[j] += PetscConj(a[j]) * (alpha * x[i]);
 }
 
+/* A panel of b and a patch of c stay in the first-level cache together. */
+enum { PANEL_WIDTH = TILE_GROUPS * LANES, PANEL_DEPTH = 128, PATCH_ROWS = 4 * TILE_ROWS };
+
+/* c += alpha op(a) op(b) for a part of the product that fits a panel. */
+VECTORIZED static void AddPanelProduct(Form form_b, ptrdiff_t m, ptrdiff_t width, PetscScalar alpha, Product whole)
+{
+  const ptrdiff_t padded = RoundUp(width, LANES / 2);
+  PetscScalar     panel[PANEL_DEPTH * PANEL_WIDTH] __attribute__((aligned(64))), patch[PATCH_ROWS * PANEL_WIDTH] __attribute__((aligned(64)));
+
+  for (ptrdiff_t k = 0; k < whole.inner; k++) {
+    PetscScalar *row = panel + k * padded;
+
+    for (int v = 1; v <= LANES / 2; v++) row[padded - v] = 0;
+    if (form_b == PLAIN)
+      for (ptrdiff_t j = 0; j < width; j++) row[j] = alpha * whole.b[k * whole.b_stride + j];
+    else
+      for (ptrdiff_t j = 0; j < width; j++) row[j] = alpha * PetscConj(whole.b[j * whole.b_stride + k]);
+  }
+  for (ptrdiff_t first = 0; first < m; first += PATCH_ROWS) {
+    const ptrdiff_t rows = PetscMin(PATCH_ROWS, m - first);
+
+    MultiplyInTiles(rows, padded,
+                    (Product){whole.a + first * whole.down, panel, patch, whole.inner, whole.down, whole.across, padded, padded, 0, whole.conjugate_a, 0});
+    for (ptrdiff_t i = 0; i < rows; i++)
+      for (ptrdiff_t j = 0; j < width; j++) whole.c[(first + i) * whole.c_stride + j] += patch[i * padded + j];
+  }
+}
+
 /* c = alpha op(a) op(b) + beta c, where c is m by n and k is the inner size. */
 void DenseMultiply(Form form_a, Form form_b, PetscInt m, PetscInt n, PetscInt k, PetscScalar alpha, const PetscScalar a[], const PetscScalar b[],
                    PetscScalar beta, PetscScalar c[])
 {
-  const PetscBLASInt rows = (PetscBLASInt)m, columns = (PetscBLASInt)n, inner = (PetscBLASInt)k;
-  const PetscBLASInt stride_a = form_a == PLAIN ? inner : rows, stride_b = form_b == PLAIN ? columns : inner;
+  const PetscBool real = (PetscBool)!PetscDefined(USE_COMPLEX);
+  Product         part = {.down        = form_a == PLAIN ? k : 1,
+                          .across      = form_a == PLAIN ? 1 : m,
+                          .b_stride    = form_b == PLAIN ? n : k,
+                          .c_stride    = n,
+                          .conjugate_a = (PetscBool)(form_a == ADJOINT)};
 
-  if (!m || !n) return;
-  if (k && (n > 1 || form_b == ADJOINT)) {
-    ExclusiveBegin();
-    BLASgemm_(form_b == PLAIN ? "N" : "C", form_a == PLAIN ? "N" : "C", &columns, &rows, &inner, &alpha, b, &stride_b, a, &stride_a, &beta, c, &columns);
-    ExclusiveEnd();
-    return;
-  }
-  for (size_t i = 0; beta != (PetscScalar)1 && i < (size_t)m * (size_t)n; i++) c[i] = beta == (PetscScalar)0 ? 0 : beta * c[i];
-  if (k && form_a == PLAIN) AddProduct(m, k, alpha, a, b, c);
-  if (k && form_a == ADJOINT) AddAdjointProduct(k, m, alpha, a, b, c);
+  if (beta != (PetscScalar)1)
+    for (size_t i = 0; i < (size_t)m * (size_t)n; i++) c[i] = beta == (PetscScalar)0 ? 0 : beta * c[i];
+  if (!m || !n || !k) return;
+  if (n == 1 && (real || form_b == PLAIN)) {
+    if (form_a == PLAIN) AddProduct(m, k, alpha, a, b, c);
+    else AddAdjointProduct(k, m, alpha, a, b, c);
+  } else if (m == 1 && real && form_b == PLAIN) AddAdjointProduct(k, n, alpha, b, a, c);
+  else
+    for (ptrdiff_t first = 0; first < k; first += PANEL_DEPTH)
+      for (ptrdiff_t j = 0; j < n; j += PANEL_WIDTH) {
+        part.a     = a + first * part.across;
+        part.b     = b + (form_b == PLAIN ? first * n + j : j * k + first);
+        part.c     = c + j;
+        part.inner = PetscMin(PANEL_DEPTH, k - first);
+        AddPanelProduct(form_b, m, PetscMin(PANEL_WIDTH, n - j), alpha, part);
+      }
 }
 
 /* Copies a rows by width block between matrices of other widths. The target may be the source, if it is no wider. */
@@ -129,6 +167,25 @@ PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
   PetscCall(PetscFree2(work, real_work));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);
   TakeAdjoint(n, a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces the diagonal of a real symmetric tridiagonal matrix by its eigenvalues, ascending, and destroys the n - 1 entries beside it.
+   `vectors`, unless NULL, gets the eigenvectors as its columns. */
+PetscErrorCode TridiagonalEigen(PetscInt n, PetscReal diagonal[], PetscReal beside[], PetscScalar vectors[])
+{
+  PetscBLASInt size = (PetscBLASInt)n, info;
+  PetscReal   *work;
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(2 * n, &work));
+  ExclusiveBegin();
+  LAPACKsteqr_(vectors ? "I" : "N", &size, diagonal, beside, vectors, &size, work, &info);
+  ExclusiveEnd();
+  PetscCall(PetscFree(work));
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);
+  if (vectors) TakeAdjoint(n, vectors);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

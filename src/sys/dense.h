@@ -27,17 +27,19 @@ static inline PetscReal Squared(PetscScalar x)
   return PetscRealPart(x * PetscConj(x));
 }
 
-void           DenseMultiply(Form, Form, PetscInt, PetscInt, PetscInt, PetscScalar, const PetscScalar[], const PetscScalar[], PetscScalar, PetscScalar[]);
-void           DenseCopyColumns(PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar[], PetscInt);
-void           DensePad(PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar[]);
-void           DenseInterleave(PetscInt, PetscInt, PetscInt, PetscScalar *const[], PetscInt, PetscScalar[]);
-void           DenseSeparate(PetscInt, PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscScalar *const[]);
-PetscReal      DenseColumnNormSquared(PetscInt, PetscInt, const PetscScalar[], const PetscReal[]);
-PetscErrorCode DenseEigen(PetscInt, PetscScalar[], PetscReal[]);
-PetscErrorCode DenseEigenvalues(PetscInt, PetscScalar[], PetscReal[], PetscReal[]);
-PetscErrorCode DenseSingularValues(PetscInt, PetscScalar[], PetscReal[], PetscScalar[]);
-PetscErrorCode DenseInvert(PetscInt, PetscScalar[], PetscBool *);
-PetscErrorCode DenseOrthonormalize(PetscInt, PetscInt *, PetscScalar[], const PetscReal[], const PetscReal[], PetscReal);
-PetscErrorCode DensePivotRows(PetscInt, PetscInt, PetscScalar[], PetscReal, PetscInt *, PetscInt[]);
+void           DenseMultiply(Form form_a, Form form_b, PetscInt m, PetscInt n, PetscInt k, PetscScalar alpha, const PetscScalar a[], const PetscScalar b[],
+                             PetscScalar beta, PetscScalar c[]);
+void           DenseCopyColumns(PetscInt rows, PetscInt width, const PetscScalar from[], PetscInt from_width, PetscScalar to[], PetscInt to_width);
+void           DensePad(PetscInt rows, PetscInt width, const PetscScalar *from, PetscInt to_width, PetscScalar *to);
+void           DenseInterleave(PetscInt first, PetscInt end, PetscInt count, PetscScalar *const vectors[], PetscInt width, PetscScalar *block);
+void           DenseSeparate(PetscInt first, PetscInt end, PetscInt width, const PetscScalar *block, PetscInt count, PetscScalar *const vectors[]);
+PetscReal      DenseColumnNormSquared(PetscInt rows, PetscInt width, const PetscScalar x[], const PetscReal weight[]);
+PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[]);
+PetscErrorCode TridiagonalEigen(PetscInt n, PetscReal diagonal[], PetscReal beside[], PetscScalar vectors[]);
+PetscErrorCode DenseEigenvalues(PetscInt n, PetscScalar a[], PetscReal real[], PetscReal imaginary[]);
+PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values[], PetscScalar right[]);
+PetscErrorCode DenseInvert(PetscInt n, PetscScalar a[], PetscBool *done);
+PetscErrorCode DenseOrthonormalize(PetscInt rows, PetscInt *width, PetscScalar x[], const PetscReal weight[], const PetscReal sizes[], PetscReal tolerance);
+PetscErrorCode DensePivotRows(PetscInt rows, PetscInt width, PetscScalar x[], PetscReal tolerance, PetscInt *count, PetscInt picked[]);
 
 #endif

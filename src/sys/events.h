@@ -7,9 +7,9 @@
 typedef enum { PHASE_DECOMPOSE, PHASE_INTERFACE, PHASE_FACTOR, PHASE_MODES, PHASE_COARSE_SETUP, PHASE_LOCAL_SOLVE, PHASE_COARSE_SOLVE, PHASE_COUNT } Phase;
 
 PetscErrorCode PhasesRegister(void);
-PetscErrorCode PhaseBegin(Phase);
-PetscErrorCode PhaseProgress(PetscInt, PetscInt);
-PetscErrorCode PhaseEnd(Phase);
+PetscErrorCode PhaseBegin(Phase phase);
+PetscErrorCode PhaseProgress(PetscInt done, PetscInt count);
+PetscErrorCode PhaseEnd(Phase phase);
 
 /* Seconds on this rank. A phase inside another counts for the outer one. */
 typedef struct {
@@ -18,7 +18,7 @@ typedef struct {
 
 /* Hears that a phase begins, with `done` = 0, and then how many of this rank's subdomains it has done. It must not communicate. */
 typedef struct {
-  PetscErrorCode (*hear)(void *context, Phase, PetscInt done, PetscInt count);
+  PetscErrorCode (*hear)(void *context, Phase phase, PetscInt done, PetscInt count);
   void *context;
 } Listener;
 
@@ -29,7 +29,7 @@ typedef struct {
   Listener outer_listener;
 } Span;
 
-void SpanOpen(Listener, Span *);
-void SpanClose(const Span *, Times *);
+void SpanOpen(Listener heard_by, Span *span);
+void SpanClose(const Span *span, Times *times);
 
 #endif

@@ -11,36 +11,37 @@ typedef struct {
   PetscScalar *value;
 } Rows;
 
-PetscErrorCode RowsReserve(Rows *, PetscInt);
-PetscErrorCode RowsAdd(Rows *, PetscInt, PetscScalar);
-PetscErrorCode RowsEnd(Rows *);
-PetscErrorCode RowsAppend(Rows *, Mat);
-PetscErrorCode RowsToMat(MPI_Comm, Rows *, PetscInt, Mat *);
-PetscErrorCode RowsDestroy(Rows *);
+PetscErrorCode RowsReserve(Rows *rows, PetscInt more);
+PetscErrorCode RowsAdd(Rows *rows, PetscInt column, PetscScalar value);
+PetscErrorCode RowsEnd(Rows *rows);
+PetscErrorCode RowsAppend(Rows *rows, Mat mat);
+PetscErrorCode RowsToMat(MPI_Comm comm, Rows *rows, PetscInt columns, Mat *mat);
+PetscErrorCode RowsDestroy(Rows *rows);
 
 /* A matrix and its adjoint. A product with either is one exchange on a PetscSF. */
 typedef struct {
   Mat form[2];
 } Map;
 
-PetscErrorCode MapCreate(Mat *, Map *);
-PetscErrorCode MapShare(Map, Map *);
-PetscErrorCode MapDestroy(Map *);
-PetscErrorCode MatTimes(Mat, Mat, Mat *);
-PetscErrorCode MatAddProduct(Mat, PetscScalar, Mat, Mat);
-PetscErrorCode MatAddDiagonal(Mat, Vec);
+PetscErrorCode MapCreate(Mat *mat, Map *map);
+PetscErrorCode MapShare(Map map, Map *copy);
+PetscErrorCode MapDestroy(Map *map);
+PetscErrorCode MatTimes(Mat a, Mat b, Mat *product);
+PetscErrorCode MatAddProduct(Mat sum, PetscScalar factor, Mat a, Mat b);
+PetscErrorCode MatAddDiagonal(Mat sum, Vec entries);
 
 enum { WIDEST_BLOCK = 16 }; /* wider blocks of loads make the local solves no cheaper per vector */
 
-PetscErrorCode VecBlockGetArrays(PetscInt, const Vec[], PetscScalar *[WIDEST_BLOCK]);
-PetscErrorCode VecBlockRestoreArrays(PetscInt, const Vec[], PetscScalar *[WIDEST_BLOCK]);
-PetscErrorCode VecBlockReserve(Vec, PetscInt, Vec[WIDEST_BLOCK]);
-PetscErrorCode VecBlockDestroy(Vec[WIDEST_BLOCK]);
-PetscErrorCode VecCreateOwned(MPI_Comm, PetscInt, Vec *);
-PetscErrorCode VecListSet(PetscInt, const Vec[], PetscInt *, Vec *[]);
-PetscErrorCode VecListDot(PetscInt, const Vec[], PetscInt, const Vec[], PetscScalar[]);
-PetscErrorCode VecListAdd(PetscScalar, PetscInt, const Vec[], const PetscScalar[], PetscInt, const Vec[]);
-PetscErrorCode VecListRemoveSpan(PetscInt, const Vec[], Vec);
+PetscErrorCode VecBlockGetArrays(PetscInt count, const Vec vectors[], PetscScalar *arrays[WIDEST_BLOCK]);
+PetscErrorCode VecBlockRestoreArrays(PetscInt count, const Vec vectors[], PetscScalar *arrays[WIDEST_BLOCK]);
+PetscErrorCode VecBlockReserve(Vec shape, PetscInt count, Vec block[WIDEST_BLOCK]);
+PetscErrorCode VecBlockDestroy(Vec block[WIDEST_BLOCK]);
+PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x);
+PetscErrorCode VecListSet(PetscInt count, const Vec vectors[], PetscInt *list_count, Vec *list[]);
+PetscErrorCode VecListDot(PetscInt m, const Vec a[], PetscInt n, const Vec b[], PetscScalar products[]);
+PetscErrorCode VecListAdd(PetscScalar factor, PetscInt m, const Vec a[], const PetscScalar coefficients[], PetscInt n, const Vec b[]);
+PetscErrorCode VecListOrthogonalize(PetscInt count, const Vec basis[], Vec x, PetscScalar coefficients[], PetscReal *norm_left);
+PetscErrorCode VecListRemoveSpan(PetscInt count, const Vec basis[], Vec x);
 
 /* Which matrix something was computed from, and in which state. Start from {0}. */
 typedef struct {
@@ -48,8 +49,8 @@ typedef struct {
   PetscObjectState state;
 } Snapshot;
 
-PetscErrorCode SnapshotTake(Mat, Snapshot *);
-PetscErrorCode SnapshotIsCurrent(Snapshot, Mat, PetscBool *);
+PetscErrorCode SnapshotTake(Mat mat, Snapshot *snapshot);
+PetscErrorCode SnapshotIsCurrent(Snapshot snapshot, Mat mat, PetscBool *current);
 
 static inline PetscErrorCode MapApply(Map map, Vec x, Vec y)
 {

@@ -12,20 +12,21 @@ typedef struct {
   char           message[2048];
 } Fault;
 
-void           FaultRecord(Fault *, PetscErrorCode, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
-PetscErrorCode FaultRaise(MPI_Comm, const Fault *);
-PetscErrorCode AnyRank(MPI_Comm, PetscBool, PetscBool *);
-PetscErrorCode SumOverRanks(MPI_Comm, PetscInt, PetscInt *);
-PetscErrorCode MaxOverRanks(MPI_Comm, PetscInt, PetscInt *);
-PetscErrorCode SumOverLowerRanks(MPI_Comm, PetscInt, PetscInt *);
+void           FaultRecord(Fault *fault, PetscErrorCode code, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+PetscErrorCode FaultRaise(MPI_Comm comm, const Fault *fault);
+PetscErrorCode AnyRank(MPI_Comm comm, PetscBool mine, PetscBool *any);
+PetscErrorCode SumOverRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum);
+PetscErrorCode MaxOverRanks(MPI_Comm comm, PetscInt mine, PetscInt *largest);
+PetscErrorCode SumOverLowerRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum);
 
 PetscErrorCode CheckHostBuild(void);
 PetscErrorCode CallIsolated(PetscErrorCode (*call)(void *context), void *context);
-int            LimitThreads(int);
+int            LimitThreads(int depth);
 
-PetscInt       ChoiceCount(const char *const[]);
-PetscErrorCode ChoiceFind(const char[], const char *const[], const char[], PetscInt *);
-PetscErrorCode OptionsReadChoice(OptionItems, const char[], const char[], const char[], const char *const[], PetscInt *);
+PetscInt       ChoiceCount(const char *const words[]);
+PetscErrorCode ChoiceFind(const char option[], const char *const words[], const char word[], PetscInt *choice);
+PetscErrorCode OptionsReadChoice(OptionItems PetscOptionsObject, const char option[], const char help[], const char setter[], const char *const words[],
+                                 PetscInt *choice);
 
 static inline uint64_t FingerprintWord(uint64_t fingerprint, uint64_t word)
 {
@@ -33,11 +34,11 @@ static inline uint64_t FingerprintWord(uint64_t fingerprint, uint64_t word)
   return fingerprint ^ (fingerprint >> 29);
 }
 
-uint64_t FingerprintBytes(uint64_t, size_t, const void *);
+uint64_t FingerprintBytes(uint64_t fingerprint, size_t bytes, const void *data);
 
-PetscReal      Pseudorandom(PetscInt, PetscInt);
-PetscErrorCode VecSetNoise(Vec, PetscInt);
-PetscErrorCode MatCreateProbe(Mat, Vec *);
+PetscReal      Pseudorandom(PetscInt sequence, PetscInt index);
+PetscErrorCode VecSetNoise(Vec x, PetscInt sequence);
+PetscErrorCode MatCreateProbe(Mat matrix, Vec *probe);
 
 /* A square matrix in compressed rows. Both triangles are stored, columns ascend within a row, and every row has a diagonal entry. */
 typedef struct {
@@ -46,17 +47,17 @@ typedef struct {
   PetscScalar *value;
 } Sparse;
 
-PetscErrorCode SparseAllocate(PetscInt, PetscInt, Sparse *);
-PetscErrorCode SparseDestroy(Sparse *);
-PetscErrorCode SparseFromMat(Mat, Sparse *);
-PetscErrorCode SparseToMat(const Sparse *, Mat *);
-PetscErrorCode SparseExtract(const Sparse *, PetscInt, const PetscInt[], Sparse *);
-PetscErrorCode SparseAdjoint(const Sparse *, Sparse *);
-PetscErrorCode SparseAddTrailing(const Sparse *, PetscScalar, const Sparse *, Sparse *);
-PetscErrorCode SparseSymmetrizePattern(Sparse *);
-PetscErrorCode SparseFindNodes(const Sparse *, PetscInt *, PetscInt *[]);
-PetscInt       SparseDiagonalPosition(const Sparse *, PetscInt);
-void           SparseMultiplyTrailing(const Sparse *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[]);
-PetscBool      SparseSameColumns(const Sparse *, PetscInt, PetscInt);
+PetscErrorCode SparseAllocate(PetscInt size, PetscInt entries, Sparse *matrix);
+PetscErrorCode SparseDestroy(Sparse *matrix);
+PetscErrorCode SparseFromMat(Mat mat, Sparse *matrix);
+PetscErrorCode SparseToMat(const Sparse *matrix, Mat *mat);
+PetscErrorCode SparseExtract(const Sparse *matrix, PetscInt size, const PetscInt kept[], Sparse *part);
+PetscErrorCode SparseAdjoint(const Sparse *matrix, Sparse *adjoint);
+PetscErrorCode SparseAddTrailing(const Sparse *matrix, PetscScalar factor, const Sparse *corner, Sparse *sum);
+PetscErrorCode SparseSymmetrizePattern(Sparse *matrix);
+PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *first[]);
+PetscInt       SparseDiagonalPosition(const Sparse *matrix, PetscInt row);
+void           SparseMultiplyTrailing(const Sparse *matrix, PetscInt first, PetscInt vectors, const PetscScalar *x, PetscScalar *y);
+PetscBool      SparseSameColumns(const Sparse *matrix, PetscInt a, PetscInt b);
 
 #endif

@@ -9,9 +9,11 @@
 #include "sys/threads.h"
 #include "sys/tiles.h"
 
-static __thread int    thread_number; /* in our own team, whatever threads the program has */
-static pthread_mutex_t exclusive = PTHREAD_MUTEX_INITIALIZER;
-static PetscMPIInt     sharing   = 1; /* the most ranks that have been seen on this rank's cores */
+static __thread int            thread_number; /* in our own team, whatever threads the program has */
+static __thread PetscLogDouble thread_flops;
+static PetscBool               teamed; /* tasks are running side by side */
+static pthread_mutex_t         exclusive = PTHREAD_MUTEX_INITIALIZER;
+static PetscMPIInt             sharing   = 1; /* the most ranks that have been seen on this rank's cores */
 
 /* Ranks that the launcher has bound alike, or not at all, have the same one. */
 static int FirstCore(void)
@@ -64,19 +66,24 @@ PetscErrorCode ThreadsGetCount(int *count)
 
 static PetscErrorCode RunOnThreads(PETSC_UNUSED int threads, PetscInt count, Task *task, void *context)
 {
-  int worst = 0;
+  PetscLogDouble flops = 0;
+  int            worst = 0;
 
-#pragma omp parallel for num_threads(threads) schedule(dynamic) reduction(max : worst)
+  teamed = PETSC_TRUE;
+#pragma omp parallel for num_threads(threads) schedule(dynamic) reduction(max : worst) reduction(+ : flops)
   for (PetscInt item = 0; item < count; item++) {
 #if defined(_OPENMP)
     thread_number = omp_get_thread_num();
 #endif
+    thread_flops    = 0;
     const int error = (int)task(context, item);
 
+    flops += thread_flops;
     worst         = PetscMax(worst, error);
     thread_number = 0;
   }
-  return (PetscErrorCode)worst;
+  teamed = PETSC_FALSE;
+  return worst ? (PetscErrorCode)worst : PetscLogFlops(flops);
 }
 
 /* Runs a task on the items 0 to count - 1: side by side if they are `independent` and there are threads, and otherwise in order. */
@@ -101,21 +108,19 @@ PetscBool IsMainThread(void)
 /* Between these two, a task may use what is global in a library. They do not nest. */
 void ExclusiveBegin(void)
 {
-  (void)pthread_mutex_lock(&exclusive);
+  if (teamed) (void)pthread_mutex_lock(&exclusive);
 }
 
 void ExclusiveEnd(void)
 {
-  (void)pthread_mutex_unlock(&exclusive);
+  if (teamed) (void)pthread_mutex_unlock(&exclusive);
 }
 
+/* PetscLogFlops() for a Task. */
 PetscErrorCode LogFlops(PetscLogDouble flops)
 {
-  ExclusiveBegin();
-  const PetscErrorCode error = PetscLogFlops(flops);
-
-  ExclusiveEnd();
-  return error;
+  thread_flops += flops;
+  return teamed ? PETSC_SUCCESS : PetscLogFlops(flops);
 }
 
 /* Room for `count` scalars from the start of a cache line. What it held before is lost. */

@@ -9,13 +9,13 @@ enum { MOST_THREADS = 32 };
 /* A task that may run beside others touches no PETSc object. It may allocate, and use sys/dense.h. */
 typedef PetscErrorCode Task(void *context, PetscInt item);
 
-PetscErrorCode ThreadsShareCores(MPI_Comm);
-PetscErrorCode ThreadsGetCount(int *);
-PetscErrorCode ForEach(PetscInt, PetscBool, Task *, void *);
+PetscErrorCode ThreadsShareCores(MPI_Comm comm);
+PetscErrorCode ThreadsGetCount(int *count);
+PetscErrorCode ForEach(PetscInt count, PetscBool independent, Task *task, void *context);
 PetscBool      IsMainThread(void);
 void           ExclusiveBegin(void);
 void           ExclusiveEnd(void);
-PetscErrorCode LogFlops(PetscLogDouble);
+PetscErrorCode LogFlops(PetscLogDouble flops);
 
 /* Work space for each thread that is kept between uses, so that an iteration allocates nothing. Start from {0}. */
 typedef struct {
@@ -23,7 +23,7 @@ typedef struct {
   PetscScalar *memory[MOST_THREADS];
 } Scratch;
 
-PetscErrorCode ScratchGet(Scratch *, size_t, PetscScalar **);
-PetscErrorCode ScratchDestroy(Scratch *);
+PetscErrorCode ScratchGet(Scratch *scratch, size_t count, PetscScalar **room);
+PetscErrorCode ScratchDestroy(Scratch *scratch);
 
 #endif

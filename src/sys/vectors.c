@@ -169,15 +169,35 @@ PetscErrorCode VecListAdd(PetscScalar factor, PetscInt m, const Vec a[], const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Makes x orthogonal to some orthonormal vectors. */
-PetscErrorCode VecListRemoveSpan(PetscInt count, const Vec basis[], Vec x)
+/* One pass of classical Gram-Schmidt. Adds what it removes to coefficients[], unless that is NULL. */
+static PetscErrorCode RemoveSpan(PetscInt count, const Vec basis[], Vec x, PetscScalar coefficients[])
 {
   PetscScalar overlap[BATCH];
 
   PetscFunctionBegin;
   for (PetscInt first = 0; first < count; first += BATCH) {
-    PetscCall(VecListDot(PetscMin(BATCH, count - first), basis + first, 1, &x, overlap));
-    PetscCall(VecListAdd(-1, PetscMin(BATCH, count - first), basis + first, overlap, 1, &x));
+    const PetscInt size = PetscMin(BATCH, count - first);
+
+    PetscCall(VecListDot(size, basis + first, 1, &x, overlap));
+    PetscCall(VecListAdd(-1, size, basis + first, overlap, 1, &x));
+    for (PetscInt k = 0; coefficients && k < size; k++) coefficients[first + k] += overlap[k];
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Projects x on the complement of some orthonormal vectors. */
+PetscErrorCode VecListRemoveSpan(PetscInt count, const Vec basis[], Vec x)
+{
+  return RemoveSpan(count, basis, x, NULL);
+}
+
+/* Collective. The same twice, which leaves x orthogonal even if little of it is left; it is not normalised. coefficients[], unless NULL,
+   gets the parts that were removed. */
+PetscErrorCode VecListOrthogonalize(PetscInt count, const Vec basis[], Vec x, PetscScalar coefficients[], PetscReal *norm_left)
+{
+  PetscFunctionBegin;
+  if (coefficients) PetscCall(PetscArrayzero(coefficients, count));
+  for (int pass = 0; pass < 2; pass++) PetscCall(RemoveSpan(count, basis, x, coefficients));
+  PetscCall(VecNorm(x, NORM_2, norm_left));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
