@@ -53,17 +53,20 @@ link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
 announce       = @mkdir -p $(@D) $(if $(V),,&& echo '  $1 $(@:$(build)/%=%)')
 quiet         := $(if $(V),,@)
 
+# The list names its object through the variable, because ccache may make a path relative, and make would then not know it.
+list_headers   = -MMD -MP -MT '$$(build)/obj/$*.o'
+
 # A file that is rewritten only when its text changes, so that other flags or a removed source rebuild what they affect.
 remember = @mkdir -p $(@D) && echo '$1' | cmp -s - $@ || echo '$1' > $@
 $(build)/obj/flags: FORCE
 	$(require_petsc)
-	$(call remember,$(compile) $(LDFLAGS) $(library_libs))
+	$(call remember,$(compile) $(subst ',,$(list_headers)) $(LDFLAGS) $(library_libs))
 $(build)/obj/sources: FORCE
 	$(call remember,$(library_sources) $(replay_sources) $(common_sources) $(support_sources))
 
 $(build)/obj/%.o: %.c $(build)/obj/flags
 	$(call announce,CC)
-	$(quiet)$(compile) -MMD -MP -c $< -o $@
+	$(quiet)$(compile) $(list_headers) -c $< -o $@
 
 $(library): $(call objects,$(library_sources)) $(build)/obj/sources
 	$(call announce,LD)
