@@ -53,8 +53,8 @@ static const Scenario SCENARIOS[] = {
   {"NaN from a local solve", LATE_NAN, "", "-pc_dd_dirichlet_pc_type faulty", NULL},
   {"NaN from a coarse solve", LATE_NAN, "", "-pc_dd_coarse_pc_type faulty", NULL},
   {"an unwritable file", SAVED_FILE, "", "", "problem"},
-  {"an error in a local solver", FACTOR_RAISES, "", "-pc_dd_neumann_pc_type faulty", ""},
-  {"an error in the coarse solver", FACTOR_RAISES, "", "-pc_dd_coarse_pc_type faulty", ""},
+  {"an error in a local solver", FACTOR_RAISES, "", "-pc_dd_neumann_pc_type faulty", "factorised No factor"},
+  {"an error in the coarse solver", FACTOR_RAISES, "", "-pc_dd_coarse_pc_type faulty", "factorised No factor"},
 };
 
 /* The PC type `faulty` is a direct solver that misbehaves on the last rank while it is told to. */
@@ -92,7 +92,7 @@ static PetscErrorCode PCSetUp_Faulty(PC pc)
 {
   PetscFunctionBeginUser;
   PetscCall(sound_setup[IsParallel(pc)](pc));
-  PetscCheck(sabotage != FACTOR_RAISES || !OnLastRank(), PETSC_COMM_SELF, PETSC_ERR_MEM, "No room for the factor");
+  PetscCheck(sabotage != FACTOR_RAISES || !OnLastRank(), PETSC_COMM_SELF, PETSC_ERR_SUP, "No factor for this matrix");
   if (sabotage == FACTOR_FAILS && OnLastRank()) pc->failedreason = PC_FACTOR_OUTMEMORY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ PCFailedReason FaultReason(const Fault *fault)
 {
   if (fault->code == PETSC_ERR_MAT_LU_ZRPVT || fault->code == PETSC_ERR_MAT_CH_ZRPVT) return PC_FACTOR_NUMERIC_ZEROPIVOT;
   if (fault->code == PETSC_ERR_NOT_CONVERGED) return PC_INCONSISTENT_RHS;
+  if (fault->code == PETSC_ERR_MEM) return PC_FACTOR_OUTMEMORY;
   return fault->code == PETSC_ERR_FP ? PC_FACTOR_OTHER : PC_NOERROR;
 }
 
