@@ -108,7 +108,9 @@ int main(int argc, char **argv)
   PetscCall(CheckStrip(300, PETSC_FALSE, 1e-9));
   PetscCall(CheckStrip(1700, PETSC_FALSE, 1e-9));
   PetscCall(Passed("direct solvers"));
+  PetscCall(PetscOptionsSetValue(NULL, "-ksp_converged_reason", NULL)); /* the steps must not answer to the program's options */
   PetscCall(CheckStrip(200, PETSC_TRUE, 0.05));
+  PetscCall(PetscOptionsClearValue(NULL, "-ksp_converged_reason"));
   PetscCall(CheckStrip(900, PETSC_TRUE, 0.05));
   PetscCall(Passed("the accuracy of a third level"));
   PetscCall(CheckLevel("-parts 10 -cells 3 -hint_coordinates", "-pc_type bdd", PETSC_TRUE));

@@ -97,12 +97,13 @@ static PetscErrorCode ApplyInner(PC shell, Vec x, Vec y)
 }
 
 /* The KSP sees the preconditioner through a shell, so that the steps are no solve to it: it would check their loads and their residuals. */
-static PetscErrorCode CreateIteration(Mat matrix, Level *level)
+static PetscErrorCode CreateIteration(Mat matrix, const InnerOptions *options, Level *level)
 {
   PC shell;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), &level->ksp));
+  PetscCall(InnerOptionsAttach(options, (PetscObject)level->ksp));
   PetscCall(KSPSetOperators(level->ksp, matrix, matrix));
   PetscCall(KSPGetPC(level->ksp, &shell));
   PetscCall(PCSetType(shell, PCSHELL));
@@ -164,7 +165,7 @@ PetscErrorCode LevelCreate(const Team *team, Mat matrix, PetscInt count, const V
   PetscCall(PCCreate(team->comm, &level->pc));
   PetscCall(InnerOptionsAttach(options, (PetscObject)level->pc));
   PetscCall(PCSetOperators(level->pc, moved, moved));
-  PetscCall(CreateIteration(moved, level));
+  PetscCall(CreateIteration(moved, options, level));
   PetscCall(MatDestroy(&moved));
   PetscCall(PCSetType(level->pc, type));
   PetscCall(PCSetFromOptions(level->pc));
