@@ -25,7 +25,7 @@ static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first, PetscScalar
   else PetscCall(SystemMeasure(projected, &norm));
   if (own) PetscCall(VecNorm(projected->z, NORM_2, &norm));
   else if (early && ksp->normtype == KSP_NORM_UNPRECONDITIONED)
-    PetscCall(Smooth(projected, step, ksp->ttol / (projected->inflation * PetscMax(projected->bias, 1)), &norm));
+    PetscCall(Smooth(projected, step, ksp->ttol / (projected->gauge.inflation * PetscMax(projected->bias, 1)), &norm));
   PetscCall(ProjectedJudge(ksp, first, norm));
   if (!early && projected->cycle == CYCLE_RUNNING) PetscCall(SystemPrecondition(projected, projected->r, projected->z, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -240,6 +240,7 @@ static PetscErrorCode KSPReset_Projected(KSP ksp)
   PetscCall(ProjectedResetWork(projected));
   PetscCall(RitzDestroy(&projected->ritz));
   PetscCall(SpectrumReset(projected));
+  PetscCall(GaugeDestroy(&projected->gauge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
 
 #include <petsc/private/kspimpl.h>
 #include "ksp/formulation.h"
+#include "ksp/residual.h"
 
 /* The user's constraints C u = a. */
 typedef struct {
@@ -98,7 +99,9 @@ typedef struct {
   Smoothing          smoothing;
   Cycle              cycle;
   PetscReal          first_estimate; /* of this cycle */
-  PetscReal          inflation;      /* |b| over the load on the ordinary rows */
+  Gauge              gauge;
+  PetscReal          rounding;       /* of the residual, or 0 while it is not known */
+  PetscReal          attainable;     /* a relative tolerance that the latest solve would have met, if it gave up; else 0 */
   PetscReal          estimate, bias; /* the latest; and by what factor the true residual has been found to exceed it */
   PetscInt           restarts;
   PetscReal          reached; /* the true residual relative to |b|, or -1 */

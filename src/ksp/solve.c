@@ -1,24 +1,25 @@
 /* The outer loop of KSPPROJECTED. A cycle iterates on the formulation until its estimate passes or its recurrence stalls. The displacement
    is then recovered, and only its true residual can end the solve. If that falls short, it is the load of the next cycle. */
 #include "ksp/projected.h"
-#include "ksp/verify.h"
+#include "sys/failure.h"
 
 /* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
 static const PetscReal progress = 0.5;
 enum { MOST_IDLE_CYCLES = 2 };
-/* A residual that stays above this fraction of the load is more than rounding leaves of a sound system. */
-static const PetscReal beyond_rounding = 1e-10;
+/* A residual within this factor of the estimate of its rounding errors is explained by them, and a cycle aims this far below that estimate. */
+static const PetscReal near_rounding = 10;
+/* A cycle that must go much further than this fraction of the load looks at its displacement, to learn where rounding will stop it. */
+static const PetscReal checkpoint = 1e-8, much_further = 100;
 /* Constraints hold to rounding error after a cycle. A larger relative gap counts as a residual. */
 static const PetscReal closed_gap = 1e-10;
 
-enum { DEFECT, TRIAL, TRIAL_DEFECT, SPARE, WORK_VECTORS };
+enum { DEFECT, TRIAL, TRIAL_DEFECT, UNRELAXED, SPARE, WORK_VECTORS };
 
 /* A displacement and how good it is. */
 typedef struct {
-  Vec       u, multipliers, defect;
-  Vec       ordinary; /* of the first formulation, which may not be the last */
-  PetscReal norm;     /* |f - K u - C' mu| */
-  PetscReal tested;   /* that, or more if the ordinary rows or the constraints are further from their own tolerance */
+  Vec       u, multipliers;
+  Vec       defect; /* f - K u - C' mu, relaxed on the penalised rows */
+  Judgement residual;
 } Answer;
 
 PetscErrorCode ProjectedResetWork(Projected *projected)
@@ -130,13 +131,30 @@ static PetscErrorCode Report(KSP ksp, PetscReal norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the estimate has fallen so far that the true residual can no longer follow it. */
+static PetscErrorCode PassesRounding(KSP ksp, PetscReal value, PetscBool *passes)
+{
+  Projected *projected = ksp->data;
+  Judgement  residual;
+
+  PetscFunctionBegin;
+  if (!projected->rounding && value < checkpoint * projected->gauge.load && value > much_further * ksp->ttol) {
+    PetscCall(KSPBuildSolution_Projected(ksp, ksp->work[SPARE], NULL));
+    PetscCall(GaugeJudge(&projected->gauge, ksp->work[SPARE], 0, NULL, &residual));
+    projected->rounding = residual.rounding;
+  }
+  *passes = (PetscBool)(near_rounding * value < PetscMin(projected->rounding, projected->first_estimate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* CG and GMRES call this with the norm of each iterate, and go on while the cycle is running. The start of a cycle counts as an iteration
    only if it needs no other, as when there is one subdomain. */
 PetscErrorCode ProjectedJudge(KSP ksp, PetscBool first, PetscReal norm)
 {
   Projected      *projected = ksp->data;
   const PetscBool own       = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED);
-  const PetscReal value     = own ? norm : norm * projected->inflation * projected->bias;
+  const PetscReal value     = own ? norm : norm * projected->gauge.inflation * projected->bias;
+  PetscBool       level     = PETSC_FALSE;
 
   PetscFunctionBegin;
   projected->estimate = value;
@@ -153,35 +171,42 @@ PetscErrorCode ProjectedJudge(KSP ksp, PetscBool first, PetscReal norm)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Report(ksp, norm));
-  if (ksp->reason) projected->cycle = CYCLE_STOPPED;
+  if (!ksp->reason && ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(PassesRounding(ksp, value, &level));
+  if (ksp->reason || level) projected->cycle = level ? CYCLE_STALLED : CYCLE_STOPPED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the answer's defect and norms, and leaves the gap in the constraints. */
-static PetscErrorCode Assess(KSP ksp, PetscBool zero, PetscReal load, Answer *answer)
+static PetscErrorCode FindDefect(KSP ksp, PetscBool zero, const Answer *answer, Vec defect)
 {
   Projected *projected = ksp->data;
-  PetscReal  other     = 0;
   Mat        matrix;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
-  PetscCall(zero ? VecSet(answer->defect, 0) : KSP_MatMult(ksp, matrix, answer->u, answer->defect));
-  PetscCall(VecAYPX(answer->defect, -1, ksp->vec_rhs));
-  if (answer->multipliers) {
-    PetscCall(MapApplyAdjoint(projected->constraints.map, answer->multipliers, ksp->work[SPARE]));
-    if (projected->formulation->unsupported) PetscCall(VecPointwiseMult(ksp->work[SPARE], projected->formulation->unsupported, ksp->work[SPARE]));
-    PetscCall(VecAXPY(answer->defect, -1, ksp->work[SPARE]));
-    PetscCall(ConstraintsMeasure(&projected->constraints, answer->u, &other));
-  }
-  PetscCall(VecNorm(answer->defect, NORM_2, &answer->norm));
-  answer->tested = answer->norm;
-  if (other > closed_gap) answer->tested = PetscMax(answer->tested, other * PetscMax(load, ksp->rnorm0));
-  if (projected->inflation > 1) {
-    PetscCall(VecPointwiseMult(ksp->work[SPARE], answer->ordinary, answer->defect));
-    PetscCall(VecNorm(ksp->work[SPARE], NORM_2, &other));
-    answer->tested = PetscMax(answer->tested, other * projected->inflation);
-  }
+  PetscCall(zero ? VecSet(defect, 0) : KSP_MatMult(ksp, matrix, answer->u, defect));
+  PetscCall(VecAYPX(defect, -1, ksp->vec_rhs));
+  if (!answer->multipliers) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MapApplyAdjoint(projected->constraints.map, answer->multipliers, ksp->work[SPARE]));
+  if (projected->formulation->unsupported) PetscCall(VecPointwiseMult(ksp->work[SPARE], projected->formulation->unsupported, ksp->work[SPARE]));
+  PetscCall(VecAXPY(defect, -1, ksp->work[SPARE]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Relaxes the answer's penalised rows, and sets its defect and its residual. */
+static PetscErrorCode Assess(KSP ksp, PetscBool zero, PetscReal load, Answer *answer)
+{
+  Projected *projected = ksp->data;
+  Vec        defect    = projected->gauge.inflation > 1 ? ksp->work[UNRELAXED] : answer->defect;
+  PetscReal  norm, gap = 0;
+
+  PetscFunctionBegin;
+  PetscCall(FindDefect(ksp, zero, answer, answer->defect));
+  PetscCall(GaugeRelax(&projected->gauge, answer->defect, answer->u));
+  if (defect != answer->defect) PetscCall(FindDefect(ksp, PETSC_FALSE, answer, defect));
+  PetscCall(VecNorm(defect, NORM_2, &norm));
+  PetscCall(GaugeJudge(&projected->gauge, answer->u, norm, answer->defect, &answer->residual));
+  if (answer->multipliers) PetscCall(ConstraintsMeasure(&projected->constraints, answer->u, &gap));
+  if (gap > closed_gap) answer->residual.tested = PetscMax(answer->residual.tested, gap * PetscMax(load, ksp->rnorm0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,8 +236,7 @@ static PetscErrorCode Accept(const Answer *trial, Answer *best)
   PetscCall(VecCopy(trial->u, best->u));
   PetscCall(VecCopy(trial->defect, best->defect));
   if (best->multipliers) PetscCall(VecCopy(trial->multipliers, best->multipliers));
-  best->norm   = trial->norm;
-  best->tested = trial->tested;
+  best->residual = trial->residual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,10 +261,28 @@ static PetscErrorCode FallBack(KSP ksp, PetscBool *possible)
 
 /* An estimate may miss nearly all of the residual, as FETI's misses the forces of the soft modes under deluxe scaling. Each cycle then
    ends at once, and gains little. The estimate is corrected once in a solve. */
-static PetscBool IsMisled(const Projected *projected, const Answer *trial, const Answer *best, PetscReal load)
+static PetscBool IsMisled(const Projected *projected, const Answer *trial, const Answer *best)
 {
-  return (PetscBool)(projected->cycle == CYCLE_SEEMS_CONVERGED && projected->bias == 1 && projected->estimate > 0 && trial->tested > projected->estimate &&
-                     trial->tested > PetscMax(progress * best->tested, beyond_rounding * load));
+  return (PetscBool)(projected->cycle == CYCLE_SEEMS_CONVERGED && projected->bias == 1 && projected->estimate > 0 &&
+                     trial->residual.tested > projected->estimate &&
+                     trial->residual.tested > PetscMax(progress * best->residual.tested, near_rounding * trial->residual.rounding));
+}
+
+/* The tolerance to suggest is a power of ten, with a margin for the luck of rounding. */
+static PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual)
+{
+  Projected      *projected = ksp->data;
+  const char     *prefix    = ((PetscObject)ksp)->prefix;
+  const PetscReal margin = 2, reached = residual->tested / ksp->rnorm0;
+  char            message[512];
+
+  PetscFunctionBegin;
+  if (!(margin * reached < 0.1)) PetscFunctionReturn(PETSC_SUCCESS);
+  projected->attainable = PetscPowReal(10, PetscCeilReal(PetscLog10Real(margin * PetscMax(reached, PETSC_MACHINE_EPSILON))));
+  (void)snprintf(message, sizeof(message), "The true residual has levelled off at %.1e of the load, above the tolerance; -%sksp_rtol %g can be met",
+                 (double)reached, prefix ? prefix : "", (double)projected->attainable);
+  PetscCall(WarnOnce((PetscObject)ksp, message));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode RunCycles(KSP ksp, PetscReal load, Answer *best, Answer *trial)
@@ -254,27 +296,30 @@ static PetscErrorCode RunCycles(KSP ksp, PetscReal load, Answer *best, Answer *t
     PetscBool       better, changed = PETSC_FALSE;
 
     PetscCall(Improve(ksp, load, best, trial));
-    if (projected->cycle == CYCLE_SEEMS_CONVERGED || (verified && !ksp->reason && trial->tested <= ksp->ttol)) {
+    if (projected->cycle == CYCLE_SEEMS_CONVERGED || (verified && !ksp->reason && trial->residual.tested <= ksp->ttol)) {
       if (projected->cycle != CYCLE_SEEMS_CONVERGED) ksp->its++;
-      PetscCall(Test(ksp, trial->tested));
-      PetscCall(Report(ksp, trial->norm));
+      PetscCall(Test(ksp, trial->residual.tested));
+      PetscCall(Report(ksp, trial->residual.norm));
     }
     projected->iterating = PETSC_FALSE;
-    better               = (PetscBool)(trial->tested < best->tested);
+    better               = (PetscBool)(trial->residual.tested < best->residual.tested);
     if (projected->cycle == CYCLE_INDEFINITE) projected->use_cg = PETSC_FALSE;
-    else if (IsMisled(projected, trial, best, load)) projected->bias = trial->tested / projected->estimate;
-    else if (!(trial->tested < progress * best->tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
+    else if (IsMisled(projected, trial, best)) projected->bias = trial->residual.tested / projected->estimate;
+    else if (!(trial->residual.tested < progress * best->residual.tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
     /* A solve that is cut short on purpose, as a smoother or an inner solve is, returns its last iterate. */
     if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
-    if (!ksp->reason && idle >= MOST_IDLE_CYCLES && verified && best->tested > beyond_rounding * load) PetscCall(FallBack(ksp, &changed));
+    projected->rounding = best->residual.rounding;
+    if (idle && verified && best->residual.tested <= near_rounding * projected->rounding) idle = MOST_IDLE_CYCLES;
+    else if (!ksp->reason && idle >= MOST_IDLE_CYCLES && verified) PetscCall(FallBack(ksp, &changed));
     if (changed) idle = 0;
-    if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
+    if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->residual.tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
     if (ksp->reason) break;
     projected->store.count = 0;
-    PetscCall(PetscInfo(ksp, "Restarting at iteration %" PetscInt_FMT " from a true residual of %g\n", ksp->its, (double)best->norm));
+    PetscCall(PetscInfo(ksp, "Restarting at iteration %" PetscInt_FMT " from a true residual of %g\n", ksp->its, (double)best->residual.norm));
   }
   if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ksp->normtype == KSP_NORM_NONE) ksp->reason = KSP_CONVERGED_ITS;
-  if (verified) ksp->rnorm = best->norm;
+  if (verified) ksp->rnorm = best->residual.norm;
+  if (verified && ksp->reason == KSP_DIVERGED_BREAKDOWN && ksp->rnorm0 > 0) PetscCall(ExplainBreakdown(ksp, &best->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,8 +334,9 @@ static PetscErrorCode Begin(KSP ksp)
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->ttol = ksp->rnorm0 = 0;
   projected->bias         = 1;
-  projected->restarts     = 0;
-  projected->iterating    = PETSC_FALSE;
+  projected->rounding = projected->attainable = 0;
+  projected->restarts                         = 0;
+  projected->iterating                        = PETSC_FALSE;
   /* The iteration's own norm needs a first residual to be relative to. */
   projected->store.count = ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(projected->store.count, projected->recycle);
   projected->ritz.first  = projected->store.count;
@@ -303,31 +349,24 @@ static PetscErrorCode Solve(KSP ksp)
   Projected *projected = ksp->data;
   Answer     best, trial;
   PetscReal  load;
-  Mat        matrix;
 
   PetscFunctionBegin;
   PetscCall(Begin(ksp));
   if (projected->constraints.given) PetscCall(ConstraintsRestoreUnknowns(ksp));
-  best          = (Answer){.u = ksp->vec_sol, .multipliers = projected->constraints.multipliers, .defect = ksp->work[DEFECT]};
-  trial         = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
-  best.ordinary = trial.ordinary = projected->formulation->ordinary;
-  PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &load));
-  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
-  PetscCall(FindInflation(matrix, best.ordinary, ksp->vec_rhs, ksp->work + TRIAL, &projected->inflation));
-  projected->inflation = PetscMax(projected->inflation, 1);
+  best  = (Answer){.u = ksp->vec_sol, .multipliers = projected->constraints.multipliers, .defect = ksp->work[DEFECT]};
+  trial = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
+  PetscCall(GaugeSetUp(&projected->gauge, ksp, ksp->vec_rhs));
+  load = projected->gauge.load;
   if (best.multipliers) PetscCall(ConstraintsEnforce(&projected->constraints, best.u));
-  /* Starting at the prescribed values spares the iterations that would go into a mild penalty's huge residual. */
-  const PetscBool zero = (PetscBool)(ksp->guess_zero && !best.multipliers), lift = (PetscBool)(zero && projected->inflation > 1);
-  if (lift) PetscCall(VecCopy(ksp->work[TRIAL], best.u));
-  PetscCall(Assess(ksp, (PetscBool)(zero && !lift), load, &best));
+  PetscCall(Assess(ksp, (PetscBool)(ksp->guess_zero && !best.multipliers), load, &best));
   if (ksp->normtype != KSP_NORM_PRECONDITIONED) {
-    PetscCall(TestFirst(ksp, PETSC_FALSE, best.tested));
-    PetscCall(Report(ksp, best.norm));
+    PetscCall(TestFirst(ksp, PETSC_FALSE, best.residual.tested));
+    PetscCall(Report(ksp, best.residual.norm));
   }
   if (best.multipliers) PetscCall(VecDuplicate(best.multipliers, &trial.multipliers));
   if (!ksp->reason) PetscCall(RunCycles(ksp, load, &best, &trial));
   PetscCall(VecDestroy(&trial.multipliers));
-  projected->reached = load > 0 ? best.norm / load : best.norm;
+  projected->reached = load > 0 ? best.residual.norm / load : best.residual.norm;
   if (ksp->reason < 0 || projected->restarts) projected->store.count = 0;
   PetscCall(RitzExtract(projected));
   PetscCall(UsageRecord(ksp));

@@ -4,6 +4,7 @@
 
 #include <petsc/private/pcimpl.h>
 #include "ksp/formulation.h"
+#include "pc/shift.h"
 
 typedef struct _n_DD          *DD;
 typedef struct _n_Problem     *Problem;
@@ -106,13 +107,13 @@ struct _n_DD {
 
   /* Made at every set-up */
   PetscBool    ready, fixed_ready;
-  Snapshot     snapshot;                    /* of the matrix */
-  PetscBool    geometric;                   /* kernels start from the hinted motions */
-  Vec          diagonal, total_diagonal;    /* traces of diag(K_bb), the subdomain's own and the assembled */
-  Vec          components, dual;            /* traces; `dual` is NULL if all unknowns are primal */
-  Map          average;                     /* At */
-  Vec          unsupported;                 /* see Formulation */
-  PetscInt     constraints;                 /* the kinds in use */
+  Snapshot     snapshot;                 /* of the matrix */
+  PetscBool    geometric;                /* kernels start from the hinted motions */
+  Vec          diagonal, total_diagonal; /* traces of diag(K_bb), the subdomain's own and the assembled */
+  Vec          components, dual;         /* traces; `dual` is NULL if all unknowns are primal */
+  Map          average;                  /* At */
+  Vec          unsupported;              /* see Formulation */
+  PetscInt     constraints;              /* the kinds in use */
   Condensation condensation;
   Robin        robin;
   Ties         ties;
@@ -123,7 +124,7 @@ struct _n_DD {
   PetscInt     free_count;
   Vec         *free_modes[2]; /* orthonormal null vectors of the whole matrix, right and left */
   Load         fixed_load, iteration_load;
-  PetscBool    guess_was_zero;
+  Shift        shift;
   PetscBool    application_judged; /* a solve by preonly has been looked at */
 
   PCFailedReason failure; /* of the latest set-up */

@@ -1,6 +1,5 @@
 /* Before a solve: refuses a load that has no answer, and starts the prescribed unknowns at their values. */
 #include <petsc/private/kspimpl.h>
-#include "ksp/verify.h"
 #include "pc/dd.h"
 #include "sys/failure.h"
 
@@ -52,29 +51,6 @@ static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MatZeroRows() leaves a matrix that is symmetric only on vectors that vanish at the supports. CG stays among those if it starts right. */
-static PetscErrorCode StartAtSupports(DD dd, KSP ksp, Vec f, Vec u)
-{
-  const PetscScalar *compliance, *load;
-  PetscScalar       *guess;
-  PetscInt           rows;
-
-  PetscFunctionBegin;
-  dd->guess_was_zero = ksp->guess_zero;
-  if (ksp->guess_zero) PetscCall(VecSet(u, 0));
-  ksp->guess_zero = PETSC_FALSE;
-  PetscCall(VecGetLocalSize(u, &rows));
-  PetscCall(VecGetArrayRead(dd->decomposition.supports.compliance, &compliance));
-  PetscCall(VecGetArrayRead(f, &load));
-  PetscCall(VecGetArray(u, &guess));
-  for (PetscInt i = 0; i < rows; i++)
-    if (compliance[i] != (PetscScalar)0) guess[i] = compliance[i] * load[i];
-  PetscCall(VecRestoreArray(u, &guess));
-  PetscCall(VecRestoreArrayRead(f, &load));
-  PetscCall(VecRestoreArrayRead(dd->decomposition.supports.compliance, &compliance));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Raises a fault if the solve can have no answer. */
 static PetscErrorCode CheckSolve(void *context)
 {
@@ -113,11 +89,11 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
   return PetscObjectTypeCompareAny((PetscObject)ksp, once, KSPPREONLY, "none", "");
 }
 
-PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
+PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 {
   DD              dd       = pc->data;
   const Supports *supports = &dd->decomposition.supports;
-  PetscBool       once, cg;
+  PetscBool       once, own;
   Fault           fault = {0};
   PetscErrorCode  error;
 
@@ -140,9 +116,8 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   }
   if (once || !f) DiagnosticsBeginSolve(dd);
   if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VerificationBegin(ksp, pc->mat == pc->pmat ? supports->ordinary : NULL));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
-  if (cg && supports->in_columns && !supports->in_rows && pc->mat == pc->pmat && !ksp->transpose_solve) PetscCall(StartAtSupports(dd, ksp, f, u));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
+  if (!own) PetscCall(ShiftBegin(&dd->shift, ksp, supports->in_columns && !supports->in_rows && pc->mat == pc->pmat ? supports->compliance : NULL));
   DiagnosticsBeginSolve(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,9 +130,7 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscFunctionBegin;
   if (dd->failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VerificationEnd(ksp));
-  if (dd->guess_was_zero) ksp->guess_zero = PETSC_TRUE;
-  dd->guess_was_zero = PETSC_FALSE;
+  PetscCall(ShiftEnd(&dd->shift, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));
   if (once && f && ksp->reason > 0) PetscCall(DDWarnOfOneApplication(dd, ksp, f, u));

@@ -204,6 +204,7 @@ static PetscErrorCode PCReset_DD(PC pc)
 
   PetscFunctionBegin;
   PetscCall(DDReset(dd, PETSC_TRUE));
+  PetscCall(ShiftDestroy(&dd->shift));
   PetscCall(DecompositionReset(&dd->decomposition));
   PetscCall(HintsReset(&dd->hints));
   PetscFunctionReturn(PETSC_SUCCESS);

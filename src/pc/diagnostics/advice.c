@@ -1,5 +1,5 @@
 /* What to try next. Each piece of advice gives a finding, and ends with the options that answer it. */
-#include <petsc/private/kspimpl.h>
+#include "ksp/projected.h"
 #include "splitting/partition.h"
 #include "pc/diagnostics/diagnostics.h"
 
@@ -7,8 +7,6 @@
 static const PetscReal poor_condition = 30;
 /* The adaptive threshold to suggest in place of a lower one: it admits more soft modes, at the price of a larger coarse problem. */
 static const double generous_threshold = 0.5;
-/* The true residual stalls somewhere above the tolerance, so the one to suggest is looser by two digits, within what PETSc can use. */
-static const double loosening = 100, tightest_rtol = 1e-12, loosest_rtol = 0.5;
 /* Partitioners balance far better than this. */
 static const PetscReal poor_balance = 1.3;
 /* Factorising costs more than linearly, so subdomains of this many times the automatic size are slow. */
@@ -40,8 +38,8 @@ static void AdviseOnSolver(DD dd, KSP ksp, const Census *census, Advice *advice)
   if (ksp->reason == KSP_DIVERGED_ITS && census->spectrum.converged) {
     TextAdd(&value, "%" PetscInt_FMT, PetscMax(2 * ksp->max_it, 2 * census->spectrum.steps));
     Suggest(dd, advice, "the iteration was stopped early", "ksp_max_it", value.letters);
-  } else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && HasType(ksp, KSPPROJECTED)) {
-    TextAdd(&value, "%g", PetscClipInterval(loosening * (double)ksp->rtol, tightest_rtol, loosest_rtol));
+  } else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && HasType(ksp, KSPPROJECTED) && ((Projected *)ksp->data)->attainable > 0) {
+    TextAdd(&value, "%g", (double)((Projected *)ksp->data)->attainable);
     Suggest(dd, advice, "rounding keeps the true residual above the tolerance", "ksp_rtol", value.letters);
   }
   if (HasType(ksp, KSPCG) && census->spectrum.steps && !census->spectrum.definite)

@@ -1,0 +1,288 @@
+/* Judges a residual in a way that no scaling of some rows can fool.
+
+   A penalty with a non-zero value puts a huge load on a few stiff rows, which take it up by moving alone. Relaxing those rows, with the others
+   held, leaves the load that the structure really carries. A residual is relaxed in the same way, and must meet the tolerance against that
+   load too. Divided by the sizes of its rows, it must also be small beside the displacement. */
+#include <petsc/private/kspimpl.h>
+#include "ksp/residual.h"
+
+/* Rows whose scale is within this factor of that of the loaded ones are relaxed with them. */
+static const PetscReal similar_scale = 100;
+/* A load is inflated if relaxing divides it by more than this. Each kind of penalty in turn may do so. */
+static const PetscReal least_inflation = 10;
+/* Relaxing is done when the stiff rows keep this fraction of what the others carry. */
+static const PetscReal relaxed_share = 0.01;
+/* A penalty's matrix is well conditioned on its range. A first step that gains less than this, or so many that do not halve the residual,
+   show a load that goes through an elastic body. */
+static const PetscReal least_first_gain = 0.02;
+enum { STEPS_TO_HALVE = 5 };
+/* A penalty of low rank leaves motions free, along which its rounding errors act as forces. They may exceed the tolerance by the first factor.
+   Where they exceed the second fraction of the load, a residual that happens to be small proves nothing. */
+static const PetscReal tolerated_rounding = 100, doubtful_rounding = 1e-6;
+/* A computed residual is within this factor of the estimate of its rounding errors. */
+static const PetscReal rounding_spread = 3;
+
+enum { SEARCH, RESPONSE, DIRECTION, IMAGE, SPARE, WORK_VECTORS };
+enum { PROBES = 2 };
+
+static PetscErrorCode Multiply(const Gauge *gauge, Vec x, Vec y)
+{
+  return gauge->transposed ? MatMultTranspose(gauge->matrix, x, y) : MatMult(gauge->matrix, x, y);
+}
+
+/* Products with noise give a scale to rows with a small diagonal entry or none. Without a diagonal, no row counts as penalised. */
+static PetscErrorCode MeasureRows(Gauge *gauge, Mat preconditioning)
+{
+  PetscBool own, lent;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(gauge->matrix, MATOP_GET_DIAGONAL, &own));
+  PetscCall(MatHasOperation(preconditioning, MATOP_GET_DIAGONAL, &lent));
+  PetscCall(own || lent ? MatGetDiagonal(own ? gauge->matrix : preconditioning, gauge->diagonal) : VecSet(gauge->diagonal, 0));
+  PetscCall(VecCopy(gauge->diagonal, gauge->scale));
+  for (PetscInt k = 0; k < PROBES; k++) {
+    PetscCall(VecSetNoise(gauge->work[SEARCH], k));
+    PetscCall(Multiply(gauge, gauge->work[SEARCH], gauge->work[RESPONSE]));
+    PetscCall(VecPointwiseMaxAbs(gauge->scale, gauge->work[RESPONSE], gauge->scale));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the rows whose diagonal entry is at least `threshold` the penalised ones. */
+static PetscErrorCode SelectRows(Gauge *gauge, PetscReal threshold)
+{
+  const PetscScalar *diagonal;
+  PetscScalar       *compliance;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(gauge->diagonal, &rows));
+  PetscCall(VecGetArrayRead(gauge->diagonal, &diagonal));
+  PetscCall(VecGetArrayWrite(gauge->compliance, &compliance));
+  for (PetscInt i = 0; i < rows; i++) compliance[i] = PetscAbsScalar(diagonal[i]) > threshold ? 1 / diagonal[i] : 0;
+  PetscCall(VecRestoreArrayWrite(gauge->compliance, &compliance));
+  PetscCall(VecRestoreArrayRead(gauge->diagonal, &diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The norms of a force on the other rows and on the penalised ones, and how many of the former have entries. */
+enum { OTHER, PENALISED, OTHER_ROWS, SHARES };
+static PetscErrorCode Apportion(const Gauge *gauge, Vec force, PetscReal share[SHARES])
+{
+  const PetscScalar *compliance, *scale, *entry;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(share, SHARES));
+  PetscCall(VecGetLocalSize(force, &rows));
+  PetscCall(VecGetArrayRead(gauge->compliance, &compliance));
+  PetscCall(VecGetArrayRead(gauge->scale, &scale));
+  PetscCall(VecGetArrayRead(force, &entry));
+  for (PetscInt i = 0; i < rows; i++) {
+    share[compliance[i] != (PetscScalar)0 ? PENALISED : OTHER] += Squared(entry[i]);
+    share[OTHER_ROWS] += compliance[i] == (PetscScalar)0 && scale[i] != (PetscScalar)0;
+  }
+  PetscCall(VecRestoreArrayRead(force, &entry));
+  PetscCall(VecRestoreArrayRead(gauge->scale, &scale));
+  PetscCall(VecRestoreArrayRead(gauge->compliance, &compliance));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, share, SHARES, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)force)));
+  for (int k = OTHER; k <= PENALISED; k++) share[k] = PetscSqrtReal(share[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The products of an image with x and with itself, on the penalised rows and weighted by their compliance, and so the multiple of it in x. */
+static PetscErrorCode Project(const Gauge *gauge, Vec image, Vec x, PetscScalar *multiple)
+{
+  const PetscScalar *compliance, *a, *b;
+  PetscScalar        sums[2] = {0};
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &rows));
+  PetscCall(VecGetArrayRead(gauge->compliance, &compliance));
+  PetscCall(VecGetArrayRead(image, &a));
+  PetscCall(VecGetArrayRead(x, &b));
+  for (PetscInt i = 0; i < rows; i++) {
+    sums[0] += PetscAbsScalar(compliance[i]) * PetscConj(a[i]) * b[i];
+    sums[1] += PetscAbsScalar(compliance[i]) * PetscConj(a[i]) * a[i];
+  }
+  PetscCall(VecRestoreArrayRead(x, &b));
+  PetscCall(VecRestoreArrayRead(image, &a));
+  PetscCall(VecRestoreArrayRead(gauge->compliance, &compliance));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)x)));
+  *multiple = PetscRealPart(sums[1]) > 0 ? sums[0] / sums[1] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Conjugate residuals on the penalised rows. The defect follows by recurrence, and so sheds the rounding errors that those rows can take up. */
+static PetscErrorCode Relax(Gauge *gauge, Vec defect, Vec u)
+{
+  Vec      *work = gauge->work;
+  PetscReal share[SHARES], mark;
+
+  PetscFunctionBegin;
+  PetscCall(Apportion(gauge, defect, share));
+  mark = share[PENALISED];
+  PetscCall(VecSet(work[DIRECTION], 0));
+  PetscCall(VecSet(work[IMAGE], 0));
+  for (PetscInt step = 0, marked = 0; share[PENALISED] > relaxed_share * share[OTHER] && step - marked < STEPS_TO_HALVE; step++) {
+    PetscScalar multiple;
+
+    PetscCall(VecPointwiseMult(work[SEARCH], gauge->compliance, defect));
+    PetscCall(Multiply(gauge, work[SEARCH], work[RESPONSE]));
+    PetscCall(Project(gauge, work[IMAGE], work[RESPONSE], &multiple));
+    PetscCall(VecAYPX(work[DIRECTION], -multiple, work[SEARCH]));
+    PetscCall(VecAYPX(work[IMAGE], -multiple, work[RESPONSE]));
+    PetscCall(Project(gauge, work[IMAGE], defect, &multiple));
+    PetscCall(VecAXPY(defect, -multiple, work[IMAGE]));
+    if (u) PetscCall(VecAXPY(u, multiple, work[DIRECTION]));
+    PetscCall(Apportion(gauge, defect, share));
+    if (!step && share[PENALISED] > (1 - least_first_gain) * mark) break;
+    if (share[PENALISED] < mark / 2) {
+      mark   = share[PENALISED];
+      marked = step + 1;
+    }
+    if (step) continue;
+    PetscReal felt[SHARES];
+
+    /* Stiff rows that the others do not feel are supports, which one step relaxes, or they are the structure itself. */
+    PetscCall(Apportion(gauge, work[IMAGE], felt));
+    if (felt[OTHER] == 0 && share[PENALISED] > PETSC_SQRT_MACHINE_EPSILON * felt[PENALISED]) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The geometric mean of the scales, weighted by the squares of a force of the given norm. */
+static PetscErrorCode LoadedScale(const Gauge *gauge, Vec force, PetscReal norm, PetscReal *mean)
+{
+  const PetscScalar *scale, *entry;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  *mean = 0;
+  PetscCall(VecGetLocalSize(force, &rows));
+  PetscCall(VecGetArrayRead(gauge->scale, &scale));
+  PetscCall(VecGetArrayRead(force, &entry));
+  for (PetscInt i = 0; i < rows; i++)
+    if (entry[i] != (PetscScalar)0 && PetscRealPart(scale[i]) > 0) *mean += Squared(entry[i] / norm) * PetscLogReal(PetscRealPart(scale[i]));
+  PetscCall(VecRestoreArrayRead(force, &entry));
+  PetscCall(VecRestoreArrayRead(gauge->scale, &scale));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mean, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)force)));
+  *mean = PetscExpReal(*mean);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Relaxes the rows that bear the load, and then those that bear what is left, for as long as that leaves far less. */
+static PetscErrorCode FindPenalties(Gauge *gauge, Vec load)
+{
+  Vec       carried = gauge->work[SPARE];
+  PetscReal norm = gauge->load, threshold = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(load, carried));
+  while (norm > 0 && !PetscIsInfOrNanReal(norm)) {
+    PetscReal loaded, share[SHARES], left;
+
+    PetscCall(LoadedScale(gauge, carried, norm, &loaded));
+    if (!(loaded < threshold)) break;
+    PetscCall(SelectRows(gauge, loaded / similar_scale));
+    PetscCall(Apportion(gauge, carried, share));
+    if (!share[OTHER_ROWS] || !(least_inflation * share[OTHER] < norm)) break;
+    PetscCall(Relax(gauge, carried, NULL));
+    PetscCall(VecNorm(carried, NORM_2, &left));
+    if (!(left > 0 && least_inflation * left < norm)) break;
+    threshold = loaded / similar_scale;
+    norm      = left;
+  }
+  gauge->inflation = threshold < PETSC_MAX_REAL ? gauge->load / norm : 1;
+  if (gauge->inflation > 1) PetscCall(SelectRows(gauge, threshold));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* |x / scale|, without the empty rows. */
+static PetscErrorCode ScaledNorm(const Gauge *gauge, Vec x, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(gauge->scale, gauge->work[SEARCH]));
+  PetscCall(VecReciprocal(gauge->work[SEARCH]));
+  PetscCall(VecPointwiseMult(gauge->work[SEARCH], x, gauge->work[SEARCH]));
+  PetscCall(VecNorm(gauge->work[SEARCH], NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. For the system that the KSP is about to solve. The rows are measured again only if the operator has changed. */
+PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load)
+{
+  PetscBool current;
+  Mat       matrix, preconditioning;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(ksp->pc, &matrix, &preconditioning));
+  PetscCall(SnapshotIsCurrent(gauge->snapshot, matrix, &current));
+  if (!current || gauge->transposed != ksp->transpose_solve) {
+    PetscCall(GaugeDestroy(gauge));
+    gauge->matrix     = matrix;
+    gauge->transposed = ksp->transpose_solve;
+    PetscCall(VecDuplicate(load, &gauge->diagonal));
+    PetscCall(VecDuplicate(load, &gauge->scale));
+    PetscCall(VecDuplicate(load, &gauge->compliance));
+    PetscCall(VecDuplicateVecs(load, WORK_VECTORS, &gauge->work));
+    PetscCall(MeasureRows(gauge, preconditioning));
+    PetscCall(SnapshotTake(matrix, &gauge->snapshot));
+  }
+  PetscCall(VecNorm(load, NORM_2, &gauge->load));
+  PetscCall(ScaledNorm(gauge, load, &gauge->scaled_load));
+  PetscCall(FindPenalties(gauge, load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Moves the penalised rows of u, which may be NULL, until they have passed their part of its defect on to the others. */
+PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u)
+{
+  return gauge->inflation > 1 ? Relax(gauge, defect, u) : PETSC_SUCCESS;
+}
+
+/* Collective. `norm` is that of u's true residual, and `relaxed` is its defect after GaugeRelax(); without one, only rounding is estimated. */
+PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judgement *residual)
+{
+  const PetscBool inflated = (PetscBool)(gauge->inflation > 1);
+  Vec             errors   = gauge->work[SPARE];
+  PetscReal       hidden, size, part;
+
+  PetscFunctionBegin;
+  *residual = (Judgement){.norm = norm, .tested = norm};
+  PetscCall(VecPointwiseMult(errors, gauge->scale, u));
+  PetscCall(VecScale(errors, PETSC_MACHINE_EPSILON));
+  PetscCall(VecNorm(errors, NORM_2, &hidden));
+  residual->rounding = hidden;
+  if (inflated) {
+    PetscCall(VecSetNoise(gauge->work[SEARCH], 0));
+    PetscCall(VecPointwiseMult(errors, gauge->work[SEARCH], errors));
+    PetscCall(Relax(gauge, errors, NULL));
+    PetscCall(VecNorm(errors, NORM_2, &hidden));
+    hidden *= gauge->inflation;
+    residual->rounding = PetscMax(residual->rounding, hidden);
+  }
+  if (!relaxed || !(gauge->load > 0) || PetscIsInfOrNanReal(norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (inflated || hidden > doubtful_rounding * gauge->load) residual->tested = PetscMax(residual->tested, hidden / tolerated_rounding);
+  if (inflated) {
+    PetscCall(VecNorm(relaxed, NORM_2, &part));
+    residual->tested = PetscMax(residual->tested, part * gauge->inflation - rounding_spread * hidden);
+  }
+  PetscCall(VecNorm(u, NORM_2, &size));
+  PetscCall(ScaledNorm(gauge, relaxed, &part));
+  size = PetscMax(size, gauge->scaled_load);
+  if (size > 0) residual->tested = PetscMax(residual->tested, part / size * gauge->load);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GaugeDestroy(Gauge *gauge)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&gauge->diagonal));
+  PetscCall(VecDestroy(&gauge->scale));
+  PetscCall(VecDestroy(&gauge->compliance));
+  if (gauge->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &gauge->work));
+  *gauge = (Gauge){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

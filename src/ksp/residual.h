@@ -1,0 +1,31 @@
+/* Judges a residual in a way that no scaling of some rows can fool. */
+#ifndef SUBSTRUCT_RESIDUAL_H
+#define SUBSTRUCT_RESIDUAL_H
+
+#include "sys/map.h"
+
+/* What residuals are measured against: the sizes of a matrix's rows, and a load. Start from {0}. */
+typedef struct {
+  Mat       matrix;
+  Snapshot  snapshot;
+  PetscBool transposed;
+  Vec       diagonal, scale; /* the scale is the size of each row's entries */
+  Vec       compliance;      /* 1 / diagonal on the penalised rows, and 0 on the others */
+  Vec      *work;
+  PetscReal load, scaled_load; /* |f| and |f / scale| */
+  PetscReal inflation;         /* |f| over what the penalised rows pass on to the others; 1 without penalties */
+} Gauge;
+
+/* All are to be compared with a tolerance times |f|. */
+typedef struct {
+  PetscReal norm;     /* |f - K u| */
+  PetscReal tested;   /* that, or more if penalties or the scaling of rows hide a part of it */
+  PetscReal rounding; /* about as much as rounding u to working precision leaves */
+} Judgement;
+
+PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load);
+PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u);
+PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judgement *residual);
+PetscErrorCode GaugeDestroy(Gauge *gauge);
+
+#endif

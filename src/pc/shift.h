@@ -1,0 +1,20 @@
+/* Prepares the system for a Krylov method of PETSc's, and checks its answer. */
+#ifndef SUBSTRUCT_SHIFT_H
+#define SUBSTRUCT_SHIFT_H
+
+#include "ksp/residual.h"
+
+/* What a pre-solve has changed in the KSP, and the post-solve puts back. Start from {0}. */
+typedef struct {
+  Gauge     gauge;
+  PetscBool active, checked;
+  Vec       load, start; /* the user's load and the start that was taken out of the system, or NULL if the system is as given */
+  PetscBool guess_zero;
+  PetscReal rtol, abstol, divtol;
+} Shift;
+
+PetscErrorCode ShiftBegin(Shift *shift, KSP ksp, Vec support_compliance);
+PetscErrorCode ShiftEnd(Shift *shift, KSP ksp);
+PetscErrorCode ShiftDestroy(Shift *shift);
+
+#endif
