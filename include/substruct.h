@@ -100,8 +100,11 @@ SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetCoarse(PC, PCMixedDDCoarse);
 typedef enum { KSP_PROJECTED_AUTO, KSP_PROJECTED_CG, KSP_PROJECTED_GMRES, KSP_PROJECTED_MPCG } KSPProjectedMethod;
 
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetMethod(KSP, KSPProjectedMethod);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetMethod(KSP, KSPProjectedMethod *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRestart(KSP, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetRestart(KSP, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRecycle(KSP, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetRecycle(KSP, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetConstraints(KSP, Mat, Vec);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetMultipliers(KSP, Vec *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetAugmentation(KSP, PetscInt, const Vec[]);

@@ -11,8 +11,17 @@ static Projected *GetProjected(KSP ksp)
   return ksp->ops->solve == KSPSolve_Projected ? ksp->data : NULL;
 }
 
+static PetscErrorCode CheckType(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscCheck(GetProjected(ksp), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This getter needs the KSP type projected, not %s",
+             ((PetscObject)ksp)->type_name ? ((PetscObject)ksp)->type_name : "an unset one");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  KSPProjectedSetMethod - Sets the Krylov method of `KSPPROJECTED`
+  KSPProjectedSetMethod, KSPProjectedGetMethod - Set and get the Krylov method of `KSPPROJECTED`
 
   Logically Collective
 
@@ -32,13 +41,22 @@ PetscErrorCode KSPProjectedSetMethod(KSP ksp, KSPProjectedMethod method)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(ksp, method, 2);
   PetscCheck((size_t)method < (size_t)ChoiceCount(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
   if (GetProjected(ksp)) GetProjected(ksp)->method = method;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode KSPProjectedGetMethod(KSP ksp, KSPProjectedMethod *method)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(ksp));
+  *method = GetProjected(ksp)->method;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  KSPProjectedSetRestart - Sets how many search directions one solve may store
+  KSPProjectedSetRestart, KSPProjectedGetRestart - Set and get how many search directions one solve may store
 
   Logically Collective
 
@@ -59,6 +77,7 @@ PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(ksp, restart, 2);
   PetscCheck(restart > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_restart must be positive, not %" PetscInt_FMT, restart);
   projected = GetProjected(ksp);
   if (!projected || restart == projected->restart) PetscFunctionReturn(PETSC_SUCCESS);
@@ -67,8 +86,16 @@ PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode KSPProjectedGetRestart(KSP ksp, PetscInt *restart)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(ksp));
+  *restart = GetProjected(ksp)->restart;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  KSPProjectedSetRecycle - Sets how many CG directions are kept for later solves with the same matrix
+  KSPProjectedSetRecycle, KSPProjectedGetRecycle - Set and get how many CG directions are kept for later solves with the same matrix
 
   Logically Collective
 
@@ -87,8 +114,17 @@ PetscErrorCode KSPProjectedSetRecycle(KSP ksp, PetscInt recycle)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(ksp, recycle, 2);
   PetscCheck(recycle >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_recycle cannot be negative, but is %" PetscInt_FMT, recycle);
   if (GetProjected(ksp)) GetProjected(ksp)->recycle = recycle;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPProjectedGetRecycle(KSP ksp, PetscInt *recycle)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(ksp));
+  *recycle = GetProjected(ksp)->recycle;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,6 +215,7 @@ PetscErrorCode KSPProjectedSetAugmentation(KSP ksp, PetscInt count, const Vec ve
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(ksp, count, 2);
   projected = GetProjected(ksp);
   if (!projected) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AssembledReset(&projected->assembled));
