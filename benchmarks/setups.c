@@ -3,7 +3,6 @@ Takes a Gmsh file by -mesh and -refine, or else the options of tests/methods.c.\
 
 #define Problem   InterfaceProblem /* the tests and the tutorials have types of these names too */
 #define Numbering InterfaceNumbering
-#include "splitting/partition.h"
 #include "pc/dd.h"
 #undef Problem
 #undef Numbering
@@ -38,9 +37,9 @@ static PetscErrorCode TimeSetUp(KSP ksp, Mat matrix, PetscLogDouble *seconds)
 
 static PetscErrorCode RunModel(PetscLogDouble seconds[STEPS])
 {
-  Problem problem;
-  Solver  solver;
-  Model  *model = &problem.model;
+  Problem    problem;
+  Solver     solver;
+  TestModel *model = &problem.model;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "%s", ""));
@@ -59,11 +58,10 @@ static PetscErrorCode RunModel(PetscLogDouble seconds[STEPS])
 
 static PetscErrorCode SetModuli(int step, DD dd, Body *body)
 {
-  const Partition partition = dd->decomposition.partition;
+  const Partition *partition = &dd->splitting.of_elements;
 
   PetscFunctionBeginUser;
-  PetscCheck(step != TENTH || (partition && partition->size == body->cell_count), PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
-             "Every cell must be captured as an element");
+  PetscCheck(step != TENTH || partition->size == body->cell_count, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Every cell must be captured as an element");
   for (PetscInt c = 0; c < body->cell_count; c++)
     if (step != TENTH || Changes(step, DDInterface(dd)->first_subdomain + partition->label[c], DDInterface(dd)->total))
       body->cells[c].young = RandomModulus(step, c);

@@ -88,9 +88,9 @@ static PetscErrorCode AddConstraint(const Saddle *saddle, Kind kind, PetscInt k)
 /* The problem ends up with the indefinite matrix, and a load that a known solution gives. */
 static PetscErrorCode SaddleCreate(Kind kind, Saddle *saddle)
 {
-  Problem     *problem = &saddle->problem;
-  const Model *model   = &problem->model;
-  PetscScalar *value;
+  Problem         *problem = &saddle->problem;
+  const TestModel *model   = &problem->model;
+  PetscScalar     *value;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(problem, SQUARE "-axis 0 -support %s", kind == SUPPORTS_AS_ENTRIES ? "none" : "clamped"));

@@ -5,16 +5,16 @@ static const char help[] = "The identities between the assembly and jump operato
 enum { ROWS_PER_RANK = 30 };
 
 /* Rank r has (r + 2) mod 3 + 1 subdomains, or none if it is rank 1. Each holds about half of the unknowns. */
-static PetscErrorCode CreateParts(PetscInt rows, Decomposition *decomposition)
+static PetscErrorCode CreateParts(PetscInt rows, Splitting *splitting)
 {
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  decomposition->count = rank == 1 ? 0 : (rank + 2) % 3 + 1;
-  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
-  for (PetscInt s = 0; s < decomposition->count; s++) {
-    Part *part = &decomposition->parts[s];
+  splitting->count = rank == 1 ? 0 : (rank + 2) % 3 + 1;
+  PetscCall(PetscCalloc1(splitting->count, &splitting->parts));
+  for (PetscInt s = 0; s < splitting->count; s++) {
+    Part *part = &splitting->parts[s];
 
     PetscCall(PetscMalloc1(rows, &part->global));
     for (PetscInt i = 0; i < rows; i++)
@@ -84,18 +84,18 @@ static PetscErrorCode CheckIdentities(const Interface *interface, Map average, P
 
 int main(int argc, char **argv)
 {
-  Decomposition decomposition = {0};
-  Interface     interface;
-  Map           averages[3];
-  Mat           blocks;
-  Vec           global, weights;
-  PetscInt      rows;
+  Splitting splitting = {0};
+  Interface interface;
+  Map       averages[3];
+  Mat       blocks;
+  Vec       global, weights;
+  PetscInt  rows;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(VecCreateOwned(PETSC_COMM_WORLD, ROWS_PER_RANK, &global));
   PetscCall(VecGetSize(global, &rows));
-  PetscCall(CreateParts(rows, &decomposition));
-  PetscCall(InterfaceCreate(global, &decomposition, NULL, &interface));
+  PetscCall(CreateParts(rows, &splitting));
+  PetscCall(InterfaceCreate(global, &splitting, NULL, &interface));
   PetscCall(InterfaceCreateTrace(&interface, &weights));
   PetscCall(VecSetNoise(weights, 1));
   PetscCall(VecShift(weights, 1.01));
@@ -109,8 +109,8 @@ int main(int argc, char **argv)
     PetscCall(MapDestroy(&averages[k]));
   }
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "the identities hold\n"));
-  for (PetscInt s = 0; s < decomposition.count; s++) PetscCall(PetscFree(decomposition.parts[s].global));
-  PetscCall(PetscFree(decomposition.parts));
+  for (PetscInt s = 0; s < splitting.count; s++) PetscCall(PetscFree(splitting.parts[s].global));
+  PetscCall(PetscFree(splitting.parts));
   PetscCall(InterfaceDestroy(&interface));
   PetscCall(MatDestroy(&blocks));
   PetscCall(VecDestroy(&weights));

@@ -34,7 +34,7 @@ static const struct {
 };
 
 /* A penalty on each square's change of area adds the same to all of its diagonal entries. */
-static void ResistDilatation(Model *model, PetscScalar stiffened[])
+static void ResistDilatation(TestModel *model, PetscScalar stiffened[])
 {
   const ModelElement *first = model->element;
   const PetscInt      size  = first->size * first->width;
@@ -46,7 +46,7 @@ static void ResistDilatation(Model *model, PetscScalar stiffened[])
   for (PetscInt e = 0; e < model->element_count; e++) model->element[e].unit = stiffened;
 }
 
-static PetscReal Growth(Change change, const Model *model, PetscInt e)
+static PetscReal Growth(Change change, const TestModel *model, PetscInt e)
 {
   const ModelElement *element = &model->element[e];
 
@@ -63,7 +63,7 @@ static PetscReal Growth(Change change, const Model *model, PetscInt e)
 static PetscErrorCode Reassemble(Change change, Problem *problem)
 {
   static PetscScalar stiffened[MAX_ELEMENT_SIZE * MAX_ELEMENT_SIZE];
-  Model             *model = &problem->model;
+  TestModel         *model = &problem->model;
 
   PetscFunctionBeginUser;
   for (PetscInt e = 0; e < model->element_count; e++) model->element[e].modulus *= Growth(change, model, e);

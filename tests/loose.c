@@ -42,7 +42,7 @@ static const Case cases[] = {
 /* Elements are taken out by giving them no stiffness. */
 static PetscErrorCode CreateProblem(const Case *chosen, Problem *problem)
 {
-  Model *model = &problem->model;
+  TestModel *model = &problem->model;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(problem, "-cells 2 -load balanced %s", chosen->problem));

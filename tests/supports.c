@@ -64,9 +64,9 @@ static PetscErrorCode BoxDestroy(Box *box)
 /* Assembles again, with the held rows of each element replaced by those of the identity. */
 static PetscErrorCode ZeroElementRows(const Problem *problem, Mat matrix)
 {
-  const Model *model = &problem->model;
-  PetscScalar  value[MAX_ELEMENT_SIZE * MAX_ELEMENT_SIZE];
-  PetscInt     row[MAX_ELEMENT_SIZE];
+  const TestModel *model = &problem->model;
+  PetscScalar      value[MAX_ELEMENT_SIZE * MAX_ELEMENT_SIZE];
+  PetscInt         row[MAX_ELEMENT_SIZE];
 
   PetscFunctionBeginUser;
   PetscCall(MatZeroEntries(matrix));

@@ -62,11 +62,11 @@ static PetscErrorCode Reassemble(Change change, Problem *problem)
 
 static PetscErrorCode ExpectKept(const Solver *solver, PetscInt step)
 {
-  const Decomposition *decomposition = &DDFromPC(solver->pc)->decomposition;
-  PetscInt             kept          = 0, total;
+  const Splitting *splitting = &DDFromPC(solver->pc)->splitting;
+  PetscInt         kept      = 0, total;
 
   PetscFunctionBeginUser;
-  for (PetscInt s = 0; s < decomposition->count; s++) kept += decomposition->parts[s].unchanged;
+  for (PetscInt s = 0; s < splitting->count; s++) kept += splitting->parts[s].unchanged;
   PetscCall(SumOverRanks(PETSC_COMM_WORLD, kept, &kept));
   PetscCall(PCDDGetSubdomainCount(solver->pc, NULL, &total));
   const PetscInt expected[] = {[KEEPS_ALL] = total, [KEEPS_ALL_BUT_ONE] = total - 1, [KEEPS_NONE] = 0, [KEEPS_ANY] = kept};

@@ -1,5 +1,5 @@
 /* Whether a new matrix is recorded. The options are read from a copy, so that none of them counts as used. */
-#include "capture/capture.h"
+#include "capture/hooks.h"
 
 static const char type_option[] = "pc_type", capture_option[] = "pc_dd_capture";
 

@@ -9,14 +9,14 @@ PetscErrorCode HookScale(Mat mat, PetscScalar factor)
   PetscCall(GetWatch(mat, &watch));
   PetscCall(watch->original[PHASE_USUAL].scale(mat, factor));
   if (factor == (PetscScalar)0) PetscCall(RecordClear(&watch->record));
-  else RecordScale(&watch->record, factor);
+  for (PetscInt t = 0; t < watch->record.count; t++) watch->record.terms[t].factor *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* sum += factor * the matrix's record, if it has one. */
 static PetscErrorCode AddRecordOf(Mat mat, PetscScalar factor, Record *sum)
 {
-  Record *record;
+  const Record *record;
 
   PetscFunctionBegin;
   PetscCall(CaptureGetRecord(mat, &record));
@@ -27,12 +27,12 @@ static PetscErrorCode AddRecordOf(Mat mat, PetscScalar factor, Record *sum)
 /* Hands a record over to a matrix, in place of its own. */
 static PetscErrorCode ReplaceRecordOf(Mat mat, Record *replacement)
 {
-  Record *record;
+  Watch *watch;
 
   PetscFunctionBegin;
-  PetscCall(CaptureGetRecord(mat, &record));
-  PetscCall(RecordClear(record ? record : replacement));
-  if (record) *record = *replacement;
+  PetscCall(FindWatch(mat, &watch));
+  PetscCall(RecordClear(watch ? &watch->record : replacement));
+  if (watch) watch->record = *replacement;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

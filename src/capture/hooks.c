@@ -67,7 +67,7 @@ static PetscErrorCode WatchCreate(Mat mat, const Type *type, Watch **watch)
 }
 
 /* Gives NULL for a matrix that was never hooked. */
-static PetscErrorCode FindWatch(Mat mat, Watch **watch)
+PetscErrorCode FindWatch(Mat mat, Watch **watch)
 {
   PetscObject container;
   void       *pointer = NULL;
@@ -269,8 +269,7 @@ PetscErrorCode HooksRegister(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives NULL if the matrix is not being recorded. */
-PetscErrorCode CaptureGetRecord(Mat mat, Record **record)
+PetscErrorCode CaptureGetRecord(Mat mat, const Record **record)
 {
   Watch *watch = NULL;
 

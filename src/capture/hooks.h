@@ -3,7 +3,7 @@
 #define SUBSTRUCT_HOOKS_H
 
 #include <petsc/private/matimpl.h>
-#include "capture/capture.h"
+#include "capture/record.h"
 
 typedef struct {
   PetscErrorCode (*setvalues)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
@@ -41,16 +41,21 @@ typedef struct {
   } while (0)
 
 /* hooks.c */
+PetscErrorCode HooksRegister(void);
 PetscBool      CaptureIsSuspended(void);
-PetscErrorCode GetWatch(Mat, Watch **);
-void           InstallHooks(Mat, Watch *, Phase);
+PetscErrorCode FindWatch(Mat mat, Watch **watch);
+PetscErrorCode GetWatch(Mat mat, Watch **watch);
+void           InstallHooks(Mat mat, Watch *watch, Phase phase);
+
+/* activation.c */
+PetscErrorCode CaptureIsWanted(PetscBool *wanted);
 
 /* derived.c */
-PetscErrorCode HookScale(Mat, PetscScalar);
-PetscErrorCode HookDuplicate(Mat, MatDuplicateOption, Mat *);
-PetscErrorCode HookAXPY(Mat, PetscScalar, Mat, MatStructure);
-PetscErrorCode HookCopy(Mat, Mat, MatStructure);
-PetscErrorCode HookSubMatrix(Mat, IS, IS, MatReuse, Mat *);
-PetscErrorCode HookSubMatrices(Mat, PetscInt, const IS[], const IS[], MatReuse, Mat *[]);
+PetscErrorCode HookScale(Mat mat, PetscScalar factor);
+PetscErrorCode HookDuplicate(Mat mat, MatDuplicateOption option, Mat *duplicate);
+PetscErrorCode HookAXPY(Mat Y, PetscScalar factor, Mat X, MatStructure structure);
+PetscErrorCode HookCopy(Mat X, Mat Y, MatStructure structure);
+PetscErrorCode HookSubMatrix(Mat mat, IS rows, IS columns, MatReuse reuse, Mat *submatrix);
+PetscErrorCode HookSubMatrices(Mat mat, PetscInt count, const IS rows[], const IS columns[], MatReuse reuse, Mat *submatrices[]);
 
 #endif

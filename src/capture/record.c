@@ -1,5 +1,5 @@
 /* Storage of element matrices. Recording only appends: all sorting and merging waits for the set-up. */
-#include "capture/capture.h"
+#include "capture/record.h"
 
 /* Chunks double between these sizes, so that a small matrix wastes little and a large one seldom allocates. */
 static const size_t smallest_chunk = 4096, largest_chunk = (size_t)4 << 20;
@@ -62,7 +62,6 @@ static PetscErrorCode ArenaFree(Arena *arena)
     arena->newest = chunk->older;
     PetscCall(PetscFree(chunk));
   }
-  arena->bytes = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,17 +71,7 @@ static PetscErrorCode BatchRelease(Batch *batch)
   if (--batch->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ArenaFree(&batch->headers));
   PetscCall(ArenaFree(&batch->values));
-  for (PetscInt s = 0; s < batch->sums.count; s++) PetscCall(PetscFree(batch->sums.value[s]));
-  PetscCall(PetscFree2(batch->sums.label, batch->sums.value));
   PetscCall(PetscFree(batch));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode BatchDropValues(Batch *batch)
-{
-  PetscFunctionBegin;
-  for (Element *element = batch->first; element; element = element->next) element->value = NULL;
-  PetscCall(ArenaFree(&batch->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +100,7 @@ static PetscErrorCode GetOpenBatch(Record *record, Batch **batch)
   const Term *last = record->count ? &record->terms[record->count - 1] : NULL;
 
   PetscFunctionBegin;
-  if (last && last->factor == (PetscScalar)1 && last->batch->references == 1 && !last->batch->sums.count) *batch = last->batch;
+  if (last && last->factor == (PetscScalar)1 && last->batch->references == 1) *batch = last->batch;
   else {
     PetscCall(PetscNew(batch));
     PetscCall(AddTerm(record, *batch, 1));
@@ -224,7 +213,7 @@ PetscErrorCode RecordInsert(Record *record, const Insertion *insertion)
   Batch         *batch;
 
   PetscFunctionBegin;
-  if (width < 2 || record->rejection[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (width < 2) PetscFunctionReturn(PETSC_SUCCESS);
   if (width > USUAL_ELEMENT_SIZE) PetscCall(PetscMalloc1(width, &unknowns));
   const PetscInt size = ListUnknowns(insertion, unknowns, &one_sided);
   if (size) {
@@ -241,18 +230,6 @@ PetscErrorCode RecordAdd(Record *record, PetscScalar factor, const Record *other
   PetscFunctionBegin;
   for (PetscInt t = 0; t < other->count; t++) PetscCall(AddTerm(record, other->terms[t].batch, factor * other->terms[t].factor));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscBool RecordHasSums(const Record *record)
-{
-  for (PetscInt t = 0; t < record->count; t++)
-    if (record->terms[t].batch->sums.count) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
-void RecordScale(Record *record, PetscScalar factor)
-{
-  for (PetscInt t = 0; t < record->count; t++) record->terms[t].factor *= factor;
 }
 
 PetscErrorCode RecordClear(Record *record)

@@ -1,6 +1,6 @@
 /* The record of a principal submatrix. Elements stay on their ranks, wherever the submatrix puts its rows. */
 #include <petscsf.h>
-#include "capture/capture.h"
+#include "capture/record.h"
 
 /* The submatrix's index of each matrix row that this rank's elements touch, or -1. */
 typedef struct {
@@ -141,7 +141,7 @@ static PetscErrorCode AreSame(IS rows, IS columns, PetscBool *same)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Fills an empty record. It stays empty if the submatrix is not principal, or the elements have given way to their sums. */
+/* Collective. Fills an empty record. It stays empty if the submatrix is not principal. */
 PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted)
 {
   Renumbering renumbering;
@@ -151,7 +151,7 @@ PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows,
   PetscCall(AnyRank(layout->comm, (PetscBool)(record->count > 0), &recorded));
   if (!recorded) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AreSame(rows, columns, &possible));
-  PetscCall(AnyRank(layout->comm, (PetscBool)(!possible || RecordHasSums(record)), &impossible));
+  PetscCall(AnyRank(layout->comm, (PetscBool)!possible, &impossible));
   if (impossible) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RenumberingCreate(record, layout, rows, &renumbering));
   for (PetscInt t = 0; t < record->count; t++) {

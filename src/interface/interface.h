@@ -48,8 +48,8 @@ static inline PetscBool InterfaceIsFirstCopy(const Interface *interface, PetscIn
   return (PetscBool)(interface->peer[interface->peer_start[copy]] == interface->first_copy + copy);
 }
 
-PetscErrorCode InterfaceCreate(Vec global, const Decomposition *decomposition, Vec promoted, Interface *interface);
-PetscErrorCode InterfaceMatches(const Interface *interface, const Decomposition *decomposition, PetscBool *matches);
+PetscErrorCode InterfaceCreate(Vec global, const Splitting *splitting, Vec promoted, Interface *interface);
+PetscErrorCode InterfaceMatches(const Interface *interface, const Splitting *splitting, PetscBool *matches);
 PetscErrorCode InterfaceDestroy(Interface *interface);
 PetscErrorCode InterfaceCreateTrace(const Interface *interface, Vec *trace);
 PetscErrorCode InterfaceCreateAssembled(const Interface *interface, Vec *assembled);

@@ -261,9 +261,9 @@ static PetscErrorCode CreateOperators(Vec global, Interface *interface)
 }
 
 /* `global` has the matrix's layout. The non-zero entries of `promoted`, if given, mark unknowns to put on the interface even if unshared. */
-PetscErrorCode InterfaceCreate(Vec global, const Decomposition *decomposition, Vec promoted, Interface *interface)
+PetscErrorCode InterfaceCreate(Vec global, const Splitting *splitting, Vec promoted, Interface *interface)
 {
-  const PetscInt count    = decomposition->count;
+  const PetscInt count    = splitting->count;
   Exchange       exchange = {0};
   PetscLayout    layout;
   PetscInt      *source;
@@ -277,9 +277,9 @@ PetscErrorCode InterfaceCreate(Vec global, const Decomposition *decomposition, V
   for (PetscInt s = 0; s < count; s++) {
     Numbering *numbering = &interface->numbering[s];
 
-    numbering->size = decomposition->parts[s].stiffness.size;
+    numbering->size = splitting->parts[s].stiffness.size;
     PetscCall(PetscMalloc2(numbering->size, &numbering->global, numbering->size, &numbering->order));
-    PetscCall(PetscArraycpy(numbering->global, decomposition->parts[s].global, numbering->size));
+    PetscCall(PetscArraycpy(numbering->global, splitting->parts[s].global, numbering->size));
   }
   PetscCall(FindCopies(layout, promoted, interface, &exchange));
   PetscCall(ConnectPeers(layout, &exchange));
@@ -296,14 +296,14 @@ PetscErrorCode InterfaceCreate(Vec global, const Decomposition *decomposition, V
 }
 
 /* Collective. Whether the parts hold the unknowns for which the interface was made. */
-PetscErrorCode InterfaceMatches(const Interface *interface, const Decomposition *decomposition, PetscBool *matches)
+PetscErrorCode InterfaceMatches(const Interface *interface, const Splitting *splitting, PetscBool *matches)
 {
-  PetscBool same = (PetscBool)(interface->count == decomposition->count), differs;
+  PetscBool same = (PetscBool)(interface->count == splitting->count), differs;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; same && s < interface->count; s++) {
-    same = (PetscBool)(interface->numbering[s].size == decomposition->parts[s].stiffness.size);
-    if (same) PetscCall(PetscArraycmp(interface->numbering[s].global, decomposition->parts[s].global, interface->numbering[s].size, &same));
+    same = (PetscBool)(interface->numbering[s].size == splitting->parts[s].stiffness.size);
+    if (same) PetscCall(PetscArraycmp(interface->numbering[s].global, splitting->parts[s].global, interface->numbering[s].size, &same));
   }
   PetscCall(AnyRank(interface->comm, (PetscBool)!same, &differs));
   *matches = (PetscBool)!differs;

@@ -66,8 +66,8 @@ static PetscErrorCode AddSubdomain(Mat local, IS rows, Mat sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sum of given subdomains that a decomposition has accepted, in the layout of the matrix. The first pass finds the pattern. */
-PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const DecompositionRequest *request, Mat *entries)
+/* The sum of given subdomains that a splitting has accepted, in the layout of the matrix. The first pass finds the pattern. */
+PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const Hints *hints, Mat *entries)
 {
   Mat      pass[2];
   PetscInt rows;
@@ -79,7 +79,7 @@ PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const DecompositionRequest *req
     PetscCall(MatSetSizes(pass[p], rows, rows, PETSC_DETERMINE, PETSC_DETERMINE));
     PetscCall(MatSetType(pass[p], p ? MATAIJ : MATPREALLOCATOR));
     PetscCall(p ? MatPreallocatorPreallocate(pass[0], PETSC_FALSE, pass[1]) : MatSetUp(pass[0]));
-    for (PetscInt s = 0; s < request->given_count; s++) PetscCall(AddSubdomain(request->given_matrices[s], request->given_rows[s], pass[p]));
+    for (PetscInt s = 0; s < hints->subdomain_count; s++) PetscCall(AddSubdomain(hints->matrices[s], hints->rows[s], pass[p]));
     PetscCall(MatAssemblyBegin(pass[p], MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(pass[p], MAT_FINAL_ASSEMBLY));
   }

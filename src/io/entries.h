@@ -2,10 +2,10 @@
 #ifndef SUBSTRUCT_ENTRIES_H
 #define SUBSTRUCT_ENTRIES_H
 
-#include "splitting/splitting.h"
+#include "model/model.h"
 
 PetscErrorCode EntriesOfMatrix(Mat, Mat *);
-PetscErrorCode EntriesOfGivenSubdomains(Mat, const DecompositionRequest *, Mat *);
+PetscErrorCode EntriesOfGivenSubdomains(Mat, const Hints *, Mat *);
 PetscErrorCode EntriesMatchOperator(Mat entries, Mat, PetscBool *);
 
 #endif

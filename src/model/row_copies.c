@@ -1,87 +1,59 @@
-/* Exchange between the rows of the matrix and their copies in parts. All functions are collective. */
-#include "splitting/sources.h"
+/* Exchange between the matrix's rows and copies of them. Only the rows of other ranks go through the star forest, which is thus cheap to make. */
+#include "model/model.h"
 
-/* Puts a star for these rows first among those kept: an old one, if it suits all ranks. */
-static PetscErrorCode FindStar(const Input *input, PetscInt count, const PetscInt global[])
+PetscErrorCode RowCopiesCreate(PetscLayout layout, PetscInt count, const PetscInt rows[], RowCopies *copies)
 {
-  const uint64_t rows =
-    FingerprintBytes(FingerprintWord((uint64_t)input->layout->rstart, (uint64_t)input->layout->rend), (size_t)count * sizeof(PetscInt), global);
-  Stars  *stars = input->stars;
-  int     suits[KEPT_STARS], k = 0;
-  PetscSF star;
+  PetscInt foreign = 0, *leaf, *root;
 
   PetscFunctionBegin;
-  for (int j = 0; j < KEPT_STARS; j++) suits[j] = stars->star[j] && stars->rows[j] == rows;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, suits, KEPT_STARS, MPI_INT, MPI_MIN, input->comm));
-  while (k < KEPT_STARS - 1 && !suits[k]) k++;
-  if (!suits[k]) {
-    PetscCall(PetscSFDestroy(&stars->star[k]));
-    PetscCall(PetscSFCreate(input->comm, &stars->star[k]));
-    PetscCall(PetscSFSetGraphLayout(stars->star[k], input->layout, count, NULL, PETSC_OWN_POINTER, global));
+  copies->count = count;
+  PetscCall(PetscCalloc2(count, &copies->owned, count, &copies->value));
+  PetscCall(PetscMalloc2(count, &leaf, count, &root));
+  for (PetscInt c = 0; c < count; c++) {
+    copies->owned[c] = rows[c] >= layout->rstart && rows[c] < layout->rend ? rows[c] - layout->rstart : -1;
+    if (copies->owned[c] >= 0 || rows[c] < 0) continue;
+    leaf[foreign]   = c;
+    root[foreign++] = rows[c];
   }
-  for (star = stars->star[k]; k; k--) {
-    stars->star[k] = stars->star[k - 1];
-    stars->rows[k] = stars->rows[k - 1];
-  }
-  stars->star[0] = star;
-  stars->rows[0] = rows;
+  PetscCall(PetscSFCreate(layout->comm, &copies->to_other_ranks));
+  PetscCall(PetscSFSetGraphLayout(copies->to_other_ranks, layout, foreign, leaf, PETSC_COPY_VALUES, root));
+  PetscCall(PetscFree2(leaf, root));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StarsDestroy(Stars *stars)
-{
-  PetscFunctionBegin;
-  for (int k = 0; k < KEPT_STARS; k++) PetscCall(PetscSFDestroy(&stars->star[k]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Reads only the parts' sizes and global indices. The values start at zero. */
-PetscErrorCode CopiesCreate(const Input *input, PetscInt count, const Part parts[], Copies *copies)
-{
-  PetscInt total = 0, *global;
-
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < count; s++) total += parts[s].stiffness.size;
-  PetscCall(PetscMalloc1(total, &global));
-  for (PetscInt s = 0, copy = 0; s < count; s++)
-    for (PetscInt i = 0; i < parts[s].stiffness.size; i++) global[copy++] = parts[s].global[i];
-  PetscCall(FindStar(input, total, global));
-  PetscCall(PetscObjectReference((PetscObject)(copies->to_rows = input->stars->star[0])));
-  PetscCall(PetscFree(global));
-  PetscCall(PetscCalloc1(total, &copies->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CopiesDestroy(Copies *copies)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFDestroy(&copies->to_rows));
-  PetscCall(PetscFree(copies->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CopiesFromRows(Copies *copies, Vec rows)
+PetscErrorCode RowCopiesFromRows(RowCopies *copies, Vec rows)
 {
   const PetscScalar *row;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(rows, &row));
-  PetscCall(PetscSFBcastBegin(copies->to_rows, MPIU_SCALAR, row, copies->value, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(copies->to_rows, MPIU_SCALAR, row, copies->value, MPI_REPLACE));
+  for (PetscInt c = 0; c < copies->count; c++)
+    if (copies->owned[c] >= 0) copies->value[c] = row[copies->owned[c]];
+  PetscCall(PetscSFBcastBegin(copies->to_other_ranks, MPIU_SCALAR, row, copies->value, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(copies->to_other_ranks, MPIU_SCALAR, row, copies->value, MPI_REPLACE));
   PetscCall(VecRestoreArrayRead(rows, &row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Overwrites each row with the sum over its copies. */
-PetscErrorCode CopiesSumToRows(const Copies *copies, Vec rows)
+PetscErrorCode RowCopiesSumToRows(const RowCopies *copies, Vec rows)
 {
   PetscScalar *row;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(rows));
   PetscCall(VecGetArray(rows, &row));
-  PetscCall(PetscSFReduceBegin(copies->to_rows, MPIU_SCALAR, copies->value, row, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(copies->to_rows, MPIU_SCALAR, copies->value, row, MPIU_SUM));
+  for (PetscInt c = 0; c < copies->count; c++)
+    if (copies->owned[c] >= 0) row[copies->owned[c]] += copies->value[c];
+  PetscCall(PetscSFReduceBegin(copies->to_other_ranks, MPIU_SCALAR, copies->value, row, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(copies->to_other_ranks, MPIU_SCALAR, copies->value, row, MPIU_SUM));
   PetscCall(VecRestoreArray(rows, &row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RowCopiesDestroy(RowCopies *copies)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFDestroy(&copies->to_other_ranks));
+  PetscCall(PetscFree2(copies->owned, copies->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

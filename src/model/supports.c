@@ -1,152 +1,159 @@
-/* Supports, read off the final matrix, so that it does not matter how the application imposed them. */
-#include "splitting/sources.h"
-#include "sys/dense.h"
+/* Supports and multiplier rows, read off the final matrix, so that it does not matter how the application imposed them. */
+#include "model/stages.h"
+#include "sys/map.h"
 
-/* Adds a stored entry of the upper triangle to the row of its mirror image. */
-static PetscErrorCode AddMirrored(Vec mirrored, PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[])
+/* A sequential matrix may have global[], by which rows with equal indices are one, and those with negative indices are left out. */
+static void MeasureRow(PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[], const PetscInt global[], PetscScalar *diagonal,
+                       PetscScalar *coupling)
 {
+  PetscReal sum = 0;
+
+  for (PetscInt k = 0; k < length; k++) {
+    if (global ? global[column[k]] == global[row] : column[k] == row) *diagonal += value[k];
+    else if (!global || global[column[k]] >= 0) sum += PetscAbsScalar(value[k]);
+  }
+  *coupling += sum;
+}
+
+/* For a matrix that has MatGetRow(). The arrays have one entry for each owned row, and start at zero.
+   A matrix that stores its upper triangle alone adds to `mirrored`, which is NULL if it is sequential, what belongs to other ranks' rows. */
+static PetscErrorCode MeasureRows(Mat matrix, const PetscInt global[], PetscScalar diagonal[], PetscScalar coupling[], Vec mirrored)
+{
+  PetscBool upper_only;
+  PetscInt  first, end;
+
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < length; k++)
-    if (column[k] > row) PetscCall(VecSetValue(mirrored, column[k], PetscAbsScalar(value[k]), ADD_VALUES));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  PetscCall(MatGetOwnershipRange(matrix, &first, &end));
+  PetscCall(MatGetRowUpperTriangular(matrix));
+  for (PetscInt row = first; row < end; row++) {
+    const PetscInt    *column;
+    const PetscScalar *value;
+    PetscInt           length, lower = 0;
+
+    PetscCall(MatGetRow(matrix, row, &length, &column, &value));
+    while (upper_only && lower < length && column[lower] < row) lower++;
+    if (length) MeasureRow(row, length - lower, column + lower, value + lower, global, &diagonal[row - first], &coupling[row - first]);
+    for (PetscInt k = lower; upper_only && k < length; k++) {
+      if (column[k] >= end) PetscCall(VecSetValue(mirrored, column[k], PetscAbsScalar(value[k]), ADD_VALUES));
+      else if (column[k] > row) MeasureRow(column[k], 1, &row, &value[k], global, &diagonal[column[k] - first], &coupling[column[k] - first]);
+    }
+    PetscCall(MatRestoreRow(matrix, row, &length, &column, &value));
+  }
+  PetscCall(MatRestoreRowUpperTriangular(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a matrix that has MatGetRow(). */
-static PetscErrorCode MeasureRows(Mat mat, Vec diagonals, Vec couplings)
+static PetscErrorCode MeasureAssembled(const Model *model)
 {
-  PetscBool    upper_only;
-  PetscInt     first, end;
   PetscScalar *diagonal, *coupling;
   Vec          mirrored;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
-  PetscCall(MatGetOwnershipRange(mat, &first, &end));
-  PetscCall(VecDuplicate(couplings, &mirrored));
-  PetscCall(VecGetArrayWrite(diagonals, &diagonal));
-  PetscCall(VecGetArrayWrite(couplings, &coupling));
-  PetscCall(MatGetRowUpperTriangular(mat));
-  for (PetscInt row = first; row < end; row++) {
-    const PetscInt    *column;
-    const PetscScalar *value;
-    PetscInt           length;
-    PetscReal          sum = 0;
-
-    PetscCall(MatGetRow(mat, row, &length, &column, &value));
-    diagonal[row - first] = 0;
-    for (PetscInt k = 0; k < length; k++) {
-      if (column[k] == row) diagonal[row - first] = value[k];
-      else if (!upper_only || column[k] > row) sum += PetscAbsScalar(value[k]);
-    }
-    coupling[row - first] = sum;
-    if (upper_only) PetscCall(AddMirrored(mirrored, row, length, column, value));
-    PetscCall(MatRestoreRow(mat, row, &length, &column, &value));
-  }
-  PetscCall(MatRestoreRowUpperTriangular(mat));
-  PetscCall(VecRestoreArrayWrite(diagonals, &diagonal));
-  PetscCall(VecRestoreArrayWrite(couplings, &coupling));
+  PetscCall(VecDuplicate(model->coupling, &mirrored));
+  PetscCall(VecGetArray(model->diagonal, &diagonal));
+  PetscCall(VecGetArray(model->coupling, &coupling));
+  PetscCall(MeasureRows(model->matrix, NULL, diagonal, coupling, mirrored));
+  PetscCall(VecRestoreArray(model->diagonal, &diagonal));
+  PetscCall(VecRestoreArray(model->coupling, &coupling));
   PetscCall(VecAssemblyBegin(mirrored));
   PetscCall(VecAssemblyEnd(mirrored));
-  PetscCall(VecAXPY(couplings, 1, mirrored));
+  PetscCall(VecAXPY(model->coupling, 1, mirrored));
   PetscCall(VecDestroy(&mirrored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureLocalMatrix(Input *input)
+/* For a matrix that is the sum of sequential ones. global[] lists the rows of one after another. */
+static PetscErrorCode MeasureSum(const Model *model, PetscInt count, const Mat matrices[], PetscInt total, const PetscInt global[])
 {
-  const Vec sums[2] = {input->diagonal, input->coupling};
-  Part      rows    = {.global = input->local_global};
-  Vec       measures[2];
-  Copies    copies;
+  RowCopies    copies;
+  PetscScalar *coupling;
+  Mat          with_rows;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(input->local, &rows.stiffness.size, NULL));
-  for (int m = 0; m < 2; m++) PetscCall(VecCreateSeq(PETSC_COMM_SELF, rows.stiffness.size, &measures[m]));
-  PetscCall(MeasureRows(input->local, measures[0], measures[1]));
-  PetscCall(CopiesCreate(input, 1, &rows, &copies));
-  for (int m = 0; m < 2; m++) {
-    const PetscScalar *measure;
-
-    PetscCall(VecGetArrayRead(measures[m], &measure));
-    PetscCall(PetscArraycpy(copies.value, measure, rows.stiffness.size));
-    PetscCall(VecRestoreArrayRead(measures[m], &measure));
-    PetscCall(CopiesSumToRows(&copies, sums[m]));
-    PetscCall(VecDestroy(&measures[m]));
+  PetscCall(RowCopiesCreate(model->layout, total, global, &copies));
+  PetscCall(PetscCalloc1(total, &coupling));
+  for (PetscInt s = 0, first = 0, size; s < count; s++, first += size) {
+    PetscCall(MatGetSize(matrices[s], &size, NULL));
+    if (!size) continue;
+    PetscCall(MatCreateWithRows(matrices[s], &with_rows));
+    PetscCall(MeasureRows(with_rows, model->local ? NULL : global + first, copies.value + first, coupling + first, NULL));
+    PetscCall(MatDestroy(&with_rows));
   }
-  PetscCall(CopiesDestroy(&copies));
+  PetscCall(RowCopiesSumToRows(&copies, model->diagonal));
+  PetscCall(PetscArraycpy(copies.value, coupling, total));
+  PetscCall(RowCopiesSumToRows(&copies, model->coupling));
+  PetscCall(RowCopiesDestroy(&copies));
+  PetscCall(PetscFree(coupling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureParts(Input *input, PetscInt count, const Part parts[])
+static PetscErrorCode Measure(const Model *model)
 {
-  Copies copies;
+  const PetscInt *global;
+  PetscInt        total;
+  IS              rows;
 
   PetscFunctionBegin;
-  PetscCall(CopiesCreate(input, count, parts, &copies));
-  for (PetscInt s = 0, copy = 0; s < count; s++)
-    for (PetscInt i = 0; i < parts[s].stiffness.size; i++, copy++)
-      for (PetscInt k = parts[s].stiffness.start[i]; k < parts[s].stiffness.start[i + 1]; k++)
-        if (parts[s].stiffness.column[k] != i) copies.value[copy] += PetscAbsScalar(parts[s].stiffness.value[k]);
-  PetscCall(CopiesSumToRows(&copies, input->coupling));
-  for (PetscInt s = 0, copy = 0; s < count; s++)
-    for (PetscInt i = 0; i < parts[s].stiffness.size; i++) copies.value[copy++] = parts[s].stiffness.value[SparseDiagonalPosition(&parts[s].stiffness, i)];
-  PetscCall(CopiesSumToRows(&copies, input->diagonal));
-  PetscCall(CopiesDestroy(&copies));
+  if (model->local) {
+    PetscCall(MatGetSize(model->local, &total, NULL));
+    PetscCall(MeasureSum(model, 1, &model->local, total, model->local_global));
+  } else if (model->opaque) {
+    PetscCall(ISConcatenate(PETSC_COMM_SELF, model->hints->subdomain_count, model->hints->rows, &rows));
+    PetscCall(ISGetLocalSize(rows, &total));
+    PetscCall(ISGetIndices(rows, &global));
+    PetscCall(MeasureSum(model, model->hints->subdomain_count, model->hints->matrices, total, global));
+    PetscCall(ISRestoreIndices(rows, &global));
+    PetscCall(ISDestroy(&rows));
+  } else PetscCall(MeasureAssembled(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Fills the vectors, and counts on this rank. */
-static PetscErrorCode ClassifyRows(const Input *input, Supports *supports, PetscBool *some_empty, Fault *fault)
+static PetscErrorCode ClassifyRows(Model *model, Fault *fault)
 {
-  const PetscScalar *diagonal, *coupling;
-  PetscScalar       *unknown, *compliance, *ordinary, *empty;
-  PetscInt           first, end;
+  enum { DIAGONAL, COUPLING, UNKNOWN, MULTIPLIER, COMPLIANCE, ORDINARY, EMPTY, VECTORS };
+  Supports    *supports  = &model->supports;
+  const Vec    vectors[] = {model->diagonal, model->coupling, model->unknown, model->multipliers, supports->compliance, supports->ordinary, supports->empty};
+  PetscScalar *of[WIDEST_BLOCK];
 
   PetscFunctionBegin;
-  PetscCall(PetscLayoutGetRange(input->layout, &first, &end));
-  PetscCall(VecGetArrayRead(input->diagonal, &diagonal));
-  PetscCall(VecGetArrayRead(input->coupling, &coupling));
-  PetscCall(VecGetArrayWrite(input->unknown, &unknown));
-  PetscCall(VecGetArrayWrite(supports->compliance, &compliance));
-  PetscCall(VecGetArrayWrite(supports->ordinary, &ordinary));
-  PetscCall(VecGetArrayWrite(supports->empty, &empty));
-  for (PetscInt i = 0; i < end - first; i++) {
-    const PetscReal own = PetscAbsScalar(diagonal[i]), rest = PetscRealPart(coupling[i]);
+  PetscCall(VecBlockGetArrays(VECTORS, vectors, of));
+  for (PetscInt i = 0; i < model->layout->n; i++) {
+    const PetscReal own = PetscAbsScalar(of[DIAGONAL][i]), rest = PetscRealPart(of[COUPLING][i]);
+
+    if (PetscIsInfOrNanReal(own + rest)) {
+      FaultRecord(fault, PETSC_ERR_FP, "The matrix's row %" PetscInt_FMT " (rank %d) has %s; check the elements that touch it", model->layout->rstart + i,
+                  model->rank, PetscIsNanReal(own + rest) ? "a NaN" : "an Inf");
+      break;
+    }
     const PetscBool prescribed = (PetscBool)(own / eliminated_penalty >= rest);
 
-    if (PetscIsInfOrNanReal(own + rest))
-      FaultRecord(fault, PETSC_ERR_FP, "The matrix's row %" PetscInt_FMT " (rank %d) has %s; check the elements that touch it", first + i, input->rank,
-                  PetscIsNanReal(own + rest) ? "a NaN" : "an Inf");
-    unknown[i]    = prescribed ? 0 : 1;
-    compliance[i] = prescribed && own > 0 ? 1 / diagonal[i] : 0;
-    ordinary[i]   = own / mild_penalty >= rest ? 0 : 1;
-    empty[i]      = own + rest == 0 ? 1 : 0;
-    if (own + rest == 0) *some_empty = PETSC_TRUE;
+    of[UNKNOWN][i]    = prescribed ? 0 : 1;
+    of[MULTIPLIER][i] = !prescribed && own == 0 ? 1 : 0;
+    of[COMPLIANCE][i] = prescribed && own > 0 ? 1 / of[DIAGONAL][i] : 0;
+    of[ORDINARY][i]   = own / mild_penalty >= rest ? 0 : 1;
+    of[EMPTY][i]      = own + rest == 0 ? 1 : 0;
     if (prescribed && rest > 0) supports->in_rows = PETSC_TRUE;
     if (prescribed) supports->prescribed++;
   }
-  PetscCall(VecRestoreArrayRead(input->diagonal, &diagonal));
-  PetscCall(VecRestoreArrayRead(input->coupling, &coupling));
-  PetscCall(VecRestoreArrayWrite(input->unknown, &unknown));
-  PetscCall(VecRestoreArrayWrite(supports->compliance, &compliance));
-  PetscCall(VecRestoreArrayWrite(supports->ordinary, &ordinary));
-  PetscCall(VecRestoreArrayWrite(supports->empty, &empty));
+  PetscCall(VecBlockRestoreArrays(VECTORS, vectors, of));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether moving the prescribed unknowns loads any of the others. */
-static PetscErrorCode SupportsLoadOtherRows(const Input *input, PetscBool *loaded)
+static PetscErrorCode SupportsLoadOtherRows(const Model *model, PetscBool *loaded)
 {
   Vec       motion, force;
   PetscReal largest;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateProbe(input->matrix, &motion));
+  PetscCall(MatCreateProbe(model->matrix, &motion));
   PetscCall(VecDuplicate(motion, &force));
-  PetscCall(VecPointwiseMult(force, motion, input->unknown));
+  PetscCall(VecPointwiseMult(force, motion, model->unknown));
   PetscCall(VecAXPY(motion, -1, force));
-  PetscCall(MatMult(input->matrix, motion, force));
-  PetscCall(VecPointwiseMult(force, force, input->unknown));
+  PetscCall(MatMult(model->matrix, motion, force));
+  PetscCall(VecPointwiseMult(force, force, model->unknown));
   PetscCall(VecNorm(force, NORM_INFINITY, &largest));
   *loaded = (PetscBool)(largest > 0);
   PetscCall(VecDestroy(&motion));
@@ -154,36 +161,34 @@ static PetscErrorCode SupportsLoadOtherRows(const Input *input, PetscBool *loade
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Fills the input's vectors and the supports. Given parts stand in for an opaque matrix. */
-PetscErrorCode SupportsFind(Input *input, Decomposition *decomposition)
+static PetscErrorCode DestroyIfZero(Vec *marks)
 {
-  Supports  *supports   = &decomposition->supports;
-  Vec *const vectors[]  = {&input->diagonal, &input->coupling, &input->unknown, &supports->compliance, &supports->ordinary, &supports->empty};
-  PetscBool  some_empty = PETSC_FALSE;
-  Fault      fault      = {0};
+  PetscReal largest;
 
   PetscFunctionBegin;
-  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(MatCreateVecs(input->matrix, NULL, vectors[v]));
-  if (input->opaque) PetscCall(MeasureParts(input, decomposition->count, decomposition->parts));
-  else if (input->local) PetscCall(MeasureLocalMatrix(input));
-  else PetscCall(MeasureRows(input->matrix, input->diagonal, input->coupling));
-  PetscCall(ClassifyRows(input, supports, &some_empty, &fault));
-  PetscCall(FaultRaise(input->comm, &fault));
-  PetscCall(SumOverRanks(input->comm, supports->prescribed, &supports->prescribed));
-  PetscCall(AnyRank(input->comm, supports->in_rows, &supports->in_rows));
-  PetscCall(AnyRank(input->comm, some_empty, &some_empty));
-  if (!some_empty) PetscCall(VecDestroy(&supports->empty));
-  supports->in_columns = supports->in_rows; /* a penalty leaves its column, if only in other penalised rows */
-  if (supports->prescribed && !supports->in_columns) PetscCall(SupportsLoadOtherRows(input, &supports->in_columns));
+  PetscCall(VecNorm(*marks, NORM_INFINITY, &largest));
+  if (largest == 0) PetscCall(VecDestroy(marks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SupportsDestroy(Supports *supports)
+/* Collective. Makes all the model's vectors. */
+PetscErrorCode ModelFindSupports(Model *model)
 {
+  Supports  *supports  = &model->supports;
+  Vec *const vectors[] = {&model->diagonal,      &model->coupling,    &model->unknown, &model->multipliers,
+                          &supports->compliance, &supports->ordinary, &supports->empty};
+  Fault      fault     = {0};
+
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&supports->compliance));
-  PetscCall(VecDestroy(&supports->ordinary));
-  PetscCall(VecDestroy(&supports->empty));
-  *supports = (Supports){0};
+  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(MatCreateVecs(model->matrix, NULL, vectors[v]));
+  PetscCall(Measure(model));
+  PetscCall(ClassifyRows(model, &fault));
+  PetscCall(FaultRaise(model->comm, &fault));
+  PetscCall(SumOverRanks(model->comm, supports->prescribed, &supports->prescribed));
+  PetscCall(AnyRank(model->comm, supports->in_rows, &supports->in_rows));
+  PetscCall(DestroyIfZero(&supports->empty));
+  PetscCall(DestroyIfZero(&model->multipliers));
+  supports->in_columns = supports->in_rows; /* a penalty leaves its column, if only in other penalised rows */
+  if (supports->prescribed && !supports->in_columns) PetscCall(SupportsLoadOtherRows(model, &supports->in_columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,7 +15,7 @@ static const Option options[] = {
    submatrices of the assembled matrix, which are Robin problems with the neighbours' K_bb. */
 static PetscErrorCode SetUp(DD dd)
 {
-  const PetscBool algebraic = (PetscBool)(dd->decomposition.source == SOURCE_ALGEBRAIC);
+  const PetscBool algebraic = (PetscBool)(dd->splitting.source == SOURCE_ALGEBRAIC);
   const Modes    *modes     = dd->settings.balance && !dd->condensation ? dd->modes : NULL;
 
   PetscFunctionBegin;

@@ -32,17 +32,6 @@ typedef struct {
 
 extern const char *const flag_names[], *const projector_names[];
 
-/* What the user has told us besides the matrix and the settings. */
-typedef struct {
-  DecompositionRequest request;
-  IS                   components, dual_unknowns;
-  PetscInt             dimension, points, vector_count, field_count;
-  PetscReal           *coordinates;
-  Vec                 *vectors;
-  PetscInt            *dual_fields;
-  Mat                  ties; /* the solver's constraint matrix */
-} Hints;
-
 /* A load in the pieces that the methods use. */
 typedef struct {
   Vec lifted, prescribed;       /* of the matrix's layout: the load less the forces of the prescribed values, and those values */
@@ -88,19 +77,23 @@ struct _n_DD {
   void         *data; /* the method's own */
   Settings      settings;
   Hints         hints;
+  Mat           mpc; /* the solver's multi-point constraints */
+  IS            dual_unknowns;
+  PetscInt      field_count, *dual_fields;
   Diagnostics   diagnostics;
   char         *save_file; /* or NULL */
   PetscBool     iteration_wanted;
   PetscBool     constrained; /* the solver projects on constraints that this method does not take in */
 
   /* Kept while the parts hold the same unknowns */
-  PetscBool     reusable; /* no setting has changed since the last set-up, and no error has happened */
-  Decomposition decomposition;
-  Subdomains    subdomains;
-  LocalSolver   solvers[SOLVERS];
-  Modes        *modes;        /* of the Neumann problems */
-  Basis         reactions[2]; /* the latest that S and its adjoint gave to coarse vectors */
-  PetscReal     applications; /* of the local preconditioner, since the Neumann problems were set up */
+  PetscBool   reusable; /* no setting has changed since the last set-up, and no error has happened */
+  Model       model;
+  Splitting   splitting;
+  Subdomains  subdomains;
+  LocalSolver solvers[SOLVERS];
+  Modes      *modes;        /* of the Neumann problems */
+  Basis       reactions[2]; /* the latest that S and its adjoint gave to coarse vectors */
+  PetscReal   applications; /* of the local preconditioner, since the Neumann problems were set up */
 
   InnerOptions   local_options[2]; /* of the Dirichlet and Neumann solvers */
   CoarseSettings coarse[COARSE_MATRICES];
@@ -154,7 +147,6 @@ PetscErrorCode PCPreSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode PCPostSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode DDWarnOfOneApplication(DD dd, KSP ksp, Vec f, Vec u);
 PetscErrorCode PCSetCoordinates_DD(PC, PetscInt, PetscInt, PetscReal[]);
-PetscErrorCode HintsReset(Hints *);
 
 /* diagnostics/ */
 PetscErrorCode DiagnosticsCreate(Diagnostics *);
@@ -173,12 +165,13 @@ PetscErrorCode DDReadSaveOption(DD, OptionItems);
 PetscErrorCode DDSave(DD, KSP, Vec);
 
 /* setup.c */
-PetscErrorCode DDSetUp(DD);
-PetscErrorCode DDReset(DD, PetscBool);
-PetscErrorCode DDSetUpSolver(DD, int, LocalProblem);
-PetscErrorCode DDSetUpRobin(DD, const LocalOperator *);
-TraceOperator  DDNeumannOperator(DD);
-TraceOperator  DDSolverOperator(DD, int);
+SplittingChoices DDSplittingChoices(DD);
+PetscErrorCode   DDSetUp(DD);
+PetscErrorCode   DDReset(DD, PetscBool);
+PetscErrorCode   DDSetUpSolver(DD, int, LocalProblem);
+PetscErrorCode   DDSetUpRobin(DD, const LocalOperator *);
+TraceOperator    DDNeumannOperator(DD);
+TraceOperator    DDSolverOperator(DD, int);
 
 /* soft.c */
 PetscErrorCode DDFindModes(DD, LocalSolver, Modes *[]);
@@ -187,7 +180,6 @@ PetscErrorCode DDAddModes(DD);
 
 /* hints.c */
 PetscErrorCode DDUseHints(DD);
-PetscErrorCode DDListComponents(DD, PetscInt *, PetscInt *[]);
 PetscErrorCode DDCreateConstraints(DD, PetscInt, Basis *);
 PetscErrorCode DDCondenseConstraints(DD);
 PetscErrorCode DDCreateFirstCopyMask(DD, Vec *);

@@ -153,7 +153,7 @@ static PetscErrorCode KeepNullVectors(DD dd, Form form, PetscInt count, Vec cand
   PetscCall(VecDuplicate(candidates[0], &scale));
   PetscCall(MatGetDiagonal(dd->pc->pmat, scale));
   PetscCall(VecReciprocal(scale));
-  PetscCall(VecPointwiseMult(scale, dd->decomposition.supports.ordinary, scale));
+  PetscCall(VecPointwiseMult(scale, dd->model.supports.ordinary, scale));
   for (PetscInt j = 0; j < count; j++) PetscCall(ScaledForce(dd, form, scale, candidates[j], forces[j]));
   for (PetscInt j = 0; j < count; j++) PetscCall(VecListDot(count, forces, 1, &forces[j], gram + j * count));
   PetscCall(DenseEigen(count, gram, values));
@@ -232,7 +232,7 @@ PetscErrorCode DDApplyOnSprings(DD dd, Form form, Vec f, Vec u)
   const PetscBool symmetric = dd->subdomains.symmetric;
   PetscScalar     resultants[MOST_FREE_MODES];
   PetscReal       stiffness = 0;
-  Vec             empty = dd->decomposition.supports.empty, yielded = NULL;
+  Vec             empty = dd->model.supports.empty, yielded = NULL;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < dd->subdomains.count; s++) stiffness = PetscMax(stiffness, dd->subdomains.each[s].scale[0]);

@@ -11,33 +11,6 @@ PetscErrorCode DDGetForChange(PC pc, DD *dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ForgetSubdomains(DecompositionRequest *request)
-{
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < request->given_count; s++) {
-    PetscCall(MatDestroy(&request->given_matrices[s]));
-    PetscCall(ISDestroy(&request->given_rows[s]));
-  }
-  PetscCall(PetscFree2(request->given_matrices, request->given_rows));
-  request->given_count = -1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode HintsReset(Hints *hints)
-{
-  PetscFunctionBegin;
-  PetscCall(ForgetSubdomains(&hints->request));
-  PetscCall(VecListSet(0, NULL, &hints->request.moduli_count, &hints->request.moduli));
-  PetscCall(VecListSet(0, NULL, &hints->vector_count, &hints->vectors));
-  PetscCall(ISDestroy(&hints->components));
-  PetscCall(ISDestroy(&hints->dual_unknowns));
-  PetscCall(PetscFree(hints->coordinates));
-  PetscCall(PetscFree(hints->dual_fields));
-  PetscCall(MatDestroy(&hints->ties));
-  hints->dimension = hints->points = hints->field_count = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*@
   PCDDSetSubdomains - Gives this rank's subdomains
 
@@ -66,16 +39,9 @@ PetscErrorCode PCDDSetSubdomains(PC pc, PetscInt count, const Mat matrices[], co
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   DDRenew(dd);
   PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The number of subdomains cannot be negative, but is %" PetscInt_FMT, count);
-  for (PetscInt s = 0; s < count; s++) {
+  for (PetscInt s = 0; s < count; s++)
     PetscCheck(matrices[s] && rows[s], PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "Subdomain %" PetscInt_FMT " lacks its matrix or its rows", s);
-    PetscCall(PetscObjectReference((PetscObject)matrices[s]));
-    PetscCall(PetscObjectReference((PetscObject)rows[s]));
-  }
-  PetscCall(ForgetSubdomains(&dd->hints.request));
-  PetscCall(PetscMalloc2(count, &dd->hints.request.given_matrices, count, &dd->hints.request.given_rows));
-  PetscCall(PetscArraycpy(dd->hints.request.given_matrices, matrices, count));
-  PetscCall(PetscArraycpy(dd->hints.request.given_rows, rows, count));
-  dd->hints.request.given_count = count;
+  PetscCall(HintsSetSubdomains(&dd->hints, count, matrices, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,7 +103,7 @@ PetscErrorCode PCDDSetShearModuli(PC pc, PetscInt count, const Vec moduli[])
   PetscFunctionBegin;
   PetscCall(DDGetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecListSet(count, moduli, &dd->hints.request.moduli_count, &dd->hints.request.moduli));
+  PetscCall(VecListSet(count, moduli, &dd->hints.moduli_count, &dd->hints.moduli));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

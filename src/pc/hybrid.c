@@ -84,7 +84,7 @@ static PetscErrorCode AddLostModes(DD dd, const Hybrid *hybrid, Basis augmented[
 
 static PetscBool BalancesAllModes(DD dd, const Hybrid *hybrid)
 {
-  const PetscBool by_letters = (PetscBool)(dd->settings.treatment[0] && !dd->hints.dual_unknowns && !dd->hints.field_count);
+  const PetscBool by_letters = (PetscBool)(dd->settings.treatment[0] && !dd->dual_unknowns && !dd->field_count);
 
   return (PetscBool)(dd->settings.balance && !by_letters && !hybrid->primal.none && !hybrid->dual.none);
 }

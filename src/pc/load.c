@@ -35,16 +35,16 @@ static PetscErrorCode Multiply(DD dd, Form form, Vec x, Vec y)
 /* Whether prescribed unknowns have entries in the other rows, or with `rows`, their rows in the other columns. */
 static PetscBool Coupled(DD dd, Form form, PetscBool rows)
 {
-  return (form == PLAIN) == (rows == PETSC_TRUE) ? dd->decomposition.supports.in_rows : dd->decomposition.supports.in_columns;
+  return (form == PLAIN) == (rows == PETSC_TRUE) ? dd->model.supports.in_rows : dd->model.supports.in_columns;
 }
 
 /* y = x / diag(K) on the prescribed rows, and zero elsewhere. y may be x. */
 static PetscErrorCode Comply(DD dd, Form form, Vec x, Vec y)
 {
-  Vec compliance = dd->decomposition.supports.compliance;
+  Vec compliance = dd->model.supports.compliance;
 
   PetscFunctionBegin;
-  if (!dd->decomposition.supports.prescribed) {
+  if (!dd->model.supports.prescribed) {
     PetscCall(VecSet(y, 0));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -119,7 +119,7 @@ static PetscErrorCode Combine(DD dd, Form form, Load *load, Vec u)
     PetscCall(Comply(dd, form, load->lifted, load->lifted));
     PetscCall(VecAXPY(u, -1, load->lifted));
   }
-  if (dd->decomposition.supports.prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
+  if (dd->model.supports.prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

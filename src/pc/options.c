@@ -154,12 +154,12 @@ PetscErrorCode DDViewOptions(DD dd, PetscViewer viewer)
   PetscCall(ViewOptions(dd, dd->method->options, viewer));
   if (dd->method->read_options)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_treatment %s\n", dd->settings.treatment[0] ? dd->settings.treatment : "automatic"));
-  for (PetscInt k = 0; k < dd->hints.field_count; k++) {
+  for (PetscInt k = 0; k < dd->field_count; k++) {
     const size_t length = k ? strlen(list) : 0;
 
-    (void)snprintf(list + length, sizeof(list) - length, "%s%" PetscInt_FMT, k ? "," : "", dd->hints.dual_fields[k]);
+    (void)snprintf(list + length, sizeof(list) - length, "%s%" PetscInt_FMT, k ? "," : "", dd->dual_fields[k]);
   }
-  if (dd->hints.field_count) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_dual_fields %s\n", list));
+  if (dd->field_count) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_dual_fields %s\n", list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,7 +8,7 @@ static const PetscReal rounding_imbalance = 1e-8;
 
 static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
 {
-  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->hints.ties ? dd->decomposition.supports.empty : NULL;
+  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->mpc ? dd->model.supports.empty : NULL;
   const PetscScalar *load, *is_empty = NULL;
   PetscInt           first, end;
   PetscMPIInt        rank;
@@ -92,7 +92,7 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
 PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 {
   DD              dd       = pc->data;
-  const Supports *supports = &dd->decomposition.supports;
+  const Supports *supports = &dd->model.supports;
   PetscBool       once, own;
   Fault           fault = {0};
   PetscErrorCode  error;

@@ -138,7 +138,7 @@ static PetscErrorCode FormulationStart(void *context, Vec f, Vec gap, Vec x, Vec
   PetscFunctionBegin;
   PetscCall(LoadSplit(problem->dd, PLAIN, f, problem->splitting, load));
   if (problem->tied) {
-    PetscCall(MatMult(problem->dd->hints.ties, load->prescribed, ties->gap));
+    PetscCall(MatMult(problem->dd->mpc, load->prescribed, ties->gap));
     PetscCall(VecAYPX(ties->gap, -1, gap));
   }
   PetscCall(Equilibrate(problem, PLAIN, load, x));

@@ -59,24 +59,31 @@ PetscErrorCode DDReadSaveOption(DD dd, OptionItems PetscOptionsObject)
    If that fails, the file gets no subdomains and the set-up reports why. */
 static PetscErrorCode SaveParts(DD dd, SavedProblem *problem)
 {
-  const char *const sources[]     = {"given", "elements", "local matrices", "algebraic"};
-  Decomposition     decomposition = {0};
+  const char *const sources[] = {"given", "elements", "local matrices", "algebraic"};
+  Splitting         splitting = {0};
+  Hints             hints     = dd->hints;
+  Model             model;
   PetscErrorCode    error;
 
   PetscFunctionBegin;
+  hints.components      = NULL; /* hints that are wrong must not cost the file its subdomains */
+  hints.near_null_space = NULL;
+  hints.dimension = hints.points = hints.vector_count = 0;
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  error = DecompositionSetUp(dd->pc->pmat, &dd->hints.request, &decomposition);
+  error = ModelCreate(dd->pc->pmat, &hints, &model);
+  if (!error) error = SplittingSetUp(&model, DDSplittingChoices(dd), &splitting);
   PetscCall(PetscPopErrorHandler());
-  PetscCall(PetscStrncpy(problem->source, error ? "none" : sources[decomposition.source], sizeof(problem->source)));
-  if (!error) PetscCall(SumOverRanks(PetscObjectComm((PetscObject)dd->pc), decomposition.count, &problem->total));
-  problem->has_parts = (PetscBool)(!error && decomposition.source != SOURCE_ALGEBRAIC);
+  PetscCall(PetscStrncpy(problem->source, error ? "none" : sources[splitting.source], sizeof(problem->source)));
+  if (!error) PetscCall(SumOverRanks(PetscObjectComm((PetscObject)dd->pc), splitting.count, &problem->total));
+  problem->has_parts = (PetscBool)(!error && splitting.source != SOURCE_ALGEBRAIC);
   if (problem->has_parts) {
-    problem->count      = decomposition.count;
-    problem->parts      = decomposition.parts;
-    decomposition.count = 0;
-    decomposition.parts = NULL;
+    problem->count  = splitting.count;
+    problem->parts  = splitting.parts;
+    splitting.count = 0;
+    splitting.parts = NULL;
   }
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(SplittingReset(&splitting));
+  PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +97,7 @@ static PetscErrorCode SaveMatrices(DD dd, PetscBool solving, SavedProblem *probl
   PetscFunctionBegin;
   PetscCall(EntriesOfMatrix(pc->pmat, &problem->preconditioning));
   readable = (PetscBool)(problem->preconditioning != NULL);
-  if (!readable && problem->has_parts) PetscCall(EntriesOfGivenSubdomains(pc->pmat, &dd->hints.request, &problem->preconditioning));
+  if (!readable && problem->has_parts) PetscCall(EntriesOfGivenSubdomains(pc->pmat, &dd->hints, &problem->preconditioning));
   if (problem->preconditioning && pc->mat != pc->pmat) PetscCall(EntriesOfMatrix(pc->mat, &problem->matrix));
   if (problem->matrix || !problem->preconditioning) PetscFunctionReturn(PETSC_SUCCESS);
   problem->matrix          = problem->preconditioning;
@@ -116,7 +123,7 @@ static PetscErrorCode SaveLoad(KSP ksp, Vec load, SavedProblem *problem)
 static PetscErrorCode SaveConstraints(DD dd, KSP ksp, SavedProblem *problem)
 {
   const Projected *projected    = ksp && ksp->ops->solve == KSPSolve_Projected ? ksp->data : NULL;
-  const Mat        constraints  = projected ? projected->constraints.given : ksp ? NULL : dd->hints.ties;
+  const Mat        constraints  = projected ? projected->constraints.given : ksp ? NULL : dd->mpc;
   Vectors         *augmentation = &problem->lists[LIST_AUGMENTATION];
 
   PetscFunctionBegin;

@@ -1,5 +1,6 @@
 /* The set-up that all methods share: subdomains, interface, scaling and local solvers. */
 #include "pc/dd.h"
+#include "pc/subdomain_size.h"
 #include "sys/events.h"
 
 /* Releases what each set-up makes and, if `everything`, what one set-up hands on to the next. */
@@ -37,23 +38,33 @@ PetscErrorCode DDReset(DD dd, PetscBool everything)
 /* Whether there is an interface that new parts with the same unknowns can keep. */
 static PetscBool CanKeepInterface(DD dd)
 {
-  return (PetscBool)(DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->hints.ties);
+  return (PetscBool)(DDInterface(dd)->trace_start && !DDInterface(dd)->promoted && !dd->mpc);
+}
+
+SplittingChoices DDSplittingChoices(DD dd)
+{
+  const PetscInt size = dd->settings.size;
+
+  return (SplittingChoices){.per_rank      = dd->settings.per_rank,
+                            .size          = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
+                            .largest_local = size > 0 ? size + size / 2 : LARGEST_LOCAL_MATRIX,
+                            .elements      = (PetscBool)dd->settings.capture,
+                            .algebraic     = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT),
+                            .moduli        = (PetscBool)(dd->settings.scaling == PC_DD_SCALING_SHEAR),
+                            .holds_parts   = CanKeepInterface(dd)};
 }
 
 static PetscErrorCode Decompose(DD dd)
 {
-  DecompositionRequest *request = &dd->hints.request;
-
   PetscFunctionBegin;
-  request->per_rank    = dd->settings.per_rank;
-  request->size        = dd->settings.size;
-  request->capture     = (PetscBool)dd->settings.capture;
-  request->algebraic   = (PetscBool)(dd->method->primal && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT);
-  request->want_moduli = (PetscBool)(dd->settings.scaling == PC_DD_SCALING_SHEAR);
-  request->holds_parts = CanKeepInterface(dd);
   PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
+  PetscCall(ModelDestroy(&dd->model));
+  PetscCall(MatGetNearNullSpace(dd->pc->mat, &dd->hints.near_null_space));
   PetscCall(PhaseBegin(PHASE_DECOMPOSE));
-  const PetscErrorCode error = DecompositionSetUp(dd->pc->pmat, request, &dd->decomposition);
+  PetscErrorCode error = ModelCreate(dd->pc->pmat, &dd->hints, &dd->model);
+
+  if (!error) error = SplittingSetUp(&dd->model, DDSplittingChoices(dd), &dd->splitting);
+  PetscCall(ModelTrim(&dd->model));
   PetscCall(PhaseEnd(PHASE_DECOMPOSE));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,21 +73,21 @@ static PetscErrorCode Decompose(DD dd)
 /* Keeps the interface, and with it the local solvers, if the parts hold the same unknowns as before. */
 static PetscErrorCode Connect(DD dd)
 {
-  const PetscBool shed = (PetscBool)(dd->decomposition.source == SOURCE_ALGEBRAIC && dd->solvers[NEUMANN]); /* the last parts were of another kind */
+  const PetscBool shed = (PetscBool)(dd->splitting.source == SOURCE_ALGEBRAIC && dd->solvers[NEUMANN]); /* the last parts were of another kind */
   PetscBool       same = PETSC_FALSE;
   Vec             global;
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_INTERFACE));
-  if (CanKeepInterface(dd) && !shed) PetscCall(InterfaceMatches(DDInterface(dd), &dd->decomposition, &same));
+  if (CanKeepInterface(dd) && !shed) PetscCall(InterfaceMatches(DDInterface(dd), &dd->splitting, &same));
   if (!same) {
     PetscCall(DDReset(dd, PETSC_TRUE));
     PetscCall(MatCreateVecs(dd->pc->pmat, &global, NULL));
-    if (dd->hints.ties) PetscCall(TiesMarkUnknowns(dd->hints.ties, global));
-    PetscCall(InterfaceCreate(global, &dd->decomposition, dd->hints.ties ? global : NULL, &dd->subdomains.interface));
+    if (dd->mpc) PetscCall(TiesMarkUnknowns(dd->mpc, global));
+    PetscCall(InterfaceCreate(global, &dd->splitting, dd->mpc ? global : NULL, &dd->subdomains.interface));
     PetscCall(VecDestroy(&global));
   }
-  PetscCall(SubdomainsUpdate(&dd->subdomains, &dd->decomposition));
+  PetscCall(SubdomainsUpdate(&dd->subdomains, &dd->splitting));
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->diagonal));
   PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->total_diagonal));
   PetscCall(SubdomainsGetDiagonal(&dd->subdomains, dd->diagonal));
@@ -108,7 +119,7 @@ static PetscErrorCode ScaleDeluxe(DD dd)
 /* The diagonals of algebraic parts are arbitrary shares, which make no weights. */
 static PetscErrorCode Scale(DD dd)
 {
-  const PCDDScaling scaling = dd->decomposition.source == SOURCE_ALGEBRAIC ? PC_DD_SCALING_MULTIPLICITY : (PCDDScaling)dd->settings.scaling;
+  const PCDDScaling scaling = dd->splitting.source == SOURCE_ALGEBRAIC ? PC_DD_SCALING_MULTIPLICITY : (PCDDScaling)dd->settings.scaling;
   Vec               moduli  = NULL;
 
   PetscFunctionBegin;
@@ -216,14 +227,14 @@ PetscErrorCode DDSetUp(DD dd)
   PetscCall(Decompose(dd));
   PetscCall(Connect(dd));
   PetscCall(DDUseHints(dd));
-  if (dd->hints.ties) PetscCall(TiesSetUp(dd));
+  if (dd->mpc) PetscCall(TiesSetUp(dd));
   if (dd->method->choose_dual) {
     PetscCall(InterfaceCreateTrace(DDInterface(dd), &dd->dual));
     PetscCall(dd->method->choose_dual(dd, dd->dual));
   }
   PetscCall(DDSetUpSolver(dd, DIRICHLET, (LocalProblem){0}));
   PetscCall(Scale(dd));
-  if (dd->decomposition.source == SOURCE_ALGEBRAIC) {
+  if (dd->splitting.source == SOURCE_ALGEBRAIC) {
     PetscCall(ModesDestroy(dd->subdomains.count, &dd->modes));
     PetscCall(ModesFromMotions(&dd->subdomains, dd->components, &dd->modes));
     PetscFunctionReturn(PETSC_SUCCESS);

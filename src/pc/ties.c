@@ -64,7 +64,7 @@ PetscErrorCode TiesSetUp(DD dd)
 
   PetscFunctionBegin;
   PetscCall(CreateEmbedding(dd, &embedding));
-  PetscCall(MatTimes(dd->hints.ties, embedding, &ties->rows));
+  PetscCall(MatTimes(dd->mpc, embedding, &ties->rows));
   PetscCall(MatCreateVecs(ties->rows, &flexibility, &ties->diagonal));
   PetscCall(VecDuplicate(ties->diagonal, &ties->gap));
   PetscCall(VecDuplicate(ties->diagonal, &ties->work));

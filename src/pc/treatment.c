@@ -29,8 +29,8 @@ static PetscErrorCode MarkFields(DD dd, Vec marks, Fault *fault)
   PetscCheck(dd->pc->dm, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "Dual fields need a DM (KSPSetDM()); without one, use -pc_hybriddd_treatment or PCHybridDDSetDualUnknowns()");
   PetscCall(DMCreateFieldDecomposition(dd->pc->dm, &count, NULL, &fields, NULL));
-  for (PetscInt k = 0; k < dd->hints.field_count; k++) {
-    const PetscInt field = dd->hints.dual_fields[k];
+  for (PetscInt k = 0; k < dd->field_count; k++) {
+    const PetscInt field = dd->dual_fields[k];
 
     if (field >= 0 && field < count) PetscCall(MarkRows(fields[field], marks, fault));
     else FaultRecord(fault, PETSC_ERR_ARG_OUTOFRANGE, "There is no field %" PetscInt_FMT ": the DM has %" PetscInt_FMT, field, count);
@@ -73,12 +73,12 @@ PetscErrorCode HybridChooseDual(DD dd, Vec dual)
   Vec   marks, listed;
 
   PetscFunctionBegin;
-  if (!dd->hints.dual_unknowns && !dd->hints.field_count) PetscCall(MarkComponents(dd, dual));
+  if (!dd->dual_unknowns && !dd->field_count) PetscCall(MarkComponents(dd, dual));
   PetscCall(MatCreateVecs(dd->pc->pmat, &marks, NULL));
-  if (dd->hints.ties) PetscCall(TiesMarkUnknowns(dd->hints.ties, marks));
+  if (dd->mpc) PetscCall(TiesMarkUnknowns(dd->mpc, marks));
   PetscCall(VecSetOption(marks, VEC_IGNORE_NEGATIVE_INDICES, PETSC_TRUE));
-  if (dd->hints.dual_unknowns) PetscCall(MarkRows(dd->hints.dual_unknowns, marks, &fault));
-  if (dd->hints.field_count) PetscCall(MarkFields(dd, marks, &fault));
+  if (dd->dual_unknowns) PetscCall(MarkRows(dd->dual_unknowns, marks, &fault));
+  if (dd->field_count) PetscCall(MarkFields(dd, marks, &fault));
   PetscCall(VecAssemblyBegin(marks));
   PetscCall(VecAssemblyEnd(marks));
   PetscCall(VecDuplicate(dual, &listed));
@@ -162,8 +162,8 @@ PetscErrorCode PCHybridDDSetDualUnknowns(PC pc, IS rows)
   PetscCall(DDGetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)rows));
-  PetscCall(ISDestroy(&dd->hints.dual_unknowns));
-  dd->hints.dual_unknowns = rows;
+  PetscCall(ISDestroy(&dd->dual_unknowns));
+  dd->dual_unknowns = rows;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,9 +191,9 @@ PetscErrorCode PCHybridDDSetDualFields(PC pc, PetscInt count, const PetscInt fie
   PetscFunctionBegin;
   PetscCall(DDGetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree(dd->hints.dual_fields));
-  PetscCall(PetscMalloc1(count, &dd->hints.dual_fields));
-  PetscCall(PetscArraycpy(dd->hints.dual_fields, fields, count));
-  dd->hints.field_count = count;
+  PetscCall(PetscFree(dd->dual_fields));
+  PetscCall(PetscMalloc1(count, &dd->dual_fields));
+  PetscCall(PetscArraycpy(dd->dual_fields, fields, count));
+  dd->field_count = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

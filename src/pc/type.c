@@ -38,14 +38,14 @@ static PetscErrorCode RunStage(DD dd, PetscErrorCode (*run)(DD), PetscBool first
 
 static PetscErrorCode SetUpIteration(DD dd)
 {
-  const Supports *supports = &dd->decomposition.supports;
+  const Supports *supports = &dd->model.supports;
 
   PetscFunctionBegin;
   PetscCall(dd->method->setup_iteration(dd));
   PetscCall(DDFindFreeModes(dd));
   PetscCall(ProblemTakeFreeModes(dd->iteration ? dd->iteration : dd->fixed));
   dd->formulation->ordinary = supports->ordinary;
-  if (!dd->hints.ties || !supports->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!dd->mpc || !supports->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(supports->compliance, &dd->unsupported));
   PetscCall(VecSet(dd->unsupported, 1));
   PetscCall(InterfaceZeroPrescribed(DDInterface(dd), dd->unsupported));
@@ -96,7 +96,7 @@ static PetscErrorCode NeedFixed(DD dd)
 
 static PetscBool NeedsSprings(DD dd)
 {
-  return (PetscBool)(dd->free_count || dd->decomposition.supports.empty);
+  return (PetscBool)(dd->free_count || dd->model.supports.empty);
 }
 
 static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
@@ -159,10 +159,10 @@ static PetscErrorCode PCDDRequestFormulation_DD(PC pc, Mat constraints)
   PetscFunctionBegin;
   dd->iteration_wanted = (PetscBool)(ties == constraints);
   dd->constrained      = (PetscBool)(ties != constraints);
-  if (ties == dd->hints.ties) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ties == dd->mpc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)ties));
-  PetscCall(MatDestroy(&dd->hints.ties));
-  dd->hints.ties = ties;
+  PetscCall(MatDestroy(&dd->mpc));
+  dd->mpc = ties;
   DDInvalidate(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,8 +205,13 @@ static PetscErrorCode PCReset_DD(PC pc)
   PetscFunctionBegin;
   PetscCall(DDReset(dd, PETSC_TRUE));
   PetscCall(ShiftDestroy(&dd->shift));
-  PetscCall(DecompositionReset(&dd->decomposition));
+  PetscCall(SplittingReset(&dd->splitting));
+  PetscCall(ModelDestroy(&dd->model));
   PetscCall(HintsReset(&dd->hints));
+  PetscCall(MatDestroy(&dd->mpc));
+  PetscCall(ISDestroy(&dd->dual_unknowns));
+  PetscCall(PetscFree(dd->dual_fields));
+  dd->field_count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -258,34 +263,33 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
   PetscFunctionBegin;
   PetscCall(PetscNew(&dd));
   PetscCall(DiagnosticsCreate(&dd->diagnostics));
-  dd->pc                        = pc;
-  dd->method                    = method;
-  dd->hints.request.given_count = -1;
-  dd->settings                  = (Settings){.per_rank       = PETSC_DECIDE,
-                                             .size           = PETSC_DECIDE,
-                                             .direct_limit   = PETSC_DECIDE,
-                                             .keep_factors   = PETSC_TRUE,
-                                             .capture        = PETSC_TRUE,
-                                             .scaling        = PC_DD_SCALING_STIFFNESS,
-                                             .threshold      = PETSC_DECIDE,
-                                             .balance        = PETSC_TRUE,
-                                             .preconditioner = PC_FETI_PRECONDITIONER_DIRICHLET,
-                                             .projector      = PC_FETI_PROJECTOR_DIRICHLET,
-                                             .splitting      = PC_FETI_SPLITTING_CONDENSED,
-                                             .stiffness      = PC_MIXEDDD_STIFFNESS_LUMPED,
-                                             .layers         = 2,
-                                             .coarse         = PC_MIXEDDD_COARSE_RIGID};
-  pc->data                      = dd;
-  pc->ops->setup                = PCSetUp_DD;
-  pc->ops->apply                = PCApply_DD;
-  pc->ops->matapply             = PCMatApply_DD;
-  pc->ops->applytranspose       = PCApplyTranspose_DD;
-  pc->ops->presolve             = PCPreSolve_DD;
-  pc->ops->postsolve            = PCPostSolve_DD;
-  pc->ops->reset                = PCReset_DD;
-  pc->ops->destroy              = PCDestroy_DD;
-  pc->ops->setfromoptions       = PCSetFromOptions_DD;
-  pc->ops->view                 = PCView_DD;
+  dd->pc                  = pc;
+  dd->method              = method;
+  dd->settings            = (Settings){.per_rank       = PETSC_DECIDE,
+                                       .size           = PETSC_DECIDE,
+                                       .direct_limit   = PETSC_DECIDE,
+                                       .keep_factors   = PETSC_TRUE,
+                                       .capture        = PETSC_TRUE,
+                                       .scaling        = PC_DD_SCALING_STIFFNESS,
+                                       .threshold      = PETSC_DECIDE,
+                                       .balance        = PETSC_TRUE,
+                                       .preconditioner = PC_FETI_PRECONDITIONER_DIRICHLET,
+                                       .projector      = PC_FETI_PROJECTOR_DIRICHLET,
+                                       .splitting      = PC_FETI_SPLITTING_CONDENSED,
+                                       .stiffness      = PC_MIXEDDD_STIFFNESS_LUMPED,
+                                       .layers         = 2,
+                                       .coarse         = PC_MIXEDDD_COARSE_RIGID};
+  pc->data                = dd;
+  pc->ops->setup          = PCSetUp_DD;
+  pc->ops->apply          = PCApply_DD;
+  pc->ops->matapply       = PCMatApply_DD;
+  pc->ops->applytranspose = PCApplyTranspose_DD;
+  pc->ops->presolve       = PCPreSolve_DD;
+  pc->ops->postsolve      = PCPostSolve_DD;
+  pc->ops->reset          = PCReset_DD;
+  pc->ops->destroy        = PCDestroy_DD;
+  pc->ops->setfromoptions = PCSetFromOptions_DD;
+  pc->ops->view           = PCView_DD;
   PetscCall(ComposeFunctions(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -122,12 +122,12 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   PetscCall(SumOverRanks(interface->comm, soft, &soft));
   PetscCall(SumOverRanks(interface->comm, deep, &deep));
   PetscCall(SumOverRanks(interface->comm, older, &older));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, source_names[dd->decomposition.source],
-                                   dd->decomposition.reason));
+  PetscCall(
+    PetscViewerASCIIPrintf(viewer, "  subdomains: %" PetscInt_FMT ", %s (%s)\n", interface->total, source_names[dd->splitting.source], dd->splitting.reason));
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "  unknowns: %" PetscInt_FMT " in the largest subdomain, %" PetscInt_FMT " on the interface, %" PetscInt_FMT " prescribed; %s matrix\n", largest,
-    shared, dd->decomposition.supports.prescribed, dd->subdomains.symmetric ? "symmetric" : "nonsymmetric"));
-  if (dd->decomposition.source == SOURCE_ALGEBRAIC)
+    shared, dd->model.supports.prescribed, dd->subdomains.symmetric ? "symmetric" : "nonsymmetric"));
+  if (dd->splitting.source == SOURCE_ALGEBRAIC)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s\n", kernel,
                                      dd->subdomains.motions ? "the hinted motions" : "a constant for each component"));
   else

@@ -2,7 +2,7 @@
 
    The local residual is the global one plus the change in the forces of the patch's elements. It so includes the right-hand side and
    whatever else the application's function adds, and vanishes where the global one does. */
-#include "splitting/splitting.h"
+#include "capture/capture.h"
 #include "snes/relocalize.h"
 #include "factor/factor.h"
 

@@ -1,5 +1,6 @@
 /* Cuts a rank's elements into subdomains, and grows each into a patch. */
-#include "splitting/partition.h"
+#include "pc/subdomain_size.h"
+#include "splitting/splitting.h"
 #include "snes/relocalize.h"
 
 /* Appends the elements that share an unknown with element e and do not bear the stamp yet, and stamps them. Without a list it only counts. */

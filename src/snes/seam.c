@@ -1,7 +1,7 @@
 /* Newton's method on the seam: the one patch that several ranks solve together.
 
    A rank's own patches hold its border, which leaves a kink where the border crosses a nonlinear zone. The seam frees that stretch. */
-#include "splitting/splitting.h"
+#include "capture/capture.h"
 #include "snes/relocalize.h"
 
 typedef struct {

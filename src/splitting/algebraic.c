@@ -1,7 +1,6 @@
 /* Parts from the matrix's entries alone. The nodes are cut into sets, and an entry goes to the lower of the sets of its
    row and column. A part is thus a set and the nodes of higher sets that touch it: the interface is one node thick. */
-#include "splitting/partition.h"
-#include "splitting/sources.h"
+#include "splitting/parts.h"
 
 /* A part's own nodes are about this share of it; the rest it borrows from higher sets. */
 static const PetscReal own_share = 0.75;
@@ -26,20 +25,19 @@ static PetscBool ContinuesRun(const Sparse *matrix, PetscInt row, PetscInt end)
 }
 
 /* Nodes are the matrix's blocks, or else runs of rows with equal columns. */
-static PetscErrorCode FindNodes(const Input *input, const Part *whole, Nodes *nodes)
+static PetscErrorCode FindNodes(const Model *model, PetscBool from_owned_rows, const Part *whole, Nodes *nodes)
 {
   const Sparse *matrix   = &whole->stiffness;
-  PetscInt      own_rows = matrix->size, end;
+  PetscInt      own_rows = matrix->size;
 
   PetscFunctionBegin;
   *nodes = (Nodes){.whole = whole};
   PetscCall(PetscMalloc3(matrix->size + 1, &nodes->first, matrix->size, &nodes->node, matrix->size, &nodes->label));
-  PetscCall(PetscLayoutGetRange(input->layout, NULL, &end));
-  while (!input->local && own_rows && whole->global[own_rows - 1] >= end) own_rows--;
+  while (from_owned_rows && own_rows && whole->global[own_rows - 1] >= model->layout->rend) own_rows--;
   for (PetscInt i = 0; i < matrix->size; i++) {
     PetscBool continues = (PetscBool)(i && i != own_rows);
 
-    if (continues && input->block_size > 1) continues = (PetscBool)(whole->global[i] / input->block_size == whole->global[i - 1] / input->block_size);
+    if (continues && model->block_size > 1) continues = (PetscBool)(whole->global[i] / model->block_size == whole->global[i - 1] / model->block_size);
     else if (continues) continues = ContinuesRun(matrix, i, i < own_rows ? matrix->size : own_rows);
     if (!continues) nodes->first[nodes->count++] = i;
     nodes->node[i] = nodes->count - 1;
@@ -70,10 +68,10 @@ static void ListNeighbors(const Nodes *nodes, PetscInt seen_from[], Graph *graph
   }
 }
 
-static PetscErrorCode CutNodes(const Nodes *nodes, const DecompositionRequest *request, Partition partition)
+static PetscErrorCode CutNodes(const Nodes *nodes, const SplittingChoices *choices, Partition *partition)
 {
-  const PetscBool exact  = (PetscBool)(request->per_rank > 0);
-  const PetscInt  wanted = exact ? request->per_rank : (PetscInt)((PetscReal)nodes->first[nodes->own] / (own_share * (PetscReal)RequestedSize(request)) + 0.5);
+  const PetscBool exact  = (PetscBool)(choices->per_rank > 0);
+  const PetscInt  wanted = exact ? choices->per_rank : (PetscInt)((PetscReal)nodes->first[nodes->own] / (own_share * (PetscReal)choices->size) + 0.5);
   Graph           graph  = {.size = nodes->own};
 
   PetscFunctionBegin;
@@ -187,28 +185,27 @@ static uint64_t Fingerprint(const Nodes *nodes)
   return hash;
 }
 
-/* Cuts anew what the rank's parts sum to. They have no supports in them. */
-PetscErrorCode PartsCutAlgebraically(const Input *input, Decomposition *decomposition)
+/* Cuts anew what the rank's parts sum to. They have no supports in them. If they come from the owned rows, the others are only borrowed. */
+PetscErrorCode PartsCutAlgebraically(const Model *model, PetscBool from_owned_rows, Splitting *splitting)
 {
   Part      whole = {0};
   Nodes     nodes;
   PetscBool fresh;
 
   PetscFunctionBegin;
-  if (!decomposition->count) PetscFunctionReturn(PETSC_SUCCESS);
-  if (decomposition->count > 1) PetscCall(PartSum(decomposition->count, decomposition->parts, &whole));
+  if (!splitting->count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (splitting->count > 1) PetscCall(PartSum(splitting->count, splitting->parts, &whole));
   else {
-    whole                   = decomposition->parts[0];
-    decomposition->parts[0] = (Part){0};
+    whole               = splitting->parts[0];
+    splitting->parts[0] = (Part){0};
   }
-  PetscCall(PartsDestroy(decomposition));
-  PetscCall(FindNodes(input, &whole, &nodes));
-  PetscCall(PartitionRenew(&decomposition->partition, Fingerprint(&nodes), input->request, nodes.own, &fresh));
-  if (fresh) PetscCall(CutNodes(&nodes, input->request, decomposition->partition));
-  decomposition->count = decomposition->partition->count;
-  for (PetscInt n = 0; n < nodes.count; n++) nodes.label[n] = n < nodes.own ? decomposition->partition->label[n] : decomposition->count;
-  PetscCall(PetscCalloc1(decomposition->count, &decomposition->parts));
-  PetscCall(ExtractParts(&nodes, decomposition->count, decomposition->parts));
+  PetscCall(PartsDestroy(splitting));
+  PetscCall(FindNodes(model, from_owned_rows, &whole, &nodes));
+  PetscCall(PartitionRenew(&splitting->of_nodes, Fingerprint(&nodes), &splitting->choices, nodes.own, &fresh));
+  if (fresh) PetscCall(CutNodes(&nodes, &splitting->choices, &splitting->of_nodes));
+  PetscCall(PartsCreate(splitting->of_nodes.count, splitting));
+  for (PetscInt n = 0; n < nodes.count; n++) nodes.label[n] = n < nodes.own ? splitting->of_nodes.label[n] : splitting->count;
+  PetscCall(ExtractParts(&nodes, splitting->count, splitting->parts));
   PetscCall(PetscFree3(nodes.first, nodes.node, nodes.label));
   PetscCall(PartDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -164,8 +164,8 @@ static void AddElements(const Assembly *assembly, PetscInt count, const PetscInt
     const Element *next = all[element[PetscMin(k + 1, count - 1)]];
 
     __builtin_prefetch(all[element[PetscMin(k + 2, count - 1)]]);
-    for (size_t i = 0; next->value && i < ElementEntries(next); i += line) __builtin_prefetch(next->value + i);
-    if (all[element[k]]->value) AddElement(assembly, element[k], matrix);
+    for (size_t i = 0; i < ElementEntries(next); i += line) __builtin_prefetch(next->value + i);
+    AddElement(assembly, element[k], matrix);
   }
 }
 
@@ -199,19 +199,19 @@ static PetscErrorCode AssemblePart(Assembly *assembly, PetscInt elements, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills `count` zeroed parts from the elements with their labels. If the elements' moduli are given, each unknown gets
-   the largest around it. An element without values adds to the pattern only. Unchanged parts are passed over. */
-PetscErrorCode MeshAssemble(const Mesh *mesh, PetscInt count, const PetscInt label[], const PetscReal modulus[], Part parts[])
+/* Fills the parts from the elements that have their labels. If the elements' moduli are given, each unknown gets
+   the largest around it. Unchanged parts are passed over. */
+PetscErrorCode MeshAssemble(const Mesh *mesh, const Partition *partition, const PetscReal modulus[], Part parts[])
 {
-  Assembly  assembly = {.mesh = mesh, .label = label};
+  Assembly  assembly = {.mesh = mesh, .label = partition->label};
   PetscInt *first, *member;
 
   PetscFunctionBegin;
-  PetscCall(GroupByLabel(mesh->elements, label, count, &first, &member));
+  PetscCall(GroupByLabel(mesh->elements, partition->label, partition->count, &first, &member));
   PetscCall(PetscCalloc5(mesh->nodes, &assembly.nodes, mesh->nodes + 1, &assembly.start, mesh->nodes, &assembly.row, mesh->nodes, &assembly.offset, mesh->nodes,
                          &assembly.mark));
   PetscCall(PetscMalloc1(mesh->elements, &assembly.first_slot));
-  for (PetscInt s = 0; s < count; s++) {
+  for (PetscInt s = 0; s < partition->count; s++) {
     assembly.part = s;
     if (!parts[s].unchanged) PetscCall(AssemblePart(&assembly, first[s + 1] - first[s], member + first[s], modulus, &parts[s]));
   }

@@ -241,17 +241,17 @@ static PetscErrorCode CountParts(const Cells *cells, const Graph *graph, PetscIn
 }
 
 /* Labels the elements with face-connected parts. */
-PetscErrorCode MeshPartition(const Mesh *mesh, const DecompositionRequest *request, Partition partition)
+PetscErrorCode MeshPartition(const Mesh *mesh, const SplittingChoices *choices, Partition *partition)
 {
-  const PetscBool exact  = (PetscBool)(request->per_rank > 0);
-  PetscInt        wanted = request->per_rank, *label;
+  const PetscBool exact  = (PetscBool)(choices->per_rank > 0);
+  PetscInt        wanted = choices->per_rank, *label;
   Cells           cells;
   Graph           graph;
 
   PetscFunctionBegin;
   PetscCall(CellsCreate(mesh, &cells));
   PetscCall(CreateFaceGraph(&cells, &graph));
-  if (!exact) PetscCall(CountParts(&cells, &graph, RequestedSize(request), &wanted));
+  if (!exact) PetscCall(CountParts(&cells, &graph, choices->size, &wanted));
   PetscCall(PetscMalloc1(cells.count, &label));
   PetscCall(GraphCut(&graph, wanted, exact, &partition->count, label));
   for (PetscInt e = 0; e < mesh->elements; e++) partition->label[e] = label[cells.cell[e]];

@@ -23,16 +23,16 @@ static PetscErrorCode ListElements(const Record *record, Mesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NumberLocalRows(const Input *input, Numbering *numbering)
+static PetscErrorCode NumberLocalRows(const Model *model, Numbering *numbering)
 {
   PetscInt rows, *order;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(input->local, &rows, NULL));
+  PetscCall(MatGetSize(model->local, &rows, NULL));
   PetscCall(PetscMalloc1(rows, &numbering->of_local));
   PetscCall(PetscMalloc1(rows, &numbering->global));
   PetscCall(PetscMalloc1(rows, &order));
-  PetscCall(PetscArraycpy(numbering->global, input->local_global, rows));
+  PetscCall(PetscArraycpy(numbering->global, model->local_global, rows));
   for (PetscInt i = 0; i < rows; i++) order[i] = i;
   PetscCall(PetscSortIntWithArray(rows, numbering->global, order));
   for (PetscInt k = 0; k < rows; k++) {
@@ -59,12 +59,12 @@ static PetscInt ListForeignRows(const Mesh *mesh, const Numbering *numbering, Pe
   return count;
 }
 
-static PetscErrorCode NumberGlobalRows(const Input *input, const Mesh *mesh, Numbering *numbering)
+static PetscErrorCode NumberGlobalRows(const Model *model, const Mesh *mesh, Numbering *numbering)
 {
   PetscInt count, *foreign;
 
   PetscFunctionBegin;
-  PetscCall(PetscLayoutGetRange(input->layout, &numbering->first, &numbering->end));
+  PetscCall(PetscLayoutGetRange(model->layout, &numbering->first, &numbering->end));
   count = ListForeignRows(mesh, numbering, NULL);
   PetscCall(PetscMalloc1(count, &foreign));
   if (count) count = ListForeignRows(mesh, numbering, foreign);
@@ -155,17 +155,17 @@ static PetscErrorCode FindIncidence(Mesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The mesh points into the record, which must outlive it. */
-PetscErrorCode MeshCreate(const Input *input, const Record *record, Mesh *mesh)
+/* The mesh points into the model's record, which must outlive it. */
+PetscErrorCode MeshCreate(const Model *model, Mesh *mesh)
 {
   Numbering numbering = {0};
   PetscInt *node_of;
 
   PetscFunctionBegin;
   *mesh = (Mesh){0};
-  PetscCall(ListElements(record, mesh));
-  if (input->local) PetscCall(NumberLocalRows(input, &numbering));
-  else PetscCall(NumberGlobalRows(input, mesh, &numbering));
+  PetscCall(ListElements(model->record, mesh));
+  if (model->local) PetscCall(NumberLocalRows(model, &numbering));
+  else PetscCall(NumberGlobalRows(model, mesh, &numbering));
   mesh->global = numbering.global;
   PetscCall(PetscCalloc1(numbering.size + 1, &node_of));
   PetscCall(FindNodes(&numbering, mesh, node_of));

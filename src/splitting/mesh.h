@@ -2,9 +2,7 @@
 #ifndef SUBSTRUCT_MESH_H
 #define SUBSTRUCT_MESH_H
 
-#include "capture/capture.h"
-#include "splitting/partition.h"
-#include "splitting/sources.h"
+#include "splitting/parts.h"
 
 /* A node is a run of unknowns that every element lists together and in order. Nodes ascend with the matrix rows. */
 typedef struct {
@@ -23,15 +21,11 @@ static inline PetscInt NodeWidth(const Mesh *mesh, PetscInt node)
   return mesh->first_unknown[node + 1] - mesh->first_unknown[node];
 }
 
-PetscErrorCode MeshCreate(const Input *, const Record *, Mesh *);
-PetscErrorCode MeshDestroy(Mesh *);
-PetscErrorCode MeshFindHosts(const Mesh *, PetscInt[]);
-PetscErrorCode MeshPartition(const Mesh *, const DecompositionRequest *, Partition);
-PetscErrorCode MeshAssemble(const Mesh *, PetscInt, const PetscInt[], const PetscReal[], Part[]);
-PetscErrorCode MeshEstimateModuli(const Mesh *, PetscReal[]);
-
-/* sums.c */
-PetscErrorCode RecordKeepSums(Record *, const Decomposition *);
-PetscErrorCode PartsFromSums(const Mesh *, const Record *, Decomposition *);
+PetscErrorCode MeshCreate(const Model *model, Mesh *mesh);
+PetscErrorCode MeshDestroy(Mesh *mesh);
+PetscErrorCode MeshFindHosts(const Mesh *mesh, PetscInt host[]);
+PetscErrorCode MeshPartition(const Mesh *mesh, const SplittingChoices *choices, Partition *partition);
+PetscErrorCode MeshAssemble(const Mesh *mesh, const Partition *partition, const PetscReal modulus[], Part parts[]);
+PetscErrorCode MeshEstimateModuli(const Mesh *mesh, PetscReal modulus[]);
 
 #endif

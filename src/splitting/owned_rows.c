@@ -1,6 +1,5 @@
 /* Shares an assembled matrix between the ranks: an entry goes to the lower of the owners of its row and column. */
-#include <petscsf.h>
-#include "splitting/sources.h"
+#include "splitting/parts.h"
 
 typedef struct {
   PetscInt     count;
@@ -65,21 +64,19 @@ static PetscErrorCode ListForeignEntries(Mat mat, Entries *lower, PetscInt highe
 }
 
 /* Collective. Sends entries to the owners of their columns. They arrive by ascending column, counted from the rank's first. */
-static PetscErrorCode SendToColumns(const Input *input, const Entries *sent, Entries *received)
+static PetscErrorCode SendToColumns(PetscLayout layout, const Entries *sent, Entries *received)
 {
   const PetscInt *degree;
-  PetscInt        size;
   PetscSF         to_columns;
 
   PetscFunctionBegin;
-  PetscCall(PetscLayoutGetLocalSize(input->layout, &size));
-  PetscCall(PetscSFCreate(input->comm, &to_columns));
-  PetscCall(PetscSFSetGraphLayout(to_columns, input->layout, sent->count, NULL, PETSC_OWN_POINTER, sent->column));
+  PetscCall(PetscSFCreate(layout->comm, &to_columns));
+  PetscCall(PetscSFSetGraphLayout(to_columns, layout, sent->count, NULL, PETSC_OWN_POINTER, sent->column));
   PetscCall(PetscSFComputeDegreeBegin(to_columns, &degree));
   PetscCall(PetscSFComputeDegreeEnd(to_columns, &degree));
-  for (PetscInt j = 0; j < size; j++) received->count += degree[j];
+  for (PetscInt j = 0; j < layout->n; j++) received->count += degree[j];
   PetscCall(EntriesAllocate(received));
-  for (PetscInt j = 0, k = 0; j < size; j++)
+  for (PetscInt j = 0, k = 0; j < layout->n; j++)
     for (PetscInt d = 0; d < degree[j]; d++) received->column[k++] = j;
   PetscCall(PetscSFGatherBegin(to_columns, MPIU_INT, sent->row, received->row));
   PetscCall(PetscSFGatherEnd(to_columns, MPIU_INT, sent->row, received->row));
@@ -148,31 +145,29 @@ static PetscErrorCode CopyReceivedRows(PetscInt owned, Entries *received, Part *
 }
 
 /* Collective. Gives each rank one sorted part, with its supports still in it. The matrix stores both triangles. */
-PetscErrorCode PartFromOwnedRows(const Input *input, Decomposition *decomposition)
+PetscErrorCode PartFromOwnedRows(Mat matrix, Part *part)
 {
-  Entries  sent = {0}, received = {0};
-  PetscInt own = 0, higher = 0, first, end, size, *columns;
-  Part    *part;
+  Entries     sent = {0}, received = {0};
+  PetscInt    own = 0, higher = 0, first, end, size, *columns;
+  PetscLayout layout;
 
   PetscFunctionBegin;
-  PetscCall(PetscLayoutGetRange(input->layout, &first, &end));
-  PetscCall(CountEntries(input->matrix, &sent.count, &own, &higher));
+  PetscCall(MatGetLayouts(matrix, &layout, NULL));
+  PetscCall(PetscLayoutGetRange(layout, &first, &end));
+  PetscCall(CountEntries(matrix, &sent.count, &own, &higher));
   PetscCall(EntriesAllocate(&sent));
   PetscCall(PetscMalloc1(higher, &columns));
-  if (sent.count || higher) PetscCall(ListForeignEntries(input->matrix, &sent, columns));
-  PetscCall(SendToColumns(input, &sent, &received));
+  if (sent.count || higher) PetscCall(ListForeignEntries(matrix, &sent, columns));
+  PetscCall(SendToColumns(layout, &sent, &received));
 
-  PetscCall(PetscCalloc1(1, &part));
-  decomposition->count = 1;
-  decomposition->parts = part;
-  size                 = higher + received.count;
+  size = higher + received.count;
   PetscCall(PetscMalloc1(end - first + size, &part->global));
   for (PetscInt row = first; row < end; row++) part->global[row - first] = row;
   for (PetscInt k = 0; k < size; k++) part->global[end - first + k] = k < higher ? columns[k] : received.row[k - higher];
   if (size) PetscCall(PetscSortRemoveDupsInt(&size, part->global + end - first));
   size += end - first;
   PetscCall(SparseAllocate(size, own + higher + received.count + size, &part->stiffness));
-  PetscCall(CopyOwnedRows(input->matrix, part));
+  PetscCall(CopyOwnedRows(matrix, part));
   PetscCall(CopyReceivedRows(end - first, &received, part));
   PetscCall(EntriesDestroy(&sent));
   PetscCall(EntriesDestroy(&received));

@@ -99,25 +99,15 @@ PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the partition if it was made for the same items and request. Otherwise it is fresh: the caller sets its count and labels. */
-PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const DecompositionRequest *request, PetscInt size, PetscBool *fresh)
+/* Keeps the partition if it was made for the same items and choices. Otherwise it is fresh: the caller sets its count and labels. */
+PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const SplittingChoices *choices, PetscInt size, PetscBool *fresh)
 {
   PetscFunctionBegin;
-  fingerprint = HashAdd(HashAdd(fingerprint, request->per_rank), request->size);
-  *fresh      = (PetscBool)(!*partition || (*partition)->fingerprint != fingerprint || (*partition)->size != size);
+  fingerprint = HashAdd(HashAdd(fingerprint, choices->per_rank), choices->size);
+  *fresh      = (PetscBool)(!partition->label || partition->fingerprint != fingerprint || partition->size != size);
   if (!*fresh) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PartitionDestroy(partition));
-  PetscCall(PetscNew(partition));
-  PetscCall(PetscMalloc1(size, &(*partition)->label));
-  (*partition)->fingerprint = fingerprint;
-  (*partition)->size        = size;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PartitionDestroy(Partition *partition)
-{
-  PetscFunctionBegin;
-  if (*partition) PetscCall(PetscFree((*partition)->label));
-  PetscCall(PetscFree(*partition));
+  PetscCall(PetscFree(partition->label));
+  *partition = (Partition){.fingerprint = fingerprint, .size = size};
+  PetscCall(PetscMalloc1(size, &partition->label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

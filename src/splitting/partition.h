@@ -4,48 +4,21 @@
 
 #include "splitting/splitting.h"
 
-/* Unknowns of a subdomain, with its interface, unless the user says otherwise. Smaller ones enlarge the coarse problem;
-   in larger ones the factors cost more per unknown. */
-enum { AUTOMATIC_SUBDOMAIN_SIZE = 2500 };
-
-static inline PetscInt RequestedSize(const DecompositionRequest *request)
-{
-  return request->size > 0 ? request->size : AUTOMATIC_SUBDOMAIN_SIZE;
-}
-
-/* Undirected, without loops. */
-typedef struct {
-  PetscInt  size;
-  PetscInt *start, *neighbor;
-  PetscInt *weight; /* of each vertex, positive */
-} Graph;
-
-/* The part of each item, and a fingerprint of the items and the request that gave it. */
-struct _n_Partition {
-  uint64_t  fingerprint;
-  PetscInt  size, count;
-  PetscInt *label;
-};
-
 static inline uint64_t HashAdd(uint64_t hash, PetscInt item)
 {
   return FingerprintWord(hash, (uint64_t)item);
 }
 
 /* graph.c */
-PetscErrorCode GraphDestroy(Graph *);
-PetscErrorCode GraphFindComponents(const Graph *, const PetscInt[], PetscInt *, PetscInt[]);
-PetscErrorCode GraphMergeFragments(const Graph *, PetscInt *, PetscInt[]);
-PetscErrorCode GraphSplitLargest(const Graph *, PetscInt, PetscInt *, PetscInt[]);
-PetscErrorCode GraphPackComponents(const Graph *, PetscInt, PetscInt *, PetscInt[]);
-PetscErrorCode GroupByLabel(PetscInt, const PetscInt[], PetscInt, PetscInt *[], PetscInt *[]);
+PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], PetscInt *count, PetscInt component[]);
+PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt label[]);
+PetscErrorCode GraphSplitLargest(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[]);
+PetscErrorCode GraphPackComponents(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[]);
 
 /* box.c */
-PetscErrorCode GraphCutBox(const Graph *, PetscBool, PetscInt *, PetscInt[], PetscBool *);
+PetscErrorCode GraphCutBox(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[], PetscBool *done);
 
 /* partition.c */
-PetscErrorCode GraphCut(const Graph *, PetscInt, PetscBool, PetscInt *, PetscInt[]);
-PetscErrorCode PartitionRenew(Partition *, uint64_t, const DecompositionRequest *, PetscInt, PetscBool *);
-PetscErrorCode PartitionDestroy(Partition *);
+PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const SplittingChoices *choices, PetscInt size, PetscBool *fresh);
 
 #endif

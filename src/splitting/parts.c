@@ -1,5 +1,22 @@
-/* Edits that bring parts into the form that decomposition.h promises. */
-#include "splitting/sources.h"
+/* Edits that bring parts into the form that splitting.h promises. */
+#include "splitting/parts.h"
+
+/* The part's indices are not sorted yet. moduli may be NULL. */
+PetscErrorCode PartFromMat(Mat matrix, const PetscInt global[], Vec moduli, Part *part)
+{
+  const PetscScalar *modulus;
+
+  PetscFunctionBegin;
+  PetscCall(SparseFromMat(matrix, &part->stiffness));
+  PetscCall(PetscMalloc1(part->stiffness.size, &part->global));
+  PetscCall(PetscArraycpy(part->global, global, part->stiffness.size));
+  if (!moduli) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(part->stiffness.size, &part->modulus));
+  PetscCall(VecGetArrayRead(moduli, &modulus));
+  for (PetscInt i = 0; i < part->stiffness.size; i++) part->modulus[i] = PetscRealPart(modulus[i]);
+  PetscCall(VecRestoreArrayRead(moduli, &modulus));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode PartDestroy(Part *part)
 {
@@ -10,12 +27,38 @@ PetscErrorCode PartDestroy(Part *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PartsDestroy(Decomposition *decomposition)
+/* Replaces the parts by empty ones. */
+PetscErrorCode PartsCreate(PetscInt count, Splitting *splitting)
 {
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) PetscCall(PartDestroy(&decomposition->parts[s]));
-  PetscCall(PetscFree(decomposition->parts));
-  decomposition->count = 0;
+  PetscCall(PartsDestroy(splitting));
+  PetscCall(PetscCalloc1(count, &splitting->parts));
+  splitting->count = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartsDestroy(Splitting *splitting)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < splitting->count; s++) PetscCall(PartDestroy(&splitting->parts[s]));
+  PetscCall(PetscFree(splitting->parts));
+  splitting->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. One copy for each unknown of each part, in the order of the parts. `values` may be NULL. */
+PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies)
+{
+  PetscInt total = 0, *global;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < splitting->count; s++) total += splitting->parts[s].stiffness.size;
+  PetscCall(PetscMalloc1(total, &global));
+  for (PetscInt s = 0, copy = 0; s < splitting->count; s++)
+    for (PetscInt i = 0; i < splitting->parts[s].stiffness.size; i++) global[copy++] = splitting->parts[s].global[i];
+  PetscCall(RowCopiesCreate(model->layout, total, global, copies));
+  PetscCall(PetscFree(global));
+  if (values) PetscCall(RowCopiesFromRows(copies, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +146,7 @@ PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum)
 PetscErrorCode PartSort(Part *part)
 {
   PetscInt i      = 0;
-  Part     sorted = {0};
+  Part     sorted = {.summary = part->summary};
 
   PetscFunctionBegin;
   while (i < part->stiffness.size && part->global[i] > (i ? part->global[i - 1] : -1)) i++;
@@ -139,29 +182,28 @@ static void Restrict(Part *part, PetscInt kept[])
   matrix->size = size;
 }
 
-static PetscErrorCode RemoveEmptyParts(Decomposition *decomposition)
+static PetscErrorCode RemoveEmptyParts(Splitting *splitting)
 {
   PetscInt count = 0;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) {
-    if (decomposition->parts[s].stiffness.size) decomposition->parts[count++] = decomposition->parts[s];
-    else PetscCall(PartDestroy(&decomposition->parts[s]));
+  for (PetscInt s = 0; s < splitting->count; s++) {
+    if (splitting->parts[s].stiffness.size) splitting->parts[count++] = splitting->parts[s];
+    else PetscCall(PartDestroy(&splitting->parts[s]));
   }
-  decomposition->count = count;
+  splitting->count = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. Removes the prescribed unknowns from sorted parts, and makes the pattern of the rest symmetric. */
-PetscErrorCode PartsRemoveSupports(const Input *input, Decomposition *decomposition)
+PetscErrorCode PartsRemoveSupports(const Model *model, Splitting *splitting)
 {
-  Copies copies;
+  RowCopies copies;
 
   PetscFunctionBegin;
-  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
-  PetscCall(CopiesFromRows(&copies, input->unknown));
-  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++) {
-    Part     *part = &decomposition->parts[s];
+  PetscCall(PartsCreateCopies(model, splitting, model->unknown, &copies));
+  for (PetscInt s = 0, copy = 0; s < splitting->count; s++) {
+    Part     *part = &splitting->parts[s];
     PetscInt *work;
 
     PetscCall(PetscMalloc1(part->stiffness.size, &work));
@@ -170,17 +212,17 @@ PetscErrorCode PartsRemoveSupports(const Input *input, Decomposition *decomposit
     if (!part->mirrored) PetscCall(SparseSymmetrizePattern(&part->stiffness));
     PetscCall(PetscFree(work));
   }
-  PetscCall(CopiesDestroy(&copies));
-  PetscCall(RemoveEmptyParts(decomposition));
+  PetscCall(RowCopiesDestroy(&copies));
+  PetscCall(RemoveEmptyParts(splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Removes from each part the unknowns whose row and column are zero there. */
-PetscErrorCode PartsRemoveZeroRows(Decomposition *decomposition)
+PetscErrorCode PartsRemoveZeroRows(Splitting *splitting)
 {
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) {
-    const Sparse *matrix = &decomposition->parts[s].stiffness;
+  for (PetscInt s = 0; s < splitting->count; s++) {
+    const Sparse *matrix = &splitting->parts[s].stiffness;
     PetscInt     *used, count = 0;
 
     PetscCall(PetscMalloc1(matrix->size, &used));
@@ -188,9 +230,9 @@ PetscErrorCode PartsRemoveZeroRows(Decomposition *decomposition)
     for (PetscInt i = 0; count < matrix->size && i < matrix->size; i++)
       for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
         if (matrix->value[k] != (PetscScalar)0) used[i] = used[matrix->column[k]] = 1;
-    Restrict(&decomposition->parts[s], used);
+    Restrict(&splitting->parts[s], used);
     PetscCall(PetscFree(used));
   }
-  PetscCall(RemoveEmptyParts(decomposition));
+  PetscCall(RemoveEmptyParts(splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Comparisons of the parts with the matrix. All are collective, and expect the supports to be removed. */
-#include "splitting/sources.h"
+#include "splitting/parts.h"
 #include "sys/dense.h"
 
 /* Relative to a row's entries: what summing them in another order can change. */
@@ -17,54 +17,55 @@ static PetscScalar *DiagonalEntry(const Sparse *matrix, PetscInt row)
   return &matrix->value[SparseDiagonalPosition(matrix, row)];
 }
 
-static void CopyDiagonals(const Decomposition *decomposition, PetscScalar entries[], PetscScalar magnitudes[])
+static void CopyDiagonals(const Splitting *splitting, PetscScalar entries[], PetscScalar magnitudes[])
 {
-  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
-    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) {
-      entries[copy]    = *DiagonalEntry(&decomposition->parts[s].stiffness, i);
+  for (PetscInt s = 0, copy = 0; s < splitting->count; s++)
+    for (PetscInt i = 0; i < splitting->parts[s].stiffness.size; i++, copy++) {
+      entries[copy]    = *DiagonalEntry(&splitting->parts[s].stiffness, i);
       magnitudes[copy] = PetscAbsScalar(entries[copy]);
     }
 }
 
 /* Puts on the parts what the matrix's diagonal has beyond theirs: shifts, springs, lumped masses. Each copy takes a
    share in proportion to its own entry, so that a soft part is not swamped by what belongs to a stiff one. */
-PetscErrorCode PartsMatchDiagonal(const Input *input, Decomposition *decomposition)
+PetscErrorCode PartsMatchDiagonal(const Model *model, Splitting *splitting)
 {
-  Copies copies, weights;
-  Vec    rows;
+  RowCopies copies, weights;
+  Vec       rows;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(input->diagonal, &rows));
-  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
-  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &weights));
-  CopyDiagonals(decomposition, copies.value, weights.value);
-  PetscCall(CopiesSumToRows(&weights, rows));
-  PetscCall(CopiesFromRows(&weights, rows));
-  PetscCall(CopiesSumToRows(&copies, rows));
-  PetscCall(VecAYPX(rows, -1, input->diagonal));
-  PetscCall(CopiesFromRows(&copies, rows));
-  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
-    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) {
+  PetscCall(VecDuplicate(model->diagonal, &rows));
+  PetscCall(PartsCreateCopies(model, splitting, NULL, &copies));
+  PetscCall(PartsCreateCopies(model, splitting, NULL, &weights));
+  CopyDiagonals(splitting, copies.value, weights.value);
+  PetscCall(RowCopiesSumToRows(&weights, rows));
+  PetscCall(RowCopiesFromRows(&weights, rows));
+  PetscCall(RowCopiesSumToRows(&copies, rows));
+  PetscCall(VecAYPX(rows, -1, model->diagonal));
+  PetscCall(RowCopiesFromRows(&copies, rows));
+  for (PetscInt s = 0, copy = 0; s < splitting->count; s++)
+    for (PetscInt i = 0; i < splitting->parts[s].stiffness.size; i++, copy++) {
       const PetscReal total = PetscRealPart(weights.value[copy]);
 
       if (!(total > 0 && PetscAbsScalar(copies.value[copy]) > rounding * total)) continue;
-      PetscScalar *entry = DiagonalEntry(&decomposition->parts[s].stiffness, i);
+      PetscScalar *entry   = DiagonalEntry(&splitting->parts[s].stiffness, i);
+      Summary     *summary = splitting->parts[s].summary;
 
       *entry += copies.value[copy] * (PetscAbsScalar(*entry) / total);
-      decomposition->parts[s].edits = FingerprintBytes(FingerprintWord(decomposition->parts[s].edits, (uint64_t)i), sizeof(PetscScalar), entry);
+      if (summary) summary->edits = FingerprintBytes(HashAdd(summary->edits, i), sizeof(PetscScalar), entry);
     }
-  PetscCall(CopiesDestroy(&copies));
-  PetscCall(CopiesDestroy(&weights));
+  PetscCall(RowCopiesDestroy(&copies));
+  PetscCall(RowCopiesDestroy(&weights));
   PetscCall(VecDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Multiplies the copies by their parts, in place. */
-static PetscErrorCode MultiplyCopies(const Decomposition *decomposition, Copies *copies)
+static PetscErrorCode MultiplyCopies(const Splitting *splitting, RowCopies *copies)
 {
   PetscFunctionBegin;
-  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++) {
-    const Sparse *matrix = &decomposition->parts[s].stiffness;
+  for (PetscInt s = 0, copy = 0; s < splitting->count; s++) {
+    const Sparse *matrix = &splitting->parts[s].stiffness;
     PetscScalar  *x;
 
     PetscCall(PetscMalloc1(matrix->size, &x));
@@ -81,7 +82,7 @@ static PetscErrorCode MultiplyCopies(const Decomposition *decomposition, Copies 
 }
 
 /* Replaces each force by 1 if it is noticeable beside its row, else by 0. Prescribed rows get 0. */
-static PetscErrorCode MarkLoadedRows(const Input *input, Vec forces)
+static PetscErrorCode MarkLoadedRows(const Model *model, Vec forces)
 {
   const PetscScalar *diagonal, *coupling;
   PetscScalar       *force;
@@ -89,45 +90,44 @@ static PetscErrorCode MarkLoadedRows(const Input *input, Vec forces)
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(forces, &size));
-  PetscCall(VecGetArrayRead(input->diagonal, &diagonal));
-  PetscCall(VecGetArrayRead(input->coupling, &coupling));
+  PetscCall(VecGetArrayRead(model->diagonal, &diagonal));
+  PetscCall(VecGetArrayRead(model->coupling, &coupling));
   PetscCall(VecGetArray(forces, &force));
   for (PetscInt i = 0; i < size; i++)
     force[i] = PetscAbsScalar(force[i]) <= noticeable * PetscRealPart(coupling[i]) + rounding * PetscAbsScalar(diagonal[i]) ? 0 : 1;
-  PetscCall(VecRestoreArrayRead(input->diagonal, &diagonal));
-  PetscCall(VecRestoreArrayRead(input->coupling, &coupling));
+  PetscCall(VecRestoreArrayRead(model->diagonal, &diagonal));
+  PetscCall(VecRestoreArrayRead(model->coupling, &coupling));
   PetscCall(VecRestoreArray(forces, &force));
-  PetscCall(VecPointwiseMult(forces, forces, input->unknown));
+  PetscCall(VecPointwiseMult(forces, forces, model->unknown));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Finds a row in which the parts do not sum to the matrix, or gives -1. */
-PetscErrorCode PartsFindMismatch(const Input *input, const Decomposition *decomposition, PetscInt *row)
+PetscErrorCode PartsFindMismatch(const Model *model, const Splitting *splitting, PetscInt *row)
 {
   Vec       probe, difference;
-  Copies    copies;
+  RowCopies copies;
   PetscReal largest;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateProbe(input->matrix, &probe));
-  PetscCall(VecPointwiseMult(probe, probe, input->unknown));
+  PetscCall(MatCreateProbe(model->matrix, &probe));
+  PetscCall(VecPointwiseMult(probe, probe, model->unknown));
   PetscCall(VecDuplicate(probe, &difference));
-  PetscCall(MatMult(input->matrix, probe, difference));
-  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
-  PetscCall(CopiesFromRows(&copies, probe));
-  PetscCall(MultiplyCopies(decomposition, &copies));
-  for (PetscInt s = 0, copy = 0; s < decomposition->count; copy += decomposition->parts[s++].stiffness.size) {
-    const Part *part = &decomposition->parts[s];
+  PetscCall(MatMult(model->matrix, probe, difference));
+  PetscCall(PartsCreateCopies(model, splitting, probe, &copies));
+  PetscCall(MultiplyCopies(splitting, &copies));
+  for (PetscInt s = 0, copy = 0; s < splitting->count; copy += splitting->parts[s++].stiffness.size) {
+    const Part *part = &splitting->parts[s];
 
-    if (part->unchanged) PetscCall(PetscArraycpy(copies.value + copy, part->outline->response, part->stiffness.size));
-    else if (part->outline) PetscCall(PetscArraycpy(part->outline->response, copies.value + copy, part->stiffness.size));
+    if (part->unchanged) PetscCall(PetscArraycpy(copies.value + copy, part->summary->response, part->stiffness.size));
+    else if (part->summary) PetscCall(PetscArraycpy(part->summary->response, copies.value + copy, part->stiffness.size));
   }
-  PetscCall(CopiesSumToRows(&copies, probe));
+  PetscCall(RowCopiesSumToRows(&copies, probe));
   PetscCall(VecAXPY(difference, -1, probe));
-  PetscCall(MarkLoadedRows(input, difference));
+  PetscCall(MarkLoadedRows(model, difference));
   PetscCall(VecMax(difference, row, &largest));
   if (largest <= 0) *row = -1;
-  PetscCall(CopiesDestroy(&copies));
+  PetscCall(RowCopiesDestroy(&copies));
   PetscCall(VecDestroy(&probe));
   PetscCall(VecDestroy(&difference));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,22 +154,22 @@ static PetscBool IsHermitian(const Sparse *matrix, PetscInt next[], PetscReal ro
   return PETSC_TRUE;
 }
 
-PetscErrorCode PartsAreHermitian(const Input *input, const Decomposition *decomposition, PetscBool *hermitian)
+PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting)
 {
   PetscBool differs = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count && !differs; s++) {
-    const Sparse *matrix = &decomposition->parts[s].stiffness;
+  for (PetscInt s = 0; s < splitting->count && !differs; s++) {
+    const Sparse *matrix = &splitting->parts[s].stiffness;
     PetscInt     *next;
     PetscReal    *root;
 
     PetscCall(PetscMalloc2(matrix->size, &next, matrix->size, &root));
-    if (PetscDefined(USE_COMPLEX) || !decomposition->parts[s].mirrored) differs = (PetscBool)!IsHermitian(matrix, next, root);
+    if (PetscDefined(USE_COMPLEX) || !splitting->parts[s].mirrored) differs = (PetscBool)!IsHermitian(matrix, next, root);
     PetscCall(PetscFree2(next, root));
   }
-  PetscCall(AnyRank(input->comm, differs, &differs));
-  *hermitian = (PetscBool)!differs;
+  PetscCall(AnyRank(model->comm, differs, &differs));
+  splitting->symmetric = (PetscBool)!differs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,53 +196,51 @@ static PetscBool HasNegativeMinor(const Sparse *matrix, PetscBool hermitian, con
 
 /* A cheap test for parts that cannot be sums of elements, once their zero rows are removed: a copy lacks the diagonal
    entry that its row has, or Hermitian parts have a negative minor. */
-PetscErrorCode PartsAreIndefinite(const Input *input, const Decomposition *decomposition, PetscBool *indefinite)
+PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting, PetscBool *indefinite)
 {
   PetscBool found = PETSC_FALSE;
-  Copies    copies;
+  RowCopies copies;
 
   PetscFunctionBegin;
-  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
-  PetscCall(CopiesFromRows(&copies, input->diagonal));
-  for (PetscInt s = 0, copy = 0; s < decomposition->count && !found; s++) {
-    const Sparse *matrix = &decomposition->parts[s].stiffness;
+  PetscCall(PartsCreateCopies(model, splitting, model->diagonal, &copies));
+  for (PetscInt s = 0, copy = 0; s < splitting->count && !found; s++) {
+    const Sparse *matrix = &splitting->parts[s].stiffness;
     PetscReal    *root;
 
     PetscCall(PetscMalloc1(matrix->size, &root));
-    found = HasNegativeMinor(matrix, decomposition->symmetric, copies.value + copy, root);
+    found = HasNegativeMinor(matrix, splitting->symmetric, copies.value + copy, root);
     copy += matrix->size;
     PetscCall(PetscFree(root));
   }
-  PetscCall(CopiesDestroy(&copies));
-  PetscCall(AnyRank(input->comm, found, indefinite));
+  PetscCall(RowCopiesDestroy(&copies));
+  PetscCall(AnyRank(model->comm, found, indefinite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether a translation loads a part in a row where it does not load the matrix. It cannot load a Neumann matrix there. */
-PetscErrorCode PartsResistTranslation(const Input *input, const Decomposition *decomposition, PetscBool *resist)
+PetscErrorCode PartsResistTranslation(const Model *model, const Splitting *splitting, PetscBool *resist)
 {
   Vec       in_matrix, in_parts;
-  Copies    copies;
+  RowCopies copies;
   PetscReal loaded, unknowns, excess;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(input->diagonal, &in_matrix));
-  PetscCall(VecDuplicate(input->diagonal, &in_parts));
-  PetscCall(CopiesCreate(input, decomposition->count, decomposition->parts, &copies));
-  PetscCall(CopiesFromRows(&copies, input->unknown));
-  PetscCall(MultiplyCopies(decomposition, &copies));
-  PetscCall(CopiesSumToRows(&copies, in_matrix));
-  for (PetscInt s = 0, copy = 0; s < decomposition->count; s++)
-    for (PetscInt i = 0; i < decomposition->parts[s].stiffness.size; i++, copy++) copies.value[copy] = PetscAbsScalar(copies.value[copy]);
-  PetscCall(CopiesSumToRows(&copies, in_parts));
-  PetscCall(MarkLoadedRows(input, in_matrix));
-  PetscCall(MarkLoadedRows(input, in_parts));
+  PetscCall(VecDuplicate(model->diagonal, &in_matrix));
+  PetscCall(VecDuplicate(model->diagonal, &in_parts));
+  PetscCall(PartsCreateCopies(model, splitting, model->unknown, &copies));
+  PetscCall(MultiplyCopies(splitting, &copies));
+  PetscCall(RowCopiesSumToRows(&copies, in_matrix));
+  for (PetscInt s = 0, copy = 0; s < splitting->count; s++)
+    for (PetscInt i = 0; i < splitting->parts[s].stiffness.size; i++, copy++) copies.value[copy] = PetscAbsScalar(copies.value[copy]);
+  PetscCall(RowCopiesSumToRows(&copies, in_parts));
+  PetscCall(MarkLoadedRows(model, in_matrix));
+  PetscCall(MarkLoadedRows(model, in_parts));
   PetscCall(VecNorm(in_matrix, NORM_1, &loaded));
-  PetscCall(VecNorm(input->unknown, NORM_1, &unknowns));
+  PetscCall(VecNorm(model->unknown, NORM_1, &unknowns));
   PetscCall(VecAXPY(in_parts, -1, in_matrix));
   PetscCall(VecMax(in_parts, NULL, &excess));
   *resist = (PetscBool)(loaded < loaded_share * unknowns && excess > 0);
-  PetscCall(CopiesDestroy(&copies));
+  PetscCall(RowCopiesDestroy(&copies));
   PetscCall(VecDestroy(&in_matrix));
   PetscCall(VecDestroy(&in_parts));
   PetscFunctionReturn(PETSC_SUCCESS);

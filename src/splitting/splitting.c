@@ -1,225 +1,224 @@
-/* Chooses the source of the subdomains. */
-#include "splitting/partition.h"
-#include "splitting/sources.h"
-
-/* An algebraic cut costs iterations, so a local matrix is left whole up to this many times the automatic size. */
-static const PetscInt oversize = 8;
+/* Chooses the source of the subdomains: the first that applies of given ones, elements, local matrices and an algebraic cut. */
+#include "splitting/parts.h"
 
 /* Continues the reason why the earlier sources were not used. */
-static PetscErrorCode Choose(Decomposition *decomposition, Source source, const char clause[])
+static PetscErrorCode Choose(Splitting *splitting, Source source, const char clause[])
 {
-  PetscFunctionBegin;
-  decomposition->source = source;
-  PetscCall(PetscStrlcat(decomposition->reason, clause, sizeof(decomposition->reason)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  splitting->source = source;
+  return PetscStrlcat(splitting->reason, clause, sizeof(splitting->reason));
 }
 
-static PetscErrorCode CheckFinite(const Input *input, const Decomposition *decomposition)
+static PetscBool HasElements(const Record *record)
 {
-  Fault fault = {0};
+  for (PetscInt t = 0; record && t < record->count; t++)
+    if (record->terms[t].batch->count) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
 
+/* Collective. Makes the parts from the given matrices or else from the elements, and compares them with the matrix.
+   `row` is one in which they do not sum to it, or -1. Only elements are tested for being `indefinite`. */
+static PetscErrorCode MakeAndCompare(const Model *model, Splitting *splitting, PetscInt *row, PetscBool *indefinite)
+{
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) {
-    const Part *part = &decomposition->parts[s];
-
-    for (PetscInt i = 0; i < part->stiffness.size; i++) {
-      PetscScalar sum = 0;
-
-      for (PetscInt k = part->stiffness.start[i]; k < part->stiffness.start[i + 1]; k++) sum += part->stiffness.value[k];
-      if (PetscIsInfOrNanScalar(sum))
-        FaultRecord(&fault, PETSC_ERR_FP,
-                    "Subdomain %" PetscInt_FMT " of PCDDSetSubdomains() on rank %d has a NaN or Inf at the matrix's row %" PetscInt_FMT
-                    "; check the elements that touch it",
-                    s, input->rank, part->global[i]);
-    }
+  for (PetscBool settled = PETSC_FALSE; !settled;) {
+    if (model->given) PetscCall(PartsFromGiven(model, splitting));
+    else if (HasElements(model->record)) PetscCall(PartsFromElements(model, splitting));
+    else PetscCall(PartsRecall(0, NULL, splitting));
+    PetscCall(PartsRemoveSupports(model, splitting));
+    PetscCall(PartsSummarize(splitting));
+    if (!model->given) PetscCall(PartsMatchDiagonal(model, splitting));
+    PetscCall(PartsFindMismatch(model, splitting, row));
+    PetscCall(PartsRemoveZeroRows(splitting));
+    PetscCall(PartsFindSymmetry(model, splitting));
+    *indefinite = PETSC_FALSE;
+    if (!model->given && *row < 0) PetscCall(PartsAreIndefinite(model, splitting, indefinite));
+    PetscCall(PartsSettle(model, (PetscBool)(*row < 0 && !*indefinite), splitting, &settled));
   }
-  PetscCall(FaultRaise(input->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `row` is one in which the parts do not sum to the matrix, or -1. */
-static PetscErrorCode FinishGiven(const Input *input, Decomposition *decomposition, PetscInt *row, PetscBool *settled)
+static PetscErrorCode UseGiven(const Model *model, Splitting *splitting)
 {
-  PetscFunctionBegin;
-  PetscCall(PartsRemoveSupports(input, decomposition));
-  PetscCall(PartsDrawOutlines(decomposition));
-  PetscCall(PartsFindMismatch(input, decomposition, row));
-  PetscCall(PartsRemoveZeroRows(decomposition));
-  PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
-  PetscCall(PartsSettle(input, (PetscBool)(*row < 0), decomposition, settled));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode UseGiven(Input *input, Decomposition *decomposition)
-{
-  Fault     fault = {0};
   PetscInt  row;
-  PetscBool settled;
+  PetscBool indefinite;
 
   PetscFunctionBegin;
-  PetscCall(PartsFromGiven(input, decomposition));
-  PetscCall(CheckFinite(input, decomposition));
-  PetscCall(SupportsFind(input, decomposition));
-  PetscCall(FinishGiven(input, decomposition, &row, &settled));
-  if (!settled) {
-    PetscCall(PartsFromGiven(input, decomposition));
-    PetscCall(FinishGiven(input, decomposition, &row, &settled));
-  }
-  if (row >= 0)
-    FaultRecord(&fault, PETSC_ERR_ARG_INCOMP,
-                "The subdomains of PCDDSetSubdomains() do not sum to the matrix in row %" PetscInt_FMT
-                "; check their indices, and that they have the matrix's current values",
-                row);
-  PetscCall(FaultRaise(input->comm, &fault));
-  PetscCall(Choose(decomposition, SOURCE_GIVEN, "PCDDSetSubdomains() was called"));
+  PetscCall(MakeAndCompare(model, splitting, &row, &indefinite));
+  PetscCheck(row < 0, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "The subdomains of PCDDSetSubdomains() do not sum to the matrix in row %" PetscInt_FMT
+             "; check their indices, and that they have the matrix's current values",
+             row);
+  PetscCall(Choose(splitting, SOURCE_GIVEN, "PCDDSetSubdomains() was called"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Starts the reason, whether the elements are `usable` or not. */
+static PetscErrorCode TryElements(const Model *model, Splitting *splitting, PetscBool *usable)
+{
+  const char *reason     = "no element matrices were added to the matrix";
+  PetscInt    row        = -1;
+  PetscBool   indefinite = PETSC_FALSE, recorded;
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(model->comm, (PetscBool)(splitting->choices.elements && HasElements(model->record)), &recorded));
+  if (recorded) PetscCall(MakeAndCompare(model, splitting, &row, &indefinite));
+  *usable = (PetscBool)(recorded && row < 0 && !indefinite);
+  if (recorded) reason = indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix";
+  else if (!splitting->choices.elements) reason = "element capture is off";
+  else if (!model->record) reason = "element capture was not on when the matrix was created";
+  if (row < 0) PetscCall(PetscStrncpy(splitting->reason, reason, sizeof(splitting->reason)));
+  else PetscCall(PetscSNPrintf(splitting->reason, sizeof(splitting->reason), "the captured elements do not sum to the matrix in row %" PetscInt_FMT, row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Cuts algebraically what the matrix's entries give, whatever its format. */
-static PetscErrorCode UseEntries(Input *input, Decomposition *decomposition)
+static PetscErrorCode UseEntries(const Model *model, Splitting *splitting, const char clause[])
 {
   PetscBool upper_only;
+  Mat       assembled = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)input->matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
-  if (upper_only || input->local) PetscCall(InputAssemble(input));
-  PetscCall(PartFromOwnedRows(input, decomposition));
-  PetscCall(PartsRemoveSupports(input, decomposition));
-  PetscCall(PartsAreHermitian(input, decomposition, &decomposition->symmetric));
-  PetscCall(PartsCutAlgebraically(input, decomposition));
+  PetscCall(PartsCreate(1, splitting));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)model->matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (upper_only || model->local) PetscCall(MatConvert(model->matrix, MATAIJ, MAT_INITIAL_MATRIX, &assembled));
+  PetscCall(PartFromOwnedRows(assembled ? assembled : model->matrix, splitting->parts));
+  PetscCall(MatDestroy(&assembled));
+  PetscCall(PartsRemoveSupports(model, splitting));
+  PetscCall(PartsFindSymmetry(model, splitting));
+  PetscCall(PartsCutAlgebraically(model, PETSC_TRUE, splitting));
+  PetscCall(Choose(splitting, SOURCE_ALGEBRAIC, clause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. Whether some rank should have more parts than it has. */
-static PetscErrorCode WantsMoreParts(const Input *input, const Decomposition *decomposition, PetscBool *wants)
+static PetscErrorCode WantsMoreParts(const Model *model, const Splitting *splitting, PetscBool *wants)
 {
-  const DecompositionRequest *request = input->request;
-  const PetscInt              limit   = request->size > 0 ? request->size + request->size / 2 : oversize * AUTOMATIC_SUBDOMAIN_SIZE;
-  PetscInt                    largest = 0;
+  const PetscInt per_rank = splitting->choices.per_rank;
+  PetscInt       largest  = 0;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) largest = PetscMax(largest, decomposition->parts[s].stiffness.size);
-  PetscCall(AnyRank(input->comm, (PetscBool)(request->per_rank > 0 ? largest > 1 && request->per_rank > decomposition->count : largest > limit), wants));
+  for (PetscInt s = 0; s < splitting->count; s++) largest = PetscMax(largest, splitting->parts[s].stiffness.size);
+  PetscCall(AnyRank(model->comm, (PetscBool)(per_rank > 0 ? largest > 1 && per_rank > splitting->count : largest > splitting->choices.largest_local), wants));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UseLocalMatrices(Input *input, Decomposition *decomposition)
+static PetscErrorCode UseLocalMatrices(const Model *model, Splitting *splitting)
 {
   PetscBool unusable = PETSC_FALSE, too_few = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(PartsFromLocalMatrix(input, decomposition));
-  if (input->request->algebraic) {
-    PetscCall(PartsAreIndefinite(input, decomposition, &unusable));
-    if (!unusable && decomposition->symmetric) PetscCall(PartsResistTranslation(input, decomposition, &unusable));
-    PetscCall(WantsMoreParts(input, decomposition, &too_few));
+  PetscCall(PartsFromLocalMatrix(model, splitting));
+  if (splitting->choices.algebraic) {
+    PetscCall(PartsAreIndefinite(model, splitting, &unusable));
+    if (!unusable && splitting->symmetric) PetscCall(PartsResistTranslation(model, splitting, &unusable));
+    PetscCall(WantsMoreParts(model, splitting, &too_few));
   }
-  if (unusable) {
-    PetscCall(PartsDestroy(decomposition));
-    PetscCall(UseEntries(input, decomposition));
-    PetscCall(Choose(decomposition, SOURCE_ALGEBRAIC, ", and the local matrices are no Neumann matrices"));
-  } else if (too_few) {
-    PetscCall(PartsCutAlgebraically(input, decomposition));
-    PetscCall(Choose(decomposition, SOURCE_ALGEBRAIC, ", and the local matrices are larger than the subdomains wanted"));
-  } else PetscCall(Choose(decomposition, SOURCE_LOCAL_MATRICES, ""));
+  if (unusable) PetscCall(UseEntries(model, splitting, ", and the local matrices are no Neumann matrices"));
+  else if (too_few) {
+    PetscCall(PartsCutAlgebraically(model, PETSC_FALSE, splitting));
+    PetscCall(Choose(splitting, SOURCE_ALGEBRAIC, ", and the local matrices are larger than the subdomains wanted"));
+  } else PetscCall(Choose(splitting, SOURCE_LOCAL_MATRICES, ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UseMatrix(Input *input, Decomposition *decomposition)
+static PetscErrorCode UseMatrix(const Model *model, Splitting *splitting)
 {
-  Fault     fault = {0};
-  PetscBool found;
-  PetscInt  rows;
+  PetscBool usable = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SupportsFind(input, decomposition));
-  PetscCall(PetscLayoutGetSize(input->layout, &rows));
-  if (decomposition->supports.prescribed == rows) {
-    decomposition->symmetric = PETSC_TRUE;
-    PetscCall(Choose(decomposition, input->local ? SOURCE_LOCAL_MATRICES : SOURCE_ELEMENTS, "the matrix is diagonal and needs no subdomains"));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PartsFromElements(input, decomposition, &found));
-  if (found) PetscCall(Choose(decomposition, SOURCE_ELEMENTS, ""));
-  else if (input->local) PetscCall(UseLocalMatrices(input, decomposition));
-  else if (input->request->algebraic) {
-    PetscCall(UseEntries(input, decomposition));
-    PetscCall(Choose(decomposition, SOURCE_ALGEBRAIC, ""));
-  } else {
-    PetscCall(RefuseSaddlePoint(input));
-    FaultRecord(
-      &fault, PETSC_ERR_SUP,
-      "This method needs the subdomains' own stiffness matrices, but the matrix is assembled and %s. Use -pc_type bdd, which needs only the assembled matrix; or add whole element matrices with "
-      "MatSetValues(), with -pc_dd_capture on; or assemble a MATIS matrix (-dm_mat_type is); or call PCDDSetSubdomains()",
-      decomposition->reason);
-    PetscCall(FaultRaise(input->comm, &fault));
+  if (model->supports.prescribed < model->layout->N) PetscCall(TryElements(model, splitting, &usable));
+  if (!usable) PetscCall(SummariesDestroy(splitting));
+  if (usable) PetscCall(Choose(splitting, SOURCE_ELEMENTS, ""));
+  else if (model->supports.prescribed == model->layout->N) {
+    splitting->symmetric = PETSC_TRUE;
+    PetscCall(Choose(splitting, model->local ? SOURCE_LOCAL_MATRICES : SOURCE_ELEMENTS, "the matrix is diagonal and needs no subdomains"));
+  } else if (model->local) PetscCall(UseLocalMatrices(model, splitting));
+  else if (splitting->choices.algebraic) PetscCall(UseEntries(model, splitting, ""));
+  else {
+    PetscCall(RefuseMultipliers(model));
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP,
+            "This method needs the subdomains' own stiffness matrices, but the matrix is assembled and %s. Use -pc_type bdd, which needs only the assembled "
+            "matrix; or add whole element matrices with MatSetValues(), with -pc_dd_capture on; or assemble a MATIS matrix (-dm_mat_type is); "
+            "or call PCDDSetSubdomains()",
+            splitting->reason);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckModuli(const Input *input, const Decomposition *decomposition)
+static PetscErrorCode CheckModuliSizes(const Model *model)
+{
+  const PetscInt matrices = model->given ? model->hints->subdomain_count : model->local != NULL;
+  Fault          fault    = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0, length, rows; s < PetscMin(matrices, model->hints->moduli_count); s++) {
+    PetscCall(VecGetLocalSize(model->hints->moduli[s], &length));
+    PetscCall(MatGetSize(model->given ? model->hints->matrices[s] : model->local, &rows, NULL));
+    if (length != rows)
+      FaultRecord(&fault, PETSC_ERR_ARG_SIZ,
+                  "Vector %" PetscInt_FMT " of PCDDSetShearModuli() on rank %d has %" PetscInt_FMT " entries, but its local matrix has %" PetscInt_FMT " rows",
+                  s, model->rank, length, rows);
+  }
+  PetscCall(FaultRaise(model->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckModuli(const Model *model, const Splitting *splitting)
 {
   Fault fault = {0};
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) {
-    const Part *part = &decomposition->parts[s];
+  for (PetscInt s = 0; s < splitting->count; s++) {
+    const Part *part = &splitting->parts[s];
 
     if (!part->modulus)
-      FaultRecord(
-        &fault, PETSC_ERR_ARG_WRONGSTATE,
-        "Shear scaling needs the shear moduli, and rank %d has neither those nor the captured elements, which an earlier set-up may have freed. Call PCDDSetShearModuli() with one vector for each given subdomain or MATIS local matrix, or use -pc_dd_scaling stiffness",
-        input->rank);
+      FaultRecord(&fault, PETSC_ERR_ARG_WRONGSTATE,
+                  "Shear scaling needs the shear moduli, and rank %d has neither those nor captured elements. Call PCDDSetShearModuli() with one vector "
+                  "for each given subdomain or MATIS local matrix, or use -pc_dd_scaling stiffness",
+                  model->rank);
     for (PetscInt i = 0; part->modulus && i < part->stiffness.size; i++)
       if (!(part->modulus[i] > 0) || PetscIsInfReal(part->modulus[i]))
         FaultRecord(&fault, PETSC_ERR_ARG_OUTOFRANGE,
                     "The shear modulus at row %" PetscInt_FMT
                     " is %g on rank %d; give positive ones with PCDDSetShearModuli(), or use -pc_dd_scaling stiffness",
-                    part->global[i], (double)part->modulus[i], input->rank);
+                    part->global[i], (double)part->modulus[i], model->rank);
   }
-  PetscCall(FaultRaise(input->comm, &fault));
+  PetscCall(FaultRaise(model->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Decompose(Mat mat, const DecompositionRequest *request, Input *input, Decomposition *decomposition)
+static PetscErrorCode Split(const Model *model, Splitting *splitting)
 {
   PetscFunctionBegin;
-  PetscCall(InputCreate(mat, request, input));
-  PetscCall(input->given ? UseGiven(input, decomposition) : UseMatrix(input, decomposition));
-  PetscCall(PartsCheckConstraints(input, decomposition));
-  if (request->want_moduli) PetscCall(CheckModuli(input, decomposition));
+  if (splitting->choices.moduli) PetscCall(CheckModuliSizes(model));
+  PetscCall(model->given ? UseGiven(model, splitting) : UseMatrix(model, splitting));
+  PetscCall(PartsCheckMultipliers(model, splitting));
+  if (splitting->choices.moduli) PetscCall(CheckModuli(model, splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Replaces the parts and supports by those of the matrix as it is now. After an error, the decomposition
-   can be set up again or reset. */
-PetscErrorCode DecompositionSetUp(Mat mat, const DecompositionRequest *request, Decomposition *decomposition)
+PetscErrorCode SplittingSetUp(const Model *model, SplittingChoices choices, Splitting *splitting)
 {
-  Input          input = {.stars = &decomposition->stars};
-  PetscErrorCode code;
-
   PetscFunctionBegin;
-  PetscCall(PartsDestroy(decomposition));
-  PetscCall(SupportsDestroy(&decomposition->supports));
-  if (!decomposition->outlines.current || !request->holds_parts || request->want_moduli) PetscCall(OutlinesForget(&decomposition->outlines));
-  decomposition->outlines.current = PETSC_FALSE;
-  decomposition->reason[0]        = 0;
+  PetscCall(PartsDestroy(splitting));
+  if (!choices.holds_parts || choices.moduli) PetscCall(SummariesDestroy(splitting));
+  splitting->choices   = choices;
+  splitting->reason[0] = 0;
   CaptureSuspend();
-  code = Decompose(mat, request, &input, decomposition);
+  const PetscErrorCode error = Split(model, splitting);
   CaptureResume();
-  PetscCall(InputDestroy(&input));
-  PetscCall(code);
+  if (error) PetscCall(SummariesDestroy(splitting));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DecompositionReset(Decomposition *decomposition)
+PetscErrorCode SplittingReset(Splitting *splitting)
 {
   PetscFunctionBegin;
-  PetscCall(PartsDestroy(decomposition));
-  PetscCall(SupportsDestroy(&decomposition->supports));
-  PetscCall(PartitionDestroy(&decomposition->partition));
-  PetscCall(OutlinesForget(&decomposition->outlines));
-  PetscCall(StarsDestroy(&decomposition->stars));
-  *decomposition = (Decomposition){0};
+  PetscCall(PartsDestroy(splitting));
+  PetscCall(SummariesDestroy(splitting));
+  PetscCall(PetscFree(splitting->of_elements.label));
+  PetscCall(PetscFree(splitting->of_nodes.label));
+  *splitting = (Splitting){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,7 +26,7 @@ typedef struct {
   PetscBool  symmetric;
 } Subdomains;
 
-PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposition);
+PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Splitting *splitting);
 PetscErrorCode SubdomainShed(Subdomain *subdomain);
 PetscErrorCode SubdomainsSetMotions(Subdomains *subdomains, PetscInt count, const Vec motions[]);
 PetscErrorCode SubdomainsGetDiagonal(const Subdomains *subdomains, Vec trace);

@@ -73,21 +73,21 @@ static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *
 }
 
 /* The interface must have been created for these parts. Their matrices are freed one by one. */
-PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Decomposition *decomposition)
+PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Splitting *splitting)
 {
   Orderings orderings = {0};
 
   PetscFunctionBegin;
-  if (!subdomains->each) PetscCall(PetscCalloc1(decomposition->count, &subdomains->each));
-  subdomains->count     = decomposition->count;
-  subdomains->symmetric = decomposition->symmetric;
+  if (!subdomains->each) PetscCall(PetscCalloc1(splitting->count, &subdomains->each));
+  subdomains->count     = splitting->count;
+  subdomains->symmetric = splitting->symmetric;
   for (PetscInt s = 0; s < subdomains->count; s++) {
     Subdomain *subdomain = &subdomains->each[s];
 
     subdomain->boundary = InterfaceSize(&subdomains->interface, s);
     subdomain->interior = subdomains->interface.numbering[s].size - subdomain->boundary;
-    if (!decomposition->parts[s].unchanged)
-      PetscCall(Update(subdomain, &decomposition->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric, &orderings));
+    if (!splitting->parts[s].unchanged)
+      PetscCall(Update(subdomain, &splitting->parts[s], &subdomains->interface.numbering[s], subdomains->symmetric, &orderings));
   }
   PetscCall(OrderingsDestroy(&orderings));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,8 +18,8 @@ static PetscInt ElementRows(const Problem *problem, const ModelElement *element,
 
 static PetscErrorCode PatchCreate(const Problem *problem, PetscInt begin, PetscInt end, Patch *patch)
 {
-  const Model *model = &problem->model;
-  PetscInt     room  = 0, row[MAX_ELEMENT_SIZE];
+  const TestModel *model = &problem->model;
+  PetscInt         room  = 0, row[MAX_ELEMENT_SIZE];
 
   PetscFunctionBeginUser;
   *patch = (Patch){.problem = problem};

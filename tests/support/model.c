@@ -56,7 +56,7 @@ PetscErrorCode ModelSettingsFromOptions(const char prefix[], ModelSettings *sett
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Centre(const Model *model, const ModelElement *element, PetscReal centre[3])
+static void Centre(const TestModel *model, const ModelElement *element, PetscReal centre[3])
 {
   for (int d = 0; d < 3; d++) {
     centre[d] = 0;
@@ -65,13 +65,13 @@ static void Centre(const Model *model, const ModelElement *element, PetscReal ce
 }
 
 /* The lattice's far corner. */
-static const PetscReal *Extent(const Model *model)
+static const PetscReal *Extent(const TestModel *model)
 {
   return model->node[model->node_count - 1].x;
 }
 
 /* The box of the regular partition that holds an element. Only a box is cut along z. */
-static void BoxOf(const Model *model, const ModelElement *element, PetscInt box[3])
+static void BoxOf(const TestModel *model, const ModelElement *element, PetscInt box[3])
 {
   const PetscInt axes = model->settings.shape == SHAPE_BOX ? model->settings.dim : 2;
   PetscReal      centre[3];
@@ -80,7 +80,7 @@ static void BoxOf(const Model *model, const ModelElement *element, PetscInt box[
   for (PetscInt d = 0; d < 3; d++) box[d] = d < axes ? (PetscInt)(centre[d] / Extent(model)[d] * model->settings.parts + SAME_PLACE) : 0;
 }
 
-static PetscReal ModulusOf(const Model *model, PetscInt e)
+static PetscReal ModulusOf(const TestModel *model, PetscInt e)
 {
   const ModelSettings *settings = &model->settings;
   PetscReal            softness = 0;
@@ -94,7 +94,7 @@ static PetscReal ModulusOf(const Model *model, PetscInt e)
 }
 
 /* Irregular subdomains gather the elements around random ones, which leaves their interfaces jagged. */
-static PetscInt NearestSeed(const Model *model, const ModelElement *element)
+static PetscInt NearestSeed(const TestModel *model, const ModelElement *element)
 {
   const PetscInt seeds   = PetscPowInt(model->settings.parts, model->settings.shape == SHAPE_BOX ? model->settings.dim : 2);
   PetscInt       nearest = 0;
@@ -116,7 +116,7 @@ static PetscInt NearestSeed(const Model *model, const ModelElement *element)
 
 /* A hinged subdomain is two boxes on a diagonal, which touch at a point or along an edge. A disconnected one is two boxes
    half the structure apart. */
-static PetscInt PartOf(const Model *model, const ModelElement *element)
+static PetscInt PartOf(const TestModel *model, const ModelElement *element)
 {
   const PetscInt n = model->settings.parts;
   PetscInt       box[3];
@@ -132,7 +132,7 @@ static PetscInt PartOf(const Model *model, const ModelElement *element)
 }
 
 /* The plugin cuts a grid into bricks by itself, so a grid with METIS's jagged subdomains has to be cut here. */
-static PetscErrorCode CutWithMetis(Model *model)
+static PetscErrorCode CutWithMetis(TestModel *model)
 {
   const ModelSettings *settings = &model->settings;
   idx_t                elements = (idx_t)model->element_count, nodes = (idx_t)model->node_count, parts = (idx_t)PetscPowInt(settings->parts, settings->dim);
@@ -156,7 +156,7 @@ static PetscErrorCode CutWithMetis(Model *model)
 }
 
 /* Numbers the subdomains that have elements from zero. */
-static PetscErrorCode AssignParts(Model *model)
+static PetscErrorCode AssignParts(TestModel *model)
 {
   PetscInt *used;
 
@@ -200,7 +200,7 @@ static PetscReal FaceShare(const ModelSettings *settings, const ModelNode *node)
 }
 
 /* Pressure pushes on a box; on a cruciform specimen it pulls the three arms that are not clamped. */
-static void ApplyLoad(Model *model, PetscInt n)
+static void ApplyLoad(TestModel *model, PetscInt n)
 {
   const ModelSettings *settings = &model->settings;
   ModelNode           *node     = &model->node[n];
@@ -213,10 +213,10 @@ static void ApplyLoad(Model *model, PetscInt n)
   else node->force[settings->axis % node->width] = -FaceShare(settings, node);
 }
 
-PetscErrorCode ModelCreate(const ModelSettings *settings, Model *model)
+PetscErrorCode TestModelCreate(const ModelSettings *settings, TestModel *model)
 {
   PetscFunctionBeginUser;
-  *model = (Model){.settings = *settings};
+  *model = (TestModel){.settings = *settings};
   PetscCall(PetscSegBufferCreate(sizeof(PetscScalar), MAX_ELEMENT_SIZE * MAX_ELEMENT_SIZE, &model->matrices));
   PetscCall(ModelMesh(model));
   PetscCall(AssignParts(model));
@@ -229,7 +229,7 @@ PetscErrorCode ModelCreate(const ModelSettings *settings, Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModelDestroy(Model *model)
+PetscErrorCode TestModelDestroy(TestModel *model)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscFree(model->node));
@@ -239,7 +239,7 @@ PetscErrorCode ModelDestroy(Model *model)
 }
 
 /* A supported unknown keeps its diagonal entry only. */
-void ModelElementMatrix(const Model *model, const ModelElement *element, PetscScalar matrix[])
+void ModelElementMatrix(const TestModel *model, const ModelElement *element, PetscScalar matrix[])
 {
   const PetscInt size  = element->size * element->width;
   PetscScalar    trace = 0;

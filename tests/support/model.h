@@ -53,17 +53,17 @@ typedef struct {
   ModelNode     *node;
   ModelElement  *element;
   PetscSegBuffer matrices;
-} Model;
+} TestModel;
 
 /* model.c */
 PetscErrorCode ModelSettingsFromOptions(const char prefix[], ModelSettings *);
-PetscErrorCode ModelCreate(const ModelSettings *, Model *);
-PetscErrorCode ModelDestroy(Model *);
-void           ModelElementMatrix(const Model *, const ModelElement *, PetscScalar[]);
+PetscErrorCode TestModelCreate(const ModelSettings *, TestModel *);
+PetscErrorCode TestModelDestroy(TestModel *);
+void           ModelElementMatrix(const TestModel *, const ModelElement *, PetscScalar[]);
 PetscReal      Noise(PetscInt);
 
 /* shapes.c: fills in the nodes and elements */
-PetscErrorCode ModelMesh(Model *);
+PetscErrorCode ModelMesh(TestModel *);
 
 /* elements.c: matrices for a unit modulus; tensor nodes are numbered with x fastest */
 void BrickMatrix(const ModelSettings *, PetscReal side, PetscScalar[]);

@@ -47,9 +47,9 @@ static void NumberNodes(Problem *problem, const PetscInt lowest[], PetscInt begi
 
 static PetscErrorCode Distribute(Problem *problem)
 {
-  const Model *model = &problem->model;
-  PetscMPIInt  rank, ranks;
-  PetscInt    *lowest;
+  const TestModel *model = &problem->model;
+  PetscMPIInt      rank, ranks;
+  PetscInt        *lowest;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
@@ -228,7 +228,7 @@ PetscErrorCode ProblemCreate(Problem *problem, const char format[], ...)
   PetscCall(ModelSettingsFromOptions(problem->options.prefix, &settings));
   PetscCall(ReadOptions(problem));
   PetscCall(OptionSetRemove(&problem->options, PETSC_TRUE));
-  PetscCall(ModelCreate(&settings, &problem->model));
+  PetscCall(TestModelCreate(&settings, &problem->model));
   PetscCall(Distribute(problem));
   PetscCall(ProblemAssemble(problem));
   if (problem->hints.modes) PetscCall(AttachRigidModes(problem));
@@ -250,6 +250,6 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscCall(VecDestroy(&problem->solution));
   PetscCall(PetscFree(problem->row));
   PetscCall(PetscFree(problem->unknown));
-  PetscCall(ModelDestroy(&problem->model));
+  PetscCall(TestModelDestroy(&problem->model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

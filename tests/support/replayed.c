@@ -4,8 +4,8 @@
 
 static const double memory_limit = 64 << 20; /* bytes: far above any test's file */
 
-static PetscErrorCode Record(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
-                             PetscErrorCode code, PetscErrorType type, const char *message, void *context)
+static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
+                                  PetscErrorCode code, PetscErrorType type, const char *message, void *context)
 {
   Replayed *replayed = context;
 
@@ -44,7 +44,7 @@ PetscErrorCode ReplayFile(const char file[], PetscBool as_saved, Replayed *repla
 
   PetscFunctionBeginUser;
   *replayed = (Replayed){0};
-  PetscCall(PetscPushErrorHandler(Record, replayed));
+  PetscCall(PetscPushErrorHandler(KeepMessage, replayed));
   if (!ReadAndSolve(file, as_saved, &system, &run, replayed)) replayed->error[0] = 0;
   PetscCall(PetscPopErrorHandler());
   PetscCall(RunDestroy(&run));

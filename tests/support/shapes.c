@@ -7,8 +7,8 @@ typedef struct {
 } Site;
 
 typedef struct {
-  Model   *model;
-  PetscInt extent[3]; /* nodes along each axis */
+  TestModel *model;
+  PetscInt   extent[3]; /* nodes along each axis */
 } Lattice;
 
 static Site SiteOf(PetscInt number, const PetscInt extent[3])
@@ -22,7 +22,7 @@ static PetscInt NodeAt(const Lattice *lattice, Site site)
 }
 
 /* A lattice of nx x ny x nz steps, with room for the elements of any shape. */
-static PetscErrorCode LatticeCreate(Model *model, PetscInt nx, PetscInt ny, PetscInt nz, PetscReal step, PetscInt elements_per_node, Lattice *lattice)
+static PetscErrorCode LatticeCreate(TestModel *model, PetscInt nx, PetscInt ny, PetscInt nz, PetscReal step, PetscInt elements_per_node, Lattice *lattice)
 {
   PetscFunctionBeginUser;
   *lattice          = (Lattice){model, {nx + 1, ny + 1, nz + 1}};
@@ -34,7 +34,7 @@ static PetscErrorCode LatticeCreate(Model *model, PetscInt nx, PetscInt ny, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NewMatrix(Model *model, PetscInt size, PetscScalar **matrix)
+static PetscErrorCode NewMatrix(TestModel *model, PetscInt size, PetscScalar **matrix)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscSegBufferGet(model->matrices, (size_t)(size * size), matrix));
@@ -52,7 +52,7 @@ static void AddBlock(const Lattice *lattice, Site first, PetscInt nx, PetscInt n
 }
 
 /* The unit square or cube; or a plate whose subdomains are unit squares. */
-static PetscErrorCode MeshBox(Model *model)
+static PetscErrorCode MeshBox(TestModel *model)
 {
   const ModelSettings *settings = &model->settings;
   const PetscBool      plate = (PetscBool)(settings->shape == SHAPE_PLATE), solid = (PetscBool)(settings->dim == 3);
@@ -79,7 +79,7 @@ static PetscErrorCode MeshBox(Model *model)
 /* Cuts a cell into the six tetrahedra around its long diagonal. */
 static PetscErrorCode AddTetrahedra(const Lattice *lattice, Site first)
 {
-  Model *model = lattice->model;
+  TestModel *model = lattice->model;
 
   PetscFunctionBeginUser;
   for (int t = 0; t < 6; t++) {
@@ -103,7 +103,7 @@ static PetscErrorCode AddTetrahedra(const Lattice *lattice, Site first)
 }
 
 /* An L-shaped bracket with a hole, in tetrahedra whose nodes are moved at random. */
-static PetscErrorCode MeshBracket(Model *model)
+static PetscErrorCode MeshBracket(TestModel *model)
 {
   const PetscInt n = model->settings.parts * model->settings.cells, cells[3] = {n, n, PetscMax(n / 3, 1)};
   Lattice        lattice;
@@ -124,7 +124,7 @@ static PetscErrorCode MeshBracket(Model *model)
 }
 
 /* A cross of unit span, with filleted corners and a centre thinned to half its thickness, in tetrahedra. */
-static PetscErrorCode MeshCruciform(Model *model)
+static PetscErrorCode MeshCruciform(TestModel *model)
 {
   const PetscInt  n = model->settings.parts * model->settings.cells, cells[3] = {n, n, PetscMax(n / 12, 1)};
   const PetscReal half_arm = 0.125, fillet = 0.1, gauge = 0.15, half_thickness = 0.5 * cells[2] / n;
@@ -149,7 +149,7 @@ static PetscErrorCode MeshCruciform(Model *model)
 
 /* A square deck of shells. It is bonded to the top of a solid wall along x = 0, and stiffened by beams under every other
    line of nodes in x and by a web of shells along y = 0. */
-static PetscErrorCode MeshStiffened(Model *model)
+static PetscErrorCode MeshStiffened(TestModel *model)
 {
   const PetscInt     n = model->settings.parts * model->settings.cells, wall = PetscMax(n / 4, 1), height = 2;
   const PetscReal    h = 1.0 / n, x[3] = {h, 0, 0}, y[3] = {0, h, 0}, z[3] = {0, 0, h};
@@ -177,9 +177,9 @@ static PetscErrorCode MeshStiffened(Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModelMesh(Model *model)
+PetscErrorCode ModelMesh(TestModel *model)
 {
-  PetscErrorCode (*const mesh[])(Model *) = {MeshBox, MeshBox, MeshBracket, MeshCruciform, MeshStiffened};
+  PetscErrorCode (*const mesh[])(TestModel *) = {MeshBox, MeshBox, MeshBracket, MeshCruciform, MeshStiffened};
 
   PetscFunctionBeginUser;
   PetscCall(mesh[model->settings.shape](model));

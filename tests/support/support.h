@@ -25,7 +25,7 @@ typedef struct {
 
 typedef struct {
   OptionSet     options;
-  Model         model;
+  TestModel     model;
   ProblemSource source;
   ProblemHints  hints;
   PetscBool     keep_supports; /* supported unknowns stay in the system, as diagonal rows */

@@ -1,6 +1,6 @@
 /* What to try next. Each piece of advice gives a finding, and ends with the options that answer it. */
 #include "ksp/projected.h"
-#include "splitting/partition.h"
+#include "pc/subdomain_size.h"
 #include "pc/diagnostics/diagnostics.h"
 
 /* With the default options, compact bodies and moderate contrasts stay below this condition number. */
@@ -73,7 +73,7 @@ static void AdviseOnCoarseSpace(DD dd, const Census *census, PetscInt components
   if (components >= SHELL_COMPONENTS && census->groups[CLASS_CORNER] && !dd->constraints && !dd->condensation)
     Suggest(dd, advice, "plates and shells need continuous corners", "pc_dd_constraints", "corners");
   else if (spectral && settings->threshold == 0) Suggest(dd, advice, "the search for soft modes is off", "pc_dd_adaptive_threshold", "-1");
-  else if (!HasType(dd->pc, PCBDD) && !HasType(dd->pc, PCFETI) && !dd->hints.ties) Suggest(dd, advice, "the primal method is more robust", "pc_type", PCBDD);
+  else if (!HasType(dd->pc, PCBDD) && !HasType(dd->pc, PCFETI) && !dd->mpc) Suggest(dd, advice, "the primal method is more robust", "pc_type", PCBDD);
   else if (spectral && settings->threshold < generous_threshold) {
     TextAdd(&value, "%g", generous_threshold);
     Suggest(dd, advice, "more soft modes would lower the condition number", "pc_dd_adaptive_threshold", value.letters);
@@ -89,7 +89,7 @@ static void AdviseOnCoarseSpace(DD dd, const Census *census, PetscInt components
 static void AdviseOnSizes(DD dd, const Census *census, Advice *advice)
 {
   const PetscLogDouble coarse = census->setup.phase[PHASE_COARSE_SETUP] + census->solve.phase[PHASE_COARSE_SOLVE];
-  const PetscBool      cut    = (PetscBool)(dd->decomposition.source != SOURCE_GIVEN);
+  const PetscBool      cut    = (PetscBool)(dd->splitting.source != SOURCE_GIVEN);
   Text                 value  = {0};
 
   if (cut && census->sizes.most > OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE) {
@@ -106,7 +106,7 @@ static void AdviseOnSizes(DD dd, const Census *census, Advice *advice)
 PetscErrorCode Advise(DD dd, KSP ksp, const Census *census, Advice *advice)
 {
   const Spectrum *spectrum  = &census->spectrum;
-  const PetscBool algebraic = (PetscBool)(dd->decomposition.source == SOURCE_ALGEBRAIC);
+  const PetscBool algebraic = (PetscBool)(dd->splitting.source == SOURCE_ALGEBRAIC);
   PetscReal       last_component;
   PetscInt        before;
 

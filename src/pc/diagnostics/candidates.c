@@ -9,18 +9,11 @@ static PetscErrorCode Append(DD dd, Candidates *candidates)
   return MatCreateVecs(dd->pc->pmat, &candidates->vectors[candidates->count++], NULL);
 }
 
-static PetscErrorCode AddConstants(DD dd, PetscInt rows, const PetscInt component[], PetscInt count, Candidates *candidates)
+static PetscErrorCode AddConstants(DD dd, PetscInt count, Candidates *candidates)
 {
   PetscFunctionBegin;
   candidates->translations = count;
-  for (PetscInt c = 0; c < count; c++) {
-    PetscScalar *u;
-
-    PetscCall(Append(dd, candidates));
-    PetscCall(VecGetArrayWrite(candidates->vectors[c], &u));
-    for (PetscInt i = 0; i < rows; i++) u[i] = component[i] == c ? 1 : 0;
-    PetscCall(VecRestoreArrayWrite(candidates->vectors[c], &u));
-  }
+  for (PetscInt c = 0; c < count; c++) PetscCall(ModelCreateTranslation(&dd->model, c, &candidates->vectors[candidates->count++]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,24 +35,12 @@ static PetscErrorCode MeasureBox(DD dd, Candidates *candidates)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Components 3 to 5, if there are any, are the angles of a shell's or a beam's node. */
-static PetscErrorCode AddRotations(DD dd, PetscInt rows, const PetscInt component[], Candidates *candidates)
+static PetscErrorCode AddRotations(DD dd, Candidates *candidates)
 {
   PetscFunctionBegin;
   PetscCall(MeasureBox(dd, candidates));
-  for (PetscInt axis = dd->hints.dimension == 2 ? 2 : 0; axis < 3; axis++) {
-    const PetscInt from = (axis + 1) % 3, to = (axis + 2) % 3;
-    PetscScalar   *u;
-
-    PetscCall(Append(dd, candidates));
-    PetscCall(VecGetArrayWrite(candidates->vectors[candidates->count - 1], &u));
-    for (PetscInt i = 0; i < rows; i++) {
-      const PetscReal *x = PositionOfRow(&dd->hints, rows, i);
-
-      u[i] = component[i] == from ? candidates->centre[to] - x[to] : component[i] == to ? x[from] - candidates->centre[from] : component[i] == 3 + axis;
-    }
-    PetscCall(VecRestoreArrayWrite(candidates->vectors[candidates->count - 1], &u));
-  }
+  for (PetscInt axis = dd->hints.dimension == 2 ? 2 : 0; axis < 3; axis++)
+    PetscCall(ModelCreateRotation(&dd->model, axis, candidates->centre, &candidates->vectors[candidates->count++]));
   candidates->rigid = candidates->aligned = candidates->placed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,21 +125,13 @@ static PetscErrorCode AddAttachedModes(DD dd, Candidates *candidates)
 
 PetscErrorCode CandidatesCreate(DD dd, Candidates *candidates)
 {
-  const PetscInt dimension = dd->hints.dimension;
-  PetscInt       rows, components = 0, *component;
-
   PetscFunctionBegin;
-  *candidates = (Candidates){0};
-  PetscCall(MatGetLocalSize(dd->pc->pmat, &rows, NULL));
-  PetscCall(DDListComponents(dd, &candidates->node_size, &component));
-  for (PetscInt i = 0; i < rows; i++) components = PetscMax(components, component[i] + 1);
-  PetscCall(MaxOverRanks(DDInterface(dd)->comm, components, &components));
-  if (dimension > 1 && (components == dimension || (dimension == 3 && components == 6))) {
-    PetscCall(AddConstants(dd, rows, component, dimension, candidates));
-    PetscCall(AddRotations(dd, rows, component, candidates));
+  *candidates = (Candidates){.node_size = dd->model.node_size};
+  if (ModelHasRigidMotions(&dd->model)) {
+    PetscCall(AddConstants(dd, dd->hints.dimension, candidates));
+    PetscCall(AddRotations(dd, candidates));
   } else PetscCall(AddAttachedModes(dd, candidates));
-  if (!candidates->count) PetscCall(AddConstants(dd, rows, component, PetscMin(components, MOST_CANDIDATES), candidates));
-  PetscCall(PetscFree(component));
+  if (!candidates->count) PetscCall(AddConstants(dd, PetscMin(dd->model.component_count, MOST_CANDIDATES), candidates));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

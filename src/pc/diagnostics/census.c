@@ -173,7 +173,7 @@ PetscErrorCode TakeCensus(DD dd, Census *census)
   PetscCall(MatGetSize(dd->pc->pmat, &census->rows, NULL));
   PetscCall(CountSubdomains(dd, census));
   PetscCall(CountInterface(dd, census));
-  if (census->shared && dd->decomposition.source != SOURCE_ALGEBRAIC) PetscCall(MeasureContrast(dd, census));
+  if (census->shared && dd->splitting.source != SOURCE_ALGEBRAIC) PetscCall(MeasureContrast(dd, census));
   PetscCall(AverageTimes(comm, census->ranks, dd->diagnostics->setup, &census->setup));
   PetscCall(AverageTimes(comm, census->ranks, dd->diagnostics->solve, &census->solve));
   PetscCall(MeasureMemory(dd, census));

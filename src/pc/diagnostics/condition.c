@@ -45,7 +45,7 @@ static PetscErrorCode Precondition(PC shell, Vec r, Vec z)
 static PetscErrorCode CreateLoad(Probe *probe, Vec load, PetscBool *trivial)
 {
   const Formulation *formulation = probe->system.formulation;
-  Vec                ordinary    = probe->dd->decomposition.supports.ordinary;
+  Vec                ordinary    = probe->dd->model.supports.ordinary;
   PetscReal          before, after;
 
   PetscFunctionBegin;

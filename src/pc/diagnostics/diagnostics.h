@@ -60,11 +60,6 @@ typedef struct {
   Vec       vectors[MOST_CANDIDATES];
 } Candidates;
 
-static inline const PetscReal *PositionOfRow(const Hints *hints, PetscInt rows, PetscInt row)
-{
-  return hints->coordinates + row / (rows / hints->points) * hints->dimension;
-}
-
 PetscErrorCode CreateLocalModes(DD, Vec *[]);
 PetscErrorCode Diagnose(DD, Diagnosis *);
 PetscErrorCode CandidatesCreate(DD, Candidates *);

@@ -189,8 +189,8 @@ static PetscErrorCode AddPosition(DD dd, const Movers *movers, ModeSet part, Pet
   PetscFunctionBegin;
   for (PetscInt i = 0; i < movers->rows; i++)
     for (PetscInt d = 0; d < dimension && (movers->row[i] & part); d++) {
-      low[d]  = PetscMin(low[d], PositionOfRow(&dd->hints, movers->rows, i)[d]);
-      high[d] = PetscMax(high[d], PositionOfRow(&dd->hints, movers->rows, i)[d]);
+      low[d]  = PetscMin(low[d], ModelPosition(&dd->model, i)[d]);
+      high[d] = PetscMax(high[d], ModelPosition(&dd->model, i)[d]);
     }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, low, 3, MPIU_REAL, MPIU_MIN, DDInterface(dd)->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, high, 3, MPIU_REAL, MPIU_MAX, DDInterface(dd)->comm));
@@ -205,7 +205,7 @@ static PetscErrorCode AddPosition(DD dd, const Movers *movers, ModeSet part, Pet
 /* 1 on all rows of the nodes that move, except those without stiffness. */
 static PetscErrorCode CreateMask(DD dd, const Movers *movers, ModeSet part, PetscInt node_size, Vec *mask)
 {
-  Vec                empty    = dd->decomposition.supports.empty;
+  Vec                empty    = dd->model.supports.empty;
   const PetscScalar *is_empty = NULL;
   PetscScalar       *moves;
 

@@ -45,9 +45,9 @@ static PetscErrorCode PrintSizes(DD dd, const Census *census)
 
   PetscFunctionBegin;
   TextAdd(&text, "%" PetscInt_FMT ", with %" PetscInt_FMT " on the interface and %" PetscInt_FMT " prescribed; the matrix is %s", census->rows, census->shared,
-          dd->decomposition.supports.prescribed, dd->subdomains.symmetric ? "symmetric" : "nonsymmetric");
+          dd->model.supports.prescribed, dd->subdomains.symmetric ? "symmetric" : "nonsymmetric");
   PetscCall(Print(dd, "unknowns", &text));
-  TextAdd(&text, "%" PetscInt_FMT ", %s, with ", total, source_names[dd->decomposition.source]);
+  TextAdd(&text, "%" PetscInt_FMT ", %s, with ", total, source_names[dd->splitting.source]);
   AddRange(&text, census->sizes);
   TextAdd(&text, " unknowns (mean %" PetscInt_FMT ")", census->sizes.sum / PetscMax(total, 1));
   PetscCall(Print(dd, "subdomains", &text));
@@ -68,7 +68,7 @@ static PetscErrorCode PrintSpaces(DD dd, const Census *census)
   Text text = {0};
 
   PetscFunctionBegin;
-  for (int k = 0; k < KERNEL_BINS && dd->decomposition.source != SOURCE_ALGEBRAIC; k++) {
+  for (int k = 0; k < KERNEL_BINS && dd->splitting.source != SOURCE_ALGEBRAIC; k++) {
     const PetscBool first = (PetscBool)!text.letters[0];
 
     if (!census->kernels[k]) continue;
@@ -99,8 +99,7 @@ static PetscErrorCode PrintSupports(DD dd)
   PetscFunctionBegin;
   if (dd->free_count) PetscCall(Diagnose(dd, &diagnosis));
   if (dd->free_count) TextAdd(&text, "the structure is not held: %s", diagnosis.summary.letters);
-  else if (dd->decomposition.source == SOURCE_ALGEBRAIC)
-    TextAdd(&text, "nothing was found loose, but an algebraic cut tries only constants and hinted motions");
+  else if (dd->splitting.source == SOURCE_ALGEBRAIC) TextAdd(&text, "nothing was found loose, but an algebraic cut tries only constants and hinted motions");
   else TextAdd(&text, "the structure is held");
   PetscCall(Print(dd, "supports", &text));
   for (PetscInt p = 0; p < diagnosis.described; p++) {

@@ -1,15 +1,15 @@
 static const char help[] = "Captured elements sum to the matrix, however they were inserted and whatever was done to the matrix.\n";
 
-#include "decomposition.h"
+#include "grid.h"
 
 static const char *const types[] = {MATIS, MATAIJ, MATBAIJ, MATSBAIJ};
 
-static DecompositionRequest PerRank(PetscInt count)
+static SplittingChoices PerRank(PetscInt count)
 {
-  DecompositionRequest request = automatic;
+  SplittingChoices choices = automatic;
 
-  request.per_rank = count;
-  return request;
+  choices.per_rank = count;
+  return choices;
 }
 
 static PetscErrorCode CheckInsertions(MatType type)
@@ -22,26 +22,26 @@ static PetscErrorCode CheckInsertions(MatType type)
     {.dim = 2, .side = 6, .unallocated = PETSC_TRUE},
     {.dim = 2, .side = 6, .unallocated = PETSC_TRUE, .blocked = PETSC_TRUE, .idle = 1},
   };
-  const DecompositionRequest request = PerRank(4);
+  const SplittingChoices choices = PerRank(4);
 
   PetscFunctionBegin;
   for (int g = 0; g < COUNT(grids); g++) {
-    Decomposition first = {0}, second = {0};
-    PetscInt      from, to;
-    Mat           mat;
+    Splitting first = {0}, second = {0};
+    PetscInt  from, to;
+    Mat       mat;
 
     GridRange(&grids[g], &from, &to);
     PetscCall(GridCreateMatrix(&grids[g], type, &mat));
-    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &first));
+    PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &first));
     EXPECT(first.count == (from < to ? 4 : 0) && first.symmetric);
-    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &second));
+    PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &second));
     PetscCall(ExpectSameParts(&first, &second, PETSC_TRUE));
     PetscCall(MatZeroEntries(mat));
     PetscCall(GridAddElements(&grids[g], mat));
-    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &second));
+    PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &second));
     PetscCall(ExpectSameParts(&first, &second, PETSC_TRUE));
-    PetscCall(DecompositionReset(&first));
-    PetscCall(DecompositionReset(&second));
+    PetscCall(SplittingReset(&first));
+    PetscCall(SplittingReset(&second));
     PetscCall(MatDestroy(&mat));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,36 +49,36 @@ static PetscErrorCode CheckInsertions(MatType type)
 
 static PetscErrorCode CheckEdits(const Grid *grid, MatType type)
 {
-  const DecompositionRequest request = PerRank(3);
-  Decomposition              first = {0}, edited = {0};
-  Mat                        stiffness, mass, sum;
+  const SplittingChoices choices = PerRank(3);
+  Splitting              first = {0}, edited = {0};
+  Mat                    stiffness, mass, sum;
 
   PetscFunctionBegin;
   PetscCall(GridCreateMatrix(grid, type, &stiffness));
   PetscCall(GridCreateMatrix(grid, type, &mass));
-  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &first));
+  PetscCall(ExpectSource(stiffness, &choices, SOURCE_ELEMENTS, &first));
   PetscCall(MatScale(stiffness, 3));
-  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(stiffness, &choices, SOURCE_ELEMENTS, &edited));
   PetscCall(MatShift(stiffness, 0.5));
-  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(stiffness, &choices, SOURCE_ELEMENTS, &edited));
   PetscCall(GridAddElements(grid, stiffness));
-  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(stiffness, &choices, SOURCE_ELEMENTS, &edited));
   PetscCall(ExpectSameParts(&first, &edited, PETSC_FALSE));
   PetscCall(MatDuplicate(stiffness, MAT_COPY_VALUES, &sum));
   PetscCall(
     MatAXPY(sum, 0.1, mass, strcmp(type, MATSBAIJ) ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN)); /* PETSc 3.18 adds parallel SBAIJ blocks wrongly */
-  PetscCall(ExpectSource(sum, &request, SOURCE_ELEMENTS, &edited));
-  PetscCall(ExpectSource(mass, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(sum, &choices, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(mass, &choices, SOURCE_ELEMENTS, &edited));
   PetscCall(MatCopy(stiffness, sum, SAME_NONZERO_PATTERN));
   PetscCall(MatZeroEntries(stiffness));
   PetscCall(MatAXPY(sum, 0.2, mass, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&mass));
-  PetscCall(ExpectSource(sum, &request, SOURCE_ELEMENTS, &edited));
+  PetscCall(ExpectSource(sum, &choices, SOURCE_ELEMENTS, &edited));
   PetscCall(ExpectSameParts(&first, &edited, PETSC_FALSE));
   PetscCall(GridAddElements(grid, sum));
-  PetscCall(ExpectSource(sum, &request, SOURCE_ELEMENTS, &edited));
-  PetscCall(DecompositionReset(&first));
-  PetscCall(DecompositionReset(&edited));
+  PetscCall(ExpectSource(sum, &choices, SOURCE_ELEMENTS, &edited));
+  PetscCall(SplittingReset(&first));
+  PetscCall(SplittingReset(&edited));
   PetscCall(MatDestroy(&stiffness));
   PetscCall(MatDestroy(&sum));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,12 +87,12 @@ static PetscErrorCode CheckEdits(const Grid *grid, MatType type)
 /* The submatrix leaves out the first nodes, and divides the others anew between the ranks. It follows a record of two terms. */
 static PetscErrorCode CheckSubMatrix(const Grid *grid, MatType type)
 {
-  const DecompositionRequest request       = PerRank(3);
-  Decomposition              decomposition = {0};
-  const PetscInt             left_out      = grid->side + 3;
-  PetscInt                   count = PETSC_DECIDE, total = GridNodes(grid) - left_out, first, *node;
-  Mat                        mat, submatrix              = NULL;
-  IS                         rows;
+  const SplittingChoices choices   = PerRank(3);
+  Splitting              splitting = {0};
+  const PetscInt         left_out  = grid->side + 3;
+  PetscInt               count = PETSC_DECIDE, total = GridNodes(grid) - left_out, first, *node;
+  Mat                    mat, submatrix              = NULL;
+  IS                     rows;
 
   PetscFunctionBegin;
   PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &count, &total));
@@ -104,62 +104,62 @@ static PetscErrorCode CheckSubMatrix(const Grid *grid, MatType type)
   for (int round = 0; round < 2; round++) {
     if (strstr(type, "baij")) PetscCall(MatDestroy(&submatrix)); /* PETSc 3.18 cannot fill a parallel one again */
     PetscCall(MatCreateSubMatrix(mat, rows, rows, submatrix ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &submatrix));
-    PetscCall(ExpectSource(submatrix, &request, SOURCE_ELEMENTS, &decomposition));
+    PetscCall(ExpectSource(submatrix, &choices, SOURCE_ELEMENTS, &splitting));
     PetscCall(MatScale(mat, 3));
     PetscCall(GridAddElements(grid, mat));
   }
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(ISDestroy(&rows));
   PetscCall(MatDestroy(&submatrix));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A large record gives way to the sums over its parts, which later set-ups must get back. */
-static PetscErrorCode CheckSums(MatType type)
+/* A set-up leaves the record whole, however large it is: other splittings get their own counts, and submatrices get their elements. */
+static PetscErrorCode CheckRecordStaysWhole(MatType type)
 {
-  const Grid                 grid    = {.dim = 3, .side = 12 + 4 * PetscGlobalSize};
-  const DecompositionRequest request = PerRank(2);
-  Decomposition              first = {0}, later = {0};
-  Mat                        stiffness, mass;
+  const Grid       grid = {.dim = 3, .side = 12 + 4 * PetscGlobalSize}; /* over 8 MiB of elements on each rank */
+  SplittingChoices two = PerRank(2), moduli = automatic;
+  Splitting        first = {0}, second = {0};
+  Mat              mat, submatrix;
+  PetscInt         from, to;
+  IS               rows;
 
   PetscFunctionBegin;
-  PetscCall(GridCreateMatrix(&grid, type, &stiffness));
-  PetscCall(ExpectSource(stiffness, &automatic, SOURCE_ELEMENTS, &first));
-  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &later));
-  EXPECT(strstr(later.reason, "earlier set-up"));
-  PetscCall(ExpectSameParts(&first, &later, PETSC_TRUE));
-  PetscCall(GridCreateMatrix(&grid, type, &mass));
-  PetscCall(MatScale(stiffness, 2));
-  PetscCall(MatAXPY(stiffness, 0.1, mass, SAME_NONZERO_PATTERN));
-  PetscCall(ExpectSource(stiffness, &automatic, SOURCE_ELEMENTS, &later));
-  PetscCall(ExpectSameParts(&first, &later, PETSC_FALSE));
-  PetscCall(MatZeroEntries(stiffness));
-  PetscCall(GridAddElements(&grid, stiffness));
-  PetscCall(ExpectSource(stiffness, &request, SOURCE_ELEMENTS, &later));
-  EXPECT(later.count == 2);
-  PetscCall(DecompositionReset(&first));
-  PetscCall(DecompositionReset(&later));
-  PetscCall(MatDestroy(&stiffness));
-  PetscCall(MatDestroy(&mass));
+  moduli.moduli = PETSC_TRUE;
+  PetscCall(GridCreateMatrix(&grid, type, &mat));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &first));
+  PetscCall(ExpectSource(mat, &two, SOURCE_ELEMENTS, &second));
+  EXPECT(first.count > 2 && second.count == 2);
+  PetscCall(ExpectSource(mat, &moduli, SOURCE_ELEMENTS, &second));
+  PetscCall(ExpectSameParts(&first, &second, PETSC_TRUE));
+  PetscCall(MatGetOwnershipRange(mat, &from, &to));
+  PetscCall(ISCreateStride(PETSC_COMM_WORLD, to - from - 3, from + 3, 1, &rows));
+  PetscCall(MatCreateSubMatrix(mat, rows, rows, MAT_INITIAL_MATRIX, &submatrix));
+  PetscCall(ExpectSource(submatrix, &two, SOURCE_ELEMENTS, &second));
+  PetscCall(SplittingReset(&first));
+  PetscCall(SplittingReset(&second));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(MatDestroy(&submatrix));
+  PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* PETSc compares operation tables to decide whether two matrices have the same storage. */
 static PetscErrorCode CheckMixedTypes(void)
 {
-  const Grid    grid          = {.dim = 2, .side = 5};
-  Decomposition decomposition = {0};
-  Mat           points, blocks;
+  const Grid grid      = {.dim = 2, .side = 5};
+  Splitting  splitting = {0};
+  Mat        points, blocks;
 
   PetscFunctionBegin;
   PetscCall(GridCreateMatrix(&grid, MATAIJ, &points));
   PetscCall(GridCreateMatrix(&grid, MATBAIJ, &blocks));
   PetscCall(MatAXPY(points, 2, blocks, SAME_NONZERO_PATTERN));
-  PetscCall(ExpectSource(points, &automatic, SOURCE_ELEMENTS, &decomposition));
+  PetscCall(ExpectSource(points, &automatic, SOURCE_ELEMENTS, &splitting));
   PetscCall(MatCopy(blocks, points, SAME_NONZERO_PATTERN));
-  PetscCall(ExpectSource(points, &automatic, SOURCE_ELEMENTS, &decomposition));
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(points, &automatic, SOURCE_ELEMENTS, &splitting));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&points));
   PetscCall(MatDestroy(&blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -192,39 +192,42 @@ static PetscErrorCode AddInManner(const Grid *grid, Manner manner, Mat mat)
 
 static PetscErrorCode CheckManner(Manner manner, PetscBool by_columns, Source source, const char reason[])
 {
-  const Grid           grid          = {.dim = 2, .side = 8, .scalar = PETSC_TRUE, .by_columns = by_columns};
-  DecompositionRequest request       = PerRank(4);
-  Decomposition        decomposition = {0};
-  Mat                  mat;
+  const Grid       grid      = {.dim = 2, .side = 8, .scalar = PETSC_TRUE, .by_columns = by_columns};
+  SplittingChoices choices   = PerRank(4);
+  Splitting        splitting = {0};
+  Mat              mat;
 
   PetscFunctionBegin;
   PetscCall(GridCreateEmptyMatrix(&grid, MATAIJ, &mat));
   PetscCall(AddInManner(&grid, manner, mat));
-  if (source == SOURCE_ALGEBRAIC) PetscCall(ExpectError(mat, &request, reason));
-  request.algebraic = PETSC_TRUE;
-  PetscCall(ExpectSource(mat, &request, source, &decomposition));
-  EXPECT(strstr(decomposition.reason, reason));
-  EXPECT(decomposition.symmetric == (manner != UNSYMMETRIC && manner != PADDED_ROWS));
-  PetscCall(DecompositionReset(&decomposition));
+  if (source == SOURCE_ALGEBRAIC) PetscCall(ExpectError(mat, &no_hints, &choices, reason));
+  choices.algebraic = PETSC_TRUE;
+  PetscCall(ExpectSource(mat, &choices, source, &splitting));
+  EXPECT(strstr(splitting.reason, reason));
+  EXPECT(splitting.symmetric == (manner != UNSYMMETRIC && manner != PADDED_ROWS));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckUnrecordedEdit(void)
 {
-  const Grid    grid          = {.dim = 2, .side = 6};
-  Decomposition decomposition = {0};
-  Mat           mat;
-  Vec           scaling;
+  const Grid grid      = {.dim = 2, .side = 6};
+  Splitting  splitting = {0};
+  Mat        mat;
+  Vec        scaling;
 
   PetscFunctionBegin;
   PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
   PetscCall(MatCreateVecs(mat, &scaling, NULL));
   PetscCall(VecSet(scaling, 2));
   PetscCall(MatDiagonalScale(mat, scaling, scaling));
-  PetscCall(ExpectSource(mat, &automatic, SOURCE_LOCAL_MATRICES, &decomposition));
-  EXPECT(strstr(decomposition.reason, "do not sum"));
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_LOCAL_MATRICES, &splitting));
+  EXPECT(strstr(splitting.reason, "do not sum"));
+  PetscCall(VecSet(scaling, 0.5));
+  PetscCall(MatDiagonalScale(mat, scaling, scaling));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &splitting)); /* the set-up that refused them has left the elements */
+  PetscCall(SplittingReset(&splitting));
   PetscCall(VecDestroy(&scaling));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -232,11 +235,11 @@ static PetscErrorCode CheckUnrecordedEdit(void)
 
 static PetscErrorCode CheckActivation(const char options[], Source source)
 {
-  const Grid    grid          = {.dim = 2, .side = 3};
-  Decomposition decomposition = {0};
-  PetscOptions  database;
-  PetscInt      before, after;
-  Mat           mat;
+  const Grid   grid      = {.dim = 2, .side = 3};
+  Splitting    splitting = {0};
+  PetscOptions database;
+  PetscInt     before, after;
+  Mat          mat;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsCreate(&database));
@@ -248,8 +251,8 @@ static PetscErrorCode CheckActivation(const char options[], Source source)
   EXPECT(before == after);
   PetscCall(PetscOptionsPop());
   PetscCall(PetscOptionsDestroy(&database));
-  PetscCall(ExpectSource(mat, &automatic, source, &decomposition));
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &automatic, source, &splitting));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -283,7 +286,7 @@ static PetscErrorCode CheckAll(void)
     PetscCall(CheckSubMatrix(&small, types[t]));
     PetscCall(Report(types[t]));
   }
-  PetscCall(CheckSums(PetscGlobalSize == 2 ? MATAIJ : MATIS));
+  PetscCall(CheckRecordStaysWhole(PetscGlobalSize == 2 ? MATAIJ : MATIS));
   PetscCall(CheckMixedTypes());
   PetscCall(CheckManner(UNSYMMETRIC, PETSC_FALSE, SOURCE_ELEMENTS, "sum to the matrix"));
   PetscCall(CheckManner(UNSYMMETRIC, PETSC_TRUE, SOURCE_ELEMENTS, "sum to the matrix"));

@@ -1,6 +1,6 @@
-/* What the tests of the decomposition share: grids of elements, and the identities that all parts must satisfy. */
-#ifndef TESTS_DECOMPOSITION_H
-#define TESTS_DECOMPOSITION_H
+/* What the tests of capture, the model and the splitting share: grids of elements, and the identities that all parts must satisfy. */
+#ifndef TESTS_GRID_H
+#define TESTS_GRID_H
 
 #include "splitting/splitting.h"
 
@@ -19,7 +19,8 @@ typedef struct {
   PetscReal scale; /* 0 stands for 1 */
 } Grid;
 
-static const DecompositionRequest automatic = {.given_count = -1, .per_rank = PETSC_DECIDE, .size = PETSC_DECIDE, .capture = PETSC_TRUE};
+static const SplittingChoices automatic = {.size = 2500, .largest_local = 20000, .elements = PETSC_TRUE};
+static const Hints            no_hints;
 
 static inline PetscInt GridWidth(const Grid *grid)
 {
@@ -195,12 +196,12 @@ static inline PetscErrorCode ExpectWellFormed(const Part *part)
 }
 
 /* y = the sum of the parts times x, and held = 1 on the rows that some part has. Every rank has all of x. */
-static inline PetscErrorCode MultiplyParts(const Decomposition *decomposition, const PetscScalar x[], Vec y, Vec held)
+static inline PetscErrorCode MultiplyParts(const Splitting *splitting, const PetscScalar x[], Vec y, Vec held)
 {
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(y));
   PetscCall(VecZeroEntries(held));
-  for (const Part *part = decomposition->parts; part != decomposition->parts + decomposition->count; part++)
+  for (const Part *part = splitting->parts; part != splitting->parts + splitting->count; part++)
     for (PetscInt i = 0; i < part->stiffness.size; i++) {
       PetscScalar sum = 0;
 
@@ -217,7 +218,7 @@ static inline PetscErrorCode MultiplyParts(const Decomposition *decomposition, c
 }
 
 /* The parts hold exactly the unknowns that are not prescribed, and sum to the matrix on them. */
-static inline PetscErrorCode ExpectSum(Mat mat, const Decomposition *decomposition)
+static inline PetscErrorCode ExpectSum(Mat mat, const Model *model, const Splitting *splitting)
 {
   PetscInt     size, first, end;
   PetscScalar *entry;
@@ -225,14 +226,14 @@ static inline PetscErrorCode ExpectSum(Mat mat, const Decomposition *decompositi
   Vec          x, y, sum, held;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) PetscCall(ExpectWellFormed(&decomposition->parts[s]));
+  for (PetscInt s = 0; s < splitting->count; s++) PetscCall(ExpectWellFormed(&splitting->parts[s]));
   PetscCall(MatCreateVecs(mat, &x, &y));
   PetscCall(MatCreateVecs(mat, &sum, &held));
   PetscCall(VecGetSize(x, &size));
   PetscCall(VecGetOwnershipRange(x, &first, &end));
   PetscCall(PetscMalloc1(size, &entry));
   for (PetscInt i = 0; i < size; i++) entry[i] = PetscSinReal((PetscReal)i * (PetscReal)i + 1);
-  PetscCall(MultiplyParts(decomposition, entry, sum, held));
+  PetscCall(MultiplyParts(splitting, entry, sum, held));
   PetscCall(VecPlaceArray(y, entry + first));
   PetscCall(VecPointwiseMult(x, y, held));
   PetscCall(VecResetArray(y));
@@ -243,7 +244,7 @@ static inline PetscErrorCode ExpectSum(Mat mat, const Decomposition *decompositi
   PetscCall(VecNorm(y, NORM_2, &error));
   PetscCall(VecNorm(held, NORM_1, &count));
   EXPECT(error <= 1e-12 * norm);
-  EXPECT((PetscInt)count + decomposition->supports.prescribed == size);
+  EXPECT((PetscInt)count + model->supports.prescribed == size);
   PetscCall(PetscFree(entry));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
@@ -253,23 +254,31 @@ static inline PetscErrorCode ExpectSum(Mat mat, const Decomposition *decompositi
 }
 
 /* Sets up, and checks the source, the sum, and that the matrix is left as it was. */
-static inline PetscErrorCode ExpectSource(Mat mat, const DecompositionRequest *request, Source source, Decomposition *decomposition)
+static inline PetscErrorCode ExpectSourceWith(Mat mat, const Hints *hints, const SplittingChoices *choices, Source source, Splitting *splitting)
 {
   PetscObjectState before, after;
+  Model            model;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)mat, &before));
-  PetscCall(DecompositionSetUp(mat, request, decomposition));
+  PetscCall(ModelCreate(mat, hints, &model));
+  PetscCall(SplittingSetUp(&model, *choices, splitting));
   PetscCall(PetscObjectStateGet((PetscObject)mat, &after));
-  PetscCheck(decomposition->source == source, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Source %d instead of %d: %s", (int)decomposition->source, (int)source,
-             decomposition->reason);
+  PetscCheck(splitting->source == source, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Source %d instead of %d: %s", (int)splitting->source, (int)source,
+             splitting->reason);
   EXPECT(before == after);
-  PetscCall(ExpectSum(mat, decomposition));
+  PetscCall(ExpectSum(mat, &model, splitting));
+  PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static inline PetscErrorCode ExpectSource(Mat mat, const SplittingChoices *choices, Source source, Splitting *splitting)
+{
+  return ExpectSourceWith(mat, &no_hints, choices, source, splitting);
+}
+
 /* The same parts, and if asked the same values to the last bit. */
-static inline PetscErrorCode ExpectSameParts(const Decomposition *a, const Decomposition *b, PetscBool values)
+static inline PetscErrorCode ExpectSameParts(const Splitting *a, const Splitting *b, PetscBool values)
 {
   PetscFunctionBegin;
   EXPECT(a->count == b->count);
@@ -293,19 +302,22 @@ static inline PetscErrorCode KeepMessage(MPI_Comm comm, int line, const char *fu
   return code;
 }
 
-/* The set-up fails on this rank, with these words in its message. */
-static inline PetscErrorCode ExpectError(Mat mat, const DecompositionRequest *request, const char words[])
+/* The model or, if there are choices, the splitting fails on this rank, with these words in its message. */
+static inline PetscErrorCode ExpectError(Mat mat, const Hints *hints, const SplittingChoices *choices, const char words[])
 {
-  Decomposition  decomposition = {0};
+  Splitting      splitting = {0};
+  Model          model;
   PetscErrorCode code;
   char           message[MESSAGE_LENGTH] = "";
 
   PetscFunctionBegin;
   PetscCall(PetscPushErrorHandler(KeepMessage, message));
-  code = DecompositionSetUp(mat, request, &decomposition);
+  code = ModelCreate(mat, hints, &model);
+  if (choices && !code) code = SplittingSetUp(&model, *choices, &splitting);
   PetscCall(PetscPopErrorHandler());
   PetscCheck(code && strstr(message, words), PETSC_COMM_SELF, PETSC_ERR_PLIB, "Expected an error with \"%s\", got \"%s\"", words, code ? message : "none");
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(SplittingReset(&splitting));
+  PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

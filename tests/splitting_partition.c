@@ -1,6 +1,6 @@
 static const char help[] = "Captured elements are cut into the number of parts asked for, without hinges, and reveal their moduli.\n";
 
-#include "decomposition.h"
+#include "grid.h"
 
 /* By elimination with the largest pivot first. The matrices are small and of the order of one. */
 static PetscErrorCode CountRigidModes(const Sparse *matrix, PetscInt *count)
@@ -30,13 +30,13 @@ static PetscErrorCode CountRigidModes(const Sparse *matrix, PetscInt *count)
 }
 
 /* A part with a hinge, or in several pieces, has more modes than a rigid body. */
-static PetscErrorCode ExpectNoHinges(const Grid *grid, const Decomposition *decomposition)
+static PetscErrorCode ExpectNoHinges(const Grid *grid, const Splitting *splitting)
 {
   const PetscInt rigid = grid->scalar ? 1 : grid->dim * (grid->dim + 1) / 2;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0, modes = 0; s < decomposition->count; s++) {
-    PetscCall(CountRigidModes(&decomposition->parts[s].stiffness, &modes));
+  for (PetscInt s = 0, modes = 0; s < splitting->count; s++) {
+    PetscCall(CountRigidModes(&splitting->parts[s].stiffness, &modes));
     EXPECT(grid->eliminated ? modes <= rigid : modes == rigid);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,22 +44,22 @@ static PetscErrorCode ExpectNoHinges(const Grid *grid, const Decomposition *deco
 
 static PetscErrorCode CheckCounts(const Grid *grid)
 {
-  const PetscInt       counts[]      = {1, 2, 7, 8, 19, 100000};
-  DecompositionRequest request       = automatic;
-  Decomposition        decomposition = {0};
-  PetscInt             first, end;
-  Mat                  mat;
+  const PetscInt   counts[]  = {1, 2, 7, 8, 19, 100000};
+  SplittingChoices choices   = automatic;
+  Splitting        splitting = {0};
+  PetscInt         first, end;
+  Mat              mat;
 
   PetscFunctionBegin;
   GridRange(grid, &first, &end);
   PetscCall(GridCreateMatrix(grid, MATAIJ, &mat));
   for (int c = 0; c < COUNT(counts); c++) {
-    request.per_rank = counts[c];
-    PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
-    EXPECT(decomposition.count == PetscMin(counts[c], end - first) || (grid->eliminated && counts[c] > end - first));
-    PetscCall(ExpectNoHinges(grid, &decomposition));
+    choices.per_rank = counts[c];
+    PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &splitting));
+    EXPECT(splitting.count == PetscMin(counts[c], end - first) || (grid->eliminated && counts[c] > end - first));
+    PetscCall(ExpectNoHinges(grid, &splitting));
   }
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,11 +67,11 @@ static PetscErrorCode CheckCounts(const Grid *grid)
 /* Pairs of cells, laid like the black fields of a chessboard, touch at corners only. */
 static PetscErrorCode CheckChessboard(void)
 {
-  const Grid    grid          = {.dim = 2, .side = 6};
-  Decomposition decomposition = {0};
-  PetscInt      first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
-  PetscScalar   value[MOST_UNKNOWNS * MOST_UNKNOWNS];
-  Mat           mat;
+  const Grid  grid      = {.dim = 2, .side = 6};
+  Splitting   splitting = {0};
+  PetscInt    first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
+  PetscScalar value[MOST_UNKNOWNS * MOST_UNKNOWNS];
+  Mat         mat;
 
   PetscFunctionBegin;
   GridRange(&grid, &first, &end);
@@ -82,9 +82,9 @@ static PetscErrorCode CheckChessboard(void)
     if ((e % grid.side / 2 + e / grid.side) % 2) PetscCall(MatSetValues(mat, size, row, size, row, value, ADD_VALUES));
   }
   PetscCall(Assemble(mat));
-  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &decomposition));
-  PetscCall(ExpectNoHinges(&grid, &decomposition));
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &splitting));
+  PetscCall(ExpectNoHinges(&grid, &splitting));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,7 +93,7 @@ static PetscErrorCode CheckChessboard(void)
 static PetscErrorCode CheckClippedCells(void)
 {
   const PetscInt side = 4, inner = 2 * side - 1;
-  Decomposition  decomposition = {0};
+  Splitting      splitting = {0};
   PetscInt       row[9];
   PetscScalar    value[81];
   Mat            mat;
@@ -110,9 +110,9 @@ static PetscErrorCode CheckClippedCells(void)
     PetscCall(MatSetValues(mat, 9, row, 9, row, value, ADD_VALUES));
   }
   PetscCall(Assemble(mat));
-  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &decomposition));
-  EXPECT(decomposition.count == 1);
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &splitting));
+  EXPECT(splitting.count == 1);
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -120,35 +120,35 @@ static PetscErrorCode CheckClippedCells(void)
 /* Each part of a structured grid is a brick of 4^3 cells, on 1 or 3 ranks. */
 static PetscErrorCode CheckBricks(void)
 {
-  const Grid           grid          = {.dim = 3, .side = 12, .scalar = PETSC_TRUE};
-  DecompositionRequest request       = automatic;
-  Decomposition        decomposition = {0};
-  Mat                  mat;
+  const Grid       grid      = {.dim = 3, .side = 12, .scalar = PETSC_TRUE};
+  SplittingChoices choices   = automatic;
+  Splitting        splitting = {0};
+  Mat              mat;
 
   PetscFunctionBegin;
-  request.per_rank = 27 / PetscGlobalSize;
+  choices.per_rank = 27 / PetscGlobalSize;
   PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
-  PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
-  for (PetscInt s = 0; s < decomposition.count; s++) EXPECT(decomposition.parts[s].stiffness.size == 125);
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &splitting));
+  for (PetscInt s = 0; s < splitting.count; s++) EXPECT(splitting.parts[s].stiffness.size == 125);
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckSize(const Grid *grid, PetscInt size)
 {
-  DecompositionRequest request       = automatic;
-  Decomposition        decomposition = {0};
-  PetscInt             total         = 0;
-  Mat                  mat;
+  SplittingChoices choices   = automatic;
+  Splitting        splitting = {0};
+  PetscInt         total     = 0;
+  Mat              mat;
 
   PetscFunctionBegin;
-  request.size = size;
+  choices.size = size;
   PetscCall(GridCreateMatrix(grid, MATIS, &mat));
-  PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
-  for (PetscInt s = 0; s < decomposition.count; s++) total += decomposition.parts[s].stiffness.size;
-  EXPECT(PetscAbsInt(total / decomposition.count - size) < size / 3);
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &splitting));
+  for (PetscInt s = 0; s < splitting.count; s++) total += splitting.parts[s].stiffness.size;
+  EXPECT(PetscAbsInt(total / splitting.count - size) < size / 3);
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,12 +178,12 @@ static void ElasticBrick(PetscInt dim, PetscReal shear, PetscReal poisson, Petsc
 
 static PetscErrorCode EstimateModulus(PetscInt dim, PetscReal shear, PetscReal poisson, PetscReal *modulus)
 {
-  const Grid           grid          = {.dim = dim, .side = 2 + PetscGlobalSize, .eliminated = PETSC_TRUE};
-  DecompositionRequest request       = automatic;
-  Decomposition        decomposition = {0};
-  PetscInt             first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
-  PetscScalar          value[MOST_UNKNOWNS * MOST_UNKNOWNS];
-  Mat                  mat;
+  const Grid       grid      = {.dim = dim, .side = 2 + PetscGlobalSize, .eliminated = PETSC_TRUE};
+  SplittingChoices choices   = automatic;
+  Splitting        splitting = {0};
+  PetscInt         first, end, node[MOST_NODES], row[MOST_UNKNOWNS];
+  PetscScalar      value[MOST_UNKNOWNS * MOST_UNKNOWNS];
+  Mat              mat;
 
   PetscFunctionBegin;
   GridRange(&grid, &first, &end);
@@ -195,11 +195,11 @@ static PetscErrorCode EstimateModulus(PetscInt dim, PetscReal shear, PetscReal p
     PetscCall(MatSetValues(mat, size, row, size, row, value, ADD_VALUES));
   }
   PetscCall(Assemble(mat));
-  request.want_moduli = PETSC_TRUE;
-  PetscCall(ExpectSource(mat, &request, SOURCE_ELEMENTS, &decomposition));
-  *modulus = decomposition.parts[0].modulus[0];
-  for (PetscInt i = 0; i < decomposition.parts[0].stiffness.size; i++) EXPECT(decomposition.parts[0].modulus[i] == *modulus);
-  PetscCall(DecompositionReset(&decomposition));
+  choices.moduli = PETSC_TRUE;
+  PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &splitting));
+  *modulus = splitting.parts[0].modulus[0];
+  for (PetscInt i = 0; i < splitting.parts[0].stiffness.size; i++) EXPECT(splitting.parts[0].modulus[i] == *modulus);
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

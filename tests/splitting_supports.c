@@ -1,6 +1,6 @@
 static const char help[] = "Every way to hold a face leaves the same parts.\n";
 
-#include "decomposition.h"
+#include "grid.h"
 
 typedef enum { ELIMINATED, ZERO_ROWS, ZERO_ROWS_AND_COLUMNS, ZERO_ELEMENT_ROWS, OMITTED_ELEMENT_ROWS, PENALTY, MILD_PENALTY, WAY_COUNT } Way;
 
@@ -51,12 +51,15 @@ static PetscErrorCode CreateHeldMatrix(const Grid *grid, Way way, MatType type, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExpectSupports(const Grid *grid, Way way, const Supports *supports)
+static PetscErrorCode ExpectSupports(const Grid *grid, Way way, Mat mat)
 {
-  const PetscInt held = GridWidth(grid) * (grid->side + 1), rows = GridWidth(grid) * GridNodes(grid);
-  PetscReal      ordinary, compliance, empty = 0;
+  const PetscInt  held = GridWidth(grid) * (grid->side + 1), rows = GridWidth(grid) * GridNodes(grid);
+  PetscReal       ordinary, compliance, empty = 0;
+  Model           model;
+  const Supports *supports = &model.supports;
 
   PetscFunctionBegin;
+  PetscCall(ModelCreate(mat, &no_hints, &model));
   PetscCall(VecNorm(supports->ordinary, NORM_1, &ordinary));
   PetscCall(VecNorm(supports->compliance, NORM_1, &compliance));
   if (supports->empty) PetscCall(VecNorm(supports->empty, NORM_1, &empty));
@@ -67,17 +70,18 @@ static PetscErrorCode ExpectSupports(const Grid *grid, Way way, const Supports *
   if (way == ZERO_ROWS || way == ZERO_ROWS_AND_COLUMNS) EXPECT(PetscAbsReal(compliance * grid->scale / (PetscReal)held - 1) < 1e-12);
   EXPECT(supports->in_rows == (way == PENALTY));
   EXPECT(supports->in_columns == (way != ELIMINATED && way != ZERO_ROWS_AND_COLUMNS && way != MILD_PENALTY));
+  PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Rows of one node must have equal columns. */
-static PetscErrorCode ExpectWholeNodes(const Grid *grid, const Decomposition *decomposition)
+static PetscErrorCode ExpectWholeNodes(const Grid *grid, const Splitting *splitting)
 {
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < decomposition->count; s++) {
+  for (PetscInt s = 0; s < splitting->count; s++) {
     PetscInt count, *first;
 
-    PetscCall(SparseFindNodes(&decomposition->parts[s].stiffness, &count, &first));
+    PetscCall(SparseFindNodes(&splitting->parts[s].stiffness, &count, &first));
     for (PetscInt n = 0; n <= count; n++) EXPECT(first[n] % GridWidth(grid) == 0);
     PetscCall(PetscFree(first));
   }
@@ -86,29 +90,29 @@ static PetscErrorCode ExpectWholeNodes(const Grid *grid, const Decomposition *de
 
 static PetscErrorCode CheckWays(MatType type, Source source, PetscReal scale)
 {
-  DecompositionRequest request = automatic;
-  Decomposition        first = {0}, other = {0};
+  SplittingChoices choices = automatic;
+  Splitting        first = {0}, other = {0};
 
   PetscFunctionBegin;
-  request.capture   = (PetscBool)(source == SOURCE_ELEMENTS);
-  request.algebraic = PETSC_TRUE;
-  request.per_rank  = source == SOURCE_LOCAL_MATRICES ? PETSC_DECIDE : 4;
+  choices.elements  = (PetscBool)(source == SOURCE_ELEMENTS);
+  choices.algebraic = PETSC_TRUE;
+  choices.per_rank  = source == SOURCE_LOCAL_MATRICES ? PETSC_DECIDE : 4;
   for (int way = 0; way < WAY_COUNT; way++) {
-    const Grid     grid          = {.dim = 2, .side = 12, .eliminated = (PetscBool)(way == ELIMINATED), .scale = scale};
-    Decomposition *decomposition = way ? &other : &first;
-    Mat            mat;
+    const Grid grid      = {.dim = 2, .side = 12, .eliminated = (PetscBool)(way == ELIMINATED), .scale = scale};
+    Splitting *splitting = way ? &other : &first;
+    Mat        mat;
 
     if (!strcmp(type, MATSBAIJ) && way != ELIMINATED && way < PENALTY) continue;
     PetscCall(CreateHeldMatrix(&grid, (Way)way, type, &mat));
-    PetscCall(ExpectSource(mat, &request, source, decomposition));
-    PetscCall(ExpectSupports(&grid, (Way)way, &decomposition->supports));
-    PetscCall(ExpectWholeNodes(&grid, decomposition));
-    EXPECT(decomposition->symmetric);
-    if (way != MILD_PENALTY) PetscCall(ExpectSameParts(&first, decomposition, PETSC_TRUE));
+    PetscCall(ExpectSource(mat, &choices, source, splitting));
+    PetscCall(ExpectSupports(&grid, (Way)way, mat));
+    PetscCall(ExpectWholeNodes(&grid, splitting));
+    EXPECT(splitting->symmetric);
+    if (way != MILD_PENALTY) PetscCall(ExpectSameParts(&first, splitting, PETSC_TRUE));
     PetscCall(MatDestroy(&mat));
   }
-  PetscCall(DecompositionReset(&first));
-  PetscCall(DecompositionReset(&other));
+  PetscCall(SplittingReset(&first));
+  PetscCall(SplittingReset(&other));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

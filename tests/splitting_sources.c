@@ -1,14 +1,15 @@
 static const char help[] = "Given subdomains, local matrices and algebraic parts sum to the matrix; bad input is refused on every rank.\n";
 
-#include "decomposition.h"
+#include "grid.h"
 
 enum { MOST_GIVEN = 64 };
 
 typedef struct {
-  Mat                  matrices[MOST_GIVEN];
-  IS                   rows[MOST_GIVEN];
-  Vec                  moduli[MOST_GIVEN];
-  DecompositionRequest request;
+  Mat              matrices[MOST_GIVEN];
+  IS               rows[MOST_GIVEN];
+  Vec              moduli[MOST_GIVEN];
+  Hints            hints;
+  SplittingChoices choices;
 } Given;
 
 /* One subdomain for every two elements. Shared nodes are listed twice, and the indices are not sorted. */
@@ -37,20 +38,17 @@ static PetscErrorCode GivenCreate(const Grid *grid, MatType type, Given *given)
     PetscCall(MatCreateVecs(*mat, &given->moduli[count], NULL));
     PetscCall(VecSet(given->moduli[count], (PetscReal)count + 1));
   }
-  given->request                = automatic;
-  given->request.given_count    = count;
-  given->request.given_matrices = given->matrices;
-  given->request.given_rows     = given->rows;
-  given->request.moduli_count   = count;
-  given->request.moduli         = given->moduli;
-  given->request.want_moduli    = PETSC_TRUE;
+  given->hints = (Hints){
+    .has_subdomains = PETSC_TRUE, .subdomain_count = count, .matrices = given->matrices, .rows = given->rows, .moduli_count = count, .moduli = given->moduli};
+  given->choices        = automatic;
+  given->choices.moduli = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode GivenDestroy(Given *given)
 {
   PetscFunctionBegin;
-  for (PetscInt s = 0; s < given->request.given_count; s++) {
+  for (PetscInt s = 0; s < given->hints.subdomain_count; s++) {
     PetscCall(MatDestroy(&given->matrices[s]));
     PetscCall(ISDestroy(&given->rows[s]));
     PetscCall(VecDestroy(&given->moduli[s]));
@@ -60,33 +58,33 @@ static PetscErrorCode GivenDestroy(Given *given)
 
 static PetscErrorCode CheckGiven(MatType type)
 {
-  const Grid    grid          = {.dim = 2, .side = 6, .eliminated = PETSC_TRUE, .idle = 1};
-  Decomposition decomposition = {0};
-  Given         given;
-  Mat           mat, shell;
+  const Grid grid      = {.dim = 2, .side = 6, .eliminated = PETSC_TRUE, .idle = 1};
+  Splitting  splitting = {0};
+  Given      given;
+  Mat        mat, shell;
 
   PetscFunctionBegin;
   PetscCall(GridCreateMatrix(&grid, MATAIJ, &mat));
   PetscCall(MatCreateTranspose(mat, &shell));
   PetscCall(GivenCreate(&grid, type, &given));
-  PetscCall(ExpectSource(mat, &given.request, SOURCE_GIVEN, &decomposition));
-  PetscCall(ExpectSource(shell, &given.request, SOURCE_GIVEN, &decomposition));
-  EXPECT(decomposition.count == given.request.given_count && decomposition.symmetric && decomposition.supports.prescribed == 14);
-  for (PetscInt s = 0; s < decomposition.count; s++) EXPECT(decomposition.parts[s].modulus[1] == (PetscReal)s + 1);
-  PetscCall(ExpectError(shell, &automatic, "type transpose"));
-  given.request.moduli_count = 0;
-  PetscCall(ExpectError(mat, &given.request, "PCDDSetShearModuli()"));
-  if (given.request.given_count) PetscCall(MatScale(given.matrices[0], 1.001));
-  PetscCall(ExpectError(mat, &given.request, "do not sum to the matrix"));
+  PetscCall(ExpectSourceWith(mat, &given.hints, &given.choices, SOURCE_GIVEN, &splitting));
+  PetscCall(ExpectSourceWith(shell, &given.hints, &given.choices, SOURCE_GIVEN, &splitting));
+  EXPECT(splitting.count == given.hints.subdomain_count && splitting.symmetric);
+  for (PetscInt s = 0; s < splitting.count; s++) EXPECT(splitting.parts[s].modulus[1] == (PetscReal)s + 1);
+  PetscCall(ExpectError(shell, &no_hints, &automatic, "type transpose"));
+  given.hints.moduli_count = 0;
+  PetscCall(ExpectError(mat, &given.hints, &given.choices, "PCDDSetShearModuli()"));
+  if (given.hints.subdomain_count) PetscCall(MatScale(given.matrices[0], 1.001));
+  PetscCall(ExpectError(mat, &given.hints, &given.choices, "do not sum to the matrix"));
   for (PetscInt size = 16; size > 14; size--) {
-    if (given.request.given_count) {
+    if (given.hints.subdomain_count) {
       PetscCall(ISDestroy(&given.rows[0]));
       PetscCall(ISCreateStride(PETSC_COMM_SELF, size, 90, 1, &given.rows[0]));
     }
-    PetscCall(ExpectError(mat, &given.request, size == 16 ? "has the index 105" : "15 indices"));
+    PetscCall(ExpectError(mat, &given.hints, &given.choices, size == 16 ? "has the index 105" : "15 indices"));
   }
   PetscCall(GivenDestroy(&given));
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&shell));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,8 +94,8 @@ static PetscErrorCode CheckGiven(MatType type)
 static PetscErrorCode CheckPieces(PetscInt chains, PetscInt length, PetscInt expected)
 {
   const PetscInt         size = chains * length, held = 0;
-  const PetscScalar      spring[]      = {1, -1, -1, 1};
-  Decomposition          decomposition = {0};
+  const PetscScalar      spring[]  = {1, -1, -1, 1};
+  Splitting              splitting = {0};
   ISLocalToGlobalMapping map;
   PetscInt              *global;
   Mat                    mat;
@@ -115,9 +113,9 @@ static PetscErrorCode CheckPieces(PetscInt chains, PetscInt length, PetscInt exp
   }
   PetscCall(Assemble(mat));
   PetscCall(MatZeroRowsColumns(mat, 1, &held, 1, NULL, NULL));
-  PetscCall(ExpectSource(mat, &automatic, SOURCE_LOCAL_MATRICES, &decomposition));
-  EXPECT(decomposition.count == expected);
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(ExpectSource(mat, &automatic, SOURCE_LOCAL_MATRICES, &splitting));
+  EXPECT(splitting.count == expected);
+  PetscCall(SplittingReset(&splitting));
   PetscCall(ISLocalToGlobalMappingDestroy(&map));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,24 +123,24 @@ static PetscErrorCode CheckPieces(PetscInt chains, PetscInt length, PetscInt exp
 
 static PetscErrorCode CheckLocalMatrices(void)
 {
-  const Grid           grid          = {.dim = 3, .side = 6, .idle = 2};
-  DecompositionRequest request       = automatic;
-  Decomposition        decomposition = {0};
-  PetscInt             first, end;
-  Mat                  mat;
+  const Grid       grid      = {.dim = 3, .side = 6, .idle = 2};
+  SplittingChoices choices   = automatic;
+  Splitting        splitting = {0};
+  PetscInt         first, end;
+  Mat              mat;
 
   PetscFunctionBegin;
   GridRange(&grid, &first, &end);
   PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
-  request.algebraic = PETSC_TRUE;
-  PetscCall(ExpectSource(mat, &request, SOURCE_LOCAL_MATRICES, &decomposition));
-  EXPECT(decomposition.count == (first < end) && decomposition.symmetric);
-  request.per_rank = 5;
-  PetscCall(ExpectSource(mat, &request, SOURCE_ALGEBRAIC, &decomposition));
-  EXPECT(decomposition.count == (first < end ? 5 : 0) && decomposition.symmetric);
-  request.algebraic = PETSC_FALSE;
-  PetscCall(ExpectSource(mat, &request, SOURCE_LOCAL_MATRICES, &decomposition));
-  PetscCall(DecompositionReset(&decomposition));
+  choices.algebraic = PETSC_TRUE;
+  PetscCall(ExpectSource(mat, &choices, SOURCE_LOCAL_MATRICES, &splitting));
+  EXPECT(splitting.count == (first < end) && splitting.symmetric);
+  choices.per_rank = 5;
+  PetscCall(ExpectSource(mat, &choices, SOURCE_ALGEBRAIC, &splitting));
+  EXPECT(splitting.count == (first < end ? 5 : 0) && splitting.symmetric);
+  choices.algebraic = PETSC_FALSE;
+  PetscCall(ExpectSource(mat, &choices, SOURCE_LOCAL_MATRICES, &splitting));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscCall(CheckPieces(3, 4, 3));
   PetscCall(CheckPieces(50, 2, 1));
@@ -151,9 +149,9 @@ static PetscErrorCode CheckLocalMatrices(void)
 
 static PetscErrorCode CheckAlgebraic(const Grid *grid, MatType type, MatType converted)
 {
-  DecompositionRequest request = automatic;
-  Decomposition        first = {0}, second = {0};
-  Mat                  mat;
+  SplittingChoices choices = automatic;
+  Splitting        first = {0}, second = {0};
+  Mat              mat;
 
   PetscFunctionBegin;
   PetscCall(GridCreateMatrix(grid, type, &mat));
@@ -164,17 +162,17 @@ static PetscErrorCode CheckAlgebraic(const Grid *grid, MatType type, MatType con
     PetscCall(Assemble(mat));
     PetscCall(MatDestroy(&block));
   } else PetscCall(MatConvert(mat, converted, MAT_INPLACE_MATRIX, &mat));
-  if (strcmp(converted, MATIS) != 0) PetscCall(ExpectError(mat, &request, "-pc_type bdd"));
-  request.algebraic = PETSC_TRUE;
-  request.per_rank  = 6;
-  PetscCall(ExpectSource(mat, &request, SOURCE_ALGEBRAIC, &first));
-  PetscCall(ExpectSource(mat, &request, SOURCE_ALGEBRAIC, &second));
+  if (strcmp(converted, MATIS) != 0) PetscCall(ExpectError(mat, &no_hints, &choices, "-pc_type bdd"));
+  choices.algebraic = PETSC_TRUE;
+  choices.per_rank  = 6;
+  PetscCall(ExpectSource(mat, &choices, SOURCE_ALGEBRAIC, &first));
+  PetscCall(ExpectSource(mat, &choices, SOURCE_ALGEBRAIC, &second));
   EXPECT(first.count == 6 && first.symmetric);
   PetscCall(ExpectSameParts(&first, &second, PETSC_TRUE));
-  request.per_rank = PETSC_DECIDE;
-  if (PetscGlobalSize > 1) PetscCall(ExpectSource(mat, &request, SOURCE_ALGEBRAIC, &second));
-  PetscCall(DecompositionReset(&first));
-  PetscCall(DecompositionReset(&second));
+  choices.per_rank = PETSC_DECIDE;
+  if (PetscGlobalSize > 1) PetscCall(ExpectSource(mat, &choices, SOURCE_ALGEBRAIC, &second));
+  PetscCall(SplittingReset(&first));
+  PetscCall(SplittingReset(&second));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,9 +180,9 @@ static PetscErrorCode CheckAlgebraic(const Grid *grid, MatType type, MatType con
 /* Row i has the entries (i, i + 1) and, if i is even, (i, i): an unsymmetric pattern with missing diagonal entries. */
 static PetscErrorCode CheckBidiagonal(PetscInt size, PetscScalar last, const char error[])
 {
-  DecompositionRequest request       = automatic;
-  Decomposition        decomposition = {0};
-  Mat                  mat;
+  SplittingChoices choices   = automatic;
+  Splitting        splitting = {0};
+  Mat              mat;
 
   PetscFunctionBegin;
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, size, size, 2, NULL, 2, NULL, &mat));
@@ -193,14 +191,14 @@ static PetscErrorCode CheckBidiagonal(PetscInt size, PetscScalar last, const cha
     if (i + 1 < size) PetscCall(MatSetValue(mat, i, i + 1, -1, INSERT_VALUES));
   }
   PetscCall(Assemble(mat));
-  request.algebraic = (PetscBool)(size > 1);
-  request.per_rank  = 100;
-  if (error) PetscCall(ExpectError(mat, &request, error));
+  choices.algebraic = (PetscBool)(size > 1);
+  choices.per_rank  = 100;
+  if (error) PetscCall(ExpectError(mat, &no_hints, &choices, error));
   else {
-    PetscCall(ExpectSource(mat, &request, size > 1 ? SOURCE_ALGEBRAIC : SOURCE_ELEMENTS, &decomposition));
-    EXPECT(decomposition.supports.prescribed == 1 && (size > 1 ? !decomposition.symmetric : !decomposition.count));
+    PetscCall(ExpectSource(mat, &choices, size > 1 ? SOURCE_ALGEBRAIC : SOURCE_ELEMENTS, &splitting));
+    EXPECT(size > 1 ? !splitting.symmetric : !splitting.count);
   }
-  PetscCall(DecompositionReset(&decomposition));
+  PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,113 @@
+/* The Model: what a matrix and the user's hints mean, whatever solves it. Every vector here has the layout of the matrix's rows. */
+#ifndef SUBSTRUCT_MODEL_H
+#define SUBSTRUCT_MODEL_H
+
+#include <petscsf.h>
+#include "capture/capture.h"
+
+/* What the user has told us besides the matrix. Start from {0}. */
+typedef struct {
+  PetscBool    has_subdomains; /* PCDDSetSubdomains() was called, if only with none */
+  PetscInt     subdomain_count;
+  Mat         *matrices;
+  IS          *rows;
+  PetscInt     moduli_count; /* shear moduli per unknown: one vector per given subdomain, or one for the MATIS local matrix */
+  Vec         *moduli;
+  IS           components;
+  PetscInt     dimension, points; /* one point per owned node, or per owned row */
+  PetscReal   *coordinates;
+  PetscInt     vector_count; /* the user's coarse constraints */
+  Vec         *vectors;
+  MatNullSpace near_null_space; /* the operator's, which serves if the matrix has none. Unlike the rest, it is borrowed. */
+} Hints;
+
+PetscErrorCode HintsSetSubdomains(Hints *hints, PetscInt count, const Mat matrices[], const IS rows[]);
+PetscErrorCode HintsReset(Hints *hints);
+
+/* A diagonal entry this many times the rest of its row fixes the unknown to ten digits, more than solvers are asked for. */
+static const PetscReal eliminated_penalty = 1e10;
+/* No element gives this ratio. From here on, a row's load can be so large that it hides the residual of the others. */
+static const PetscReal mild_penalty = 1e3;
+
+/* Unknowns that need no solve, because their row is empty or its diagonal entry is all that matters in it. */
+typedef struct {
+  PetscInt  prescribed; /* how many, over all ranks */
+  Vec       compliance; /* 1 / diagonal on prescribed rows; 0 on empty rows and on all others */
+  Vec       ordinary;   /* 0 on prescribed and empty rows, and on rows with a penalty too mild to eliminate; 1 elsewhere */
+  Vec       empty;      /* 1 on empty rows; NULL if there are none */
+  PetscBool in_columns; /* some prescribed unknown has entries in the other rows (MatZeroRows(), penalties) */
+  PetscBool in_rows;    /* some prescribed row has entries off the diagonal (penalties) */
+} Supports;
+
+typedef struct {
+  MPI_Comm     comm;
+  PetscMPIInt  rank;
+  PetscLayout  layout;
+  const Hints *hints;                       /* checked against the matrix; they must outlive the model */
+  PetscBool    given;                       /* some rank has given subdomains */
+  PetscInt     node_size, component_count;  /* by the components, the coordinates or the block size; 1 if none of them tells */
+  MatNullSpace near_null_space, null_space; /* may be NULL */
+  Supports     supports;
+
+  /* Until ModelTrim() */
+  Mat           matrix;       /* MATIS, or with MatGetRow(), unless it is opaque: the user's matrix, or else an assembled copy */
+  PetscBool     opaque;       /* it can only be multiplied, and the given subdomains stand in for its entries */
+  PetscInt      block_size;   /* of the user's matrix */
+  Mat           local;        /* of a MATIS matrix, else NULL */
+  PetscInt     *local_global; /* the matrix row of each of its rows */
+  const Record *record;       /* the elements of `local`, or else of `matrix`; NULL if capture was off */
+  Vec           diagonal;
+  Vec           coupling;    /* the sum of the magnitudes off the diagonal */
+  Vec           unknown;     /* 0 on prescribed and empty rows, 1 on the others */
+  Vec           multipliers; /* 1 on the unknowns with a zero diagonal; NULL if there are none */
+} Model;
+
+/* Collective. The model needs ModelDestroy() even after an error. */
+PetscErrorCode ModelCreate(Mat matrix, const Hints *hints, Model *model);
+/* Releases what is needed only to split the matrix. */
+PetscErrorCode ModelTrim(Model *model);
+PetscErrorCode ModelDestroy(Model *model);
+
+/* The hints as vectors. These are made on demand, so that none outlasts a set-up; the caller destroys them. All are collective. */
+
+/* The component of each row, from 0. NULL if no hint tells. */
+PetscErrorCode ModelCreateComponents(const Model *model, Vec *components);
+/* One coordinate of each row, measured from the mean. */
+PetscErrorCode ModelCreateCoordinate(const Model *model, PetscInt axis, Vec *coordinate);
+/* 1 on the rows of one component. */
+PetscErrorCode ModelCreateTranslation(const Model *model, PetscInt component, Vec *translation);
+/* By a unit angle about an axis through the centre. It needs ModelHasRigidMotions(); the axis of a plane model is 2. */
+PetscErrorCode ModelCreateRotation(const Model *model, PetscInt axis, const PetscReal centre[3], Vec *rotation);
+/* The near-null space; or else the rigid motions; or else, if allowed, the null space; or else none. */
+PetscErrorCode ModelCreateMotions(const Model *model, PetscBool allow_null_space, PetscInt *count, Vec *motions[]);
+
+/* Whether there are coordinates, and the nodes are a solid's or have three displacements and three angles. Other nodes are not guessed at. */
+static inline PetscBool ModelHasRigidMotions(const Model *model)
+{
+  const PetscInt dimension = model->hints->dimension;
+
+  return (PetscBool)(dimension > 1 && (model->component_count == dimension || (dimension == 3 && model->component_count == 6)));
+}
+
+/* The coordinates of an owned row, which is counted from the rank's first. */
+static inline const PetscReal *ModelPosition(const Model *model, PetscInt row)
+{
+  return model->hints->coordinates + row / (model->layout->n / model->hints->points) * model->hints->dimension;
+}
+
+/* One value for each entry of a list of the matrix's rows, which may repeat or belong to other ranks. All functions are collective. */
+typedef struct {
+  PetscInt     count;
+  PetscInt    *owned; /* each copy's place among the rank's rows, or -1 */
+  PetscSF      to_other_ranks;
+  PetscScalar *value;
+} RowCopies;
+
+/* Negative rows take no part in the exchanges. The values start at zero. */
+PetscErrorCode RowCopiesCreate(PetscLayout layout, PetscInt count, const PetscInt rows[], RowCopies *copies);
+PetscErrorCode RowCopiesFromRows(RowCopies *copies, Vec rows);
+/* Overwrites each row with the sum over its copies. */
+PetscErrorCode RowCopiesSumToRows(const RowCopies *copies, Vec rows);
+PetscErrorCode RowCopiesDestroy(RowCopies *copies);
+
+#endif

@@ -1,0 +1,56 @@
+/* How parts are made, edited and checked. Private to this folder. */
+#ifndef SUBSTRUCT_PARTS_H
+#define SUBSTRUCT_PARTS_H
+
+#include "splitting/partition.h"
+
+/* What stands in for a part while its inputs stay the same. */
+typedef struct Summary {
+  uint64_t     origin;            /* a fingerprint of its elements or its given matrix; 0 if there is none */
+  uint64_t     edits, last_edits; /* fingerprints of what this set-up and the last one added to its diagonal */
+  PetscInt     size, *global;
+  PetscScalar *diagonal, *response;
+} Summary;
+
+/* The sources, in given.c, elements.c, local_matrices.c, owned_rows.c and algebraic.c */
+PetscErrorCode PartsFromGiven(const Model *model, Splitting *splitting);
+PetscErrorCode PartsFromElements(const Model *model, Splitting *splitting);
+PetscErrorCode PartsFromLocalMatrix(const Model *model, Splitting *splitting);
+PetscErrorCode PartFromOwnedRows(Mat matrix, Part *part);
+PetscErrorCode PartsCutAlgebraically(const Model *model, PetscBool from_owned_rows, Splitting *splitting);
+
+/* parts.c */
+PetscErrorCode PartFromMat(Mat matrix, const PetscInt global[], Vec moduli, Part *part);
+PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum);
+PetscErrorCode PartSort(Part *part);
+PetscErrorCode PartDestroy(Part *part);
+PetscErrorCode PartsCreate(PetscInt count, Splitting *splitting);
+PetscErrorCode PartsDestroy(Splitting *splitting);
+PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies);
+PetscErrorCode PartsRemoveSupports(const Model *model, Splitting *splitting);
+PetscErrorCode PartsRemoveZeroRows(Splitting *splitting);
+
+/* unchanged.c */
+PetscErrorCode PartsRecall(PetscInt count, const uint64_t origin[], Splitting *splitting);
+PetscErrorCode PartsSummarize(Splitting *splitting);
+PetscErrorCode PartsSettle(const Model *model, PetscBool valid, Splitting *splitting, PetscBool *settled);
+PetscErrorCode SummariesDestroy(Splitting *splitting);
+
+/* parts_check.c */
+PetscErrorCode PartsMatchDiagonal(const Model *model, Splitting *splitting);
+PetscErrorCode PartsFindMismatch(const Model *model, const Splitting *splitting, PetscInt *row);
+PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting);
+PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting, PetscBool *indefinite);
+PetscErrorCode PartsResistTranslation(const Model *model, const Splitting *splitting, PetscBool *resist);
+
+/* multipliers.c */
+PetscErrorCode RefuseMultipliers(const Model *model);
+PetscErrorCode PartsCheckMultipliers(const Model *model, const Splitting *splitting);
+
+/* The user's moduli for a given subdomain or the local matrix, if there are any and they are wanted. */
+static inline Vec GivenModuli(const Model *model, const Splitting *splitting, PetscInt s)
+{
+  return splitting->choices.moduli && s < model->hints->moduli_count ? model->hints->moduli[s] : NULL;
+}
+
+#endif
