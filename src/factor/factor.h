@@ -19,8 +19,9 @@ PetscErrorCode FactorAddMemory(Factor factor, Memory *memory);
 
 /* A generalised inverse of a matrix that may be singular, with its lowest modes. Read-only outside this layer. */
 typedef struct {
-  Factor       factor; /* of the regularised matrix */
-  PetscBool    definite;
+  Factor       factor;              /* of the regularised matrix */
+  PetscBool    definite;            /* the factor is Cholesky's */
+  PetscBool    positive;            /* see Inversion */
   PetscInt     size, modes, kernel; /* one mode per fixing unknown; the first `kernel` are null vectors */
   PetscScalar *vectors[2];          /* size by modes: the right and the left ones, which are one array for a Hermitian matrix */
   PetscReal   *stiffness;           /* of each mode, relative to the regularisation; ascending in magnitude */
@@ -37,6 +38,8 @@ typedef struct {
   PetscInt            fixing_count, *fixing; /* the unknowns that are regularised first */
   const InnerOptions *options;
   PetscBool           built_in; /* give up rather than turn to a factorisation with pivoting, which would be PETSc's */
+  PetscBool           positive; /* for a preconditioner: the inverse of a Hermitian matrix is made definite, and is then inexact if the matrix is indefinite */
+  PetscInt            leading;  /* for that, so many unknowns must have a definite block */
 } Inversion;
 
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault);

@@ -5,7 +5,10 @@
 
        K^+ = Ks^-1 + the sum over the other modes of q q' / mu.
 
-   No unknown is blocked, and a fixing unknown too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs. */
+   No unknown is blocked, and a fixing unknown too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs.
+
+   A positive inverse stands in for an indefinite one in a preconditioner. It has |mu| for mu, which keeps the kernel. If Ks is indefinite too,
+   K is stiffened by a multiple of its diagonal on its trailing unknowns. */
 #include "factor/factor.h"
 
 /* Energies are relative to the diagonal, x' K x / x' diag(K) x, which no change of units alters. Rounding leaves a null vector about this much: */
@@ -16,6 +19,8 @@ static const PetscReal doubtful_energy = 5e3 * PETSC_MACHINE_EPSILON;
 static const PetscReal revealing_shift = 5e4 * PETSC_MACHINE_EPSILON;
 /* Responses to noise that are this much smaller than the largest are elastic, not loose. */
 static const PetscReal loose_response = 1e-3;
+/* The multiples of the diagonal that are tried in turn for a positive inverse. */
+static const PetscReal least_stiffening = 1.0 / 256, stiffening_growth = 4, most_stiffening = 1e6;
 enum { FIRST_PROBES = 8, MOST_ROUNDS = 10 };
 
 /* The magnitude of each diagonal entry; for a row without one, of its largest entry, or else of the largest diagonal entry. */
@@ -75,19 +80,37 @@ static PetscErrorCode AddFixingUnknowns(Inverse *inverse, PetscInt width)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscReal shifted[], PetscBool *regular, Fault *fault)
+/* Factorises the regularised matrix, with a multiple of the diagonal added to all unknowns and another to the trailing ones. */
+static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Inversion *inversion, PetscReal shift, PetscReal stiffening, PetscBool *done, Fault *fault)
 {
+  PetscReal *added;
+
   PetscFunctionBegin;
-  for (PetscInt round = 0; round < MOST_ROUNDS; round++) {
+  PetscCall(PetscMalloc1(inverse->size, &added));
+  for (PetscInt i = 0; i < inverse->size; i++) added[i] = inverse->regularization[i] + (shift + (i < inversion->leading ? 0 : stiffening)) * inverse->scale[i];
+  const PetscErrorCode error = FactorCompute(inverse->factor, inversion->matrix, added, done, fault);
+
+  PetscCall(PetscFree(added));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Regularize(Inverse *inverse, const Inversion *inversion, PetscBool *regular, Fault *fault)
+{
+  PetscReal stiffening = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt round = 0; round < MOST_ROUNDS;) {
     PetscBool factored;
 
-    PetscCall(FactorCompute(inverse->factor, matrix, inverse->regularization, regular, fault));
+    PetscCall(FactorizeShifted(inverse, inversion, 0, stiffening, regular, fault));
     if (*regular) PetscCall(IsRegular(inverse, regular));
     if (*regular || fault->code) break;
-    for (PetscInt i = 0; i < inverse->size; i++) shifted[i] = inverse->regularization[i] + revealing_shift * inverse->scale[i];
-    PetscCall(FactorCompute(inverse->factor, matrix, shifted, &factored, fault));
-    if (!factored) break;
-    PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
+    PetscCall(FactorizeShifted(inverse, inversion, revealing_shift, stiffening, &factored, fault));
+    if (factored) PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
+    else if (inverse->positive && inverse->definite && stiffening < most_stiffening) stiffening = PetscMax(least_stiffening, stiffening_growth * stiffening);
+    else break;
+    round += factored;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,14 +242,13 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault)
 {
   const Sparse *matrix = inversion.matrix;
-  PetscReal    *shifted;
 
   PetscFunctionBegin;
   PetscCall(DestroyModes(inverse));
-  inverse->size = matrix->size;
-  inverse->gain = 1;
+  inverse->size     = matrix->size;
+  inverse->gain     = 1;
+  inverse->positive = inversion.positive;
   PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->regularization));
-  PetscCall(PetscMalloc1(matrix->size, &shifted));
   SparseScales(matrix, inverse->scale);
   for (PetscInt k = 0; k < inversion.fixing_count; k++) inverse->regularization[inversion.fixing[k]] = inverse->scale[inversion.fixing[k]];
   *done = PETSC_FALSE;
@@ -235,14 +257,13 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
     inverse->definite = (PetscBool)!pivoting;
     if (!inverse->factor) PetscCall(FactorCreate(inversion.options, inverse->definite, &inverse->factor));
     PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
-    PetscCall(Regularize(inverse, matrix, shifted, done, fault));
+    PetscCall(Regularize(inverse, &inversion, done, fault));
   }
   if (*done) {
     PetscCall(FindModes(inverse, inversion.hermitian));
     inverse->kernel = KernelByGap(inverse);
     PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
-  PetscCall(PetscFree(shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -254,8 +275,11 @@ PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, P
 
   PetscFunctionBegin;
   if (modes) DenseMultiply(ADJOINT, PLAIN, modes, vectors, rows, 1, inverse->vectors[OtherForm(form)] + first * modes, x + first * vectors, 0, amplitudes);
-  for (PetscInt j = 0; j < modes; j++)
-    for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / inverse->stiffness[j];
+  for (PetscInt j = 0; j < modes; j++) {
+    const PetscReal stiffness = inverse->positive ? PetscAbsReal(inverse->stiffness[j]) : inverse->stiffness[j];
+
+    for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / stiffness;
+  }
   PetscCall(FactorSolve(inverse->factor, form, vectors, x));
   if (modes) DenseMultiply(PLAIN, PLAIN, rows, vectors, modes, 1, inverse->vectors[form] + first * modes, amplitudes, 1, x + first * vectors);
   for (size_t k = (size_t)first * vectors; inverse->gain != 1 && k < (size_t)inverse->size * vectors; k++) x[k] *= inverse->gain;

@@ -135,9 +135,14 @@ static PetscErrorCode Scale(DD dd)
 
 PetscErrorCode DDSetUpSolver(DD dd, int which, LocalProblem problem)
 {
+  const PetscBool in_operator = (PetscBool)(which == DIRICHLET || which == ROBIN || (dd->dual && dd->iteration_wanted && dd->pc->mat == dd->pc->pmat));
+
+  PetscFunctionBegin;
   problem.options   = &dd->local_options[which == DIRICHLET ? DIRICHLET : NEUMANN];
   problem.geometric = dd->geometric;
-  return LocalSolverSetUp(&dd->subdomains, problem, &dd->solvers[which]);
+  if (!in_operator) PetscCall(LocalSolverIsDefinite(dd->solvers[DIRICHLET], &problem.positive));
+  PetscCall(LocalSolverSetUp(&dd->subdomains, problem, &dd->solvers[which]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 TraceOperator DDSolverOperator(DD dd, int which)

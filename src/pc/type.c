@@ -157,6 +157,7 @@ static PetscErrorCode PCDDRequestFormulation_DD(PC pc, Mat constraints)
   Mat ties = dd->method->ties ? constraints : NULL;
 
   PetscFunctionBegin;
+  if (dd->dual && dd->iteration_wanted != (PetscBool)(ties == constraints)) DDInvalidate(dd); /* the iteration needs exact inverses, PCApply() definite ones */
   dd->iteration_wanted = (PetscBool)(ties == constraints);
   dd->constrained      = (PetscBool)(ties != constraints);
   if (ties == dd->mpc) PetscFunctionReturn(PETSC_SUCCESS);

@@ -76,7 +76,7 @@ static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inver
       (void)TakeTrace(subdomain, inverse, free, form, j, width, modes->vectors[form] + modes->count);
       cost *= PetscSqrtReal(DenseColumnNormSquared(boundary, width, modes->vectors[form] + modes->count, weight));
     }
-    if (cost > 0 && energy / cost < largest) modes->energy[modes->count++] = energy;
+    if (cost > 0 && energy / cost < largest) modes->energy[modes->count++] = inverse->positive ? PetscAbsReal(energy) : energy;
   }
   for (Form form = PLAIN; form <= ADJOINT; form++) DenseCopyColumns(boundary, modes->count, modes->vectors[form], width, modes->vectors[form], modes->count);
   PetscFunctionReturn(PETSC_SUCCESS);

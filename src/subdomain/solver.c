@@ -82,8 +82,9 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(ChooseFixingUnknowns(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
-  const PetscErrorCode error =
-    InverseSetUp(&local->inverse, (Inversion){matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in}, done, cause);
+  const PetscInt  interior   = local->free_count + local->held_count - subdomain->boundary;
+  const Inversion inversion  = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in, problem->positive, interior};
+  const PetscErrorCode error = InverseSetUp(&local->inverse, inversion, done, cause);
 
   if (!error && *done && problem->single_from > 0 && matrix->size >= problem->single_from) PetscCall(FactorRound(local->inverse.factor));
   PetscCall(PetscFree2(fixed, turn));
@@ -131,7 +132,7 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   PetscFunctionBegin;
   if (pass->finished[s]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ListUnknowns(subdomain, problem, pass->is_free ? pass->is_free + subdomains->interface.trace_start[s] : NULL, local, &same));
-  same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version);
+  same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version && local->inverse.positive == problem->positive);
   if (same && local->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
   if (!same) PetscCall(InverseDestroy(&local->inverse));
   if (same && problem->spread > 1 && subdomains->symmetric && local->value_version >= 0)
@@ -207,6 +208,19 @@ PetscErrorCode LocalSolverDestroy(LocalSolver *solver)
   PetscCall(ScratchDestroy(&(*solver)->work));
   PetscCall(PetscFree((*solver)->each));
   PetscCall(PetscFree(*solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Whether all local matrices are Hermitian and have Cholesky factors. */
+PetscErrorCode LocalSolverIsDefinite(LocalSolver solver, PetscBool *definite)
+{
+  PetscBool pivoted = (PetscBool)!solver->subdomains->symmetric;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < solver->subdomains->count; s++)
+    if (!solver->each[s].inverse.definite) pivoted = PETSC_TRUE;
+  PetscCall(AnyRank(solver->subdomains->interface.comm, pivoted, &pivoted));
+  *definite = (PetscBool)!pivoted;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

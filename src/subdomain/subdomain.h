@@ -73,6 +73,7 @@ typedef struct {
   PetscBool           geometric;   /* choose the fixing unknowns by the subdomains' motions */
   PetscInt            single_from; /* if positive, factors of at least this size are stored in single precision; for a preconditioner only */
   PetscReal           spread;      /* if above 1: a factor is kept for new values that are in proportion to its own within this; see InverseFit() */
+  PetscBool           positive;    /* definite even where a subdomain is not; for a preconditioner only, and if the Dirichlet problems are definite */
   PetscBool           last;        /* no other problem will be set up, so the subdomains shed their interior rows */
 } LocalProblem;
 
@@ -80,6 +81,7 @@ typedef struct _n_LocalSolver *LocalSolver;
 
 PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem problem, LocalSolver *solver);
 PetscErrorCode LocalSolverDestroy(LocalSolver *solver);
+PetscErrorCode LocalSolverIsDefinite(LocalSolver solver, PetscBool *definite);
 LocalOperator  LocalSolverOperator(LocalSolver solver);
 LocalOperator  LocalSolverFlexibility(LocalSolver solver);
 PetscErrorCode LocalSolverRespond(LocalSolver solver, Form form, PetscInt count, Vec traces[], Vec loads[], Vec reactions[], Vec interiors[]);
