@@ -221,6 +221,28 @@ static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In the releases of PETSc that read -ksp_diagonal_scale. */
+static PetscErrorCode CheckScalingIsRefused(Problem *problem, Mat row, Vec target)
+{
+  Solver    solver;
+  Mat       scaled;
+  PetscBool scales;
+  char      option[64];
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, "-pc_type jacobi -ksp_diagonal_scale"));
+  PetscCall(PetscSNPrintf(option, sizeof(option), "%sksp_diagonal_scale", solver.options.prefix));
+  PetscCall(PetscOptionsUsed(NULL, option, &scales));
+  solver.spare_options = PETSC_TRUE;
+  PetscCall(MatDuplicate(problem->assembled, MAT_COPY_VALUES, &scaled));
+  PetscCall(KSPSetOperators(solver.ksp, scaled, scaled));
+  PetscCall(MatDestroy(&scaled));
+  PetscCall(KSPProjectedSetConstraints(solver.ksp, row, target));
+  if (scales) PetscCall(ExpectRefusal(&solver, SolverAttempt, "-ksp_diagonal_scale constraints"));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first unknown is held away from its free value. PCBDDC hides a guess from the solver, and so would have it constrain a correction. */
 static PetscErrorCode CheckConstrainedGuess(Problem *problem, const char method[])
 {
@@ -256,6 +278,7 @@ static PetscErrorCode CheckConstrainedGuess(Problem *problem, const char method[
   PetscCall(KSPProjectedSetConstraints(solver.ksp, row, target));
   PetscCall(ExpectRefusal(&solver, SolverAttempt, "eisenstat constraints"));
   PetscCall(SolverDestroy(&solver));
+  PetscCall(CheckScalingIsRefused(problem, row, target));
   PetscCall(VecDestroy(&unconstrained));
   PetscCall(VecDestroy(&target));
   PetscCall(VecDestroy(&reached));

@@ -125,15 +125,17 @@ typedef struct {
   SNESConvergedReason reason;
   PetscInt            steps, subdomains, active, iterations;
   PetscReal           size;
+  PetscBool           searched; /* the line search has taken a step */
 } Outcome;
 
 /* Solves from zero. A claim of convergence is checked on a fresh residual. */
 static PetscErrorCode Solve(Net *net, Outcome *outcome)
 {
-  PetscReal norm;
-  PetscBool outer, has_inner;
-  SNES      local = net->snes;
-  Vec       residual;
+  PetscReal      norm;
+  PetscBool      outer, has_inner;
+  SNES           local = net->snes;
+  Vec            residual;
+  SNESLineSearch search;
 
   PetscFunctionBeginUser;
   *outcome = (Outcome){.steps = 0};
@@ -146,6 +148,9 @@ static PetscErrorCode Solve(Net *net, Outcome *outcome)
   PetscCall(SNESHasNPC(net->snes, &has_inner));
   if (has_inner) PetscCall(SNESGetNPC(net->snes, &local));
   if (outer || has_inner) PetscCall(SNESRelocalizeGetLocalWork(local, &outcome->subdomains, &outcome->active, &outcome->iterations));
+  PetscCall(SNESGetLineSearch(net->snes, &search));
+  PetscCall(SNESLineSearchGetNorms(search, NULL, NULL, &norm));
+  outcome->searched = (PetscBool)(norm > 0);
   PetscCall(VecDuplicate(net->x, &residual));
   PetscCall(FluxMinusLoad(net->snes, net->x, residual, net));
   PetscCall(VecNorm(residual, NORM_2, &norm));
@@ -273,6 +278,109 @@ static PetscErrorCode AdmitsFailure(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode JacobianOutsideDomain(SNES snes, Vec x, Mat jacobian, Mat matrix, PETSC_UNUSED void *context)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SNESRelocalizeComputeJacobian(snes, x, jacobian, matrix, NULL));
+  if (IsLastRank()) PetscCall(SNESSetJacobianDomainError(snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Its domain ends below the solution. */
+static PetscErrorCode FunctionOfSmallValues(SNES snes, Vec x, Vec f, void *context)
+{
+  PetscReal largest;
+
+  PetscFunctionBeginUser;
+  PetscCall(FluxMinusLoad(snes, x, f, context));
+  PetscCall(VecNorm(x, NORM_INFINITY, &largest));
+  if (largest > 1) PetscCall(SNESSetFunctionDomainError(snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepsToDomains(void)
+{
+  Net     net = Standard();
+  Outcome outcome;
+
+  PetscFunctionBeginUser;
+  net.own_function = PETSC_TRUE;
+  PetscCall(Create(&net, RELOCALIZE "-net_snes_check_jacobian_domain_error"));
+  PetscCall(SNESSetJacobian(net.snes, net.jacobian, net.jacobian, JacobianOutsideDomain, NULL));
+  PetscCall(Solve(&net, &outcome));
+  Require(outcome.reason == SNES_DIVERGED_JACOBIAN_DOMAIN && outcome.size == 0);
+  PetscCall(Destroy(&net));
+  PetscCall(Create(&net, RELOCALIZE "-net_snes_linesearch_type basic"));
+  PetscCall(SNESSetFunction(net.snes, NULL, FunctionOfSmallValues, &net));
+  PetscCall(Solve(&net, &outcome));
+  Require(outcome.reason == SNES_DIVERGED_FUNCTION_DOMAIN);
+  PetscCall(Destroy(&net));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts of the calls, and the most that a step may change an unknown. */
+typedef struct {
+  PetscInt  before, after;
+  PetscReal limit;
+} Checks;
+
+static PetscErrorCode HalveFirstStep(PETSC_UNUSED SNESLineSearch search, PETSC_UNUSED Vec x, Vec step, PetscBool *changed, void *context)
+{
+  *changed = (PetscBool)(((Checks *)context)->before++ == 0);
+  return VecScale(step, *changed ? 0.5 : 1);
+}
+
+static PetscErrorCode LimitStep(PETSC_UNUSED SNESLineSearch search, Vec x, Vec step, Vec next, PetscBool *changed_step, PetscBool *changed_next, void *context)
+{
+  Checks   *checks = context;
+  PetscReal length;
+
+  PetscFunctionBeginUser;
+  checks->after++;
+  PetscCall(VecWAXPY(step, -1, next, x));
+  PetscCall(VecNorm(step, NORM_INFINITY, &length));
+  *changed_next = PETSC_FALSE;
+  *changed_step = (PetscBool)(length > checks->limit);
+  if (*changed_step) PetscCall(VecScale(step, checks->limit / length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunWithChecks(Net net, const char options[], Checks *checks, Outcome *outcome, PetscReal *largest)
+{
+  SNESLineSearch search;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(&net, options));
+  PetscCall(SNESGetLineSearch(net.snes, &search));
+  PetscCall(SNESLineSearchSetPreCheck(search, HalveFirstStep, checks));
+  PetscCall(SNESLineSearchSetPostCheck(search, LimitStep, checks));
+  PetscCall(Solve(&net, outcome));
+  PetscCall(VecNorm(net.x, NORM_INFINITY, largest));
+  PetscCall(Destroy(&net));
+  Require(checks->before == outcome->steps && checks->after == outcome->steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each check runs once for a step, whether the local solves or the line search settle it. */
+static PetscErrorCode ObeysLineSearchChecks(void)
+{
+  Net       linear = Standard();
+  Outcome   unchecked, outcome;
+  PetscReal largest;
+
+  PetscFunctionBeginUser;
+  linear.cubic = 0;
+  PetscCall(Run(linear, RELOCALIZE, &unchecked));
+  PetscCall(RunWithChecks(linear, RELOCALIZE "-net_snes_max_it 1 -net_snes_relocalize_sweeps 0", &(Checks){.limit = 1e3}, &outcome, &largest));
+  Require(PetscAbsReal(outcome.size / unchecked.size - 0.5) < 1e-9);
+  PetscCall(RunWithChecks(Standard(), RELOCALIZE "-net_snes_max_it 1", &(Checks){.limit = 2}, &outcome, &largest));
+  Require(outcome.iterations > 0 && PetscAbsReal(largest - 2) < 1e-9);
+  PetscCall(Run(Standard(), RELOCALIZE, &unchecked));
+  PetscCall(RunWithChecks(Standard(), RELOCALIZE "-net_snes_relocalize_sweeps 0", &(Checks){.limit = 1e3}, &outcome, &largest));
+  Require(Agree(unchecked, outcome) && outcome.searched);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
                                   PetscErrorCode code, PetscErrorType type, const char *message, void *kept)
 {
@@ -335,6 +443,8 @@ int main(int argc, char **argv)
   Test(IgnoresUnitsAndLinearParts);
   Test(FollowsSettings);
   Test(AdmitsFailure);
+  Test(KeepsToDomains);
+  Test(ObeysLineSearchChecks);
   Test(RefusesBadInput);
   PetscCall(PetscFinalize());
   return 0;

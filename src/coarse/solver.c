@@ -126,7 +126,7 @@ static PetscErrorCode IsRegular(CoarseSolver solver, PetscBool *regular)
   PetscCall(SolveOnce(solver, PLAIN, solver->defect, solver->correction));
   PetscCall(VecNorm(solver->defect, NORM_2, &before));
   PetscCall(VecNorm(solver->correction, NORM_2, &after));
-  *regular = (PetscBool)(after * smallest_regular < before);
+  *regular = (PetscBool)(!PetscIsInfOrNanReal(before + after) && after * smallest_regular < before);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -112,15 +112,21 @@ PetscErrorCode DirectSolverFactorize(PC pc, PetscBool *done, Fault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DirectSolverApply(PC pc, Form form, Vec load, Vec solution)
+static PetscErrorCode Apply(PC pc, Form form, Vec load, Vec solution)
 {
-  PetscFunctionBegin;
-  if (form == ADJOINT) PetscCall(VecConjugate(load));
   const int            depth = LimitThreads(0);
   const PetscErrorCode error = form == PLAIN ? PCApply(pc, load, solution) : PCApplyTranspose(pc, load, solution);
 
   (void)LimitThreads(depth);
-  PetscCall(error);
+  return error;
+}
+
+/* A singular factor gives Inf or NaN, by which the callers know it. */
+PetscErrorCode DirectSolverApply(PC pc, Form form, Vec load, Vec solution)
+{
+  PetscFunctionBegin;
+  if (form == ADJOINT) PetscCall(VecConjugate(load));
+  CallUntrapped(Apply(pc, form, load, solution));
   if (form == ADJOINT) {
     PetscCall(VecConjugate(load));
     PetscCall(VecConjugate(solution));

@@ -64,7 +64,7 @@ static const double armijo_share = 1e-4;
 /* Armijo's test, for a Newton step that was scaled by `length`. A NaN fails it. */
 static inline PetscBool IsSufficientDecrease(PetscReal before, PetscReal after, PetscReal length)
 {
-  return (PetscBool)(after <= (1 - armijo_share * length) * before);
+  return (PetscBool)(!PetscIsInfOrNanReal(after) && after <= (1 - armijo_share * length) * before);
 }
 
 /* patches.c */

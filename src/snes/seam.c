@@ -159,6 +159,17 @@ static PetscErrorCode CreateMatrix(const Seam *seam, Vec x, Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetUp(void *ksp)
+{
+  return KSPSetUp(ksp);
+}
+
+/* The factorisation may call METIS. The program's callbacks stay outside the isolation. */
+static PetscErrorCode SetUpIsolated(KSP ksp, PETSC_UNUSED Vec load, PETSC_UNUSED Vec x, PETSC_UNUSED void *context)
+{
+  return CallIsolated(SetUp, ksp);
+}
+
 /* Solves forces(x) = load. A solve that fails leaves the last state that its line search accepted. */
 static PetscErrorCode Iterate(Seam *seam, const InnerOptions *options, PetscReal tolerance, PetscInt max_it, Vec load, Vec x, PetscInt *iterations)
 {
@@ -177,6 +188,7 @@ static PetscErrorCode Iterate(Seam *seam, const InnerOptions *options, PetscReal
   PetscCall(SNESSetTolerances(inner, tolerance, 0, PETSC_DEFAULT, max_it, PETSC_DEFAULT));
   PetscCall(SNESGetKSP(inner, &ksp));
   PetscCall(KSPSetType(ksp, KSPPREONLY));
+  PetscCall(KSPSetPreSolve(ksp, SetUpIsolated, NULL));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PetscDefined(HAVE_MUMPS) ? PCLU : PCREDUNDANT));
   if (PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));

@@ -1,4 +1,5 @@
 /* The outer iteration: a global Newton step, then sweeps of local solves over the patches that it has left out of balance. */
+#include <petsc/private/linesearchimpl.h>
 #include <petsc/private/snesimpl.h>
 #include "snes/relocalize.h"
 
@@ -42,6 +43,7 @@ static PetscErrorCode Improve(SNES snes, PetscBool seam, PetscReal tolerance, Ve
   PetscInt     iterations;
 
   PetscFunctionBegin;
+  if (PetscIsInfOrNanReal(*norm)) PetscFunctionReturn(PETSC_SUCCESS); /* an earlier sweep has left the function's domain */
   PetscCall(InnerOptionsFind((PetscObject)snes, seam ? "snes_relocalize_seam_" : "snes_relocalize_local_", NULL, &options));
   PetscCall(ElementsGather(elements, x, elements->state));
   PetscCall(ElementsGather(elements, f, elements->force));
@@ -84,6 +86,7 @@ static PetscErrorCode FindGlobalStep(SNES snes, PetscReal *noise)
 
   PetscFunctionBegin;
   PetscCall(SNESComputeJacobian(snes, snes->vec_sol, snes->jacobian, snes->jacobian_pre));
+  SNESCheckJacobianDomainError(snes);
   PetscCall(KSPSetOperators(snes->ksp, snes->jacobian, snes->jacobian_pre));
   PetscCall(KSPSolve(snes->ksp, snes->vec_func, snes->vec_sol_update));
   SNESCheckKSPSolve(snes);
@@ -92,18 +95,43 @@ static PetscErrorCode FindGlobalStep(SNES snes, PetscReal *noise)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The step has had its pre-check, which may keep a history and so must not see it again. */
 static PetscErrorCode SearchLine(SNES snes, PetscReal *norm)
 {
-  SNESLineSearch       search;
+  SNESLineSearch       search = snes->linesearch;
   SNESLineSearchReason outcome;
+
+  PetscErrorCode (*const precheck)(SNESLineSearch, Vec, Vec, PetscBool *, void *) = search->ops->precheck;
 
   PetscFunctionBegin;
   ((Relocalize *)snes->data)->fallbacks++;
-  PetscCall(SNESGetLineSearch(snes, &search));
-  PetscCall(SNESLineSearchApply(search, snes->vec_sol, snes->vec_func, norm, snes->vec_sol_update));
+  search->ops->precheck      = NULL;
+  const PetscErrorCode error = SNESLineSearchApply(search, snes->vec_sol, snes->vec_func, norm, snes->vec_sol_update);
+
+  search->ops->precheck = precheck;
+  PetscCall(error);
   PetscCall(SNESLineSearchGetReason(search, &outcome));
   PetscCall(SNESLineSearchGetNorms(search, NULL, norm, NULL));
-  if (outcome != SNES_LINESEARCH_SUCCEEDED && !snes->reason && ++snes->numFailures >= snes->maxFailures) snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  if (outcome == SNES_LINESEARCH_SUCCEEDED || snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (outcome == SNES_LINESEARCH_FAILED_FUNCTION_DOMAIN || PetscIsInfOrNanReal(*norm)) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+  else if (++snes->numFailures >= snes->maxFailures) snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves to a trial state, whose residual has the given norm. The post-check sees a step of full length that includes the local solves. */
+static PetscErrorCode Accept(SNES snes, Vec trial, Vec residual, PetscReal *norm)
+{
+  Vec       step = snes->vec_sol_update;
+  PetscBool changed_step, changed_trial;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(step, -1, trial, snes->vec_sol));
+  PetscCall(SNESLineSearchSetLambda(snes->linesearch, 1));
+  PetscCall(SNESLineSearchPostCheck(snes->linesearch, snes->vec_sol, step, trial, &changed_step, &changed_trial));
+  if (changed_step && !changed_trial) PetscCall(VecWAXPY(trial, -1, step, snes->vec_sol));
+  if (changed_step || changed_trial) PetscCall(ComputeResidual(snes, trial, residual, norm));
+  PetscCall(VecCopy(trial, snes->vec_sol));
+  PetscCall(VecCopy(residual, snes->vec_func));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,18 +140,19 @@ static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
 {
   Vec       trial = snes->work[WORK_TRIAL], residual = snes->work[WORK_TRIAL_RESIDUAL];
   PetscReal noise = 0, length = 1, reached;
+  PetscBool changed;
 
   PetscFunctionBegin;
   PetscCall(FindGlobalStep(snes, &noise));
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESLineSearchPreCheck(snes->linesearch, snes->vec_sol, snes->vec_sol_update, &changed));
   for (int k = 0; k < (((Relocalize *)snes->data)->fallbacks ? 1 : TRIALS); k++) {
     PetscCall(VecWAXPY(trial, -length, snes->vec_sol_update, snes->vec_sol));
     PetscCall(ComputeResidual(snes, trial, residual, &reached));
     PetscCall(SolveLocally(snes, noise, trial, residual, &reached));
     if (IsSufficientDecrease(*norm, reached, length)) {
-      PetscCall(VecCopy(trial, snes->vec_sol));
-      PetscCall(VecCopy(residual, snes->vec_func));
       *norm = reached;
+      PetscCall(Accept(snes, trial, residual, norm));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
     length /= 2;
@@ -194,7 +223,8 @@ PetscErrorCode SNESSolve_Relocalize(SNES snes)
 
     PetscTryTypeMethod(snes, update, snes->iter);
     if (snes->ops->update) PetscCall(ComputeResidual(snes, snes->vec_sol, snes->vec_func, &norm));
-    if (relocalize->global) PetscCall(TakeGlobalStep(snes, &norm));
+    if (PetscIsInfOrNanReal(norm)) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+    else if (relocalize->global) PetscCall(TakeGlobalStep(snes, &norm));
     else PetscCall(SolveLocally(snes, 0, snes->vec_sol, snes->vec_func, &norm));
     if (!snes->reason) PetscCall(Judge(snes, snes->iter + 1, norm, snes->linear_its - before));
   }

@@ -59,7 +59,7 @@ static inline PetscErrorCode OptionsCreateViewer(MPI_Comm comm, PetscOptions opt
 }
 
 /* -ksp_diagonal_scale, which PETSc 3.26 does not have. */
-#if PETSC_VERSION_LT(3, 25, 0)
+#if PETSC_VERSION_LT(3, 26, 0)
   #define KSPScalesSystem(ksp) ((ksp)->dscale)
 #else
   #define KSPScalesSystem(ksp) PETSC_FALSE
@@ -73,6 +73,11 @@ static inline PetscErrorCode OptionsCreateViewer(MPI_Comm comm, PetscOptions opt
   #define KSPMatSolveIsTransposed(ksp) ((ksp)->transpose_solve)
 #else
   #define KSPMatSolveIsTransposed(ksp) ((ksp)->transpose.solve_requested)
+#endif
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define SNESCheckJacobianDomainError           SNESCheckJacobianDomainerror
+  #define SNES_LINESEARCH_FAILED_FUNCTION_DOMAIN SNES_LINESEARCH_FAILED_DOMAIN
 #endif
 
 #if PETSC_VERSION_LT(3, 21, 0)

@@ -1,6 +1,5 @@
 /* Keeps what other libraries do to the whole process from the program that has loaded us. */
 #define _XOPEN_SOURCE 700
-#include <fenv.h>
 #include <signal.h>
 #include <stdlib.h>
 #include "sys/sys.h"

@@ -113,7 +113,7 @@ PetscErrorCode MatTimes(Mat a, Mat b, Mat *product)
   PetscCall(MatProductSetType(*product, MATPRODUCT_AB));
   PetscCall(MatProductSetAlgorithm(*product, "scalable"));
   PetscCall(MatProductSetFromOptions(*product));
-  PetscCall(MatProductSymbolic(*product));
+  CallUntrapped(MatProductSymbolic(*product)); /* the fill of an empty product is 0 / 0 */
   PetscCall(MatProductNumeric(*product));
   PetscCall(MatProductClear(*product));
   PetscFunctionReturn(PETSC_SUCCESS);

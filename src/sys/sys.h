@@ -2,6 +2,7 @@
 #ifndef SUBSTRUCT_SYS_H
 #define SUBSTRUCT_SYS_H
 
+#include <fenv.h>
 #include <stdint.h>
 #include <petscksp.h>
 #include "sys/compat.h"
@@ -22,6 +23,16 @@ PetscErrorCode SumOverLowerRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum);
 PetscErrorCode CheckHostBuild(void);
 PetscErrorCode CallIsolated(PetscErrorCode (*call)(void *context), void *context);
 int            LimitThreads(int depth);
+
+/* PetscCall() for a call that may divide by zero on good input. PetscFPTrapPush() would reset the program's floating-point environment. */
+#define CallUntrapped(call) \
+  do { \
+    fenv_t held; \
+    (void)feholdexcept(&held); \
+    const PetscErrorCode untrapped = (call); \
+    (void)fesetenv(&held); \
+    PetscCall(untrapped); \
+  } while (0)
 
 PetscInt       ChoiceCount(const char *const words[]);
 PetscErrorCode ChoiceFind(const char option[], const char *const words[], const char word[], PetscInt *choice);

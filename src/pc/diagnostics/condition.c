@@ -87,7 +87,11 @@ static PetscErrorCode CreateSolver(Probe *probe, PetscBool definite, KSP *ksp)
   PetscCall(KSPSetType(*ksp, definite ? KSPCG : KSPGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, MOST_STEPS + 1));
   PetscCall(KSPSetNormType(*ksp, definite ? KSP_NORM_NATURAL : KSP_NORM_UNPRECONDITIONED));
-  PetscCall(KSPSetTolerances(*ksp, probe->dd->free_count ? floating_tolerance : definite ? cg_tolerance : gmres_tolerance, 0, PETSC_MAX_REAL, MOST_STEPS));
+  PetscCall(KSPSetTolerances(*ksp,
+                             probe->dd->free_count ? floating_tolerance
+                             : definite            ? cg_tolerance
+                                                   : gmres_tolerance,
+                             0, PetscSqrtReal(PETSC_MAX_REAL), MOST_STEPS));
   PetscCall(KSPSetComputeEigenvalues(*ksp, PETSC_TRUE));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
