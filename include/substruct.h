@@ -42,20 +42,32 @@ typedef enum {
 
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomains(PC, PetscInt, const Mat[], const IS[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomainsPerRank(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSubdomainsPerRank(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomainSize(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSubdomainSize(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetCapture(PC, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetCapture(PC, PetscBool *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetComponents(PC, IS);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetScaling(PC, PCDDScaling);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetScaling(PC, PCDDScaling *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetShearModuli(PC, PetscInt, const Vec[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetKernel(PC, PCDDKernel);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetKernel(PC, PCDDKernel *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraints(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetConstraints(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintVectors(PC, PetscInt, const Vec[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintHandling(PC, PCDDConstraintHandling);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetConstraintHandling(PC, PCDDConstraintHandling *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetAdaptiveThreshold(PC, PetscReal);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetAdaptiveThreshold(PC, PetscReal *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetReport(PC, PetscViewer);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetReport(PC, PetscViewer *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetMonitor(PC, PetscViewer);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetMonitor(PC, PetscViewer *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetViewSubdomains(PC, PetscViewer);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetViewSubdomains(PC, PetscViewer *, const char *[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSave(PC, const char[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSave(PC, const char *[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSubdomainCount(PC, PetscInt *, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetCoarseSize(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);
@@ -63,8 +75,13 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);
 /* PCBDD */
 
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetBalance(PC, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetBalance(PC, PetscBool *);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetDirectLimit(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetDirectLimit(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetKeepFactors(PC, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetKeepFactors(PC, PetscBool *);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetSinglePrecision(PC, PetscBool3);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetSinglePrecision(PC, PetscBool3 *);
 
 /* PCFETI */
 
@@ -74,17 +91,26 @@ typedef enum { PC_FETI_SPLITTING_NONE, PC_FETI_SPLITTING_CLASSICAL, PC_FETI_SPLI
 typedef enum { PC_FETI_MULTIPLIERS_REDUNDANT, PC_FETI_MULTIPLIERS_NONREDUNDANT, PC_FETI_MULTIPLIERS_ORTHONORMAL, PC_FETI_MULTIPLIERS_LOCAL } PCFETIMultipliers;
 
 SUBSTRUCT_EXTERN PetscErrorCode PCFETISetPreconditioner(PC, PCFETIPreconditioner);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetPreconditioner(PC, PCFETIPreconditioner *);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETISetProjector(PC, PCFETIProjector);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetProjector(PC, PCFETIProjector *);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETISetSplitting(PC, PCFETISplitting);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetSplitting(PC, PCFETISplitting *);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETISetMultipliers(PC, PCFETIMultipliers);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetMultipliers(PC, PCFETIMultipliers *);
 
 /* PCHYBRIDDD */
 
 SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetTreatment(PC, const char[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDGetTreatment(PC, const char *[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetDualUnknowns(PC, IS);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDGetDualUnknowns(PC, IS *);
 SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetDualFields(PC, PetscInt, const PetscInt[]);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDGetDualFields(PC, PetscInt *, const PetscInt *[]);
 SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetProjector(PC, PCFETIProjector);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDGetProjector(PC, PCFETIProjector *);
 SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDSetBalance(PC, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode PCHybridDDGetBalance(PC, PetscBool *);
 
 /* PCMIXEDDD */
 
@@ -92,8 +118,11 @@ typedef enum { PC_MIXEDDD_STIFFNESS_NEIGHBOR, PC_MIXEDDD_STIFFNESS_STRIP, PC_MIX
 typedef enum { PC_MIXEDDD_COARSE_NONE, PC_MIXEDDD_COARSE_RIGID, PC_MIXEDDD_COARSE_INTERFACE } PCMixedDDCoarse;
 
 SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetStiffness(PC, PCMixedDDStiffness);
+SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDGetStiffness(PC, PCMixedDDStiffness *);
 SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetStripLayers(PC, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDGetStripLayers(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDSetCoarse(PC, PCMixedDDCoarse);
+SUBSTRUCT_EXTERN PetscErrorCode PCMixedDDGetCoarse(PC, PCMixedDDCoarse *);
 
 /* KSPPROJECTED */
 
@@ -118,10 +147,15 @@ SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetElements(SNES, PetscInt, const 
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeComputeFunction(SNES, Vec, Vec, void *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeComputeJacobian(SNES, Vec, Mat, Mat, void *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetSubdomainsPerRank(SNES, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetSubdomainsPerRank(SNES, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetSubdomainSize(SNES, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetSubdomainSize(SNES, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetOverlap(SNES, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetOverlap(SNES, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetLocalTolerances(SNES, PetscReal, PetscInt, PetscInt);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetLocalTolerances(SNES, PetscReal *, PetscInt *, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeSetGlobalStep(SNES, PetscBool);
+SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetGlobalStep(SNES, PetscBool *);
 SUBSTRUCT_EXTERN PetscErrorCode SNESRelocalizeGetLocalWork(SNES, PetscInt *, PetscInt *, PetscInt *);
 
 #endif

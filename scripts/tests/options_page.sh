@@ -40,5 +40,5 @@ same options -help
 sed -nE 's/^SUBSTRUCT_EXTERN .*[ *]([A-Za-z]+)\(.*/\1/p' "$checkout/include/substruct.h" >real
 grep -oE "\`$functions\(\)" "$page" | tr -d '`()' >documented
 # The setter of each option has a getter, which the page does not list.
-sed -n 's/.* //; /^KSP/s/Set/Get/p' pairs >>documented
+sed 's/.* //; s/Set/Get/' pairs >>documented
 same functions substruct.h

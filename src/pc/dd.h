@@ -4,33 +4,14 @@
 
 #include <petsc/private/pcimpl.h>
 #include "ksp/formulation.h"
+#include "pc/settings.h"
 #include "pc/shift.h"
 
 typedef struct _n_DD          *DD;
 typedef struct _n_Problem     *Problem;
 typedef struct _n_Diagnostics *Diagnostics;
 
-enum { LONGEST_TREATMENT = 32 };
 enum { COARSE_BALANCING, COARSE_PROJECTOR, COARSE_CONDENSED, COARSE_MPC, COARSE_NULLSPACE, COARSE_MATRICES };
-
-/* Enumerations and flags are integers here, so that one function reads, sets and shows them all. */
-typedef struct {
-  PetscInt  per_rank, size, capture, scaling, kernel, constraints, handling;
-  PetscInt  direct_limit, keep_factors;
-  PetscInt  balance, preconditioner, projector, splitting, multipliers, stiffness, layers, coarse;
-  PetscReal threshold;
-  char      treatment[LONGEST_TREATMENT];
-} Settings;
-
-/* An option with named values, or a count if it has none. */
-typedef struct {
-  const char        *name, *help, *setter;
-  size_t             field; /* its offset in Settings */
-  const char *const *values;
-  PetscBool          automatic; /* the count may be PETSC_DECIDE */
-} Option;
-
-extern const char *const flag_names[], *const projector_names[];
 
 /* A load in the pieces that the methods use. */
 typedef struct {
@@ -51,11 +32,10 @@ typedef struct {
 
 /* A method is these few functions. setup_fixed() and setup_iteration() set dd->fixed and dd->formulation. */
 typedef struct {
-  const Option *options;
-  PetscBool     primal;                            /* only its preconditioner uses Neumann problems, so they may be inexact, or be replaced by algebraic ones */
-  PetscBool     plain;                             /* it has no local problems but Dirichlet's and Neumann's, unless the parts are algebraic */
-  PetscBool     ties, condenses;                   /* it takes multi-point constraints; it can condense constraints */
-  PetscErrorCode (*read_options)(DD, OptionItems); /* those that no Option describes */
+  MethodType type;
+  PetscBool  primal;          /* only its preconditioner uses Neumann problems, so they may be inexact, or be replaced by algebraic ones */
+  PetscBool  plain;           /* it has no local problems but Dirichlet's and Neumann's, unless the parts are algebraic */
+  PetscBool  ties, condenses; /* it takes multi-point constraints; it can condense constraints */
   PetscErrorCode (*choose_dual)(DD, Vec);
   PetscErrorCode (*setup_fixed)(DD);
   PetscErrorCode (*apply_fixed)(DD, Form, Vec, Vec);
@@ -78,8 +58,6 @@ struct _n_DD {
   Settings      settings;
   Hints         hints;
   Mat           mpc; /* the solver's multi-point constraints */
-  IS            dual_unknowns;
-  PetscInt      field_count, *dual_fields;
   Diagnostics   diagnostics;
   char         *save_file; /* or NULL */
   PetscBool     iteration_wanted;
@@ -129,7 +107,13 @@ static inline const Interface *DDInterface(DD dd)
   return &dd->subdomains.interface;
 }
 
-/* type.c, options.c, given.c, view.c, presolve.c, preonly.c: the PC */
+/* The kinds of coarse constraint that the user has named. */
+static inline PetscInt DDNamedConstraints(DD dd)
+{
+  return dd->settings.constraints == PETSC_DECIDE ? 0 : dd->settings.constraints;
+}
+
+/* type.c, user_hints.c, view.c, presolve.c, preonly.c: the PC */
 PetscErrorCode PCCreate_BDD(PC);
 PetscErrorCode PCCreate_FETI(PC);
 PetscErrorCode PCCreate_HybridDD(PC);
@@ -138,10 +122,7 @@ PetscErrorCode DDCreate(PC, const Method *);
 DD             DDFromPC(PC);
 void           DDRenew(DD);
 void           DDInvalidate(DD);
-PetscErrorCode DDGetForChange(PC, DD *);
-PetscErrorCode DDSetOption(PC, const Option *, PetscInt);
 PetscErrorCode DDViewOptions(DD, PetscViewer);
-PetscErrorCode PCSetFromOptions_DD(PC, OptionItems);
 PetscErrorCode PCView_DD(PC, PetscViewer);
 PetscErrorCode PCPreSolve_DD(PC, KSP, Vec, Vec);
 PetscErrorCode PCPostSolve_DD(PC, KSP, Vec, Vec);
@@ -186,7 +167,6 @@ PetscErrorCode DDCreateFirstCopyMask(DD, Vec *);
 
 /* treatment.c */
 PetscErrorCode HybridChooseDual(DD, Vec);
-PetscErrorCode HybridReadTreatment(DD, OptionItems);
 
 /* load.c */
 PetscErrorCode LoadSplit(DD, Form, Vec, PCFETISplitting, Load *);

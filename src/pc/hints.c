@@ -24,7 +24,7 @@ PetscErrorCode DDUseHints(DD dd)
   PetscInt count;
 
   PetscFunctionBegin;
-  PetscCheck(dd->hints.dimension || !(dd->settings.constraints & PC_DD_CONSTRAINT_STRAINS), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(dd->hints.dimension || !(DDNamedConstraints(dd) & PC_DD_CONSTRAINT_STRAINS), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "-pc_dd_constraints strains needs PCSetCoordinates(); the nearest constraints that do not are moments");
   PetscCall(ModelCreateComponents(&dd->model, &components));
   PetscCall(ModelCreateMotions(&dd->model, (PetscBool)(dd->splitting.source == SOURCE_ALGEBRAIC), &count, &motions));
@@ -142,7 +142,7 @@ PetscErrorCode DDCondenseConstraints(DD dd)
     PetscCall(PetscInfo(dd->pc, "A subdomain all but floats: augmenting the constraints instead of condensing them\n"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(CreateSources(dd, dd->settings.constraints || dd->hints.vector_count ? dd->settings.constraints : usual, &sources));
+  PetscCall(CreateSources(dd, DDNamedConstraints(dd) || dd->hints.vector_count ? DDNamedConstraints(dd) : usual, &sources));
   const PetscErrorCode error = CondensationCreate(&dd->subdomains, DDSolverOperator(dd, NEUMANN).local, dd->modes, sources, dd->diagonal,
                                                   &dd->coarse[COARSE_CONDENSED], &dd->condensation);
 

@@ -3,13 +3,6 @@
    Spd holds the primal unknowns and frees the dual ones, and Rd is its kernel. Sdp and Rp are the reverse. */
 #include "pc/dd.h"
 
-enum { PROJECTOR, BALANCE };
-
-static const Option options[] = {
-  {"-pc_hybriddd_projector", "Weight Q of the projector", "PCHybridDDSetProjector", offsetof(Settings, projector), projector_names, PETSC_FALSE},
-  {"-pc_hybriddd_balance", "Use the coarse problem of the primal unknowns", "PCHybridDDSetBalance", offsetof(Settings, balance), flag_names, PETSC_FALSE},
-  {0}};
-
 /* The primal or the dual unknowns. */
 typedef struct {
   PetscBool   all, none;
@@ -84,9 +77,9 @@ static PetscErrorCode AddLostModes(DD dd, const Hybrid *hybrid, Basis augmented[
 
 static PetscBool BalancesAllModes(DD dd, const Hybrid *hybrid)
 {
-  const PetscBool by_letters = (PetscBool)(dd->settings.treatment[0] && !dd->dual_unknowns && !dd->field_count);
+  const PetscBool by_letters = (PetscBool)(dd->settings.hybrid.treatment[0] && !dd->settings.hybrid.dual_unknowns && !dd->settings.hybrid.field_count);
 
-  return (PetscBool)(dd->settings.balance && !by_letters && !hybrid->primal.none && !hybrid->dual.none);
+  return (PetscBool)(dd->settings.hybrid.balance && !by_letters && !hybrid->primal.none && !hybrid->dual.none);
 }
 
 static PetscErrorCode SetUpIteration(DD dd)
@@ -100,9 +93,9 @@ static PetscErrorCode SetUpIteration(DD dd)
                             (TraceOperator){LocalSolverOperator(hybrid->dual.solver), NULL}, (TraceOperator){LocalSolverOperator(hybrid->primal.solver), NULL},
                             &dd->iteration));
   dd->formulation = &dd->iteration->formulation;
-  if (!hybrid->dual.none) PetscCall(ProblemProject(dd->iteration, hybrid->dual.modes, (PCFETIProjector)dd->settings.projector));
+  if (!hybrid->dual.none) PetscCall(ProblemProject(dd->iteration, hybrid->dual.modes, (PCFETIProjector)dd->settings.hybrid.projector));
   if (BalancesAllModes(dd, hybrid)) PetscCall(AddLostModes(dd, hybrid, augmented));
-  else if (dd->settings.balance) PetscCall(ProblemAddModes(dd->iteration, hybrid->primal.modes, augmented));
+  else if (dd->settings.hybrid.balance) PetscCall(ProblemAddModes(dd->iteration, hybrid->primal.modes, augmented));
   PetscCall(ProblemAddConstraints(dd->iteration, hybrid->primal.modes, augmented));
   PetscCall(ProblemAugment(dd->iteration, augmented));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -144,11 +137,11 @@ static PetscErrorCode SetUpFixed(DD dd)
 
   PetscFunctionBegin;
   PetscCall(GetHybrid(dd, &hybrid));
-  PetscCall(
-    DDCreateBalancedProblem(dd, "the primal problem", DDSolverOperator(dd, NEUMANN), dd->settings.balance || hybrid->dual.all ? dd->modes : NULL, &dd->fixed));
+  PetscCall(DDCreateBalancedProblem(dd, "the primal problem", DDSolverOperator(dd, NEUMANN), dd->settings.hybrid.balance || hybrid->dual.all ? dd->modes : NULL,
+                                    &dd->fixed));
   if (hybrid->primal.none || hybrid->dual.none) PetscFunctionReturn(PETSC_SUCCESS);
   dd->fixed->sweep = Sweep;
-  PetscCall(SetUpBlock(dd, (PetscBool)dd->settings.balance, &hybrid->primal));
+  PetscCall(SetUpBlock(dd, (PetscBool)dd->settings.hybrid.balance, &hybrid->primal));
   PetscCall(SetUpBlock(dd, PETSC_TRUE, &hybrid->dual));
   PetscCall(InterfaceCreateAssembled(DDInterface(dd), &hybrid->first));
   PetscCall(InterfaceCreateAssembled(DDInterface(dd), &hybrid->defect));
@@ -174,48 +167,6 @@ static PetscErrorCode Reset(DD dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCHybridDDSetProjector - Sets the weight Q in the projector of `PCHYBRIDDD` under `KSPPROJECTED`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc        - the preconditioner
-- projector - as for `PCFETI`; Dirichlet by default
-
-  Options Database Key:
-. -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet) - the weight
-
-  Level: intermediate
-
-.seealso: `PCHYBRIDDD`
-@*/
-PetscErrorCode PCHybridDDSetProjector(PC pc, PCFETIProjector projector)
-{
-  return DDSetOption(pc, &options[PROJECTOR], projector);
-}
-
-/*@
-  PCHybridDDSetBalance - Sets whether `PCHYBRIDDD` has the coarse problem of its primal unknowns
-
-  Logically Collective
-
-  Input Parameters:
-+ pc      - the preconditioner
-- balance - `PETSC_TRUE` by default; without it the method does not scale
-
-  Options Database Key:
-. -pc_hybriddd_balance (true|false) - the flag
-
-  Level: intermediate
-
-.seealso: `PCHYBRIDDD`
-@*/
-PetscErrorCode PCHybridDDSetBalance(PC pc, PetscBool balance)
-{
-  return DDSetOption(pc, &options[BALANCE], balance);
-}
-
 /*MC
   PCHYBRIDDD - The hybrid method, which treats each interface unknown as primal or as dual
 
@@ -228,9 +179,8 @@ PetscErrorCode PCHybridDDSetBalance(PC pc, PetscBool balance)
 M*/
 PetscErrorCode PCCreate_HybridDD(PC pc)
 {
-  static const Method hybrid = {.options         = options,
+  static const Method hybrid = {.type            = METHOD_HYBRID,
                                 .ties            = PETSC_TRUE,
-                                .read_options    = HybridReadTreatment,
                                 .choose_dual     = HybridChooseDual,
                                 .setup_fixed     = SetUpFixed,
                                 .apply_fixed     = DDApplyPrimal,

@@ -28,7 +28,7 @@ static PetscErrorCode WantsLevel(Problem problem, Mat matrix, PetscBool *wanted)
   PetscCall(MatGetSize(matrix, &size, NULL));
   PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
   if (loose || !size) PetscFunctionReturn(PETSC_SUCCESS);
-  if (dd->settings.direct_limit > 0) *wanted = (PetscBool)(size > dd->settings.direct_limit);
+  if (dd->settings.bdd.direct_limit > 0) *wanted = (PetscBool)(size > dd->settings.bdd.direct_limit);
   else *wanted = (PetscBool)(!dd->coarse[COARSE_BALANCING].options.chosen && (PetscReal)size > AutomaticLimit(dd, (PetscReal)size, (PetscReal)info.nz_used));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,18 +5,6 @@
    whose two terms are the unbalanced forces and the gaps. The coarse space has the trial vectors T R and the test vectors R. */
 #include "pc/dd.h"
 
-static const char *const stiffness_names[] = {"neighbor", "strip", "lumped", NULL};
-static const char *const coarse_names[]    = {"none", "rigid", "interface", NULL};
-
-enum { STIFFNESS, LAYERS, COARSE_SPACE };
-
-static const Option options[] = {
-  {"-pc_mixeddd_stiffness", "What stands in for the rest of the structure", "PCMixedDDSetStiffness", offsetof(Settings, stiffness), stiffness_names,
-   PETSC_FALSE},
-  {"-pc_mixeddd_strip_layers", "Layers of nodes in the strip", "PCMixedDDSetStripLayers", offsetof(Settings, layers), NULL, PETSC_FALSE},
-  {"-pc_mixeddd_coarse", "Coarse space", "PCMixedDDSetCoarse", offsetof(Settings, coarse), coarse_names, PETSC_FALSE},
-  {0}};
-
 typedef struct {
   DD          dd;
   Mat         mean; /* Pm */
@@ -33,10 +21,10 @@ static PetscErrorCode SetUpRobin(DD dd)
 
   PetscFunctionBegin;
   if (dd->robin.interface) PetscFunctionReturn(PETSC_SUCCESS);
-  if (dd->settings.stiffness == PC_MIXEDDD_STIFFNESS_STRIP)
-    PetscCall(LocalSolverSetUp(&dd->subdomains, (LocalProblem){.options = &dd->local_options[DIRICHLET], .layers = dd->settings.layers}, &strip));
+  if (dd->settings.mixed.stiffness == PC_MIXEDDD_STIFFNESS_STRIP)
+    PetscCall(LocalSolverSetUp(&dd->subdomains, (LocalProblem){.options = &dd->local_options[DIRICHLET], .layers = dd->settings.mixed.layers}, &strip));
   stiffness = LocalSolverOperator(strip ? strip : dd->solvers[DIRICHLET]);
-  PetscCall(DDSetUpRobin(dd, dd->settings.stiffness == PC_MIXEDDD_STIFFNESS_LUMPED ? NULL : &stiffness));
+  PetscCall(DDSetUpRobin(dd, dd->settings.mixed.stiffness == PC_MIXEDDD_STIFFNESS_LUMPED ? NULL : &stiffness));
   PetscCall(LocalSolverDestroy(&strip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -45,12 +33,12 @@ static PetscErrorCode SetUpRobin(DD dd)
 static PetscErrorCode CreateCoarseVectors(DD dd, Form form, Basis *vectors)
 {
   const PetscInt faces = PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS;
-  const PetscInt kinds = dd->constraints | (dd->settings.coarse == PC_MIXEDDD_COARSE_INTERFACE ? faces : 0);
+  const PetscInt kinds = dd->constraints | (dd->settings.mixed.coarse == PC_MIXEDDD_COARSE_INTERFACE ? faces : 0);
   Basis          constraints;
 
   PetscFunctionBegin;
   *vectors = NULL;
-  if (dd->settings.coarse != PC_MIXEDDD_COARSE_NONE) PetscCall(BasisFromModes(DDInterface(dd), dd->modes, form, PETSC_FALSE, vectors));
+  if (dd->settings.mixed.coarse != PC_MIXEDDD_COARSE_NONE) PetscCall(BasisFromModes(DDInterface(dd), dd->modes, form, PETSC_FALSE, vectors));
   if (!kinds && !dd->hints.vector_count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DDCreateConstraints(dd, kinds, &constraints));
   PetscCall(BasisSeparate(constraints, &constraints));
@@ -70,7 +58,7 @@ static PetscErrorCode SetUpFixed(DD dd)
   PetscCall(DDCreateProblem(dd, "the primal problem", NULL, DDSolverOperator(dd, DIRICHLET), DDSolverOperator(dd, ROBIN), &dd->fixed));
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(CreateCoarseVectors(dd, form, &vectors[form]));
   dd->fixed->constraints = vectors[PLAIN] ? vectors[PLAIN]->owned : 0;
-  for (PetscInt s = 0; dd->settings.coarse != PC_MIXEDDD_COARSE_NONE && s < dd->subdomains.count; s++) dd->fixed->constraints -= dd->modes[s].count;
+  for (PetscInt s = 0; dd->settings.mixed.coarse != PC_MIXEDDD_COARSE_NONE && s < dd->subdomains.count; s++) dd->fixed->constraints -= dd->modes[s].count;
   PetscCall(ProblemAugment(dd->fixed, vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -270,69 +258,6 @@ static PetscErrorCode Reset(DD dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCMixedDDSetStiffness - Sets the interface stiffness T of `PCMIXEDDD`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc        - the preconditioner
-- stiffness - the neighbours' Schur complements, those of a strip, or their interface blocks (the default, and the only sparse one)
-
-  Options Database Key:
-. -pc_mixeddd_stiffness (neighbor|strip|lumped) - the stiffness
-
-  Level: intermediate
-
-.seealso: `PCMIXEDDD`
-@*/
-PetscErrorCode PCMixedDDSetStiffness(PC pc, PCMixedDDStiffness stiffness)
-{
-  return DDSetOption(pc, &options[STIFFNESS], stiffness);
-}
-
-/*@
-  PCMixedDDSetStripLayers - Sets the depth of the strip in `PCMIXEDDD`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-- layers - layers of interior nodes that may move, 2 by default
-
-  Options Database Key:
-. -pc_mixeddd_strip_layers n - the depth
-
-  Level: intermediate
-
-.seealso: `PCMixedDDSetStiffness()`
-@*/
-PetscErrorCode PCMixedDDSetStripLayers(PC pc, PetscInt layers)
-{
-  return DDSetOption(pc, &options[LAYERS], layers);
-}
-
-/*@
-  PCMixedDDSetCoarse - Sets the coarse space of `PCMIXEDDD`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-- coarse - none, the subdomains' rigid modes (the default), or those and the rigid modes of each face
-
-  Options Database Key:
-. -pc_mixeddd_coarse (none|rigid|interface) - the space
-
-  Level: intermediate
-
-.seealso: `PCMIXEDDD`
-@*/
-PetscErrorCode PCMixedDDSetCoarse(PC pc, PCMixedDDCoarse coarse)
-{
-  return DDSetOption(pc, &options[COARSE_SPACE], coarse);
-}
-
 /*MC
   PCMIXEDDD - The mixed method, with Robin conditions on the interface
 
@@ -344,7 +269,8 @@ PetscErrorCode PCMixedDDSetCoarse(PC pc, PCMixedDDCoarse coarse)
 M*/
 PetscErrorCode PCCreate_MixedDD(PC pc)
 {
-  static const Method mixed = {.options = options, .setup_fixed = SetUpFixed, .apply_fixed = DDApplyPrimal, .setup_iteration = SetUpIteration, .reset = Reset};
+  static const Method mixed = {
+    .type = METHOD_MIXED, .setup_fixed = SetUpFixed, .apply_fixed = DDApplyPrimal, .setup_iteration = SetUpIteration, .reset = Reset};
 
   return DDCreate(pc, &mixed);
 }

@@ -1,360 +1,334 @@
-/* Settings: the options that all four types share, and the machinery that reads, sets and shows any option. */
-#include "pc/dd.h"
+/* The table of the preconditioners' options, and how any of them is set, got, read from the database and shown. */
+#include "pc/options.h"
 
-const char *const        flag_names[]       = {"false", "true", NULL};
-const char *const        projector_names[]  = {"identity", "superlumped", "lumped", "dirichlet", NULL};
-static const char *const scaling_names[]    = {"multiplicity", "stiffness", "shear", "deluxe", NULL};
-static const char *const kernel_names[]     = {"auto", "algebraic", "geometric", NULL};
-static const char *const handling_names[]   = {"augment", "condense", NULL};
-static const char *const constraint_names[] = {"corners", "triangles", "edges", "faces", "moments", "strains", NULL};
+static const char *const flags[]           = {"false", "true", NULL};
+static const char *const scalings[]        = {"multiplicity", "stiffness", "shear", "deluxe", NULL};
+static const char *const kernels[]         = {"auto", "algebraic", "geometric", NULL};
+static const char *const handlings[]       = {"augment", "condense", NULL};
+static const char *const constraints[]     = {"corners", "triangles", "edges", "faces", "moments", "strains", NULL};
+static const char *const preconditioners[] = {"dirichlet", "lumped", "superlumped", NULL};
+static const char *const projectors[]      = {"identity", "superlumped", "lumped", "dirichlet", NULL};
+static const char *const splittings[]      = {"none", "classical", "condensed", NULL};
+static const char *const multipliers[]     = {"redundant", "nonredundant", "orthonormal", "local", NULL};
+static const char *const stiffnesses[]     = {"neighbor", "strip", "lumped", NULL};
+static const char *const coarse_spaces[]   = {"none", "rigid", "interface", NULL};
+static const char        automatic[]       = "automatic";
 
-enum { PER_RANK, SIZE, CAPTURE, SCALING, KERNEL, HANDLING };
-enum { CONSTRAINT_KINDS = 6 };
+enum { LONGEST_VALUE = 128, MOST_FIELDS = 32 };
 
-static const Option shared[] = {
-  {"-pc_dd_subdomains_per_rank", "Subdomains on each rank, or -1 for automatic", "PCDDSetSubdomainsPerRank", offsetof(Settings, per_rank), NULL, PETSC_TRUE},
-  {"-pc_dd_subdomain_size", "Unknowns per subdomain, or -1 for automatic", "PCDDSetSubdomainSize", offsetof(Settings, size), NULL, PETSC_TRUE},
-  {"-pc_dd_capture", "Cut subdomains from the captured elements", "PCDDSetCapture", offsetof(Settings, capture), flag_names, PETSC_FALSE},
-  {"-pc_dd_scaling", "Weights of the copies of an interface unknown", "PCDDSetScaling", offsetof(Settings, scaling), scaling_names, PETSC_FALSE},
-  {"-pc_dd_kernel", "How kernels are looked for", "PCDDSetKernel", offsetof(Settings, kernel), kernel_names, PETSC_FALSE},
-  {"-pc_dd_constraint_handling", "How the constraints enter", "PCDDSetConstraintHandling", offsetof(Settings, handling), handling_names, PETSC_FALSE},
-  {0}};
+/* An integer in Settings: a positive count if it has no words, a set of bits if they are `constraints`, and else the number of a word.
+   It takes PETSC_DECIDE if that is its default. */
+typedef struct {
+  int                method;
+  size_t             offset;
+  PetscInt           initial;
+  const char *const *words;
+  const char        *name, *setter, *help;
+} Option;
 
-static PetscInt *Field(DD dd, const Option *option)
+#define AT(member) offsetof(Settings, member)
+
+/* clang-format off */
+static const Option options[OPTIONS] = {
+  [OPTION_PER_RANK] = {ANY_METHOD, AT(per_rank), PETSC_DECIDE, NULL,
+    "-pc_dd_subdomains_per_rank", "PCDDSetSubdomainsPerRank", "Subdomains on each rank, or automatic"},
+  [OPTION_SIZE] = {ANY_METHOD, AT(size), PETSC_DECIDE, NULL,
+    "-pc_dd_subdomain_size", "PCDDSetSubdomainSize", "Unknowns per subdomain, or automatic"},
+  [OPTION_CAPTURE] = {ANY_METHOD, AT(capture), 1, flags,
+    "-pc_dd_capture", "PCDDSetCapture", "Cut subdomains from the captured elements"},
+  [OPTION_SCALING] = {ANY_METHOD, AT(scaling), PC_DD_SCALING_STIFFNESS, scalings,
+    "-pc_dd_scaling", "PCDDSetScaling", "Weights of the copies of an interface unknown"},
+  [OPTION_KERNEL] = {ANY_METHOD, AT(kernel), PC_DD_KERNEL_AUTO, kernels,
+    "-pc_dd_kernel", "PCDDSetKernel", "How kernels are looked for"},
+  [OPTION_HANDLING] = {ANY_METHOD, AT(handling), PC_DD_CONSTRAINTS_AUGMENT, handlings,
+    "-pc_dd_constraint_handling", "PCDDSetConstraintHandling", "How the coarse constraints enter"},
+  [OPTION_CONSTRAINTS] = {ANY_METHOD, AT(constraints), PETSC_DECIDE, constraints,
+    "-pc_dd_constraints", "PCDDSetConstraints", "A list of corners, triangles, edges, faces, moments, strains; or none, or automatic"},
+  [OPTION_BDD_BALANCE] = {METHOD_BDD, AT(bdd.balance), 1, flags,
+    "-pc_bdd_balance", "PCBDDSetBalance", "Use the coarse problem of the rigid modes"},
+  [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, AT(bdd.direct_limit), PETSC_DECIDE, NULL,
+    "-pc_bdd_direct_limit", "PCBDDSetDirectLimit", "Largest coarse problem without a third level, or automatic"},
+  [OPTION_BDD_KEEP_FACTORS] = {METHOD_BDD, AT(bdd.keep_factors), 1, flags,
+    "-pc_bdd_keep_factors", "PCBDDSetKeepFactors", "Keep a subdomain's Neumann factor while new values are close to its own"},
+  [OPTION_BDD_SINGLE_PRECISION] = {METHOD_BDD, AT(bdd.single_precision), PETSC_DECIDE, flags,
+    "-pc_bdd_single_precision", "PCBDDSetSinglePrecision", "Store the Neumann factors in single precision: true, false or automatic"},
+  [OPTION_FETI_PRECONDITIONER] = {METHOD_FETI, AT(feti.preconditioner), PC_FETI_PRECONDITIONER_DIRICHLET, preconditioners,
+    "-pc_feti_preconditioner", "PCFETISetPreconditioner", "Local stiffness in the preconditioner"},
+  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, AT(feti.projector), PC_FETI_PROJECTOR_DIRICHLET, projectors,
+    "-pc_feti_projector", "PCFETISetProjector", "Weight Q of the projector"},
+  [OPTION_FETI_SPLITTING] = {METHOD_FETI, AT(feti.splitting), PC_FETI_SPLITTING_CONDENSED, splittings,
+    "-pc_feti_splitting", "PCFETISetSplitting", "How the load is shared out"},
+  [OPTION_FETI_MULTIPLIERS] = {METHOD_FETI, AT(feti.multipliers), PC_FETI_MULTIPLIERS_REDUNDANT, multipliers,
+    "-pc_feti_multipliers", "PCFETISetMultipliers", "Which jumps have a multiplier"},
+  [OPTION_HYBRID_PROJECTOR] = {METHOD_HYBRID, AT(hybrid.projector), PC_FETI_PROJECTOR_DIRICHLET, projectors,
+    "-pc_hybriddd_projector", "PCHybridDDSetProjector", "Weight Q of the projector"},
+  [OPTION_HYBRID_BALANCE] = {METHOD_HYBRID, AT(hybrid.balance), 1, flags,
+    "-pc_hybriddd_balance", "PCHybridDDSetBalance", "Use the coarse problem of the primal unknowns"},
+  [OPTION_MIXED_STIFFNESS] = {METHOD_MIXED, AT(mixed.stiffness), PC_MIXEDDD_STIFFNESS_LUMPED, stiffnesses,
+    "-pc_mixeddd_stiffness", "PCMixedDDSetStiffness", "What stands in for the rest of the structure"},
+  [OPTION_MIXED_LAYERS] = {METHOD_MIXED, AT(mixed.layers), 2, NULL,
+    "-pc_mixeddd_strip_layers", "PCMixedDDSetStripLayers", "Layers of nodes in the strip"},
+  [OPTION_MIXED_COARSE] = {METHOD_MIXED, AT(mixed.coarse), PC_MIXEDDD_COARSE_RIGID, coarse_spaces,
+    "-pc_mixeddd_coarse", "PCMixedDDSetCoarse", "Coarse space"},
+};
+/* clang-format on */
+
+static PetscInt *Field(Settings *settings, const Option *option)
 {
-  return (PetscInt *)((char *)&dd->settings + option->field);
+  return (PetscInt *)((char *)settings + option->offset);
 }
 
-static PetscBool HasOption(const Option options[], const Option *option)
+static PetscBool IsOfType(DD dd, int method)
 {
-  for (; options->name; options++)
-    if (options == option) return PETSC_TRUE;
-  return PETSC_FALSE;
+  return (PetscBool)(dd && (method == ANY_METHOD || method == (int)dd->method->type));
 }
 
-/* Checks and sets an option, if the PC's type has it. */
-PetscErrorCode DDSetOption(PC pc, const Option *option, PetscInt value)
+void SettingsInitialize(Settings *settings)
 {
-  DD dd;
+  *settings = (Settings){.threshold = PETSC_DECIDE};
+  for (int k = 0; k < OPTIONS; k++) *Field(settings, &options[k]) = options[k].initial;
+}
+
+PetscErrorCode SettingsReset(Settings *settings)
+{
+  PetscFunctionBegin;
+  PetscCall(ISDestroy(&settings->hybrid.dual_unknowns));
+  PetscCall(PetscFree(settings->hybrid.dual_fields));
+  settings->hybrid.field_count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDFindOfType(PC pc, int method, DD *dd)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  *dd = IsOfType(DDFromPC(pc), method) ? DDFromPC(pc) : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDCheckType(PC pc, int method)
+{
+  const char *const types[] = {[METHOD_BDD] = PCBDD, [METHOD_FETI] = PCFETI, [METHOD_HYBRID] = PCHYBRIDDD, [METHOD_MIXED] = PCMIXEDDD};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  if (option->values)
-    PetscCheck(value >= 0 && value < ChoiceCount(option->values), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter,
-               value);
-  else
-    PetscCheck(value > 0 || (value == PETSC_DECIDE && option->automatic), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT,
-               option->name, value);
-  dd = DDFromPC(pc);
-  if (!dd || !(HasOption(shared, option) || HasOption(dd->method->options, option)) || *Field(dd, option) == value) PetscFunctionReturn(PETSC_SUCCESS);
-  *Field(dd, option) = value;
+  PetscCheck(IsOfType(DDFromPC(pc), method), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This getter needs the PC type %s, not %s",
+             method == ANY_METHOD ? "bdd, feti, hybriddd or mixeddd" : types[method],
+             ((PetscObject)pc)->type_name ? ((PetscObject)pc)->type_name : "an unset one");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckValue(const Option *option, PetscInt value)
+{
+  PetscFunctionBegin;
+  if (value == PETSC_DECIDE && option->initial == PETSC_DECIDE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!option->words) PetscCheck(value > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT, option->name, value);
+  else {
+    const PetscInt count = ChoiceCount(option->words), end = option->words == constraints ? 1 << count : count;
+
+    PetscCheck(value >= 0 && value < end, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter, value);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OptionSet(PC pc, OptionName name, PetscInt value)
+{
+  const Option *option = &options[name];
+  DD            dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDFindOfType(pc, option->method, &dd));
+  PetscValidLogicalCollectiveInt(pc, value, 2);
+  PetscCall(CheckValue(option, value));
+  if (!dd || *Field(&dd->settings, option) == value) PetscFunctionReturn(PETSC_SUCCESS);
+  *Field(&dd->settings, option) = value;
   DDInvalidate(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadOptions(DD dd, const Option options[], OptionItems PetscOptionsObject)
+PetscErrorCode OptionGet(PC pc, OptionName name, PetscInt *value)
 {
   PetscFunctionBegin;
-  for (const Option *option = options; option->name; option++) {
-    PetscInt  value = *Field(dd, option);
-    PetscBool flag  = (PetscBool)(value != 0);
-
-    if (!option->values) {
-      PetscCall(PetscOptionsInt(option->name, option->help, option->setter, value, &value, NULL));
-    } else if (option->values == flag_names) {
-      PetscCall(PetscOptionsBool(option->name, option->help, option->setter, flag, &flag, NULL));
-      value = flag ? 1 : 0;
-    } else {
-      PetscCall(OptionsReadChoice(PetscOptionsObject, option->name, option->help, option->setter, option->values, &value));
-    }
-    PetscCall(DDSetOption(dd->pc, option, value));
-  }
+  PetscCall(DDCheckType(pc, options[name].method));
+  *value = *Field(&DDFromPC(pc)->settings, &options[name]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListConstraints(PetscInt kinds, size_t size, char list[])
+PetscErrorCode OptionGetFlag(PC pc, OptionName name, PetscBool *flag)
 {
+  PetscInt value;
+
   PetscFunctionBegin;
-  PetscCall(PetscStrncpy(list, kinds ? "" : "none", size));
-  for (PetscInt k = 0; k < CONSTRAINT_KINDS; k++) {
-    if (!(kinds & (1 << k))) continue;
-    PetscCall(PetscStrlcat(list, list[0] ? "," : "", size));
-    PetscCall(PetscStrlcat(list, constraint_names[k], size));
-  }
+  PetscCall(OptionGet(pc, name, &value));
+  *flag = (PetscBool)(value != 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadConstraints(DD dd, OptionItems PetscOptionsObject)
+PetscErrorCode OptionGetEnum(PC pc, OptionName name, PetscEnum *choice)
 {
-  char      current[128], list[128];
-  PetscBool given;
-  PetscInt  kinds = 0, kind;
+  PetscInt value;
 
   PetscFunctionBegin;
-  PetscCall(ListConstraints(dd->settings.constraints, sizeof(current), current));
-  PetscCall(PetscOptionsString("-pc_dd_constraints", "A list of corners, triangles, edges, faces, moments, strains", "PCDDSetConstraints", current, list,
-                               sizeof(list), &given));
-  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(strlen(list) < sizeof(list) - 1, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "The list of -pc_dd_constraints is too long; name each kind once");
+  PetscCall(OptionGet(pc, name, &value));
+  *choice = (PetscEnum)value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AppendToList(const char word[], char list[LONGEST_VALUE])
+{
+  const size_t used = strlen(list);
+
+  (void)snprintf(list + used, LONGEST_VALUE - used, "%s%s", used ? "," : "", word);
+}
+
+/* As the option would give it. */
+static void FormatValue(const Option *option, PetscInt value, char text[LONGEST_VALUE])
+{
+  text[0] = '\0';
+  if (value == PETSC_DECIDE) AppendToList(automatic, text);
+  else if (!option->words) (void)snprintf(text, LONGEST_VALUE, "%" PetscInt_FMT, value);
+  else if (option->words != constraints) AppendToList(option->words[value], text);
+  else if (!value) AppendToList("none", text);
+  else
+    for (int k = 0; constraints[k]; k++)
+      if (value & (1 << k)) AppendToList(constraints[k], text);
+}
+
+/* Overwrites the list. */
+static PetscErrorCode ParseConstraints(char list[], PetscInt *kinds)
+{
+  PetscInt kind;
+
+  PetscFunctionBegin;
+  PetscCheck(strlen(list) < LONGEST_VALUE - 1, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "The list of -pc_dd_constraints is too long; name each kind once");
+  *kinds = 0;
   for (char *word = list, *next; word && strcmp(word, "none") != 0; word = next) {
     next = strchr(word, ',');
     if (next) *next++ = '\0';
-    PetscCall(ChoiceFind("-pc_dd_constraints", constraint_names, word, &kind));
-    kinds |= 1 << kind;
+    PetscCall(ChoiceFind("-pc_dd_constraints", constraints, word, &kind));
+    *kinds |= 1 << kind;
   }
-  PetscCall(PCDDSetConstraints(dd->pc, kinds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCSetFromOptions_DD(PC pc, OptionItems PetscOptionsObject)
+/* For an option that takes the word "automatic", which PETSc's typed readers would refuse. */
+static PetscErrorCode ReadText(OptionItems PetscOptionsObject, const Option *option, PetscInt *value)
 {
-  DD        dd        = pc->data;
-  PetscReal threshold = dd->settings.threshold;
+  char      current[LONGEST_VALUE], text[LONGEST_VALUE] = "";
+  PetscBool given, flag;
 
   PetscFunctionBegin;
-  PetscOptionsHeadBegin(PetscOptionsObject, "Substructuring options");
-  PetscCall(ReadOptions(dd, shared, PetscOptionsObject));
-  PetscCall(ReadConstraints(dd, PetscOptionsObject));
-  PetscCall(PetscOptionsReal("-pc_dd_adaptive_threshold", "Threshold of the spectral coarse space; 0 for none, -1 for automatic", "PCDDSetAdaptiveThreshold",
-                             threshold, &threshold, NULL));
+  FormatValue(option, *value, current);
+  PetscCall(PetscOptionsString(option->name, option->help, option->setter, current, text, sizeof(text), &given));
+  if (!given || (!text[0] && !option->words)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (strcmp(text, automatic) == 0) *value = PETSC_DECIDE;
+  else if (!option->words) PetscCall(PetscOptionsStringToInt(text, value));
+  else if (option->words == constraints) PetscCall(ParseConstraints(text, value));
+  else {
+    PetscCall(PetscOptionsStringToBool(text, &flag));
+    *value = flag ? 1 : 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `value` holds the current one on entry. */
+static PetscErrorCode ReadOption(OptionItems PetscOptionsObject, const Option *option, PetscInt *value)
+{
+  PetscBool flag = (PetscBool)(*value != 0);
+
+  PetscFunctionBegin;
+  if (option->initial == PETSC_DECIDE) PetscCall(ReadText(PetscOptionsObject, option, value));
+  else if (!option->words) PetscCall(PetscOptionsInt(option->name, option->help, option->setter, *value, value, NULL));
+  else if (option->words != flags) PetscCall(OptionsReadChoice(PetscOptionsObject, option->name, option->help, option->setter, option->words, value));
+  else {
+    PetscCall(PetscOptionsBool(option->name, option->help, option->setter, flag, &flag, NULL));
+    *value = flag ? 1 : 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void FormatThreshold(PetscReal threshold, char text[LONGEST_VALUE])
+{
+  if (threshold < 0) (void)snprintf(text, LONGEST_VALUE, "%s", automatic);
+  else (void)snprintf(text, LONGEST_VALUE, "%g", (double)threshold);
+}
+
+static PetscErrorCode ReadThreshold(PC pc, OptionItems PetscOptionsObject)
+{
+  char      current[LONGEST_VALUE], text[LONGEST_VALUE] = "";
+  PetscReal threshold = PETSC_DECIDE;
+  PetscBool given;
+
+  PetscFunctionBegin;
+  FormatThreshold(DDFromPC(pc)->settings.threshold, current);
+  PetscCall(PetscOptionsString("-pc_dd_adaptive_threshold", "Threshold of the GenEO modes; 0 for none, or automatic", "PCDDSetAdaptiveThreshold", current, text,
+                               sizeof(text), &given));
+  if (!given || !text[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (strcmp(text, automatic) != 0) PetscCall(PetscOptionsStringToReal(text, &threshold));
   PetscCall(PCDDSetAdaptiveThreshold(pc, threshold));
-  PetscCall(DiagnosticsReadOptions(dd, PetscOptionsObject));
-  PetscCall(DDReadSaveOption(dd, PetscOptionsObject));
-  PetscCall(ReadOptions(dd, dd->method->options, PetscOptionsObject));
-  if (dd->method->read_options) PetscCall(dd->method->read_options(dd, PetscOptionsObject));
-  PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewOptions(DD dd, const Option options[], PetscViewer viewer)
+static PetscErrorCode ReadTreatment(PC pc, OptionItems PetscOptionsObject)
 {
-  PetscFunctionBegin;
-  for (const Option *option = options; option->name; option++) {
-    const PetscInt value = *Field(dd, option);
+  const char *current = DDFromPC(pc)->settings.hybrid.treatment;
+  char        letters[LONGEST_VALUE];
+  PetscInt    fields[MOST_FIELDS], count = MOST_FIELDS;
+  PetscBool   given;
 
-    if (option->values || value == PETSC_DECIDE)
-      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", option->name, option->values ? option->values[value] : "automatic"));
-    else PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %" PetscInt_FMT "\n", option->name, value));
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsString("-pc_hybriddd_treatment", "A letter p or d for each component, or automatic", "PCHybridDDSetTreatment",
+                               current[0] ? current : automatic, letters, sizeof(letters), &given));
+  if (given) PetscCall(PCHybridDDSetTreatment(pc, strcmp(letters, automatic) == 0 ? "" : letters));
+  PetscCall(PetscOptionsName("-pc_hybriddd_dual_fields", "A list of the DM's fields that are dual", "PCHybridDDSetDualFields", &given));
+  PetscCall(PetscOptionsGetIntArray(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_hybriddd_dual_fields", fields, &count, &given));
+  if (given) PetscCall(PCHybridDDSetDualFields(pc, count, fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SettingsFromOptions(PC pc, OptionItems items)
+{
+  DD dd = DDFromPC(pc);
+
+  PetscFunctionBegin;
+  for (int k = 0; k < OPTIONS; k++) {
+    PetscInt value = *Field(&dd->settings, &options[k]);
+
+    if (!IsOfType(dd, options[k].method)) continue;
+    PetscCall(ReadOption(items, &options[k], &value));
+    PetscCall(OptionSet(pc, (OptionName)k, value));
   }
+  PetscCall(ReadThreshold(pc, items));
+  if (IsOfType(dd, METHOD_HYBRID)) PetscCall(ReadTreatment(pc, items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DDViewOptions(DD dd, PetscViewer viewer)
+static PetscErrorCode ViewTreatment(const HybridSettings *hybrid, PetscViewer viewer)
 {
-  char list[128];
+  char list[LONGEST_VALUE] = "", field[LONGEST_VALUE];
 
   PetscFunctionBegin;
-  PetscCall(ViewOptions(dd, shared, viewer));
-  PetscCall(ListConstraints(dd->settings.constraints, sizeof(list), list));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_constraints %s\n", list));
-  if (dd->settings.threshold < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold automatic\n"));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold %g\n", (double)dd->settings.threshold));
-  PetscCall(DiagnosticsViewOptions(dd, viewer));
-  if (dd->save_file) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_save %s\n", dd->save_file));
-  PetscCall(ViewOptions(dd, dd->method->options, viewer));
-  if (dd->method->read_options)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_treatment %s\n", dd->settings.treatment[0] ? dd->settings.treatment : "automatic"));
-  for (PetscInt k = 0; k < dd->field_count; k++) {
-    const size_t length = k ? strlen(list) : 0;
-
-    (void)snprintf(list + length, sizeof(list) - length, "%s%" PetscInt_FMT, k ? "," : "", dd->dual_fields[k]);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_treatment %s\n", hybrid->treatment[0] ? hybrid->treatment : automatic));
+  for (PetscInt k = 0; k < hybrid->field_count; k++) {
+    PetscCall(PetscSNPrintf(field, sizeof(field), "%" PetscInt_FMT, hybrid->dual_fields[k]));
+    AppendToList(field, list);
   }
-  if (dd->field_count) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_dual_fields %s\n", list));
+  if (list[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_dual_fields %s\n", list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCDDSetSubdomainsPerRank - Sets into how many subdomains each rank's share is cut
-
-  Logically Collective
-
-  Input Parameters:
-+ pc    - the preconditioner
-- count - how many, or `PETSC_DECIDE`
-
-  Options Database Key:
-. -pc_dd_subdomains_per_rank n - the count
-
-  Level: intermediate
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
-PetscErrorCode PCDDSetSubdomainsPerRank(PC pc, PetscInt count)
+PetscErrorCode SettingsView(PC pc, PetscViewer viewer)
 {
-  return DDSetOption(pc, &shared[PER_RANK], count);
-}
-
-/*@
-  PCDDSetSubdomainSize - Sets the number of unknowns to aim at for a subdomain
-
-  Logically Collective
-
-  Input Parameters:
-+ pc   - the preconditioner
-- size - unknowns per subdomain, or `PETSC_DECIDE`
-
-  Options Database Key:
-. -pc_dd_subdomain_size n - the size
-
-  Level: intermediate
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
-PetscErrorCode PCDDSetSubdomainSize(PC pc, PetscInt size)
-{
-  return DDSetOption(pc, &shared[SIZE], size);
-}
-
-/*@
-  PCDDSetCapture - Sets whether subdomains are cut from the element matrices that the program adds
-
-  Logically Collective
-
-  Input Parameters:
-+ pc      - the preconditioner
-- capture - `PETSC_TRUE` by default
-
-  Options Database Key:
-. -pc_dd_capture (true|false) - the flag
-
-  Level: intermediate
-
-  Note:
-  Elements are recorded when the options select one of these preconditioners. A program that selects it by `PCSetType()` calls this
-  with `PETSC_TRUE` before it creates its matrix.
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
-PetscErrorCode PCDDSetCapture(PC pc, PetscBool capture)
-{
-  PetscFunctionBegin;
-  PetscCall(DDSetOption(pc, &shared[CAPTURE], capture ? 1 : 0));
-  if (capture && DDFromPC(pc)) PetscCall(CaptureEnable());
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  PCDDSetScaling - Sets how the copies of an interface unknown are weighed
-
-  Logically Collective
-
-  Input Parameters:
-+ pc      - the preconditioner
-- scaling - the weights, `PC_DD_SCALING_STIFFNESS` by default
-
-  Options Database Key:
-. -pc_dd_scaling (multiplicity|stiffness|shear|deluxe) - the weights
-
-  Level: intermediate
-
-.seealso: `PCDDSetShearModuli()`
-@*/
-PetscErrorCode PCDDSetScaling(PC pc, PCDDScaling scaling)
-{
-  return DDSetOption(pc, &shared[SCALING], scaling);
-}
-
-/*@
-  PCDDSetKernel - Sets how the search for the subdomains' kernels starts
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-- kernel - from the graph alone, from hinted rigid motions, or from those if there are any
-
-  Options Database Key:
-. -pc_dd_kernel (auto|algebraic|geometric) - the start
-
-  Level: intermediate
-
-  Note:
-  Either way the kernel is verified, and completed where the start missed a motion.
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
-PetscErrorCode PCDDSetKernel(PC pc, PCDDKernel kernel)
-{
-  return DDSetOption(pc, &shared[KERNEL], kernel);
-}
-
-/*@
-  PCDDSetConstraintHandling - Sets how constraints enter the method
-
-  Logically Collective
-
-  Input Parameters:
-+ pc       - the preconditioner
-- handling - augmented, or condensed, which gives BDDC and FETI-DP
-
-  Options Database Key:
-. -pc_dd_constraint_handling (augment|condense) - the handling
-
-  Level: intermediate
-
-.seealso: `PCDDSetConstraints()`
-@*/
-PetscErrorCode PCDDSetConstraintHandling(PC pc, PCDDConstraintHandling handling)
-{
-  return DDSetOption(pc, &shared[HANDLING], handling);
-}
-
-/*@
-  PCDDSetConstraints - Sets the quantities on faces, edges and corners that the coarse problem keeps continuous
-
-  Logically Collective
-
-  Input Parameters:
-+ pc    - the preconditioner
-- kinds - a bitwise or of `PCDDConstraint` values, 0 by default
-
-  Options Database Key:
-. -pc_dd_constraints corners,triangles,edges,faces,moments,strains - any of these
-
-  Level: intermediate
-
-.seealso: `PCDDSetConstraintHandling()`, `PCDDSetConstraintVectors()`
-@*/
-PetscErrorCode PCDDSetConstraints(PC pc, PetscInt kinds)
-{
-  DD dd;
+  DD   dd = DDFromPC(pc);
+  char text[LONGEST_VALUE];
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCheck(kinds >= 0 && kinds < 1 << CONSTRAINT_KINDS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "%" PetscInt_FMT " is no combination of PCDDConstraint values", kinds);
-  dd = DDFromPC(pc);
-  if (dd && dd->settings.constraints != kinds) DDInvalidate(dd);
-  if (dd) dd->settings.constraints = kinds;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  PCDDSetAdaptiveThreshold - Sets below which eigenvalue a mode joins the spectral coarse space
-
-  Logically Collective
-
-  Input Parameters:
-+ pc        - the preconditioner
-- threshold - between 0 and 1; 0 for no such space, or `PETSC_DECIDE` to make one only where it pays
-
-  Options Database Key:
-. -pc_dd_adaptive_threshold t - the threshold
-
-  Level: intermediate
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
-PetscErrorCode PCDDSetAdaptiveThreshold(PC pc, PetscReal threshold)
-{
-  DD dd;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCheck((threshold >= 0 && threshold < 1) || threshold == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "-pc_dd_adaptive_threshold must be at least 0 and below 1, not %g", (double)threshold);
-  dd = DDFromPC(pc);
-  if (dd && dd->settings.threshold != threshold) DDInvalidate(dd);
-  if (dd) dd->settings.threshold = threshold;
+  for (int k = 0; k < OPTIONS; k++) {
+    FormatValue(&options[k], *Field(&dd->settings, &options[k]), text);
+    if (IsOfType(dd, options[k].method)) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", options[k].name, text));
+  }
+  FormatThreshold(dd->settings.threshold, text);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_adaptive_threshold %s\n", text));
+  if (IsOfType(dd, METHOD_HYBRID)) PetscCall(ViewTreatment(&dd->settings.hybrid, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

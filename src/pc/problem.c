@@ -336,7 +336,7 @@ PetscErrorCode DDCreateProblem(DD dd, const char name[], Vec dual, TraceOperator
                                  .splitting      = PC_FETI_SPLITTING_CONDENSED,
                                  .response       = response,
                                  .preconditioner = preconditioner};
-  PetscCall(CouplingCreate(DDInterface(dd), dd->average, dual, (PCFETIMultipliers)dd->settings.multipliers, &problem->coupling));
+  PetscCall(CouplingCreate(DDInterface(dd), dd->average, dual, (PCFETIMultipliers)dd->settings.feti.multipliers, &problem->coupling));
   if (problem->tied) PetscCall(TiesAppendRows(dd, &problem->coupling));
   PetscCall(MatCreateVecs(problem->coupling.unscaled.form[PLAIN], &problem->force, &problem->x));
   PetscCall(MatCreateVecs(problem->coupling.unscaled.form[PLAIN], &problem->motion, &problem->r));

@@ -1,13 +1,14 @@
 /* -pc_dd_save: writes the decomposed problem before each set-up, and again with its load before each solve. */
 #include "io/entries.h"
 #include "ksp/projected.h"
+#include "pc/options.h"
 #include "pc/save.h"
 
 /* The PC carries under this name the state of the matrix whose load is in the file. */
 static const char loaded_key[] = "PCDDSavedWithLoad";
 
 /*@C
-  PCDDSetSave - Makes every solve write its decomposed problem and its load to a file, for `substruct-replay`
+  PCDDSetSave, PCDDGetSave - Set and get the file to which every solve writes its decomposed problem and its load, for `substruct-replay`
 
   Logically Collective
 
@@ -34,12 +35,21 @@ PetscErrorCode PCDDSetSave(PC pc, const char file[])
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(pc, TextDigest(file), 2);
   dd = DDFromPC(pc);
-  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!dd || file == dd->save_file) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!file || file[0], PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "-pc_dd_save needs the name of a file");
   if (file) PetscCall(ProblemFileRequireSupport());
   PetscCall(PetscFree(dd->save_file));
   PetscCall(PetscStrallocpy(file, &dd->save_file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetSave(PC pc, const char *file[])
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, ANY_METHOD));
+  *file = DDFromPC(pc)->save_file;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -133,7 +133,7 @@ PetscErrorCode SaveHints(DD dd, SavedProblem *problem)
   PetscCall(SaveSpaces(dd->pc, problem));
   PetscCall(SaveCoordinates(&dd->hints, comm, rows, problem));
   PetscCall(SaveComponents(dd->hints.components, comm, rows, size, problem));
-  PetscCall(SaveDualUnknowns(dd->dual_unknowns, comm, size, problem));
+  PetscCall(SaveDualUnknowns(dd->settings.hybrid.dual_unknowns, comm, size, problem));
   PetscCall(VecListSet(dd->hints.vector_count, dd->hints.vectors, &vectors->count, &vectors->vectors));
   for (int l = LIST_NEAR_NULL; l < LISTS; l++) PetscCall(DropMisfits(comm, rows, &problem->lists[l]));
   PetscFunctionReturn(PETSC_SUCCESS);

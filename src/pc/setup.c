@@ -156,7 +156,7 @@ static PetscReal TolerableSpread(DD dd)
 {
   const PetscReal factors_in_iterations = 15, widest = 4;
 
-  return dd->settings.keep_factors ? PetscMin(PetscSqr(1 + factors_in_iterations / PetscMax(dd->applications, 1)), widest) : 0;
+  return dd->settings.bdd.keep_factors ? PetscMin(PetscSqr(1 + factors_in_iterations / PetscMax(dd->applications, 1)), widest) : 0;
 }
 
 static PetscErrorCode SetUpAllFree(DD dd, int which, const Robin *robin)
@@ -227,7 +227,7 @@ PetscErrorCode DDSetUp(DD dd)
   PetscFunctionBegin;
   PetscCall(DDReset(dd, (PetscBool)!dd->reusable));
   if (!dd->reusable) PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
-  dd->constraints = dd->settings.constraints;
+  dd->constraints = DDNamedConstraints(dd);
   PetscCall(FindInnerOptions(dd));
   PetscCall(Decompose(dd));
   PetscCall(Connect(dd));

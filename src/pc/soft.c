@@ -51,7 +51,7 @@ static GenEOSearch DeepSearch(void)
 /* Whether the method is bdd with its automatic coarse space of spectral modes. In feti their springs bound the spectrum, so more of them do not help. */
 static PetscBool CanDeepen(DD dd)
 {
-  return (PetscBool)(dd->method->plain && !dd->dual && dd->subdomains.symmetric && dd->splitting.source != SOURCE_ALGEBRAIC && dd->settings.balance &&
+  return (PetscBool)(dd->method->plain && !dd->dual && dd->subdomains.symmetric && dd->splitting.source != SOURCE_ALGEBRAIC && dd->settings.bdd.balance &&
                      dd->settings.threshold < 0 && dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT && !dd->constraints && !dd->hints.vector_count);
 }
 

@@ -210,9 +210,18 @@ static PetscErrorCode PCReset_DD(PC pc)
   PetscCall(ModelDestroy(&dd->model));
   PetscCall(HintsReset(&dd->hints));
   PetscCall(MatDestroy(&dd->mpc));
-  PetscCall(ISDestroy(&dd->dual_unknowns));
-  PetscCall(PetscFree(dd->dual_fields));
-  dd->field_count = 0;
+  PetscCall(SettingsReset(&dd->settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetFromOptions_DD(PC pc, OptionItems PetscOptionsObject)
+{
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Substructuring options");
+  PetscCall(SettingsFromOptions(pc, PetscOptionsObject));
+  PetscCall(DiagnosticsReadOptions(pc->data, PetscOptionsObject));
+  PetscCall(DDReadSaveOption(pc->data, PetscOptionsObject));
+  PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -263,23 +272,10 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&dd));
+  SettingsInitialize(&dd->settings);
   PetscCall(DiagnosticsCreate(&dd->diagnostics));
   dd->pc                  = pc;
   dd->method              = method;
-  dd->settings            = (Settings){.per_rank       = PETSC_DECIDE,
-                                       .size           = PETSC_DECIDE,
-                                       .direct_limit   = PETSC_DECIDE,
-                                       .keep_factors   = PETSC_TRUE,
-                                       .capture        = PETSC_TRUE,
-                                       .scaling        = PC_DD_SCALING_STIFFNESS,
-                                       .threshold      = PETSC_DECIDE,
-                                       .balance        = PETSC_TRUE,
-                                       .preconditioner = PC_FETI_PRECONDITIONER_DIRICHLET,
-                                       .projector      = PC_FETI_PROJECTOR_DIRICHLET,
-                                       .splitting      = PC_FETI_SPLITTING_CONDENSED,
-                                       .stiffness      = PC_MIXEDDD_STIFFNESS_LUMPED,
-                                       .layers         = 2,
-                                       .coarse         = PC_MIXEDDD_COARSE_RIGID};
   pc->data                = dd;
   pc->ops->setup          = PCSetUp_DD;
   pc->ops->apply          = PCApply_DD;

@@ -133,7 +133,7 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   else
     PetscCall(PetscViewerASCIIPrintf(viewer, "  kernels (%s): %" PetscInt_FMT " modes in %" PetscInt_FMT " subdomains, and %" PetscInt_FMT " soft modes\n",
                                      dd->geometric ? "geometric" : "algebraic", kernel, floating, soft));
-  if (dd->constraints != dd->settings.constraints)
+  if (dd->constraints != DDNamedConstraints(dd))
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the faces have moments, because the nonsymmetric subdomains have lost their rotations\n"));
   if (dd->settings.handling == PC_DD_CONSTRAINTS_CONDENSE && !dd->condensation)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the constraints are augmented, because condensing them left something loose\n"));
@@ -146,6 +146,15 @@ static PetscErrorCode ViewSubdomains(DD dd, PetscViewer viewer)
   PetscCall(ThreadsGetCount(&threads));
   if (threads > 1 && DDSolverOperator(dd, DIRICHLET).local.concurrent) PetscCall(PetscViewerASCIIPrintf(viewer, "  threads: %d on the first rank\n", threads));
   if (dd->free_count) PetscCall(DiagnosticsViewLooseParts(dd, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DDViewOptions(DD dd, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(SettingsView(dd->pc, viewer));
+  PetscCall(DiagnosticsViewOptions(dd, viewer));
+  if (dd->save_file) PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_save %s\n", dd->save_file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

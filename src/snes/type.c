@@ -17,6 +17,15 @@ static PetscErrorCode GetData(SNES snes, Relocalize **relocalize)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckType(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCheck(snes->ops->solve == SNESSolve_Relocalize, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This getter needs the SNES type relocalize, not %s",
+             ((PetscObject)snes)->type_name ? ((PetscObject)snes)->type_name : "an unset one");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetSubdomains(SNES snes, PetscInt per_rank, PetscInt size)
 {
   const PetscInt chosen = per_rank == PETSC_DECIDE ? size : per_rank;
@@ -34,7 +43,7 @@ static PetscErrorCode SetSubdomains(SNES snes, PetscInt per_rank, PetscInt size)
 }
 
 /*@
-  SNESRelocalizeSetSubdomainsPerRank - Sets how many subdomains this rank's elements are cut into
+  SNESRelocalizeSetSubdomainsPerRank, SNESRelocalizeGetSubdomainsPerRank - Set and get how many subdomains this rank's elements are cut into
 
   Not Collective
 
@@ -54,8 +63,16 @@ PetscErrorCode SNESRelocalizeSetSubdomainsPerRank(SNES snes, PetscInt count)
   return SetSubdomains(snes, count, PETSC_DECIDE);
 }
 
+PetscErrorCode SNESRelocalizeGetSubdomainsPerRank(SNES snes, PetscInt *count)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(snes));
+  *count = ((Relocalize *)snes->data)->per_rank;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  SNESRelocalizeSetSubdomainSize - Sets about how many unknowns a subdomain has, without its overlap
+  SNESRelocalizeSetSubdomainSize, SNESRelocalizeGetSubdomainSize - Set and get about how many unknowns a subdomain has, without its overlap
 
   Not Collective
 
@@ -75,8 +92,16 @@ PetscErrorCode SNESRelocalizeSetSubdomainSize(SNES snes, PetscInt size)
   return SetSubdomains(snes, PETSC_DECIDE, size);
 }
 
+PetscErrorCode SNESRelocalizeGetSubdomainSize(SNES snes, PetscInt *size)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(snes));
+  *size = ((Relocalize *)snes->data)->size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  SNESRelocalizeSetOverlap - Sets by how many layers of its rank's elements each subdomain is extended
+  SNESRelocalizeSetOverlap, SNESRelocalizeGetOverlap - Set and get by how many layers of its rank's elements each subdomain is extended
 
   Not Collective
 
@@ -104,8 +129,16 @@ PetscErrorCode SNESRelocalizeSetOverlap(SNES snes, PetscInt layers)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SNESRelocalizeGetOverlap(SNES snes, PetscInt *layers)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(snes));
+  *layers = ((Relocalize *)snes->data)->overlap;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  SNESRelocalizeSetLocalTolerances - Sets how much local work follows a global step
+  SNESRelocalizeSetLocalTolerances, SNESRelocalizeGetLocalTolerances - Set and get how much local work follows a global step
 
   Logically Collective
 
@@ -133,6 +166,9 @@ PetscErrorCode SNESRelocalizeSetLocalTolerances(SNES snes, PetscReal rtol, Petsc
 
   PetscFunctionBegin;
   PetscCall(GetData(snes, &relocalize));
+  PetscValidLogicalCollectiveReal(snes, rtol, 2);
+  PetscValidLogicalCollectiveInt(snes, max_it, 3);
+  PetscValidLogicalCollectiveInt(snes, sweeps, 4);
   if (!relocalize) PetscFunctionReturn(PETSC_SUCCESS);
   if (rtol == (PetscReal)PETSC_DEFAULT) rtol = relocalize->local_rtol;
   if (max_it == PETSC_DEFAULT) max_it = relocalize->local_max_it;
@@ -146,8 +182,18 @@ PetscErrorCode SNESRelocalizeSetLocalTolerances(SNES snes, PetscReal rtol, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SNESRelocalizeGetLocalTolerances(SNES snes, PetscReal *rtol, PetscInt *max_it, PetscInt *sweeps)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(snes));
+  if (rtol) *rtol = ((Relocalize *)snes->data)->local_rtol;
+  if (max_it) *max_it = ((Relocalize *)snes->data)->local_max_it;
+  if (sweeps) *sweeps = ((Relocalize *)snes->data)->sweeps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  SNESRelocalizeSetGlobalStep - Sets whether an iteration begins with a global Newton step
+  SNESRelocalizeSetGlobalStep, SNESRelocalizeGetGlobalStep - Set and get whether an iteration begins with a global Newton step
 
   Logically Collective
 
@@ -171,9 +217,18 @@ PetscErrorCode SNESRelocalizeSetGlobalStep(SNES snes, PetscBool global)
 
   PetscFunctionBegin;
   PetscCall(GetData(snes, &relocalize));
+  PetscValidLogicalCollectiveBool(snes, global, 2);
   if (!relocalize) PetscFunctionReturn(PETSC_SUCCESS);
   relocalize->global        = global;
   relocalize->global_chosen = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESRelocalizeGetGlobalStep(SNES snes, PetscBool *global)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckType(snes));
+  *global = ((Relocalize *)snes->data)->global;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,8 +257,8 @@ PetscErrorCode SNESRelocalizeGetLocalWork(SNES snes, PetscInt *subdomains, Petsc
   Relocalize *relocalize;
 
   PetscFunctionBegin;
+  PetscCall(CheckType(snes));
   PetscCall(GetData(snes, &relocalize));
-  PetscCheck(relocalize, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The solver is not of type relocalize");
   if (subdomains) *subdomains = relocalize->total;
   if (active) *active = relocalize->active;
   if (iterations) *iterations = relocalize->local_iterations;

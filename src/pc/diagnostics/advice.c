@@ -51,16 +51,17 @@ static void AdviseOnSolver(DD dd, KSP ksp, const Census *census, Advice *advice)
 static void AdviseOnSettings(DD dd, const Census *census, Advice *advice)
 {
   const Settings *settings = &dd->settings;
-  const PetscBool bdd      = HasType(dd->pc, PCBDD);
+  const PetscBool hybrid   = HasType(dd->pc, PCHYBRIDDD);
 
-  if (!settings->balance) Suggest(dd, advice, "the rigid modes have no coarse problem", bdd ? "pc_bdd_balance" : "pc_hybriddd_balance", "true");
-  if (settings->coarse == PC_MIXEDDD_COARSE_NONE) Suggest(dd, advice, "there is no coarse problem", "pc_mixeddd_coarse", "rigid");
+  if (!settings->bdd.balance || !settings->hybrid.balance)
+    Suggest(dd, advice, "the rigid modes have no coarse problem", hybrid ? "pc_hybriddd_balance" : "pc_bdd_balance", "true");
+  if (settings->mixed.coarse == PC_MIXEDDD_COARSE_NONE) Suggest(dd, advice, "there is no coarse problem", "pc_mixeddd_coarse", "rigid");
   if (settings->scaling == PC_DD_SCALING_MULTIPLICITY && census->contrast > NOTABLE_CONTRAST)
     Suggest(dd, advice, "the scaling ignores the contrast", "pc_dd_scaling", "stiffness");
-  if (settings->preconditioner != PC_FETI_PRECONDITIONER_DIRICHLET)
+  if (settings->feti.preconditioner != PC_FETI_PRECONDITIONER_DIRICHLET)
     Suggest(dd, advice, "the preconditioner ignores the interiors", "pc_feti_preconditioner", "dirichlet");
-  if (settings->projector == PC_FETI_PROJECTOR_IDENTITY && census->contrast > NOTABLE_CONTRAST)
-    Suggest(dd, advice, "the projector ignores the contrast", dd->method->read_options ? "pc_hybriddd_projector" : "pc_feti_projector", "dirichlet");
+  if ((hybrid ? settings->hybrid.projector : settings->feti.projector) == PC_FETI_PROJECTOR_IDENTITY && census->contrast > NOTABLE_CONTRAST)
+    Suggest(dd, advice, "the projector ignores the contrast", hybrid ? "pc_hybriddd_projector" : "pc_feti_projector", "dirichlet");
 }
 
 /* Larger coarse spaces, the cheapest first. */

@@ -1,6 +1,7 @@
 /* The options of the diagnostics. Each names a viewer. */
 #include <errno.h>
 #include "pc/diagnostics/diagnostics.h"
+#include "pc/options.h"
 
 static const char fields_name[] = "-pc_dd_view_subdomains";
 
@@ -25,7 +26,7 @@ static PetscErrorCode CheckText(const char name[], PetscViewer viewer)
 }
 
 /*@
-  PCDDSetReport - Has a report printed after each solve: sizes, balance, the condition number, time, memory and advice
+  PCDDSetReport, PCDDGetReport - Set and get the viewer of the report after each solve: sizes, balance, the condition number, time, memory and advice
 
   Logically Collective
 
@@ -47,13 +48,22 @@ PetscErrorCode PCDDSetReport(PC pc, PetscViewer viewer)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(pc, (PetscBool)(viewer != NULL), 2);
   PetscCall(CheckText("-pc_dd_report", viewer));
   if (DDFromPC(pc)) PetscCall(Keep(viewer, &DDFromPC(pc)->diagnostics->report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PCDDGetReport(PC pc, PetscViewer *viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, ANY_METHOD));
+  *viewer = DDFromPC(pc)->diagnostics->report;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  PCDDSetMonitor - Has each phase of a set-up announced as it begins
+  PCDDSetMonitor, PCDDGetMonitor - Set and get the viewer that announces each phase of a set-up
 
   Logically Collective
 
@@ -72,13 +82,22 @@ PetscErrorCode PCDDSetMonitor(PC pc, PetscViewer viewer)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(pc, (PetscBool)(viewer != NULL), 2);
   PetscCall(CheckText("-pc_dd_monitor", viewer));
   if (DDFromPC(pc)) PetscCall(Keep(viewer, &DDFromPC(pc)->diagnostics->monitor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PCDDGetMonitor(PC pc, PetscViewer *viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, ANY_METHOD));
+  *viewer = DDFromPC(pc)->diagnostics->monitor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
-  PCDDSetViewSubdomains - Has subdomain numbers, interface classes, treatments and free modes written after each set-up
+  PCDDSetViewSubdomains, PCDDGetViewSubdomains - Set and get where subdomain numbers, interface classes, treatments and null vectors go after a set-up
 
   Logically Collective
 
@@ -93,6 +112,7 @@ PetscErrorCode PCDDSetMonitor(PC pc, PetscViewer viewer)
 
   Note:
   The vectors have the layout of the solution. They belong to the `DM` of the solver or of the matrix, if there is one; a VTK viewer needs that.
+  A viewer that the option names is open only while it is written, so the getter gives `NULL` for it, and the option's value in `option`.
 
 .seealso: `PCDDSetReport()`, `PCDDGetFreeModeCount()`
 @*/
@@ -100,9 +120,19 @@ PetscErrorCode PCDDSetViewSubdomains(PC pc, PetscViewer viewer)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(pc, (PetscBool)(viewer != NULL), 2);
   if (!DDFromPC(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Keep(viewer, &DDFromPC(pc)->diagnostics->fields));
   PetscCall(PetscFree(DDFromPC(pc)->diagnostics->fields_option));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetViewSubdomains(PC pc, PetscViewer *viewer, const char *option[])
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, ANY_METHOD));
+  if (viewer) *viewer = DDFromPC(pc)->diagnostics->fields;
+  if (option) *option = DDFromPC(pc)->diagnostics->fields_option;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,9 +261,9 @@ PetscErrorCode DiagnosticsViewOptions(DD dd, PetscViewer viewer)
   const char *fields      = diagnostics->fields ? ((PetscObject)diagnostics->fields)->type_name : diagnostics->fields_option;
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_report %s\n", flag_names[diagnostics->report != NULL]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_monitor %s\n", flag_names[diagnostics->monitor != NULL]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", fields_name, fields ? fields : flag_names[0]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_report %s\n", diagnostics->report ? "true" : "false"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_dd_monitor %s\n", diagnostics->monitor ? "true" : "false"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", fields_name, fields ? fields : "false"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

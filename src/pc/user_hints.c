@@ -2,7 +2,7 @@
 #include "pc/dd.h"
 
 /* The PC's data, marked for a new set-up, or NULL if it is of another type. */
-PetscErrorCode DDGetForChange(PC pc, DD *dd)
+static PetscErrorCode GetForChange(PC pc, DD *dd)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
@@ -68,7 +68,7 @@ PetscErrorCode PCDDSetComponents(PC pc, IS components)
   Fault    fault = {0};
 
   PetscFunctionBegin;
-  PetscCall(DDGetForChange(pc, &dd));
+  PetscCall(GetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   if (components) PetscCall(ISGetMinMax(components, &least, &most));
   if (least < 0) FaultRecord(&fault, PETSC_ERR_ARG_OUTOFRANGE, "A component cannot be negative, but one is %" PetscInt_FMT, least);
@@ -101,7 +101,7 @@ PetscErrorCode PCDDSetShearModuli(PC pc, PetscInt count, const Vec moduli[])
   DD dd;
 
   PetscFunctionBegin;
-  PetscCall(DDGetForChange(pc, &dd));
+  PetscCall(GetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecListSet(count, moduli, &dd->hints.moduli_count, &dd->hints.moduli));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,8 +126,9 @@ PetscErrorCode PCDDSetConstraintVectors(PC pc, PetscInt count, const Vec vectors
   DD dd;
 
   PetscFunctionBegin;
-  PetscCall(DDGetForChange(pc, &dd));
+  PetscCall(GetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscValidLogicalCollectiveInt(pc, count, 2);
   PetscCall(VecListSet(count, vectors, &dd->hints.vector_count, &dd->hints.vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,7 +139,7 @@ PetscErrorCode PCSetCoordinates_DD(PC pc, PetscInt dimension, PetscInt points, P
   DD dd;
 
   PetscFunctionBegin;
-  PetscCall(DDGetForChange(pc, &dd));
+  PetscCall(GetForChange(pc, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(dimension >= 1 && dimension <= 3, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Coordinates have 1 to 3 dimensions, not %" PetscInt_FMT, dimension);
   PetscCall(PetscFree(dd->hints.coordinates));

@@ -1,0 +1,233 @@
+/* The setters and getters of the options that the four preconditioners share. */
+#include "pc/options.h"
+
+/*@
+  PCDDSetSubdomainsPerRank, PCDDGetSubdomainsPerRank - Set and get into how many subdomains each rank's share is cut
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- count - how many, or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_dd_subdomains_per_rank n - the count
+
+  Level: intermediate
+
+.seealso: `PCBDD`, `PCFETI`
+@*/
+PetscErrorCode PCDDSetSubdomainsPerRank(PC pc, PetscInt count)
+{
+  return OptionSet(pc, OPTION_PER_RANK, count);
+}
+
+PetscErrorCode PCDDGetSubdomainsPerRank(PC pc, PetscInt *count)
+{
+  return OptionGet(pc, OPTION_PER_RANK, count);
+}
+
+/*@
+  PCDDSetSubdomainSize, PCDDGetSubdomainSize - Set and get the number of unknowns to aim at for a subdomain
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- size - unknowns per subdomain, or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_dd_subdomain_size n - the size
+
+  Level: intermediate
+
+.seealso: `PCBDD`, `PCFETI`
+@*/
+PetscErrorCode PCDDSetSubdomainSize(PC pc, PetscInt size)
+{
+  return OptionSet(pc, OPTION_SIZE, size);
+}
+
+PetscErrorCode PCDDGetSubdomainSize(PC pc, PetscInt *size)
+{
+  return OptionGet(pc, OPTION_SIZE, size);
+}
+
+/*@
+  PCDDSetCapture, PCDDGetCapture - Set and get whether subdomains are cut from the element matrices that the program adds
+
+  Logically Collective
+
+  Input Parameters:
++ pc      - the preconditioner
+- capture - `PETSC_TRUE` by default
+
+  Options Database Key:
+. -pc_dd_capture (true|false) - the flag
+
+  Level: intermediate
+
+  Note:
+  Elements are recorded when the options select one of these preconditioners. A program that selects it by `PCSetType()` calls this
+  with `PETSC_TRUE` before it creates its matrix.
+
+.seealso: `PCBDD`, `PCFETI`
+@*/
+PetscErrorCode PCDDSetCapture(PC pc, PetscBool capture)
+{
+  PetscFunctionBegin;
+  PetscCall(OptionSet(pc, OPTION_CAPTURE, capture ? 1 : 0));
+  if (capture && DDFromPC(pc)) PetscCall(CaptureEnable());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetCapture(PC pc, PetscBool *capture)
+{
+  return OptionGetFlag(pc, OPTION_CAPTURE, capture);
+}
+
+/*@
+  PCDDSetScaling, PCDDGetScaling - Set and get how the copies of an interface unknown are weighed
+
+  Logically Collective
+
+  Input Parameters:
++ pc      - the preconditioner
+- scaling - the weights, `PC_DD_SCALING_STIFFNESS` by default
+
+  Options Database Key:
+. -pc_dd_scaling (multiplicity|stiffness|shear|deluxe) - the weights
+
+  Level: intermediate
+
+.seealso: `PCDDSetShearModuli()`
+@*/
+PetscErrorCode PCDDSetScaling(PC pc, PCDDScaling scaling)
+{
+  return OptionSet(pc, OPTION_SCALING, scaling);
+}
+
+PetscErrorCode PCDDGetScaling(PC pc, PCDDScaling *scaling)
+{
+  return OptionGetEnum(pc, OPTION_SCALING, (PetscEnum *)scaling);
+}
+
+/*@
+  PCDDSetKernel, PCDDGetKernel - Set and get how the search for the subdomains' kernels starts
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- kernel - from the graph alone, from hinted rigid motions, or from those if there are any
+
+  Options Database Key:
+. -pc_dd_kernel (auto|algebraic|geometric) - the start
+
+  Level: intermediate
+
+  Note:
+  Either way the kernel is verified, and completed where the start missed a motion.
+
+.seealso: `PCBDD`, `PCFETI`
+@*/
+PetscErrorCode PCDDSetKernel(PC pc, PCDDKernel kernel)
+{
+  return OptionSet(pc, OPTION_KERNEL, kernel);
+}
+
+PetscErrorCode PCDDGetKernel(PC pc, PCDDKernel *kernel)
+{
+  return OptionGetEnum(pc, OPTION_KERNEL, (PetscEnum *)kernel);
+}
+
+/*@
+  PCDDSetConstraintHandling, PCDDGetConstraintHandling - Set and get how coarse constraints enter the method
+
+  Logically Collective
+
+  Input Parameters:
++ pc       - the preconditioner
+- handling - augmented, or condensed, which gives BDDC and FETI-DP
+
+  Options Database Key:
+. -pc_dd_constraint_handling (augment|condense) - the handling
+
+  Level: intermediate
+
+.seealso: `PCDDSetConstraints()`
+@*/
+PetscErrorCode PCDDSetConstraintHandling(PC pc, PCDDConstraintHandling handling)
+{
+  return OptionSet(pc, OPTION_HANDLING, handling);
+}
+
+PetscErrorCode PCDDGetConstraintHandling(PC pc, PCDDConstraintHandling *handling)
+{
+  return OptionGetEnum(pc, OPTION_HANDLING, (PetscEnum *)handling);
+}
+
+/*@
+  PCDDSetConstraints, PCDDGetConstraints - Set and get the quantities on faces, edges and corners that the coarse problem keeps continuous
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- kinds - a bitwise or of `PCDDConstraint` values, 0 for none, or `PETSC_DECIDE` (the default)
+
+  Options Database Key:
+. -pc_dd_constraints corners,triangles,edges,faces,moments,strains - any of these, or none, or automatic
+
+  Level: intermediate
+
+.seealso: `PCDDSetConstraintHandling()`, `PCDDSetConstraintVectors()`
+@*/
+PetscErrorCode PCDDSetConstraints(PC pc, PetscInt kinds)
+{
+  return OptionSet(pc, OPTION_CONSTRAINTS, kinds);
+}
+
+PetscErrorCode PCDDGetConstraints(PC pc, PetscInt *kinds)
+{
+  return OptionGet(pc, OPTION_CONSTRAINTS, kinds);
+}
+
+/*@
+  PCDDSetAdaptiveThreshold, PCDDGetAdaptiveThreshold - Set and get below which eigenvalue a mode joins the spectral coarse space
+
+  Logically Collective
+
+  Input Parameters:
++ pc        - the preconditioner
+- threshold - between 0 and 1; 0 for no such space, or `PETSC_DECIDE` to make one only where it pays
+
+  Options Database Key:
+. -pc_dd_adaptive_threshold t - the threshold
+
+  Level: intermediate
+
+.seealso: `PCBDD`, `PCFETI`
+@*/
+PetscErrorCode PCDDSetAdaptiveThreshold(PC pc, PetscReal threshold)
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDFindOfType(pc, ANY_METHOD, &dd));
+  PetscCheck((threshold >= 0 && threshold < 1) || threshold == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_dd_adaptive_threshold must be at least 0 and below 1, not %g", (double)threshold);
+  PetscValidLogicalCollectiveReal(pc, threshold, 2);
+  if (!dd || dd->settings.threshold == threshold) PetscFunctionReturn(PETSC_SUCCESS);
+  dd->settings.threshold = threshold;
+  DDInvalidate(dd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDDGetAdaptiveThreshold(PC pc, PetscReal *threshold)
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, ANY_METHOD));
+  *threshold = DDFromPC(pc)->settings.threshold;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

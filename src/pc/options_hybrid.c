@@ -1,0 +1,180 @@
+/* The setters and getters of PCHYBRIDDD. */
+#include "pc/options.h"
+
+/*@
+  PCHybridDDSetProjector, PCHybridDDGetProjector - Set and get the weight Q in the projector of `PCHYBRIDDD` under `KSPPROJECTED`
+
+  Logically Collective
+
+  Input Parameters:
++ pc        - the preconditioner
+- projector - as for `PCFETI`; Dirichlet by default
+
+  Options Database Key:
+. -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet) - the weight
+
+  Level: intermediate
+
+.seealso: `PCHYBRIDDD`
+@*/
+PetscErrorCode PCHybridDDSetProjector(PC pc, PCFETIProjector projector)
+{
+  return OptionSet(pc, OPTION_HYBRID_PROJECTOR, projector);
+}
+
+PetscErrorCode PCHybridDDGetProjector(PC pc, PCFETIProjector *projector)
+{
+  return OptionGetEnum(pc, OPTION_HYBRID_PROJECTOR, (PetscEnum *)projector);
+}
+
+/*@
+  PCHybridDDSetBalance, PCHybridDDGetBalance - Set and get whether `PCHYBRIDDD` has the coarse problem of its primal unknowns
+
+  Logically Collective
+
+  Input Parameters:
++ pc      - the preconditioner
+- balance - `PETSC_TRUE` by default; without it the method does not scale
+
+  Options Database Key:
+. -pc_hybriddd_balance (true|false) - the flag
+
+  Level: intermediate
+
+.seealso: `PCHYBRIDDD`
+@*/
+PetscErrorCode PCHybridDDSetBalance(PC pc, PetscBool balance)
+{
+  return OptionSet(pc, OPTION_HYBRID_BALANCE, balance ? 1 : 0);
+}
+
+PetscErrorCode PCHybridDDGetBalance(PC pc, PetscBool *balance)
+{
+  return OptionGetFlag(pc, OPTION_HYBRID_BALANCE, balance);
+}
+
+/*@
+  PCHybridDDSetTreatment, PCHybridDDGetTreatment - Set and get which components `PCHYBRIDDD` treats as primal, and which as dual
+
+  Logically Collective
+
+  Input Parameters:
++ pc      - the preconditioner
+- letters - `p` or `d` for each component, or one letter for all; empty for the automatic choice
+
+  Options Database Key:
+. -pc_hybriddd_treatment letters - such as dpd
+
+  Level: intermediate
+
+  Note:
+  With letters the coarse spaces are the kernels of the two local problems alone. Any other split also balances all rigid modes.
+
+.seealso: `PCHYBRIDDD`, `PCDDSetComponents()`
+@*/
+PetscErrorCode PCHybridDDSetTreatment(PC pc, const char letters[])
+{
+  DD   dd;
+  char lower[sizeof(dd->settings.hybrid.treatment) + 1];
+
+  PetscFunctionBegin;
+  PetscCall(DDFindOfType(pc, METHOD_HYBRID, &dd));
+  PetscCall(PetscStrncpy(lower, letters ? letters : "", sizeof(lower)));
+  PetscCall(PetscStrtolower(lower));
+  PetscCheck(strspn(lower, "pd") == strlen(lower) && strlen(lower) < sizeof(lower) - 1, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "Unknown value \"%s\" for -pc_hybriddd_treatment; give a letter p or d for each component", letters);
+  PetscValidLogicalCollectiveInt(pc, TextDigest(lower), 2);
+  if (!dd || strcmp(dd->settings.hybrid.treatment, lower) == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrncpy(dd->settings.hybrid.treatment, lower, sizeof(dd->settings.hybrid.treatment)));
+  DDInvalidate(dd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCHybridDDGetTreatment(PC pc, const char *letters[])
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, METHOD_HYBRID));
+  *letters = DDFromPC(pc)->settings.hybrid.treatment;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHybridDDSetDualUnknowns, PCHybridDDGetDualUnknowns - Set and get the unknowns that `PCHYBRIDDD` treats as dual where they lie on the interface
+
+  Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- rows - global rows, from any rank; `NULL` goes back to the treatment by component. The getter adds no reference.
+
+  Level: intermediate
+
+.seealso: `PCHYBRIDDD`, `PCHybridDDSetTreatment()`
+@*/
+PetscErrorCode PCHybridDDSetDualUnknowns(PC pc, IS rows)
+{
+  DD dd;
+
+  PetscFunctionBegin;
+  PetscCall(DDFindOfType(pc, METHOD_HYBRID, &dd));
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)rows));
+  PetscCall(ISDestroy(&dd->settings.hybrid.dual_unknowns));
+  dd->settings.hybrid.dual_unknowns = rows;
+  DDInvalidate(dd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCHybridDDGetDualUnknowns(PC pc, IS *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, METHOD_HYBRID));
+  *rows = DDFromPC(pc)->settings.hybrid.dual_unknowns;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHybridDDSetDualFields, PCHybridDDGetDualFields - Set and get the fields of the solver's `DM` that `PCHYBRIDDD` treats as dual
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+. count  - how many; 0 goes back to the treatment by component
+- fields - their numbers; copied. The getter lends the copy.
+
+  Options Database Key:
+. -pc_hybriddd_dual_fields 0,2 - the fields
+
+  Level: intermediate
+
+.seealso: `PCHYBRIDDD`, `PCHybridDDSetTreatment()`
+@*/
+PetscErrorCode PCHybridDDSetDualFields(PC pc, PetscInt count, const PetscInt fields[])
+{
+  DD        dd;
+  PetscInt *copy;
+
+  PetscFunctionBegin;
+  PetscCall(DDFindOfType(pc, METHOD_HYBRID, &dd));
+  PetscValidLogicalCollectiveInt(pc, count, 2);
+  PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The number of dual fields cannot be negative, but is %" PetscInt_FMT, count);
+  for (PetscInt k = 0; k < count; k++) PetscValidLogicalCollectiveInt(pc, fields[k], 3);
+  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(count, &copy));
+  PetscCall(PetscArraycpy(copy, fields, count));
+  PetscCall(PetscFree(dd->settings.hybrid.dual_fields));
+  dd->settings.hybrid.dual_fields = copy;
+  dd->settings.hybrid.field_count = count;
+  DDInvalidate(dd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCHybridDDGetDualFields(PC pc, PetscInt *count, const PetscInt *fields[])
+{
+  PetscFunctionBegin;
+  PetscCall(DDCheckType(pc, METHOD_HYBRID));
+  if (count) *count = DDFromPC(pc)->settings.hybrid.field_count;
+  if (fields) *fields = DDFromPC(pc)->settings.hybrid.dual_fields;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,80 @@
+/* The setters and getters of PCMIXEDDD. */
+#include "pc/options.h"
+
+/*@
+  PCMixedDDSetStiffness, PCMixedDDGetStiffness - Set and get the interface stiffness T of `PCMIXEDDD`
+
+  Logically Collective
+
+  Input Parameters:
++ pc        - the preconditioner
+- stiffness - the neighbours' Schur complements, those of a strip, or their interface blocks (the default, and the only sparse one)
+
+  Options Database Key:
+. -pc_mixeddd_stiffness (neighbor|strip|lumped) - the stiffness
+
+  Level: intermediate
+
+.seealso: `PCMIXEDDD`
+@*/
+PetscErrorCode PCMixedDDSetStiffness(PC pc, PCMixedDDStiffness stiffness)
+{
+  return OptionSet(pc, OPTION_MIXED_STIFFNESS, stiffness);
+}
+
+PetscErrorCode PCMixedDDGetStiffness(PC pc, PCMixedDDStiffness *stiffness)
+{
+  return OptionGetEnum(pc, OPTION_MIXED_STIFFNESS, (PetscEnum *)stiffness);
+}
+
+/*@
+  PCMixedDDSetStripLayers, PCMixedDDGetStripLayers - Set and get the depth of the strip in `PCMIXEDDD`
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- layers - layers of interior nodes that may move, 2 by default
+
+  Options Database Key:
+. -pc_mixeddd_strip_layers n - the depth
+
+  Level: intermediate
+
+.seealso: `PCMixedDDSetStiffness()`
+@*/
+PetscErrorCode PCMixedDDSetStripLayers(PC pc, PetscInt layers)
+{
+  return OptionSet(pc, OPTION_MIXED_LAYERS, layers);
+}
+
+PetscErrorCode PCMixedDDGetStripLayers(PC pc, PetscInt *layers)
+{
+  return OptionGet(pc, OPTION_MIXED_LAYERS, layers);
+}
+
+/*@
+  PCMixedDDSetCoarse, PCMixedDDGetCoarse - Set and get the coarse space of `PCMIXEDDD`
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- coarse - none, the subdomains' rigid modes (the default), or those and the rigid modes of each face
+
+  Options Database Key:
+. -pc_mixeddd_coarse (none|rigid|interface) - the space
+
+  Level: intermediate
+
+.seealso: `PCMIXEDDD`
+@*/
+PetscErrorCode PCMixedDDSetCoarse(PC pc, PCMixedDDCoarse coarse)
+{
+  return OptionSet(pc, OPTION_MIXED_COARSE, coarse);
+}
+
+PetscErrorCode PCMixedDDGetCoarse(PC pc, PCMixedDDCoarse *coarse)
+{
+  return OptionGetEnum(pc, OPTION_MIXED_COARSE, (PetscEnum *)coarse);
+}
