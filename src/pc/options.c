@@ -305,7 +305,7 @@ PetscErrorCode SettingsFromOptions(PC pc, OptionItems items)
 
 static PetscErrorCode ViewTreatment(const HybridSettings *hybrid, PetscViewer viewer)
 {
-  char list[LONGEST_VALUE] = "", field[LONGEST_VALUE];
+  char list[LONGEST_VALUE] = "", field[sizeof("-9223372036854775808")];
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  -pc_hybriddd_treatment %s\n", hybrid->treatment[0] ? hybrid->treatment : automatic));
