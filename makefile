@@ -36,8 +36,8 @@ include scripts/petsc.mk
 # Compiling and linking
 
 objects          = $(patsubst %.c,$(build)/obj/%.o,$1)
-replay_sources  := $(wildcard src/replay/*.c)
-library_sources := $(filter-out $(replay_sources),$(sort $(shell find src -name '*.c')))
+replay_sources  := $(wildcard programs/replay/*.c)
+library_sources := $(sort $(shell find src -name '*.c'))
 common_sources  := $(wildcard tutorials/common/*.c)
 support_sources := $(wildcard tests/support/*.c)
 tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
@@ -46,7 +46,7 @@ c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wi
 
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
-source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Itests -Itutorials $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
+source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Iprograms -Itests -Itutorials $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
 compile        = $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(OPENMP) $(CFLAGS)
 library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(OPENMP) -pthread -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
@@ -80,8 +80,8 @@ $(build)/obj/%.a: $(build)/obj/sources
 	$(quiet)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
 
 # The program holds its own copy of the library, and so runs from any folder. Its comparison starts jobs with PETSc's launcher.
-$(build)/obj/src/replay/compare.o $(build)/lint/src/replay/compare.ok: private launcher_flag := -DSUBSTRUCT_MPIEXEC='"$(call petsc_variable,MPIEXEC)"'
-$(replay): $(build)/obj/src/replay/main.o $(build)/obj/library.a
+$(build)/obj/programs/replay/compare.o $(build)/lint/programs/replay/compare.ok: private launcher_flag := -DSUBSTRUCT_MPIEXEC='"$(call petsc_variable,MPIEXEC)"'
+$(replay): $(build)/obj/programs/replay/main.o $(build)/obj/library.a
 	$(call announce,LD)
 	$(quiet)$(link) $(library_libs)
 
@@ -147,7 +147,7 @@ install: $(library) $(replay)
 	sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(version)|' -e 's|@PETSC_CFLAGS@|$(PETSC_CFLAGS)|' -e 's|@PETSC_LIBS@|$(petsc_libs)|' \
 	  scripts/substruct.pc.in > '$(DESTDIR)$(PREFIX)/lib/pkgconfig/substruct.pc'
 
-distributed := $(wildcard makefile LICENSE *.md .clang-format .clang-tidy .gitignore .ci benchmarks docs include scripts src tests tutorials)
+distributed := $(wildcard makefile LICENSE *.md .clang-format .clang-tidy .gitignore .ci benchmarks docs include programs scripts src tests tutorials)
 dist:
 	@mkdir -p $(build)
 	tar -czf $(build)/substruct-$(version).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ \

@@ -26,7 +26,7 @@ test-builds:
 test-sanitize:
 	+@ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test $(sanitized) TIMEOUT=600
 
-c_headers    := $(sort $(shell find $(wildcard include src tests tutorials benchmarks) -name '*.h'))
+c_headers    := $(sort $(shell find $(wildcard include src programs tests tutorials benchmarks) -name '*.h'))
 shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh' -o -name '*.bash'))
 python_files := $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.py'))
 mpi_includes  = $(patsubst -I%,-isystem%,$(filter -I%,$(shell $(CC) -show)))

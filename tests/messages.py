@@ -15,7 +15,7 @@ def read_source(folder: str) -> str:
 
 
 def main() -> int:
-    library, page = read_source("src"), Path("docs/troubleshooting.md").read_text()
+    library, page = read_source("src") + read_source("programs"), Path("docs/troubleshooting.md").read_text()
     strings = re.findall(STRING, library + read_source("tutorials/common"))
     tables = re.findall(r"^\| message .*\n((?:\|.*\n)+)", page, re.MULTILINE)
     quotes = [quote for table in tables for row in table.splitlines() for quote in re.findall("`(.*?)`", row.split("|")[1])]

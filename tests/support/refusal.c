@@ -9,7 +9,7 @@ static PetscErrorCode Record(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, 
 
   if (type != PETSC_ERROR_INITIAL || !message) return code;
   (void)snprintf(refusal->message, sizeof(refusal->message), "%s", message);
-  refusal->explained = (PetscBool)(!strncmp(file, "src/", strlen("src/")) && code != PETSC_ERR_LIB && code != PETSC_ERR_PLIB);
+  refusal->explained = (PetscBool)((strstr(file, "src/") == file || strstr(file, "programs/") == file) && code != PETSC_ERR_LIB && code != PETSC_ERR_PLIB);
   return code;
 }
 
