@@ -91,9 +91,12 @@ refuses 'cut short' 2 "${mesh[@]}"
 save -order 2 -setnumber shape 1 -string 'Mesh.SecondOrderIncomplete = 1;'
 refuses 'Mesh.SecondOrderIncomplete = 0' 1 "${mesh[@]}"
 save -part 2
-refuses 'without partitions' 1 "${mesh[@]}"
+refuses 'Cannot read the mesh.*without partitions' 2 "${mesh[@]}"
 save -save_parametric
 refuses 'parametric coordinates' 1 "${mesh[@]}"
+save
+sed -i '/^.Nodes/{n;n;d}' bar.msh
+refuses 'Cannot read the mesh.*PETSc says' 2 "${mesh[@]}"
 save -format msh40
 refuses 'save it as 2.2 or 4.1' 1 "${mesh[@]}"
 echo "solid part" >bar.msh

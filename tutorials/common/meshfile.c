@@ -5,7 +5,7 @@
 
 /* DMPlex's reader takes its settings from the options alone. Of a second-order cell only the corners are kept.
    In format 2.2 only an element's first tag is a physical group: the others number its entity and its partitions. */
-static PetscErrorCode ReadPlex(const char path[], PetscBool lists_groups, DM *plex)
+static PetscErrorCode ReadPlex(MPI_Comm comm, const char path[], PetscBool lists_groups, PetscBool with_faces, DM *plex)
 {
   PetscOptions   settings;
   PetscErrorCode error;
@@ -15,10 +15,49 @@ static PetscErrorCode ReadPlex(const char path[], PetscBool lists_groups, DM *pl
   PetscCall(PetscOptionsInsertString(settings, "-dm_plex_gmsh_highorder 0 -dm_plex_gmsh_periodic 0 -dm_plex_gmsh_hybrid 0 -dm_plex_gmsh_spacedim 3"));
   PetscCall(PetscOptionsSetValue(settings, "-dm_plex_gmsh_multiple_tags", lists_groups ? "1" : "0"));
   PetscCall(PetscOptionsPush(settings));
-  error = DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path, PETSC_TRUE, plex);
+  error = DMPlexCreateGmshFromFile(comm, path, with_faces, plex);
   PetscCall(PetscOptionsPop());
   PetscCall(PetscOptionsDestroy(&settings));
   PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
+                                  PetscErrorCode code, PetscErrorType type, const char *message, void *problem)
+{
+  if (type == PETSC_ERROR_INITIAL)
+    (void)snprintf(problem, LONGEST_PROBLEM,
+                   "PETSc says \"%.200s\". Save it again, without partitions or parametric coordinates, and with Mesh.SecondOrderIncomplete = 0",
+                   message ? message : "");
+  return code;
+}
+
+/* Reads the file on this rank alone, since the other ranks would not hear of an error in a collective reading.
+   Format 2.2 writes a cell once for each of its groups, in a row, which would double its stiffness. */
+static PetscErrorCode TryReading(const char path[], PetscBool lists_groups, char problem[LONGEST_PROBLEM])
+{
+  PetscInt count;
+  DM       plex;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscPushErrorHandler(KeepMessage, problem));
+  const PetscErrorCode error = ReadPlex(PETSC_COMM_SELF, path, lists_groups, PETSC_FALSE, &plex);
+
+  PetscCall(PetscPopErrorHandler());
+  if (error) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMPlexGetHeightStratum(plex, 0, NULL, &count));
+  for (PetscInt c = 1; c < count; c++) {
+    const PetscInt *corners[2];
+    PetscInt        size[2];
+
+    for (int k = 0; k < 2; k++) {
+      PetscCall(DMPlexGetConeSize(plex, c - k, &size[k]));
+      PetscCall(DMPlexGetCone(plex, c - k, &corners[k]));
+    }
+    if (size[0] > 2 && size[0] == size[1] && !memcmp(corners[0], corners[1], (size_t)size[0] * sizeof(PetscInt)))
+      (void)snprintf(problem, LONGEST_PROBLEM, "it repeats cells, as format 2.2 does for those in two groups; save it as 4.1");
+  }
+  PetscCall(DMDestroy(&plex));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,12 +151,16 @@ static PetscErrorCode FindNodes(MeshFile *mesh)
 
 PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *mesh)
 {
-  DM refined;
+  char problem[LONGEST_PROBLEM] = "";
+  DM   refined;
 
   PetscFunctionBeginUser;
   *mesh = (MeshFile){0};
-  PetscCall(MeshFileReadHeader(path, mesh));
-  PetscCall(ReadPlex(path, mesh->lists_groups, &mesh->plex));
+  PetscCall(MeshFileReadHeader(path, mesh, problem));
+  if (!PetscGlobalRank && !problem[0]) PetscCall(TryReading(path, mesh->lists_groups, problem));
+  PetscCallMPI(MPI_Bcast(problem, LONGEST_PROBLEM, MPI_CHAR, 0, PETSC_COMM_WORLD));
+  PetscCheck(!problem[0], PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "Cannot read the mesh %s: %s", path, problem);
+  PetscCall(ReadPlex(PETSC_COMM_WORLD, path, mesh->lists_groups, PETSC_TRUE, &mesh->plex));
   PetscCall(DMGetDimension(mesh->plex, &mesh->dim));
   PetscCall(CheckDimension(path, mesh));
   PetscCall(Distribute(&mesh->plex));

@@ -25,11 +25,10 @@ typedef struct {
   PetscInt  count, *points;
 } Group;
 
-/* meshcheck.c */
-PetscErrorCode MeshFileCheckContent(FILE *, size_t, char[]);
-
 /* meshheader.c */
-PetscErrorCode MeshFileReadHeader(const char[], MeshFile *);
+enum { LONGEST_PROBLEM = 512 };
+
+PetscErrorCode MeshFileReadHeader(const char[], MeshFile *, char problem[LONGEST_PROBLEM]);
 
 /* meshfile.c */
 PetscErrorCode MeshFileRead(const char[], PetscInt, MeshFile *);

@@ -1,4 +1,4 @@
-/* Looks at a Gmsh file before DMPlex does: for the names of its groups, and for the faults that DMPlex would not explain. */
+/* The format of a Gmsh file and the names of its groups, which DMPlex's reader does not tell. */
 #include "meshfile.h"
 
 /* Gmsh closes every section with a line $EndName. */
@@ -49,23 +49,19 @@ static PetscErrorCode Inspect(const char path[], MeshFile *mesh, size_t size, ch
     mesh->lists_groups = (PetscBool)!strcmp(version, "4.1");
     PetscCall(ReadNames(file, mesh));
     if (!EndsWithClosedSection(file)) (void)snprintf(problem, size, "it is cut short, or has no elements");
-    else PetscCall(MeshFileCheckContent(file, size, problem));
   }
   (void)fclose(file);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rank 0 reads, and all ranks learn the names or the problem. */
-PetscErrorCode MeshFileReadHeader(const char path[], MeshFile *mesh)
+/* Rank 0 reads, and all ranks learn the names. Only rank 0 learns of a problem. */
+PetscErrorCode MeshFileReadHeader(const char path[], MeshFile *mesh, char problem[LONGEST_PROBLEM])
 {
-  char        problem[256] = "";
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  if (!rank) PetscCall(Inspect(path, mesh, sizeof(problem), problem));
-  PetscCallMPI(MPI_Bcast(problem, (int)sizeof(problem), MPI_CHAR, 0, PETSC_COMM_WORLD));
-  PetscCheck(!problem[0], PETSC_COMM_WORLD, PETSC_ERR_FILE_READ, "Cannot read the mesh %s: %s", path, problem);
+  if (!rank) PetscCall(Inspect(path, mesh, LONGEST_PROBLEM, problem));
   PetscCallMPI(MPI_Bcast(&mesh->lists_groups, (int)sizeof(mesh->lists_groups), MPI_BYTE, 0, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Bcast(&mesh->name_count, 1, MPI_INT, 0, PETSC_COMM_WORLD));
   if (rank) PetscCall(PetscMalloc1(mesh->name_count, &mesh->names));
