@@ -1,11 +1,11 @@
 # Tests and lint.
-.PHONY: test test-properties test-fuzz test-builds test-sanitize lint format
+.PHONY: test test-slow test-properties test-fuzz test-builds test-sanitize lint format
 
 TIMEOUT ?= 120
 
-test:
+test test-slow:
 	$(require_petsc)
-	+@$(PYTHON) scripts/run_tests.py --only='$(ONLY)' --jobs=$(JOBS) --timeout=$(TIMEOUT) $(if $(REPLACE),--replace)
+	+@$(PYTHON) scripts/run_tests.py --only='$(ONLY)' --jobs=$(JOBS) --timeout=$(TIMEOUT) $(if $(REPLACE),--replace) $(if $(filter test-slow,$@),--slow)
 
 # Each seed has its number of ranks, and a run takes the seeds that have its own.
 test-properties: $(build)/tests/properties

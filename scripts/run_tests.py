@@ -3,6 +3,7 @@
 PETSc's harness turns each /*TEST ... TEST*/ block of tests/ and tutorials/ into a script. This program builds what the
 selected scripts need, runs them beside the shell tests, and counts. A block names the plugin as ${SUBSTRUCT_LIBRARY}; one that
 reads ${DATAFILESPATH}/NAME.msh says `requires: datafilespath`. A shell test passes with status 0 and is skipped with 77.
+A test with "slow" in its name is left to `make test-slow`, unless --only selects it.
 """
 import argparse
 import os
@@ -101,23 +102,27 @@ def run(test: Test, options: argparse.Namespace) -> Counter[str]:
         environment = {**SHARED_CORES, **os.environ, "TMPDIR": scratch}
         if not test.program:
             environment.update(MPIEXEC_TIMEOUT=str(options.timeout), PETSC_OPTIONS=os.environ.get("PETSC_OPTIONS", "") + " -malloc_dump")
-        result = subprocess.run(command, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-                                text=True, errors="replace")
+        with subprocess.Popen(command, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                              text=True, errors="replace") as process:
+            output = process.stdout.read() if process.stdout else ""
+            _, ending, usage = os.wait4(process.pid, 0)
+            status = process.returncode = os.waitstatus_to_exitcode(ending)
     if test.program:
-        counts = Counter(read_verdicts(result.stdout).values())
-        if not counts["failed"] and (result.returncode or not sum(counts.values())):
+        counts = Counter(read_verdicts(output).values())
+        if not counts["failed"] and (status or not sum(counts.values())):
             counts["failed"] = 1
     else:
-        counts = Counter([{0: "passed", SKIP_STATUS: "skipped"}.get(result.returncode, "failed")])
+        counts = Counter([{0: "passed", SKIP_STATUS: "skipped"}.get(status, "failed")])
     verdict = "FAILED" if counts["failed"] else "ok" if counts["passed"] else "skipped"
-    details = f"{result.stdout}exit status {result.returncode} of {test.script}\n" if counts["failed"] else ""
-    print(f"{verdict:8}{test.name} ({time.monotonic() - start:.1f} s)\n{details}", end="", flush=True)
+    details = f"{output}exit status {status} of {test.script}\n" if counts["failed"] else ""
+    print(f"{verdict:8}{test.name} ({time.monotonic() - start:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s of processor time)\n{details}", end="", flush=True)
     return counts
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="a regular expression that the names of the tests must contain")
+    parser.add_argument("--slow", action="store_true", help="run the slow tests in place of the others")
     parser.add_argument("--jobs", type=int, default=1, help="tests to run at a time")
     parser.add_argument("--timeout", type=int, default=120, help="seconds for one run")
     parser.add_argument("--replace", action="store_true", help="overwrite the expected output with the actual one")
@@ -125,6 +130,8 @@ def main() -> int:
 
     generate_scripts()
     tests = [test for test in find_tests() if re.search(options.only, test.name)]
+    if options.slow or not options.only:
+        tests = [test for test in tests if ("slow" in test.name) == options.slow]
     if not tests:
         sys.exit(f"No test matches '{options.only}'.")
     total: Counter[str] = Counter()

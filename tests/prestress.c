@@ -26,7 +26,7 @@ static const char *const preconditioners[] = {
 static PetscErrorCode CreateProblem(PetscReal pressure, PetscScalar unit[SIZE * SIZE], Problem *problem)
 {
   const PetscReal rising[] = {-1, 0, 0, 1}, falling[] = {0, -1, 1, 0}; /* the diagonals */
-  Model          *model = &problem->model;
+  TestModel      *model = &problem->model;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(problem, "-cells 3 -keep_supports -load random"));

@@ -89,11 +89,11 @@ fi
 truncate --size=-200 bar.msh
 refuses 'cut short' 2 "${mesh[@]}"
 save -order 2 -setnumber shape 1 -string 'Mesh.SecondOrderIncomplete = 1;'
-refuses 'Mesh.SecondOrderIncomplete = 0' 1 "${mesh[@]}"
+succeeds 1 "${mesh[@]}" "${stretch[@]}"
 save -part 2
 refuses 'Cannot read the mesh.*without partitions' 2 "${mesh[@]}"
 save -save_parametric
-refuses 'parametric coordinates' 1 "${mesh[@]}"
+refuses 'Parametric coordinates' 1 "${mesh[@]}"
 save
 sed -i '/^.Nodes/{n;n;d}' bar.msh
 refuses 'Cannot read the mesh.*PETSc says' 2 "${mesh[@]}"

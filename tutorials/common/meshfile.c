@@ -26,9 +26,7 @@ static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int l
                                   PetscErrorCode code, PetscErrorType type, const char *message, void *problem)
 {
   if (type == PETSC_ERROR_INITIAL)
-    (void)snprintf(problem, LONGEST_PROBLEM,
-                   "PETSc says \"%.200s\". Save it again, without partitions or parametric coordinates, and with Mesh.SecondOrderIncomplete = 0",
-                   message ? message : "");
+    (void)snprintf(problem, LONGEST_PROBLEM, "PETSc says \"%.200s\". Save it again, without partitions or parametric coordinates", message ? message : "");
   return code;
 }
 
