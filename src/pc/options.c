@@ -20,8 +20,8 @@ enum { LONGEST_VALUE = 128, MOST_FIELDS = 32 };
    It takes PETSC_DECIDE if that is its default. */
 typedef struct {
   int                method;
-  size_t             offset;
   PetscInt           initial;
+  size_t             offset;
   const char *const *words;
   const char        *name, *setter, *help;
 } Option;
@@ -30,45 +30,45 @@ typedef struct {
 
 /* clang-format off */
 static const Option options[OPTIONS] = {
-  [OPTION_PER_RANK] = {ANY_METHOD, AT(per_rank), PETSC_DECIDE, NULL,
+  [OPTION_PER_RANK] = {ANY_METHOD, PETSC_DECIDE, AT(per_rank), NULL,
     "-pc_dd_subdomains_per_rank", "PCDDSetSubdomainsPerRank", "Subdomains on each rank, or automatic"},
-  [OPTION_SIZE] = {ANY_METHOD, AT(size), PETSC_DECIDE, NULL,
+  [OPTION_SIZE] = {ANY_METHOD, PETSC_DECIDE, AT(size), NULL,
     "-pc_dd_subdomain_size", "PCDDSetSubdomainSize", "Unknowns per subdomain, or automatic"},
-  [OPTION_CAPTURE] = {ANY_METHOD, AT(capture), 1, flags,
+  [OPTION_CAPTURE] = {ANY_METHOD, 1, AT(capture), flags,
     "-pc_dd_capture", "PCDDSetCapture", "Cut subdomains from the captured elements"},
-  [OPTION_SCALING] = {ANY_METHOD, AT(scaling), PC_DD_SCALING_STIFFNESS, scalings,
+  [OPTION_SCALING] = {ANY_METHOD, PC_DD_SCALING_STIFFNESS, AT(scaling), scalings,
     "-pc_dd_scaling", "PCDDSetScaling", "Weights of the copies of an interface unknown"},
-  [OPTION_KERNEL] = {ANY_METHOD, AT(kernel), PC_DD_KERNEL_AUTO, kernels,
+  [OPTION_KERNEL] = {ANY_METHOD, PC_DD_KERNEL_AUTO, AT(kernel), kernels,
     "-pc_dd_kernel", "PCDDSetKernel", "How kernels are looked for"},
-  [OPTION_HANDLING] = {ANY_METHOD, AT(handling), PC_DD_CONSTRAINTS_AUGMENT, handlings,
+  [OPTION_HANDLING] = {ANY_METHOD, PC_DD_CONSTRAINTS_AUGMENT, AT(handling), handlings,
     "-pc_dd_constraint_handling", "PCDDSetConstraintHandling", "How the coarse constraints enter"},
-  [OPTION_CONSTRAINTS] = {ANY_METHOD, AT(constraints), PETSC_DECIDE, constraints,
+  [OPTION_CONSTRAINTS] = {ANY_METHOD, PETSC_DECIDE, AT(constraints), constraints,
     "-pc_dd_constraints", "PCDDSetConstraints", "A list of corners, triangles, edges, faces, moments, strains; or none, or automatic"},
-  [OPTION_BDD_BALANCE] = {METHOD_BDD, AT(bdd.balance), 1, flags,
+  [OPTION_BDD_BALANCE] = {METHOD_BDD, 1, AT(bdd.balance), flags,
     "-pc_bdd_balance", "PCBDDSetBalance", "Use the coarse problem of the rigid modes"},
-  [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, AT(bdd.direct_limit), PETSC_DECIDE, NULL,
+  [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct_limit), NULL,
     "-pc_bdd_direct_limit", "PCBDDSetDirectLimit", "Largest coarse problem without a third level, or automatic"},
-  [OPTION_BDD_KEEP_FACTORS] = {METHOD_BDD, AT(bdd.keep_factors), 1, flags,
+  [OPTION_BDD_KEEP_FACTORS] = {METHOD_BDD, 1, AT(bdd.keep_factors), flags,
     "-pc_bdd_keep_factors", "PCBDDSetKeepFactors", "Keep a subdomain's Neumann factor while new values are close to its own"},
-  [OPTION_BDD_SINGLE_PRECISION] = {METHOD_BDD, AT(bdd.single_precision), PETSC_DECIDE, flags,
+  [OPTION_BDD_SINGLE_PRECISION] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.single_precision), flags,
     "-pc_bdd_single_precision", "PCBDDSetSinglePrecision", "Store the Neumann factors in single precision: true, false or automatic"},
-  [OPTION_FETI_PRECONDITIONER] = {METHOD_FETI, AT(feti.preconditioner), PC_FETI_PRECONDITIONER_DIRICHLET, preconditioners,
+  [OPTION_FETI_PRECONDITIONER] = {METHOD_FETI, PC_FETI_PRECONDITIONER_DIRICHLET, AT(feti.preconditioner), preconditioners,
     "-pc_feti_preconditioner", "PCFETISetPreconditioner", "Local stiffness in the preconditioner"},
-  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, AT(feti.projector), PC_FETI_PROJECTOR_DIRICHLET, projectors,
+  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, PC_FETI_PROJECTOR_DIRICHLET, AT(feti.projector), projectors,
     "-pc_feti_projector", "PCFETISetProjector", "Weight Q of the projector"},
-  [OPTION_FETI_SPLITTING] = {METHOD_FETI, AT(feti.splitting), PC_FETI_SPLITTING_CONDENSED, splittings,
+  [OPTION_FETI_SPLITTING] = {METHOD_FETI, PC_FETI_SPLITTING_CONDENSED, AT(feti.splitting), splittings,
     "-pc_feti_splitting", "PCFETISetSplitting", "How the load is shared out"},
-  [OPTION_FETI_MULTIPLIERS] = {METHOD_FETI, AT(feti.multipliers), PC_FETI_MULTIPLIERS_REDUNDANT, multipliers,
+  [OPTION_FETI_MULTIPLIERS] = {METHOD_FETI, PC_FETI_MULTIPLIERS_REDUNDANT, AT(feti.multipliers), multipliers,
     "-pc_feti_multipliers", "PCFETISetMultipliers", "Which jumps have a multiplier"},
-  [OPTION_HYBRID_PROJECTOR] = {METHOD_HYBRID, AT(hybrid.projector), PC_FETI_PROJECTOR_DIRICHLET, projectors,
+  [OPTION_HYBRID_PROJECTOR] = {METHOD_HYBRID, PC_FETI_PROJECTOR_DIRICHLET, AT(hybrid.projector), projectors,
     "-pc_hybriddd_projector", "PCHybridDDSetProjector", "Weight Q of the projector"},
-  [OPTION_HYBRID_BALANCE] = {METHOD_HYBRID, AT(hybrid.balance), 1, flags,
+  [OPTION_HYBRID_BALANCE] = {METHOD_HYBRID, 1, AT(hybrid.balance), flags,
     "-pc_hybriddd_balance", "PCHybridDDSetBalance", "Use the coarse problem of the primal unknowns"},
-  [OPTION_MIXED_STIFFNESS] = {METHOD_MIXED, AT(mixed.stiffness), PC_MIXEDDD_STIFFNESS_LUMPED, stiffnesses,
+  [OPTION_MIXED_STIFFNESS] = {METHOD_MIXED, PC_MIXEDDD_STIFFNESS_LUMPED, AT(mixed.stiffness), stiffnesses,
     "-pc_mixeddd_stiffness", "PCMixedDDSetStiffness", "What stands in for the rest of the structure"},
-  [OPTION_MIXED_LAYERS] = {METHOD_MIXED, AT(mixed.layers), 2, NULL,
+  [OPTION_MIXED_LAYERS] = {METHOD_MIXED, 2, AT(mixed.layers), NULL,
     "-pc_mixeddd_strip_layers", "PCMixedDDSetStripLayers", "Layers of nodes in the strip"},
-  [OPTION_MIXED_COARSE] = {METHOD_MIXED, AT(mixed.coarse), PC_MIXEDDD_COARSE_RIGID, coarse_spaces,
+  [OPTION_MIXED_COARSE] = {METHOD_MIXED, PC_MIXEDDD_COARSE_RIGID, AT(mixed.coarse), coarse_spaces,
     "-pc_mixeddd_coarse", "PCMixedDDSetCoarse", "Coarse space"},
 };
 /* clang-format on */
