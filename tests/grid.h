@@ -172,6 +172,56 @@ static inline PetscErrorCode GridCreateMatrix(const Grid *grid, MatType type, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Ways to hold the face at x = 0. */
+typedef enum { ELIMINATED, ZERO_ROWS, ZERO_ROWS_AND_COLUMNS, ZERO_ELEMENT_ROWS, OMITTED_ELEMENT_ROWS, PENALTY, MILD_PENALTY, WAY_COUNT } Way;
+
+static inline PetscBool IsHeld(const Grid *grid, PetscInt row)
+{
+  return (PetscBool)(row / GridWidth(grid) % (grid->side + 1) == 0);
+}
+
+static inline PetscErrorCode AddHeldElements(const Grid *grid, Way way, Mat mat)
+{
+  PetscInt    first, end, node[MOST_NODES], row[MOST_UNKNOWNS], column[MOST_UNKNOWNS];
+  PetscScalar value[MOST_UNKNOWNS * MOST_UNKNOWNS];
+
+  PetscFunctionBegin;
+  GridRange(grid, &first, &end);
+  for (PetscInt e = first; e < end; e++) {
+    const PetscInt size = GridElement(grid, e, node, column, value);
+
+    for (PetscInt k = 0; k < size; k++) {
+      row[k] = column[k];
+      if (way == ELIMINATED || !IsHeld(grid, row[k])) continue;
+      for (PetscInt l = 0; way == ZERO_ELEMENT_ROWS && l < size; l++) value[k * size + l] = k == l ? grid->scale : 0;
+      if (way == OMITTED_ELEMENT_ROWS) PetscCall(MatSetValue(mat, row[k], row[k], grid->scale, ADD_VALUES));
+      if (way == OMITTED_ELEMENT_ROWS) row[k] = -1;
+      if (way == PENALTY) value[k * size + k] += 1e20 * grid->scale;
+      if (way == MILD_PENALTY) PetscCall(MatSetValue(mat, row[k], row[k], 1e6 * grid->scale, ADD_VALUES));
+    }
+    PetscCall(MatSetValues(mat, size, row, size, column, value, ADD_VALUES));
+  }
+  PetscCall(Assemble(mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode CreateHeldMatrix(const Grid *grid, Way way, MatType type, Mat *mat)
+{
+  PetscInt first, end, count = 0, *held;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateEmptyMatrix(grid, type, mat));
+  PetscCall(AddHeldElements(grid, way, *mat));
+  PetscCall(MatGetOwnershipRange(*mat, &first, &end));
+  PetscCall(PetscMalloc1(end - first, &held));
+  for (PetscInt row = first; row < end; row++)
+    if (IsHeld(grid, row)) held[count++] = row;
+  if (way == ZERO_ROWS) PetscCall(MatZeroRows(*mat, count, held, grid->scale, NULL, NULL));
+  if (way == ZERO_ROWS_AND_COLUMNS) PetscCall(MatZeroRowsColumns(*mat, count, held, grid->scale, NULL, NULL));
+  PetscCall(PetscFree(held));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static inline PetscBool SparseSamePattern(const Sparse *a, const Sparse *b)
 {
   if (a->size != b->size || memcmp(a->start, b->start, (size_t)(a->size + 1) * sizeof(PetscInt)) != 0) return PETSC_FALSE;

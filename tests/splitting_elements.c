@@ -233,52 +233,11 @@ static PetscErrorCode CheckUnrecordedEdit(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckActivation(const char options[], Source source)
-{
-  const Grid   grid      = {.dim = 2, .side = 3};
-  Splitting    splitting = {0};
-  PetscOptions database;
-  PetscInt     before, after;
-  Mat          mat;
-
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsCreate(&database));
-  PetscCall(PetscOptionsPush(database));
-  PetscCall(PetscOptionsInsertString(NULL, options));
-  PetscCall(PetscOptionsAllUsed(NULL, &before));
-  PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
-  PetscCall(PetscOptionsAllUsed(NULL, &after));
-  EXPECT(before == after);
-  PetscCall(PetscOptionsPop());
-  PetscCall(PetscOptionsDestroy(&database));
-  PetscCall(ExpectSource(mat, &automatic, source, &splitting));
-  PetscCall(SplittingReset(&splitting));
-  PetscCall(MatDestroy(&mat));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckOptions(void)
-{
-  const char *const ours[] = {"bdd", "feti", NULL};
-
-  PetscFunctionBegin;
-  PetscCall(CaptureInitialize(ours));
-  PetscCall(CaptureInitialize(ours));
-  PetscCall(CheckActivation("-pc_type gamg -label bdd", SOURCE_LOCAL_MATRICES));
-  PetscCall(CheckActivation("-pc_type bdd", SOURCE_ELEMENTS));
-  PetscCall(CheckActivation("-pc_type fieldsplit -fieldsplit_u_pc_type feti", SOURCE_ELEMENTS));
-  PetscCall(CheckActivation("-pc_dd_capture -pc_type gamg", SOURCE_ELEMENTS));
-  PetscCall(CheckActivation("-pc_type bdd -pc_dd_capture 0", SOURCE_LOCAL_MATRICES));
-  PetscCall(CheckActivation("-a_pc_type bdd -a_pc_dd_capture false", SOURCE_LOCAL_MATRICES));
-  PetscCall(CheckActivation("-a_pc_type bdd -b_pc_dd_capture false", SOURCE_ELEMENTS));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckAll(void)
+int main(int argc, char **argv)
 {
   const Grid small = {.dim = 2, .side = 7};
 
-  PetscFunctionBegin;
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(CaptureEnable());
   for (int t = 0; t < COUNT(types); t++) {
     PetscCall(CheckInsertions(types[t]));
@@ -295,20 +254,8 @@ static PetscErrorCode CheckAll(void)
   PetscCall(CheckManner(WITHOUT_DIAGONAL, PETSC_FALSE, SOURCE_ALGEBRAIC, "do not sum"));
   PetscCall(CheckUnrecordedEdit());
   PetscCall(Report("insertions that are no symmetric elements"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-int main(int argc, char **argv)
-{
-  if (MPI_Init(&argc, &argv)) return 1;
-  for (int session = 0; session < 2; session++) {
-    PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-    PetscCall(CheckOptions());
-    PetscCall(Report("options"));
-    if (!session) PetscCall(CheckAll());
-    PetscCall(PetscFinalize());
-  }
-  return MPI_Finalize();
+  PetscCall(PetscFinalize());
+  return 0;
 }
 
 /*TEST

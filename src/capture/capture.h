@@ -48,6 +48,24 @@ void CaptureResume(void);
 /* Gives NULL if the matrix is not being recorded. */
 PetscErrorCode CaptureGetRecord(Mat matrix, const Record **record);
 
+/* The owned rows, from first to end - 1, and those of other ranks that the elements touch, of which `below` come before them. */
+typedef struct {
+  PetscInt size, *global; /* ascending; the caller frees it */
+  PetscInt first, end, below;
+} RecordRows;
+
+PetscErrorCode RecordListRows(const Record *record, PetscLayout layout, RecordRows *rows);
+
+/* The place in the list of a row that it has. */
+static inline PetscInt RecordRowsFind(const RecordRows *rows, PetscInt row)
+{
+  PetscInt low = 0;
+
+  if (row >= rows->first && row < rows->end) return rows->below + row - rows->first;
+  for (PetscInt count = rows->size; count > 1; count -= count / 2) low += rows->global[low + count / 2] <= row ? count / 2 : 0;
+  return low;
+}
+
 void ElementGetRow(const Element *element, PetscInt row, PetscScalar values[]);
 
 static inline size_t ElementEntries(const Element *element)

@@ -4,24 +4,15 @@
 
 /* The submatrix's index of each matrix row that this rank's elements touch, or -1. */
 typedef struct {
-  PetscInt  first, end, *of_owned;
-  PetscInt  foreign_count, *foreign, *of_foreign; /* rows of other ranks, ascending */
-  PetscInt  largest;                              /* the most unknowns in an element */
-  PetscReal best_share;                           /* the largest share of its unknowns that an element keeps */
+  RecordRows rows;
+  PetscInt  *index;
+  PetscInt   largest;    /* the most unknowns in an element */
+  PetscReal  best_share; /* the largest share of its unknowns that an element keeps */
 } Renumbering;
 
 static PetscInt NewIndex(const Renumbering *renumbering, PetscInt row)
 {
-  PetscInt low = 0, high = renumbering->foreign_count - 1;
-
-  if (row >= renumbering->first && row < renumbering->end) return renumbering->of_owned[row - renumbering->first];
-  while (low < high) {
-    const PetscInt middle = low + (high - low) / 2;
-
-    if (renumbering->foreign[middle] < row) low = middle + 1;
-    else high = middle;
-  }
-  return renumbering->of_foreign[low];
+  return renumbering->index[RecordRowsFind(&renumbering->rows, row)];
 }
 
 static PetscReal KeptShare(const Renumbering *renumbering, const Element *element)
@@ -30,19 +21,6 @@ static PetscReal KeptShare(const Renumbering *renumbering, const Element *elemen
 
   for (PetscInt k = 0; k < element->size; k++) kept += NewIndex(renumbering, element->index[k]) >= 0;
   return (PetscReal)kept / (PetscReal)element->size;
-}
-
-/* Counts the rows of other ranks with their repetitions, and lists them too once there is room. */
-static void ListForeignRows(const Record *record, Renumbering *renumbering)
-{
-  renumbering->foreign_count = 0;
-  for (PetscInt t = 0; t < record->count; t++)
-    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
-      for (PetscInt k = 0; k < element->size; k++) {
-        if (element->index[k] >= renumbering->first && element->index[k] < renumbering->end) continue;
-        if (renumbering->foreign) renumbering->foreign[renumbering->foreign_count] = element->index[k];
-        renumbering->foreign_count++;
-      }
 }
 
 /* Collective. Tells the owner of each chosen row its new index. */
@@ -72,20 +50,19 @@ static PetscErrorCode NumberOwnedRows(PetscLayout layout, IS chosen, PetscInt of
 /* Collective. */
 static PetscErrorCode RenumberingCreate(const Record *record, PetscLayout layout, IS chosen, Renumbering *renumbering)
 {
-  PetscSF to_owners;
+  PetscInt *of_owned;
+  PetscSF   to_owners;
 
   PetscFunctionBegin;
-  *renumbering = (Renumbering){.first = layout->rstart, .end = layout->rend};
-  ListForeignRows(record, renumbering);
-  PetscCall(PetscMalloc1(renumbering->foreign_count, &renumbering->foreign));
-  ListForeignRows(record, renumbering);
-  PetscCall(PetscSortRemoveDupsInt(&renumbering->foreign_count, renumbering->foreign));
-  PetscCall(PetscMalloc2(layout->n, &renumbering->of_owned, renumbering->foreign_count, &renumbering->of_foreign));
-  PetscCall(NumberOwnedRows(layout, chosen, renumbering->of_owned));
+  PetscCall(RecordListRows(record, layout, &renumbering->rows));
+  PetscCall(PetscMalloc1(renumbering->rows.size, &renumbering->index));
+  PetscCall(PetscMalloc1(layout->n, &of_owned));
+  PetscCall(NumberOwnedRows(layout, chosen, of_owned));
   PetscCall(PetscSFCreate(layout->comm, &to_owners));
-  PetscCall(PetscSFSetGraphLayout(to_owners, layout, renumbering->foreign_count, NULL, PETSC_COPY_VALUES, renumbering->foreign));
-  PetscCall(PetscSFBcastBegin(to_owners, MPIU_INT, renumbering->of_owned, renumbering->of_foreign, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(to_owners, MPIU_INT, renumbering->of_owned, renumbering->of_foreign, MPI_REPLACE));
+  PetscCall(PetscSFSetGraphLayout(to_owners, layout, renumbering->rows.size, NULL, PETSC_COPY_VALUES, renumbering->rows.global));
+  PetscCall(PetscSFBcastBegin(to_owners, MPIU_INT, of_owned, renumbering->index, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(to_owners, MPIU_INT, of_owned, renumbering->index, MPI_REPLACE));
+  PetscCall(PetscFree(of_owned));
   PetscCall(PetscSFDestroy(&to_owners));
   for (PetscInt t = 0; t < record->count; t++)
     for (const Element *element = record->terms[t].batch->first; element; element = element->next) {
@@ -144,7 +121,7 @@ static PetscErrorCode AreSame(IS rows, IS columns, PetscBool *same)
 /* Collective. Fills an empty record. It stays empty if the submatrix is not principal. */
 PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted)
 {
-  Renumbering renumbering;
+  Renumbering renumbering = {0};
   PetscBool   possible, impossible, recorded;
 
   PetscFunctionBegin;
@@ -161,7 +138,7 @@ PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows,
     PetscCall(RecordAdd(restricted, record->terms[t].factor, &term));
     PetscCall(RecordClear(&term));
   }
-  PetscCall(PetscFree(renumbering.foreign));
-  PetscCall(PetscFree2(renumbering.of_owned, renumbering.of_foreign));
+  PetscCall(PetscFree(renumbering.rows.global));
+  PetscCall(PetscFree(renumbering.index));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

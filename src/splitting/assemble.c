@@ -92,7 +92,7 @@ static void StartRows(const Assembly *assembly, PetscInt n, Part *part)
   for (PetscInt c = 0; c < NodeWidth(mesh, node); c++) {
     if (c) memcpy(column + c * length, column, (size_t)length * sizeof(PetscInt));
     part->stiffness.start[row + c + 1] = first + (c + 1) * length;
-    part->global[row + c]              = mesh->global[mesh->first_unknown[node] + c];
+    part->global[row + c]              = mesh->rows.global[mesh->first_unknown[node] + c];
   }
   memset(part->stiffness.value + first, 0, (size_t)(NodeWidth(mesh, node) * length) * sizeof(PetscScalar));
 }

@@ -2,29 +2,19 @@
 #include "splitting/mesh.h"
 
 /* Takes the moduli from the user's vector for the MATIS local matrix. */
-static PetscErrorCode CopyLocalModuli(const Model *model, Vec moduli, Splitting *splitting)
+static PetscErrorCode CopyLocalModuli(const Mesh *mesh, Vec moduli, Splitting *splitting)
 {
   const PetscScalar *modulus;
-  PetscInt           size, *global, *local;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(model->local, &size, NULL));
-  PetscCall(PetscMalloc2(size, &global, size, &local));
-  PetscCall(PetscArraycpy(global, model->local_global, size));
-  for (PetscInt i = 0; i < size; i++) local[i] = i;
-  PetscCall(PetscSortIntWithArray(size, global, local));
   PetscCall(VecGetArrayRead(moduli, &modulus));
   for (PetscInt s = 0; s < splitting->count; s++) {
     Part *part = &splitting->parts[s];
 
     PetscCall(PetscMalloc1(part->stiffness.size, &part->modulus));
-    for (PetscInt i = 0, k; i < part->stiffness.size; i++) {
-      PetscCall(PetscFindInt(part->global[i], size, global, &k));
-      part->modulus[i] = PetscRealPart(modulus[local[k]]);
-    }
+    for (PetscInt i = 0; i < part->stiffness.size; i++) part->modulus[i] = PetscRealPart(modulus[mesh->local[RecordRowsFind(&mesh->rows, part->global[i])]]);
   }
   PetscCall(VecRestoreArrayRead(moduli, &modulus));
-  PetscCall(PetscFree2(global, local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,7 +22,7 @@ static PetscErrorCode CopyLocalModuli(const Model *model, Vec moduli, Splitting 
 static PetscErrorCode Recall(const Mesh *mesh, Splitting *splitting)
 {
   const Partition *partition = &splitting->of_elements;
-  const uint64_t   cut       = FingerprintBytes(partition->fingerprint, (size_t)mesh->first_unknown[mesh->nodes] * sizeof(PetscInt), mesh->global);
+  const uint64_t   cut       = FingerprintBytes(partition->fingerprint, (size_t)mesh->rows.size * sizeof(PetscInt), mesh->rows.global);
   uint64_t        *origin, values = 0;
 
   PetscFunctionBegin;
@@ -68,7 +58,7 @@ PetscErrorCode PartsFromElements(const Model *model, Splitting *splitting)
   }
   PetscCall(Recall(&mesh, splitting));
   PetscCall(MeshAssemble(&mesh, &splitting->of_elements, estimated, splitting->parts));
-  if (given) PetscCall(CopyLocalModuli(model, given, splitting));
+  if (given) PetscCall(CopyLocalModuli(&mesh, given, splitting));
   PetscCall(PetscFree(estimated));
   PetscCall(MeshDestroy(&mesh));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,14 +1,6 @@
 /* From the indices of recorded elements to nodes, and to the elements around each node. */
 #include "splitting/mesh.h"
 
-/* Takes a recorded index to its place among the rank's unknowns, which ascend with the matrix rows. */
-typedef struct {
-  PetscInt  size;
-  PetscInt *of_local;          /* by local row, for MATIS */
-  PetscInt  first, end, below; /* otherwise: the owned rows, and how many others precede them */
-  PetscInt *global;
-} Numbering;
-
 static PetscErrorCode ListElements(const Record *record, Mesh *mesh)
 {
   PetscFunctionBegin;
@@ -23,78 +15,34 @@ static PetscErrorCode ListElements(const Record *record, Mesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NumberLocalRows(const Model *model, Numbering *numbering)
+static PetscErrorCode NumberLocalRows(const Model *model, Mesh *mesh)
 {
-  PetscInt rows, *order;
+  RecordRows *rows = &mesh->rows;
+  PetscInt    size;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(model->local, &rows, NULL));
-  PetscCall(PetscMalloc1(rows, &numbering->of_local));
-  PetscCall(PetscMalloc1(rows, &numbering->global));
-  PetscCall(PetscMalloc1(rows, &order));
-  PetscCall(PetscArraycpy(numbering->global, model->local_global, rows));
-  for (PetscInt i = 0; i < rows; i++) order[i] = i;
-  PetscCall(PetscSortIntWithArray(rows, numbering->global, order));
-  for (PetscInt k = 0; k < rows; k++) {
-    if (!k || numbering->global[k] != numbering->global[numbering->size - 1]) numbering->global[numbering->size++] = numbering->global[k];
-    numbering->of_local[order[k]] = numbering->size - 1;
+  PetscCall(MatGetSize(model->local, &size, NULL));
+  PetscCall(PetscMalloc2(size, &mesh->of_local, size, &mesh->local));
+  PetscCall(PetscMalloc1(size, &rows->global));
+  PetscCall(PetscArraycpy(rows->global, model->local_global, size));
+  for (PetscInt i = 0; i < size; i++) mesh->local[i] = i;
+  PetscCall(PetscSortIntWithArray(size, rows->global, mesh->local));
+  for (PetscInt k = 0; k < size; k++) {
+    if (!k || rows->global[k] != rows->global[rows->size - 1]) rows->global[rows->size++] = rows->global[k];
+    mesh->of_local[mesh->local[k]] = rows->size - 1;
+    mesh->local[rows->size - 1]    = mesh->local[k];
   }
-  PetscCall(PetscFree(order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts the recorded indices that other ranks own, and lists them unless foreign is NULL. */
-static PetscInt ListForeignRows(const Mesh *mesh, const Numbering *numbering, PetscInt foreign[])
+/* Takes a recorded index to its unknown. */
+static inline PetscInt Place(const Mesh *mesh, PetscInt index)
 {
-  PetscInt count = 0;
-
-  for (PetscInt e = 0; e < mesh->elements; e++)
-    for (PetscInt k = 0; k < mesh->element[e]->size; k++) {
-      const PetscInt row = mesh->element[e]->index[k];
-
-      if (row >= numbering->first && row < numbering->end) continue;
-      if (foreign) foreign[count] = row;
-      count++;
-    }
-  return count;
-}
-
-static PetscErrorCode NumberGlobalRows(const Model *model, const Mesh *mesh, Numbering *numbering)
-{
-  PetscInt count, *foreign;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLayoutGetRange(model->layout, &numbering->first, &numbering->end));
-  count = ListForeignRows(mesh, numbering, NULL);
-  PetscCall(PetscMalloc1(count, &foreign));
-  if (count) count = ListForeignRows(mesh, numbering, foreign);
-  PetscCall(PetscSortRemoveDupsInt(&count, foreign));
-  PetscCall(PetscMalloc1(count + numbering->end - numbering->first, &numbering->global));
-  for (; numbering->below < count && foreign[numbering->below] < numbering->first; numbering->below++)
-    numbering->global[numbering->size++] = foreign[numbering->below];
-  for (PetscInt row = numbering->first; row < numbering->end; row++) numbering->global[numbering->size++] = row;
-  for (PetscInt k = numbering->below; k < count; k++) numbering->global[numbering->size++] = foreign[k];
-  PetscCall(PetscFree(foreign));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static inline PetscInt Place(const Numbering *numbering, PetscInt index)
-{
-  PetscInt low = 0, high = numbering->size - 1;
-
-  if (numbering->of_local) return numbering->of_local[index];
-  if (index >= numbering->first && index < numbering->end) return numbering->below + index - numbering->first;
-  while (low < high) {
-    const PetscInt middle = low + (high - low) / 2;
-
-    if (numbering->global[middle] < index) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return mesh->of_local ? mesh->of_local[index] : RecordRowsFind(&mesh->rows, index);
 }
 
 /* A node ends wherever a run of consecutive unknowns in some element does. */
-static PetscErrorCode FindNodes(const Numbering *numbering, Mesh *mesh, PetscInt node_of[])
+static PetscErrorCode FindNodes(Mesh *mesh, PetscInt node_of[])
 {
   PetscInt *begins = node_of;
 
@@ -103,30 +51,30 @@ static PetscErrorCode FindNodes(const Numbering *numbering, Mesh *mesh, PetscInt
     PetscInt expected = 0;
 
     for (PetscInt k = 0; k < mesh->element[e]->size; k++) {
-      const PetscInt unknown = Place(numbering, mesh->element[e]->index[k]);
+      const PetscInt unknown = Place(mesh, mesh->element[e]->index[k]);
 
       if (unknown != expected) begins[expected] = begins[unknown] = 1;
       expected = unknown + 1;
     }
     begins[expected] = 1;
   }
-  PetscCall(PetscMalloc1(numbering->size + 1, &mesh->first_unknown));
-  for (PetscInt i = 0; i < numbering->size; i++) {
+  PetscCall(PetscMalloc1(mesh->rows.size + 1, &mesh->first_unknown));
+  for (PetscInt i = 0; i < mesh->rows.size; i++) {
     if (!i || begins[i]) mesh->first_unknown[mesh->nodes++] = i;
     node_of[i] = mesh->nodes - 1;
   }
-  mesh->first_unknown[mesh->nodes] = numbering->size;
+  mesh->first_unknown[mesh->nodes] = mesh->rows.size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Fills element_start[], and node[] too once it is allocated. */
-static void ListNodes(const Numbering *numbering, const PetscInt node_of[], Mesh *mesh)
+static void ListNodes(const PetscInt node_of[], Mesh *mesh)
 {
   PetscInt count = 0;
 
   for (PetscInt e = 0; e < mesh->elements; e++) {
     for (PetscInt k = 0; k < mesh->element[e]->size; count++) {
-      const PetscInt node = node_of[Place(numbering, mesh->element[e]->index[k])];
+      const PetscInt node = node_of[Place(mesh, mesh->element[e]->index[k])];
 
       if (mesh->node) mesh->node[count] = node;
       k += NodeWidth(mesh, node);
@@ -158,24 +106,21 @@ static PetscErrorCode FindIncidence(Mesh *mesh)
 /* The mesh points into the model's record, which must outlive it. */
 PetscErrorCode MeshCreate(const Model *model, Mesh *mesh)
 {
-  Numbering numbering = {0};
   PetscInt *node_of;
 
   PetscFunctionBegin;
   *mesh = (Mesh){0};
   PetscCall(ListElements(model->record, mesh));
-  if (model->local) PetscCall(NumberLocalRows(model, &numbering));
-  else PetscCall(NumberGlobalRows(model, mesh, &numbering));
-  mesh->global = numbering.global;
-  PetscCall(PetscCalloc1(numbering.size + 1, &node_of));
-  PetscCall(FindNodes(&numbering, mesh, node_of));
+  if (model->local) PetscCall(NumberLocalRows(model, mesh));
+  else PetscCall(RecordListRows(model->record, model->layout, &mesh->rows));
+  PetscCall(PetscCalloc1(mesh->rows.size + 1, &node_of));
+  PetscCall(FindNodes(mesh, node_of));
   PetscCall(PetscCalloc1(mesh->elements + 1, &mesh->element_start));
-  ListNodes(&numbering, node_of, mesh);
+  ListNodes(node_of, mesh);
   PetscCall(PetscMalloc1(mesh->element_start[mesh->elements], &mesh->node));
-  ListNodes(&numbering, node_of, mesh);
+  ListNodes(node_of, mesh);
   PetscCall(FindIncidence(mesh));
   PetscCall(PetscFree(node_of));
-  PetscCall(PetscFree(numbering.of_local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,6 +133,7 @@ PetscErrorCode MeshDestroy(Mesh *mesh)
   PetscCall(PetscFree(mesh->node_start));
   PetscCall(PetscFree(mesh->incident));
   PetscCall(PetscFree(mesh->first_unknown));
-  PetscCall(PetscFree(mesh->global));
+  PetscCall(PetscFree(mesh->rows.global));
+  PetscCall(PetscFree2(mesh->of_local, mesh->local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,11 +8,13 @@
 typedef struct {
   PetscInt        elements, nodes;
   const Element **element;
-  PetscScalar    *factor;                 /* of each element */
-  PetscInt       *element_start, *node;   /* the nodes of each element, in its own order */
-  PetscInt       *node_start, *incident;  /* the elements at each node, ascending */
-  PetscInt       *first_unknown, *global; /* the unknowns of each node, and the matrix row of each unknown */
-  PetscInt        largest;                /* the most unknowns in an element */
+  PetscScalar    *factor;                /* of each element */
+  PetscInt       *element_start, *node;  /* the nodes of each element, in its own order */
+  PetscInt       *node_start, *incident; /* the elements at each node, ascending */
+  PetscInt       *first_unknown;         /* the unknowns of each node */
+  RecordRows      rows;                  /* the matrix row of each unknown */
+  PetscInt       *of_local, *local;      /* for MATIS: the unknown of each local row, and a local row of each unknown */
+  PetscInt        largest;               /* the most unknowns in an element */
   uint64_t        fingerprint;
 } Mesh;
 

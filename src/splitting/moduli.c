@@ -1,4 +1,4 @@
-/* The shear modulus that an element matrix reveals, up to a factor that depends on the kind of element.
+/* Shear moduli: checks of those that the user gives, and the one that an element matrix reveals, up to a factor that depends on the kind of element.
 
    Elimination with the largest pivot first uses up the changes of volume, which alone feel Poisson's ratio. The late
    pivots are then shear stiffnesses. In three dimensions they also grow with the element's diameter, which a matrix
@@ -56,5 +56,49 @@ PetscErrorCode MeshEstimateModuli(const Mesh *mesh, PetscReal modulus[])
     modulus[e] = PetscAbsScalar(mesh->factor[e]) * late;
   }
   PetscCall(PetscFree3(dense, pivot, host));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+PetscErrorCode CheckGivenModuli(const Model *model)
+{
+  const PetscInt matrices = model->given ? model->hints->subdomain_count : model->local != NULL;
+  Fault          fault    = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0, length, rows; s < PetscMin(matrices, model->hints->moduli_count); s++) {
+    PetscCall(VecGetLocalSize(model->hints->moduli[s], &length));
+    PetscCall(MatGetSize(model->given ? model->hints->matrices[s] : model->local, &rows, NULL));
+    if (length != rows)
+      FaultRecord(&fault, PETSC_ERR_ARG_SIZ,
+                  "Vector %" PetscInt_FMT " of PCDDSetShearModuli() on rank %d has %" PetscInt_FMT " entries, but its local matrix has %" PetscInt_FMT " rows",
+                  s, model->rank, length, rows);
+  }
+  PetscCall(FaultRaise(model->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+PetscErrorCode PartsCheckModuli(const Model *model, const Splitting *splitting)
+{
+  Fault fault = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < splitting->count; s++) {
+    const Part *part = &splitting->parts[s];
+
+    if (!part->modulus)
+      FaultRecord(&fault, PETSC_ERR_ARG_WRONGSTATE,
+                  "Shear scaling needs the shear moduli, and rank %d has neither those nor captured elements. Call PCDDSetShearModuli() with one vector "
+                  "for each given subdomain or MATIS local matrix, or use -pc_dd_scaling stiffness",
+                  model->rank);
+    for (PetscInt i = 0; part->modulus && i < part->stiffness.size; i++)
+      if (!(part->modulus[i] > 0) || PetscIsInfReal(part->modulus[i]))
+        FaultRecord(&fault, PETSC_ERR_ARG_OUTOFRANGE,
+                    "The shear modulus at row %" PetscInt_FMT
+                    " is %g on rank %d; give positive ones with PCDDSetShearModuli(), or use -pc_dd_scaling stiffness",
+                    part->global[i], (double)part->modulus[i], model->rank);
+  }
+  PetscCall(FaultRaise(model->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

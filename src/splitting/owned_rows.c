@@ -7,57 +7,30 @@ typedef struct {
   PetscScalar *value;
 } Entries;
 
-static PetscErrorCode EntriesAllocate(Entries *entries)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc3(entries->count, &entries->row, entries->count, &entries->column, entries->count, &entries->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode EntriesDestroy(Entries *entries)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree3(entries->row, entries->column, entries->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Counts the entries of the owned rows in the columns of lower ranks, of this rank and of higher ranks. */
-static PetscErrorCode CountEntries(Mat mat, PetscInt *lower, PetscInt *own, PetscInt *higher)
+/* Counts the entries of the owned rows: all, those in the columns of lower ranks, and those in the columns of higher ranks.
+   Once there is room, it also lists the second kind, and the columns of the third. */
+static PetscErrorCode ListForeignEntries(Mat mat, PetscInt *all, Entries *lower, PetscInt *higher_count, PetscInt higher[])
 {
   PetscInt first, end;
 
   PetscFunctionBegin;
+  *all = lower->count = *higher_count = 0;
   PetscCall(MatGetOwnershipRange(mat, &first, &end));
   for (PetscInt row = first; row < end; row++) {
-    const PetscInt *column;
-    PetscInt        length;
-
-    PetscCall(MatGetRow(mat, row, &length, &column, NULL));
-    for (PetscInt k = 0; k < length; k++) (*(column[k] < first ? lower : column[k] < end ? own : higher))++;
-    PetscCall(MatRestoreRow(mat, row, &length, &column, NULL));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Lists the entries in the columns of lower ranks, and the columns that higher ranks own. */
-static PetscErrorCode ListForeignEntries(Mat mat, Entries *lower, PetscInt higher[])
-{
-  PetscInt first, end;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(mat, &first, &end));
-  for (PetscInt row = first, l = 0, h = 0; row < end; row++) {
     const PetscInt    *column;
     const PetscScalar *value;
     PetscInt           length;
 
     PetscCall(MatGetRow(mat, row, &length, &column, &value));
-    for (PetscInt k = 0; k < length && column[k] < first; k++, l++) {
-      lower->row[l]    = row;
-      lower->column[l] = column[k];
-      lower->value[l]  = value[k];
+    *all += length;
+    for (PetscInt k = 0; k < length && column[k] < first; k++, lower->count++) {
+      if (!lower->row) continue;
+      lower->row[lower->count]    = row;
+      lower->column[lower->count] = column[k];
+      lower->value[lower->count]  = value[k];
     }
-    for (PetscInt k = length - 1; k >= 0 && column[k] >= end; k--) higher[h++] = column[k];
+    for (PetscInt k = length - 1; k >= 0 && column[k] >= end; k--, ++*higher_count)
+      if (higher) higher[*higher_count] = column[k];
     PetscCall(MatRestoreRow(mat, row, &length, &column, &value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,7 +48,7 @@ static PetscErrorCode SendToColumns(PetscLayout layout, const Entries *sent, Ent
   PetscCall(PetscSFComputeDegreeBegin(to_columns, &degree));
   PetscCall(PetscSFComputeDegreeEnd(to_columns, &degree));
   for (PetscInt j = 0; j < layout->n; j++) received->count += degree[j];
-  PetscCall(EntriesAllocate(received));
+  PetscCall(PetscMalloc3(received->count, &received->row, received->count, &received->column, received->count, &received->value));
   for (PetscInt j = 0, k = 0; j < layout->n; j++)
     for (PetscInt d = 0; d < degree[j]; d++) received->column[k++] = j;
   PetscCall(PetscSFGatherBegin(to_columns, MPIU_INT, sent->row, received->row));
@@ -148,16 +121,15 @@ static PetscErrorCode CopyReceivedRows(PetscInt owned, Entries *received, Part *
 PetscErrorCode PartFromOwnedRows(Mat matrix, Part *part)
 {
   Entries     sent = {0}, received = {0};
-  PetscInt    own = 0, higher = 0, first, end, size, *columns;
+  PetscInt    all, higher, first, end, size, *columns;
   PetscLayout layout;
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(matrix, &layout, NULL));
   PetscCall(PetscLayoutGetRange(layout, &first, &end));
-  PetscCall(CountEntries(matrix, &sent.count, &own, &higher));
-  PetscCall(EntriesAllocate(&sent));
-  PetscCall(PetscMalloc1(higher, &columns));
-  if (sent.count || higher) PetscCall(ListForeignEntries(matrix, &sent, columns));
+  PetscCall(ListForeignEntries(matrix, &all, &sent, &higher, NULL));
+  PetscCall(PetscMalloc4(sent.count, &sent.row, sent.count, &sent.column, sent.count, &sent.value, higher, &columns));
+  if (sent.count || higher) PetscCall(ListForeignEntries(matrix, &all, &sent, &higher, columns));
   PetscCall(SendToColumns(layout, &sent, &received));
 
   size = higher + received.count;
@@ -166,11 +138,10 @@ PetscErrorCode PartFromOwnedRows(Mat matrix, Part *part)
   for (PetscInt k = 0; k < size; k++) part->global[end - first + k] = k < higher ? columns[k] : received.row[k - higher];
   if (size) PetscCall(PetscSortRemoveDupsInt(&size, part->global + end - first));
   size += end - first;
-  PetscCall(SparseAllocate(size, own + higher + received.count + size, &part->stiffness));
+  PetscCall(SparseAllocate(size, all - sent.count + received.count + size, &part->stiffness));
   PetscCall(CopyOwnedRows(matrix, part));
   PetscCall(CopyReceivedRows(end - first, &received, part));
-  PetscCall(EntriesDestroy(&sent));
-  PetscCall(EntriesDestroy(&received));
-  PetscCall(PetscFree(columns));
+  PetscCall(PetscFree4(sent.row, sent.column, sent.value, columns));
+  PetscCall(PetscFree3(received.row, received.column, received.value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

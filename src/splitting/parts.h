@@ -43,6 +43,10 @@ PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting);
 PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting, PetscBool *indefinite);
 PetscErrorCode PartsResistTranslation(const Model *model, const Splitting *splitting, PetscBool *resist);
 
+/* moduli.c */
+PetscErrorCode CheckGivenModuli(const Model *model);
+PetscErrorCode PartsCheckModuli(const Model *model, const Splitting *splitting);
+
 /* multipliers.c */
 PetscErrorCode RefuseMultipliers(const Model *model);
 PetscErrorCode PartsCheckMultipliers(const Model *model, const Splitting *splitting);

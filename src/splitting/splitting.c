@@ -145,55 +145,13 @@ static PetscErrorCode UseMatrix(const Model *model, Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckModuliSizes(const Model *model)
-{
-  const PetscInt matrices = model->given ? model->hints->subdomain_count : model->local != NULL;
-  Fault          fault    = {0};
-
-  PetscFunctionBegin;
-  for (PetscInt s = 0, length, rows; s < PetscMin(matrices, model->hints->moduli_count); s++) {
-    PetscCall(VecGetLocalSize(model->hints->moduli[s], &length));
-    PetscCall(MatGetSize(model->given ? model->hints->matrices[s] : model->local, &rows, NULL));
-    if (length != rows)
-      FaultRecord(&fault, PETSC_ERR_ARG_SIZ,
-                  "Vector %" PetscInt_FMT " of PCDDSetShearModuli() on rank %d has %" PetscInt_FMT " entries, but its local matrix has %" PetscInt_FMT " rows",
-                  s, model->rank, length, rows);
-  }
-  PetscCall(FaultRaise(model->comm, &fault));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckModuli(const Model *model, const Splitting *splitting)
-{
-  Fault fault = {0};
-
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < splitting->count; s++) {
-    const Part *part = &splitting->parts[s];
-
-    if (!part->modulus)
-      FaultRecord(&fault, PETSC_ERR_ARG_WRONGSTATE,
-                  "Shear scaling needs the shear moduli, and rank %d has neither those nor captured elements. Call PCDDSetShearModuli() with one vector "
-                  "for each given subdomain or MATIS local matrix, or use -pc_dd_scaling stiffness",
-                  model->rank);
-    for (PetscInt i = 0; part->modulus && i < part->stiffness.size; i++)
-      if (!(part->modulus[i] > 0) || PetscIsInfReal(part->modulus[i]))
-        FaultRecord(&fault, PETSC_ERR_ARG_OUTOFRANGE,
-                    "The shear modulus at row %" PetscInt_FMT
-                    " is %g on rank %d; give positive ones with PCDDSetShearModuli(), or use -pc_dd_scaling stiffness",
-                    part->global[i], (double)part->modulus[i], model->rank);
-  }
-  PetscCall(FaultRaise(model->comm, &fault));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Split(const Model *model, Splitting *splitting)
 {
   PetscFunctionBegin;
-  if (splitting->choices.moduli) PetscCall(CheckModuliSizes(model));
+  if (splitting->choices.moduli) PetscCall(CheckGivenModuli(model));
   PetscCall(model->given ? UseGiven(model, splitting) : UseMatrix(model, splitting));
   PetscCall(PartsCheckMultipliers(model, splitting));
-  if (splitting->choices.moduli) PetscCall(CheckModuli(model, splitting));
+  if (splitting->choices.moduli) PetscCall(PartsCheckModuli(model, splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
