@@ -65,6 +65,27 @@ static PetscErrorCode CheckRecords(const Grid *grid, MatType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Newton's method adds to a stored linear part again and again, which must not make the record grow. */
+static PetscErrorCode CheckStoredValues(const Grid *grid, MatType type)
+{
+  Mat original, mat;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(grid, type, &original));
+  PetscCall(MatDuplicate(original, MAT_COPY_VALUES, &mat));
+  PetscCall(MatSetOption(mat, MAT_NEW_NONZERO_LOCATIONS, PETSC_FALSE));
+  PetscCall(MatStoreValues(mat));
+  for (int step = 0; step < 2; step++) {
+    PetscCall(GridAddElements(grid, mat));
+    PetscCall(ExpectRecord(mat, 2));
+    PetscCall(MatRetrieveValues(mat));
+    PetscCall(ExpectRecord(mat, 1));
+  }
+  PetscCall(MatDestroy(&mat));
+  PetscCall(MatDestroy(&original));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckActivation(const char options[], PetscBool recorded)
 {
   const Grid    grid = {.dim = 2, .side = 3};
@@ -118,6 +139,8 @@ static PetscErrorCode CheckAllRecords(void)
   PetscCall(CaptureEnable());
   for (int t = 0; t < COUNT(types); t++)
     for (int g = 0; g < COUNT(grids); g++) PetscCall(CheckRecords(&grids[g], types[t]));
+  for (int t = 0; t < COUNT(types); t++)
+    PetscCall(CheckStoredValues(&(Grid){.dim = 2, .side = 6, .scalar = PETSC_TRUE}, types[t])); /* PETSc 3.18 cannot store SBAIJ blocks */
   PetscCall(Report("records"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

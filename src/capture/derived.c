@@ -13,6 +13,28 @@ PetscErrorCode HookScale(Mat mat, PetscScalar factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode StoreOrRetrieve(Mat mat, PetscBool store)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall((store ? watch->original[PHASE_USUAL].store : watch->original[PHASE_USUAL].retrieve)(mat));
+  PetscCall(RecordClear(store ? &watch->stored : &watch->record));
+  PetscCall(store ? RecordAdd(&watch->stored, 1, &watch->record) : RecordAdd(&watch->record, 1, &watch->stored));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HookStore(Mat mat)
+{
+  return StoreOrRetrieve(mat, PETSC_TRUE);
+}
+
+PetscErrorCode HookRetrieve(Mat mat)
+{
+  return StoreOrRetrieve(mat, PETSC_FALSE);
+}
+
 /* sum += factor * the matrix's record, if it has one. */
 static PetscErrorCode AddRecordOf(Mat mat, PetscScalar factor, Record *sum)
 {

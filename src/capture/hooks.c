@@ -46,6 +46,7 @@ static PetscErrorCode WatchDestroy(ContainerContext context)
   PetscFunctionBegin;
   latest.matrix = NULL;
   PetscCall(RecordClear(&watch->record));
+  PetscCall(RecordClear(&watch->stored));
   PetscCall(PetscFree(watch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -188,8 +189,8 @@ static PetscErrorCode SetUp(Mat mat)
 
 static const Operations hooks[PHASE_COUNT] = {
   {SetValuesUsual, SetValuesBlockedUsual, AssemblyEndUsual, SetOptionUsual, ZeroEntriesUsual, SetUp, HookScale, HookDuplicate, HookAXPY, HookCopy,
-   HookSubMatrix, HookSubMatrices},
-  {SetValuesHashing, SetValuesBlockedHashing, AssemblyEndHashing, SetOptionHashing, ZeroEntriesHashing, NULL, NULL, NULL, NULL, NULL, NULL, NULL}};
+   HookSubMatrix, HookSubMatrices, HookStore, HookRetrieve},
+  {SetValuesHashing, SetValuesBlockedHashing, AssemblyEndHashing, SetOptionHashing, ZeroEntriesHashing, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL}};
 
 #define HOOK(operation) \
   do { \
@@ -229,6 +230,10 @@ static PetscErrorCode Create(Type *type, Mat mat)
   if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WatchCreate(mat, type, &watch));
   InstallHooks(mat, watch, PHASE_USUAL);
+  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatStoreValues_C", &watch->original[PHASE_USUAL].store));
+  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatRetrieveValues_C", &watch->original[PHASE_USUAL].retrieve));
+  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatStoreValues_C", hooks[PHASE_USUAL].store));
+  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatRetrieveValues_C", hooks[PHASE_USUAL].retrieve));
   type->original = watch->original[PHASE_USUAL];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,6 +18,7 @@ typedef struct {
   PetscErrorCode (*copy)(Mat, Mat, MatStructure);
   PetscErrorCode (*createsubmatrix)(Mat, IS, IS, MatReuse, Mat *);
   PetscErrorCode (*createsubmatrices)(Mat, PetscInt, const IS[], const IS[], MatReuse, Mat *[]);
+  PetscErrorCode (*store)(Mat), (*retrieve)(Mat); /* composed with the matrix, not in its table */
 } Operations;
 
 /* A matrix without preallocation puts its table aside, hooks included, and works on a hash table until it is assembled
@@ -27,7 +28,7 @@ typedef enum { PHASE_USUAL, PHASE_HASHING, PHASE_COUNT } Phase;
 /* Composed with a hooked matrix. */
 typedef struct {
   Operations original[PHASE_COUNT];
-  Record     record;
+  Record     record, stored; /* the second as at MatStoreValues() */
   PetscBool  by_columns, upper_only;
 } Watch;
 
@@ -51,6 +52,8 @@ void           InstallHooks(Mat mat, Watch *watch, Phase phase);
 PetscErrorCode CaptureIsWanted(PetscBool *wanted);
 
 /* derived.c */
+PetscErrorCode HookStore(Mat mat);
+PetscErrorCode HookRetrieve(Mat mat);
 PetscErrorCode HookScale(Mat mat, PetscScalar factor);
 PetscErrorCode HookDuplicate(Mat mat, MatDuplicateOption option, Mat *duplicate);
 PetscErrorCode HookAXPY(Mat Y, PetscScalar factor, Mat X, MatStructure structure);
