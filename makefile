@@ -66,7 +66,10 @@ $(build)/obj/sources: FORCE
 
 $(build)/obj/%.o: %.c $(build)/obj/flags
 	$(call announce,CC)
-	$(quiet)$(compile) $(list_headers) -c $< -o $@
+	$(quiet)$(compile) $(test_flags) $(list_headers) -c $< -o $@
+
+# A test program spends its time in the library and in tests/support/, so optimising it would take longer than it saves.
+$(call objects,$(wildcard tests/*.c)): private test_flags := -O0
 
 $(library): $(call objects,$(library_sources)) $(build)/obj/sources
 	$(call announce,LD)

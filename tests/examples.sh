@@ -1,3 +1,3 @@
 #!/usr/bin/env bash
-# PETSc's own example programs, compiled unmodified, solve with the plugin.
-exec python3 tests/examples.py "$@"
+# Two of PETSc's example programs, one with elements and one without, solve with the plugin. examples_slow.sh runs them all.
+exec python3 tests/examples.py '^ex71$' '^ex2$'

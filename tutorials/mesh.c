@@ -152,11 +152,11 @@ int main(int argc, char **argv)
     args: -mesh ${DATAFILESPATH}/truss.msh -clamp_lowest x -summary 0 -max_residual 1e-6 -max_iterations 60
     args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_type {{bdd feti}}
     test:
-      suffix: truss_krylov
+      suffix: truss_krylov_slow
       nsize: {{1 2 8}}
       args: -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
     test:
-      suffix: truss_projected
+      suffix: truss_projected_slow
       nsize: {{1 2 8}}
       args: -ksp_type projected
     test:
@@ -172,15 +172,15 @@ int main(int argc, char **argv)
     args: -mesh ${DATAFILESPATH}/slope.msh -clamp_lowest y -summary 0 -max_residual 1e-6 -max_iterations 60
     args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_type {{bdd feti}}
     test:
-      suffix: slope_krylov
+      suffix: slope_krylov_slow
       nsize: {{1 2 8}}
       args: -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
     test:
-      suffix: slope_projected
+      suffix: slope_projected_slow
       nsize: {{1 2 8}}
       args: -ksp_type projected
     test:
-      suffix: slope_16_krylov
+      suffix: slope_16_krylov_slow
       args: -pc_dd_subdomains_per_rank 16 -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
     test:
       suffix: slope_16_projected
@@ -192,18 +192,18 @@ int main(int argc, char **argv)
     args: -mesh ${DATAFILESPATH}/solid.msh -clamp_lowest x -summary 0 -max_residual 1e-6 -max_iterations 60
     args: -dll_append ${SUBSTRUCT_LIBRARY} -pc_type {{bdd feti}}
     test:
-      suffix: solid_krylov
+      suffix: solid_krylov_slow
       nsize: {{1 2 8}}
       args: -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
     test:
-      suffix: solid_projected
+      suffix: solid_projected_slow
       nsize: {{1 2 8}}
       args: -ksp_type projected
     test:
-      suffix: solid_16_krylov
+      suffix: solid_16_krylov_slow
       args: -pc_dd_subdomains_per_rank 16 -ksp_type {{cg gmres}} -ksp_norm_type unpreconditioned
     test:
-      suffix: solid_16_projected
+      suffix: solid_16_projected_slow
       args: -pc_dd_subdomains_per_rank 16 -ksp_type projected
 
   test:

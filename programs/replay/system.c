@@ -5,6 +5,9 @@
 /* Relative to a row's largest entry: what summing its terms in another order can change. */
 static const PetscReal rounding = 1e4 * PETSC_MACHINE_EPSILON;
 
+/* Supports with a value add a little to any load. As in the solvers, only a larger factor counts as an inflation. */
+static const PetscReal least_inflation = 10;
+
 PetscErrorCode SystemMultiply(const System *system, Vec x, Vec y)
 {
   return system->saved.transposed ? MatMultTranspose(system->saved.matrix, x, y) : MatMult(system->saved.matrix, x, y);
@@ -110,7 +113,7 @@ static PetscErrorCode FindInflation(System *system)
   PetscCall(VecPointwiseMult(force, system->ordinary, force));
   PetscCall(VecNorm(force, NORM_2, &carried));
   PetscCall(VecDestroy(&force));
-  system->inflation = own < whole && carried > 0 && carried < whole ? whole / carried : 1;
+  system->inflation = own < whole && carried > 0 && least_inflation * carried < whole ? whole / carried : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
