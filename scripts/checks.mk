@@ -1,5 +1,5 @@
 # Tests and lint.
-.PHONY: test test-slow test-properties test-fuzz test-builds test-sanitize lint format
+.PHONY: test test-slow test-properties test-fuzz test-builds test-sanitize lint lint-structure format
 
 TIMEOUT ?= 120
 
@@ -44,6 +44,9 @@ lint:
 	flake8 --max-line-length=160 $(python_files)
 	mypy --strict --ignore-missing-imports --cache-dir=$(build)/lint/mypy $(filter-out tests/%,$(python_files))
 	+@$(MAKE) --keep-going --silent -j$(JOBS) $(c_checks)
+
+lint-structure:
+	$(PYTHON) scripts/check_structure.py src
 
 format:
 	@clang-format -i $(or $(FILES),$(c_sources) $(c_headers))

@@ -115,7 +115,7 @@ def run(test: Test, options: argparse.Namespace) -> Counter[str]:
         counts = Counter([{0: "passed", SKIP_STATUS: "skipped"}.get(status, "failed")])
     verdict = "FAILED" if counts["failed"] else "ok" if counts["passed"] else "skipped"
     details = f"{output}exit status {status} of {test.script}\n" if counts["failed"] else ""
-    print(f"{verdict:8}{test.name} ({time.monotonic() - start:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s of processor time)\n{details}", end="", flush=True)
+    print(f"{verdict:8}{test.name} ({time.monotonic() - start:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s CPU)\n{details}", end="", flush=True)
     return counts
 
 
