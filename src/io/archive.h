@@ -61,14 +61,14 @@ typedef struct {
 } Archive;
 
 /* archive.c */
-const char    *DatasetName(Dataset);
-Kind           DatasetKind(Dataset);
-size_t         KindSize(Kind);
-uint64_t       Checksum(int64_t first, int64_t count, const Word[]);
-uint64_t       SuperblockFileSize(const unsigned char[SUPERBLOCK_BYTES]);
-PetscErrorCode ArchiveBegin(MPI_Comm, const char[], Archive *);
-PetscErrorCode ArchiveEnd(Archive *);
-herr_t         ArchiveTransfer(const Archive *, hid_t dataset, hid_t type, int64_t first, int64_t count, PetscBool writing);
+const char    *DatasetName(Dataset dataset);
+Kind           DatasetKind(Dataset dataset);
+size_t         KindSize(Kind kind);
+uint64_t       Checksum(int64_t first, int64_t count, const Word words[]);
+uint64_t       SuperblockFileSize(const unsigned char superblock[SUPERBLOCK_BYTES]);
+PetscErrorCode ArchiveBegin(MPI_Comm comm, const char name[], Archive *archive);
+PetscErrorCode ArchiveEnd(Archive *archive);
+herr_t         ArchiveTransfer(const Archive *archive, hid_t dataset, hid_t type, int64_t first, int64_t count, PetscBool writing);
 
 /* archive_write.c: all calls are collective. Rank 0 writes what the others send it. */
 typedef struct {
@@ -83,14 +83,14 @@ typedef struct {
   uint64_t    checksum;
 } Writer;
 
-PetscErrorCode WriterCreate(MPI_Comm, const char[], Writer *);
-void           WriterSetInteger(Writer *, const char[], int64_t);
-void           WriterSetReal(Writer *, const char[], double);
-void           WriterSetText(Writer *, const char[], const char[]);
-PetscErrorCode WriterBeginDataset(Writer *, Dataset, int64_t local_length, PetscBool narrow);
-PetscErrorCode WriterAppend(Writer *, int64_t, const void *);
-void           WriterEndDataset(Writer *);
-PetscErrorCode WriterFinish(Writer *);
+PetscErrorCode WriterCreate(MPI_Comm comm, const char name[], Writer *writer);
+void           WriterSetInteger(Writer *writer, const char name[], int64_t value);
+void           WriterSetReal(Writer *writer, const char name[], double value);
+void           WriterSetText(Writer *writer, const char name[], const char text[]);
+PetscErrorCode WriterBeginDataset(Writer *writer, Dataset dataset, int64_t length, PetscBool narrow);
+PetscErrorCode WriterAppend(Writer *writer, int64_t count, const void *data);
+void           WriterEndDataset(Writer *writer);
+PetscErrorCode WriterFinish(Writer *writer);
 
 /* archive_open.c, archive_read.c: each rank reads for itself. Only opening, verifying and agreeing are collective. */
 typedef struct {
@@ -102,23 +102,23 @@ typedef struct {
   double    limit, used; /* bytes of memory */
 } Reader;
 
-PetscErrorCode ReaderOpen(MPI_Comm, const char[], double limit, Reader *);
-void           ReaderRefuse(Reader *, const char[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
-PetscErrorCode ReaderAgree(Reader *);
-PetscErrorCode ReaderClose(Reader *);
-int64_t        ReaderGetInteger(Reader *, const char[], int64_t least, int64_t most);
-double         ReaderGetReal(Reader *, const char[]);
-void           ReaderGetText(Reader *, const char[], char[LONGEST_TEXT]);
-PetscBool      ReaderGetChecksum(Reader *, Dataset, uint64_t *);
-void           ReaderCharge(Reader *, double bytes);
-PetscErrorCode ReaderVerify(Reader *);
-void           ReaderRead(Reader *, Dataset, int64_t first, int64_t count, void *);
-PetscErrorCode ReaderAllocate(Reader *, Dataset, int64_t count, void *pointer);
-PetscErrorCode ReaderLoad(Reader *, Dataset, int64_t first, int64_t count, void *pointer);
-PetscErrorCode ReaderLoadStarts(Reader *, Dataset, int64_t first, int64_t count, int64_t end, int64_t *offset, PetscInt *[]);
+PetscErrorCode ReaderOpen(MPI_Comm comm, const char name[], double limit, Reader *reader);
+void           ReaderRefuse(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+PetscErrorCode ReaderAgree(Reader *reader);
+PetscErrorCode ReaderClose(Reader *reader);
+int64_t        ReaderGetInteger(Reader *reader, const char name[], int64_t least, int64_t most);
+double         ReaderGetReal(Reader *reader, const char name[]);
+void           ReaderGetText(Reader *reader, const char name[], char text[LONGEST_TEXT]);
+PetscBool      ReaderGetChecksum(Reader *reader, Dataset dataset, uint64_t *checksum);
+void           ReaderCharge(Reader *reader, double bytes);
+PetscErrorCode ReaderVerify(Reader *reader);
+void           ReaderRead(Reader *reader, Dataset dataset, int64_t first, int64_t count, void *data);
+PetscErrorCode ReaderAllocate(Reader *reader, Dataset dataset, int64_t count, void *pointer);
+PetscErrorCode ReaderLoad(Reader *reader, Dataset dataset, int64_t first, int64_t count, void *pointer);
+PetscErrorCode ReaderLoadStarts(Reader *reader, Dataset dataset, int64_t first, int64_t count, int64_t end, int64_t *offset, PetscInt *start[]);
 
 /* problem_sizes.c */
-PetscErrorCode ReaderDescribe(Reader *, SavedProblem *);
+PetscErrorCode ReaderDescribe(Reader *reader, SavedProblem *problem);
 
 static inline PetscBool ReaderFailed(const Reader *reader)
 {

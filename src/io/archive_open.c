@@ -140,7 +140,7 @@ static void CheckVersion(Reader *reader)
     ReaderRefuse(reader, "has version %" PRId64 " of the format, and this release reads up to version %d; use a newer Substruct", version, FORMAT_VERSION);
 }
 
-/* Whether the path exists, through plain links alone. */
+/* Whether the path exists, through hard links alone. */
 static PetscBool FindPath(Reader *reader, const char path[])
 {
   for (size_t end = 1; end <= strlen(path) && !ReaderFailed(reader); end++) {

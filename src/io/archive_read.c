@@ -25,10 +25,10 @@ static int WordsPerEntry(const Reader *reader, Dataset dataset)
 /* Fills the piece from the entry `first` on, and returns how many entries it then has. */
 static int64_t ReadPiece(Reader *reader, Dataset dataset, int64_t first, int64_t end)
 {
-  const int64_t count = PetscMin(end - first, PIECE_WORDS / WordsPerEntry(reader, dataset));
-  const hid_t   plain = DatasetKind(dataset) <= KIND_OFFSET ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE;
+  const int64_t count     = PetscMin(end - first, PIECE_WORDS / WordsPerEntry(reader, dataset));
+  const hid_t   real_type = DatasetKind(dataset) <= KIND_OFFSET ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE;
 
-  if (ArchiveTransfer(&reader->archive, reader->dataset[dataset], reader->is_complex[dataset] ? reader->archive.complex_type : plain, first, count,
+  if (ArchiveTransfer(&reader->archive, reader->dataset[dataset], reader->is_complex[dataset] ? reader->archive.complex_type : real_type, first, count,
                       PETSC_FALSE) < 0)
     ReaderRefuse(reader, "is damaged: HDF5 cannot read /%s; copy or save it again", DatasetName(dataset));
   return count;

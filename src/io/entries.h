@@ -4,8 +4,8 @@
 
 #include "model/model.h"
 
-PetscErrorCode EntriesOfMatrix(Mat, Mat *);
-PetscErrorCode EntriesOfGivenSubdomains(Mat, const Hints *, Mat *);
-PetscErrorCode EntriesMatchOperator(Mat entries, Mat, PetscBool *);
+PetscErrorCode EntriesOfMatrix(Mat mat, Mat *entries);
+PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const Hints *hints, Mat *entries);
+PetscErrorCode EntriesMatchOperator(Mat entries, Mat mat, PetscBool *match);
 
 #endif

@@ -6,7 +6,7 @@
 
 enum { LONGEST_TEXT = 1024 };
 
-/* The lists of vectors in the matrix's layout. The first two have one vector at most. */
+/* The lists of vectors in the matrix's layout. The first two have one vector at most. The constraint vectors are coarse constraints. */
 typedef enum { LIST_LOAD, LIST_GUESS, LIST_NEAR_NULL, LIST_NULL, LIST_LEFT_NULL, LIST_CONSTRAINT_VECTORS, LIST_AUGMENTATION, LISTS } List;
 
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
 /* One rank's share of a problem, which it owns. Only the matrix is required. Start from {0}. */
 typedef struct {
   Mat        matrix, preconditioning; /* AIJ; the second is NULL if it is the first */
-  Mat        constraints;             /* C of C u = a */
+  Mat        constraints;             /* C of the multi-point constraints C u = a */
   Vec        target;                  /* a */
   Vectors    lists[LISTS];
   IS         components, dual_unknowns;
@@ -34,8 +34,8 @@ typedef struct {
 
 /* All are collective, and fail on all ranks or on none. A problem needs destroying after a failure too. */
 PetscErrorCode ProblemFileRequireSupport(void);
-PetscErrorCode ProblemFileWrite(const char file[], const SavedProblem *);
-PetscErrorCode ProblemFileRead(MPI_Comm, const char file[], double bytes_per_rank, SavedProblem *);
-PetscErrorCode SavedProblemDestroy(SavedProblem *);
+PetscErrorCode ProblemFileWrite(const char file[], const SavedProblem *problem);
+PetscErrorCode ProblemFileRead(MPI_Comm comm, const char file[], double bytes_per_rank, SavedProblem *problem);
+PetscErrorCode SavedProblemDestroy(SavedProblem *problem);
 
 #endif

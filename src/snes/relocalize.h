@@ -30,12 +30,12 @@ typedef struct {
 } Elements;
 
 /* elements.c */
-PetscErrorCode ElementsGet(SNES, Elements **, PetscBool *);
-PetscErrorCode ElementsGather(Elements *, Vec, PetscScalar[]);
-PetscErrorCode ElementsToRows(const Elements *, const PetscScalar[], MPI_Op, Vec);
-void           ElementsEvaluate(Elements *, ElementQuantity, PetscInt);
-void           ElementsAddForce(Elements *, PetscInt);
-PetscErrorCode ElementsRaise(Elements *);
+PetscErrorCode ElementsGet(SNES snes, Elements **elements, PetscBool *inherited);
+PetscErrorCode ElementsGather(Elements *elements, Vec vector, PetscScalar values[]);
+PetscErrorCode ElementsToRows(const Elements *elements, const PetscScalar values[], MPI_Op operation, Vec vector);
+void           ElementsEvaluate(Elements *elements, ElementQuantity quantity, PetscInt e);
+void           ElementsAddForce(Elements *elements, PetscInt e);
+PetscErrorCode ElementsRaise(Elements *elements);
 
 /* A subdomain with its overlap. An unknown is free if all its elements are in the patch; the others are held. */
 typedef struct {
@@ -68,19 +68,19 @@ static inline PetscBool IsSufficientDecrease(PetscReal before, PetscReal after, 
 }
 
 /* patches.c */
-PetscErrorCode PatchesSetUp(MPI_Comm, Relocalize *);
-PetscErrorCode PatchesDestroy(Relocalize *);
-PetscErrorCode PatchSurround(const Elements *, PetscInt, PetscInt[], Patch *);
+PetscErrorCode PatchesSetUp(MPI_Comm comm, Relocalize *relocalize);
+PetscErrorCode PatchesDestroy(Relocalize *relocalize);
+PetscErrorCode PatchSurround(const Elements *elements, PetscInt layers, PetscInt flag[], Patch *patch);
 
 /* local.c */
-PetscReal      PatchImbalance(const Elements *, const Patch *);
-PetscErrorCode PatchSolve(const Relocalize *, const Patch *, const InnerOptions *, PetscReal, PetscInt *);
+PetscReal      PatchImbalance(const Elements *elements, const Patch *patch);
+PetscErrorCode PatchSolve(const Relocalize *relocalize, const Patch *patch, const InnerOptions *options, PetscReal tolerance, PetscInt *iterations);
 
 /* seam.c */
-PetscErrorCode SeamSolve(const Relocalize *, const InnerOptions *, PetscReal, PetscInt *);
+PetscErrorCode SeamSolve(const Relocalize *relocalize, const InnerOptions *options, PetscReal tolerance, PetscInt *iterations);
 
 /* solve.c and type.c */
-PetscErrorCode SNESSolve_Relocalize(SNES);
-PetscErrorCode SNESCreate_Relocalize(SNES);
+PetscErrorCode SNESSolve_Relocalize(SNES snes);
+PetscErrorCode SNESCreate_Relocalize(SNES snes);
 
 #endif
