@@ -67,8 +67,8 @@ static PetscErrorCode Describe(const SavedProblem *saved)
   PetscCall(MatGetSize(saved->matrix, &rows, NULL));
   if (saved->constraints) PetscCall(MatGetSize(saved->constraints, &constraints, NULL));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "problem: %" PetscInt_FMT " unknowns, %" PetscInt_FMT " subdomains (%s), %" PetscInt_FMT " constraints%s\n", rows,
-                        saved->total, saved->source, constraints, saved->transposed ? ", transposed" : ""));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "saved by: %s\nsaved solver: %s\n", saved->creator, saved->solver));
+                        saved->total, saved->origin.source, constraints, saved->transposed ? ", transposed" : ""));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "saved by: %s\nsaved solver: %s\n", saved->origin.creator, saved->origin.solver));
   if (!saved->lists[LIST_LOAD].count) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: no solve followed the set-up, so the load is made up\n"));
   if (saved->approximate)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: the program's operator stored no entries, and this is the system of its preconditioning matrix\n"));

@@ -169,7 +169,7 @@ static PetscErrorCode Configure(const System *system, const Request *request, Ru
   PetscCall(PCSetType(run->pc, saved->constraints && saved->has_parts && !request->algebraic ? PCFETI : PCBDD));
   PetscCall(KSPSetTolerances(run->ksp, saved->relative_tolerance, saved->absolute_tolerance, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetResidualHistory(run->ksp, &run->first_residual, 1, PETSC_TRUE));
-  PetscCall(SetFromSavedOptions(request->as_saved ? saved->solver : "", run->ksp));
+  PetscCall(SetFromSavedOptions(request->as_saved ? saved->origin.solver : "", run->ksp));
   PetscCall(KSPGetTolerances(run->ksp, &run->relative, &run->absolute, NULL, NULL));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)run->pc, &ours, PCBDD, PCFETI, PCHYBRIDDD, PCMIXEDDD, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ksp, KSPPROJECTED, &projected));

@@ -14,6 +14,13 @@ typedef struct {
   Vec     *vectors;
 } Vectors;
 
+/* Where a problem came from, in words. */
+typedef struct {
+  char source[LONGEST_TEXT];  /* of its subdomains */
+  char solver[LONGEST_TEXT];  /* the options of the solve that saved it */
+  char creator[LONGEST_TEXT]; /* the versions of Substruct and PETSc */
+} Origin;
+
 /* One rank's share of a problem, which it owns. Only the matrix is required. Start from {0}. */
 typedef struct {
   Mat        matrix, preconditioning; /* AIJ; the second is NULL if it is the first */
@@ -29,7 +36,7 @@ typedef struct {
   PetscBool  transposed;
   PetscBool  approximate; /* the program's operator stored no entries, and is not the matrix */
   PetscReal  relative_tolerance, absolute_tolerance;
-  char       source[LONGEST_TEXT], solver[LONGEST_TEXT], creator[LONGEST_TEXT];
+  Origin     origin;
 } SavedProblem;
 
 /* All are collective, and fail on all ranks or on none. A problem needs destroying after a failure too. */

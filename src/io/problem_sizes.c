@@ -105,9 +105,9 @@ PetscErrorCode ReaderDescribe(Reader *reader, SavedProblem *problem)
   problem->transposed  = (PetscBool)ReaderGetInteger(reader, "transposed", 0, 1);
   problem->approximate = (PetscBool)ReaderGetInteger(reader, "approximate", 0, 1);
   ReadTolerances(reader, problem);
-  ReaderGetText(reader, "source", problem->source);
-  ReaderGetText(reader, "solver", problem->solver);
-  ReaderGetText(reader, "creator", problem->creator);
+  ReaderGetText(reader, "source", problem->origin.source);
+  ReaderGetText(reader, "solver", problem->origin.solver);
+  ReaderGetText(reader, "creator", problem->origin.creator);
   if (HasSparse(reader, DATA_PRECONDITIONING)) CheckSparse(reader, DATA_PRECONDITIONING, rows);
   CheckConstraints(reader);
   CheckParts(reader, problem);

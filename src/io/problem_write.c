@@ -146,9 +146,9 @@ static void WriteAttributes(Writer *writer, const SavedProblem *problem, PetscIn
   WriterSetInteger(writer, "approximate", problem->approximate ? 1 : 0);
   WriterSetReal(writer, "relative_tolerance", (double)problem->relative_tolerance);
   WriterSetReal(writer, "absolute_tolerance", (double)problem->absolute_tolerance);
-  WriterSetText(writer, "source", problem->source);
-  WriterSetText(writer, "solver", problem->solver);
-  WriterSetText(writer, "creator", problem->creator);
+  WriterSetText(writer, "source", problem->origin.source);
+  WriterSetText(writer, "solver", problem->origin.solver);
+  WriterSetText(writer, "creator", problem->origin.creator);
 }
 
 PetscErrorCode ProblemFileWrite(const char file[], const SavedProblem *problem)

@@ -83,7 +83,7 @@ static PetscErrorCode SaveParts(DD dd, SavedProblem *problem)
   error = ModelCreate(dd->pc->pmat, &hints, &model);
   if (!error) error = SplittingSetUp(&model, DDSplittingChoices(dd), &splitting);
   PetscCall(PetscPopErrorHandler());
-  PetscCall(PetscStrncpy(problem->source, error ? "none" : sources[splitting.source], sizeof(problem->source)));
+  PetscCall(PetscStrncpy(problem->origin.source, error ? "none" : sources[splitting.source], sizeof(problem->origin.source)));
   if (!error) PetscCall(SumOverRanks(PetscObjectComm((PetscObject)dd->pc), splitting.count, &problem->total));
   problem->has_parts = (PetscBool)(!error && splitting.source != SOURCE_ALGEBRAIC);
   if (problem->has_parts) {

@@ -141,10 +141,10 @@ PetscErrorCode SaveHints(DD dd, SavedProblem *problem)
 
 static PetscErrorCode AppendOption(SavedProblem *problem, const char name[], const char value[])
 {
-  const size_t used = strlen(problem->solver);
+  const size_t used = strlen(problem->origin.solver);
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(problem->solver + used, sizeof(problem->solver) - used, "%s%s %s", used ? " " : "", name, value));
+  PetscCall(PetscSNPrintf(problem->origin.solver + used, sizeof(problem->origin.solver) - used, "%s%s %s", used ? " " : "", name, value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,7 +195,7 @@ PetscErrorCode SaveSolver(DD dd, KSP ksp, SavedProblem *problem)
   if (ksp) PetscCall(AppendKrylovOptions(ksp, problem));
   PetscCall(AppendOption(problem, "-pc_type", ((PetscObject)dd->pc)->type_name));
   PetscCall(AppendSettings(dd, problem));
-  PetscCall(PetscSNPrintf(problem->creator, sizeof(problem->creator), "Substruct %d.%d.%d on PETSc %d.%d", SUBSTRUCT_VERSION_MAJOR, SUBSTRUCT_VERSION_MINOR,
-                          SUBSTRUCT_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR));
+  PetscCall(PetscSNPrintf(problem->origin.creator, sizeof(problem->origin.creator), "Substruct %d.%d.%d on PETSc %d.%d", SUBSTRUCT_VERSION_MAJOR,
+                          SUBSTRUCT_VERSION_MINOR, SUBSTRUCT_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

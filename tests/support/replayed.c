@@ -28,7 +28,7 @@ static PetscErrorCode ReadAndSolve(const char file[], PetscBool as_saved, System
                          .block_size      = saved->block_size,
                          .dimension       = saved->dimension,
                          .near_null       = saved->lists[LIST_NEAR_NULL].count};
-  PetscCall(PetscStrncpy(replayed->source, saved->source, sizeof(replayed->source)));
+  PetscCall(PetscStrncpy(replayed->source, saved->origin.source, sizeof(replayed->source)));
   PetscCall(SystemComplete(system));
   PetscCall(RunSolver(system, &(Request){.as_saved = as_saved}, run));
   PetscCall(KSPGetIterationNumber(run->ksp, &replayed->iterations));
