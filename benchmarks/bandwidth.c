@@ -1,9 +1,7 @@
 static const char help[] =
   "Compares the local solves of a bdd iteration with the memory's bandwidth, on all ranks at once. Takes the options of tests/methods.c.\n\n";
 
-#define Problem InterfaceProblem /* the tests have a type of that name too */
 #include "pc/dd.h"
-#undef Problem
 #include "support/support.h"
 
 enum { REPEATS = 9, STREAMED = 1 << 25 }; /* entries, far more than any cache holds */
@@ -26,24 +24,24 @@ static double Now(void)
 }
 
 /* What a Dirichlet and a Neumann solve work on: the factors, and the values in the interface rows of the stiffness. Each is read twice. */
-static PetscErrorCode CountBytes(DD dd, PetscLogDouble *bytes)
+static PetscErrorCode CountBytes(const Substructures *substructures, PetscLogDouble *bytes)
 {
   Memory memory = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(LocalSolverAddMemory(dd->solvers[DIRICHLET], &memory));
-  PetscCall(LocalSolverAddMemory(dd->solvers[NEUMANN], &memory));
-  for (PetscInt s = 0; s < dd->subdomains.count; s++) {
-    const Sparse *stiffness = &dd->subdomains.each[s].stiffness[PLAIN];
+  PetscCall(LocalSolverAddMemory(substructures->solvers[SOLVER_DIRICHLET], &memory));
+  PetscCall(LocalSolverAddMemory(substructures->solvers[SOLVER_NEUMANN], &memory));
+  for (PetscInt s = 0; s < substructures->subdomains.count; s++) {
+    const Sparse *stiffness = &substructures->subdomains.each[s].stiffness[PLAIN];
 
-    memory.bytes += (PetscLogDouble)(stiffness->start[stiffness->size] - stiffness->start[dd->subdomains.each[s].interior]) * sizeof(PetscScalar);
+    memory.bytes += (PetscLogDouble)(stiffness->start[stiffness->size] - stiffness->start[substructures->subdomains.each[s].interior]) * sizeof(PetscScalar);
   }
   PetscCallMPI(MPI_Allreduce(&memory.bytes, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The shortest of several times each, taken in turns. */
-static PetscErrorCode Measure(DD dd, double *streaming, double *solving)
+static PetscErrorCode Measure(const Substructures *substructures, double *streaming, double *solving)
 {
   double *x;
   Vec     trace, image;
@@ -51,15 +49,15 @@ static PetscErrorCode Measure(DD dd, double *streaming, double *solving)
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(STREAMED, &x));
   for (size_t i = 0; i < STREAMED; i++) x[i] = 1;
-  PetscCall(InterfaceCreateTrace(DDInterface(dd), &trace));
+  PetscCall(InterfaceCreateTrace(InterfaceOf(substructures), &trace));
   PetscCall(VecDuplicate(trace, &image));
   PetscCall(VecSetNoise(trace, 0));
   for (int k = 0; k < REPEATS; k++) {
     const double start = Now(), sum = Stream(x), middle = Now();
 
     PetscCheck(sum == STREAMED, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The stream sums to %g", sum);
-    PetscCall(TraceOperatorApply(DDSolverOperator(dd, DIRICHLET), PLAIN, trace, image));
-    PetscCall(TraceOperatorApply(DDSolverOperator(dd, NEUMANN), PLAIN, trace, image));
+    PetscCall(LocalOperatorApply(LocalOperatorOf(substructures, SOLVER_DIRICHLET), PLAIN, trace, image));
+    PetscCall(LocalOperatorApply(LocalOperatorOf(substructures, SOLVER_NEUMANN), PLAIN, trace, image));
     const double end = Now();
 
     if (!k || middle - start < *streaming) *streaming = middle - start;
@@ -83,8 +81,8 @@ int main(int argc, char **argv)
   PetscCall(ProblemCreate(&problem, "%s", ""));
   PetscCall(SolverCreate(&solver, &problem, "%s", "-pc_type bdd"));
   PetscCall(KSPSetUp(solver.ksp));
-  PetscCall(CountBytes(DDFromPC(solver.pc), &bytes));
-  PetscCall(Measure(DDFromPC(solver.pc), &streaming, &solving));
+  PetscCall(CountBytes(&DDFromPC(solver.pc)->stages.substructures, &bytes));
+  PetscCall(Measure(&DDFromPC(solver.pc)->stages.substructures, &streaming, &solving));
   const double bandwidth = (double)ranks * STREAMED * sizeof(double) / streaming;
 
   PetscCall(

@@ -1,10 +1,8 @@
 static const char help[] = "Times a first set-up, and later ones after all or a tenth of the subdomains have changed. Every element has a modulus of its own.\n\
 Takes a Gmsh file by -mesh and -refine, or else the options of tests/methods.c.\n\n";
 
-#define Problem   InterfaceProblem /* the tests and the tutorials have types of these names too */
-#define Numbering InterfaceNumbering
+#define Numbering InterfaceNumbering /* the tutorials have a type of that name too */
 #include "pc/dd.h"
-#undef Problem
 #undef Numbering
 #include "common/equations.h"
 #include "common/meshfile.h"
@@ -56,15 +54,15 @@ static PetscErrorCode RunModel(PetscLogDouble seconds[STEPS])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetModuli(int step, DD dd, Body *body)
+static PetscErrorCode SetModuli(int step, const Stages *stages, Body *body)
 {
-  const Partition *partition = &dd->splitting.of_elements;
+  const Interface *interface = InterfaceOf(&stages->substructures);
+  const Partition *partition = &stages->splitting.of_elements;
 
   PetscFunctionBeginUser;
   PetscCheck(step != TENTH || partition->size == body->cell_count, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "Every cell must be captured as an element");
   for (PetscInt c = 0; c < body->cell_count; c++)
-    if (step != TENTH || Changes(step, DDInterface(dd)->first_subdomain + partition->label[c], DDInterface(dd)->total))
-      body->cells[c].young = RandomModulus(step, c);
+    if (step != TENTH || Changes(step, interface->first_subdomain + partition->label[c], interface->total)) body->cells[c].young = RandomModulus(step, c);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +88,7 @@ static PetscErrorCode RunMesh(const char path[], PetscLogDouble seconds[STEPS])
   PetscCall(PCSetType(pc, PCBDD));
   PetscCall(KSPSetFromOptions(ksp));
   for (int step = FIRST; step < STEPS; step++) {
-    PetscCall(SetModuli(step, DDFromPC(pc), &body));
+    PetscCall(SetModuli(step, &DDFromPC(pc)->stages, &body));
     PetscCall(EquationsAssemble(&body, &equations));
     PetscCall(TimeSetUp(ksp, equations.stiffness, &seconds[step]));
     PetscCall(EquationsDestroy(&equations));

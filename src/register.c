@@ -1,5 +1,6 @@
 /* The plugin's entry point. */
-#include "pc/dd.h"
+#include "ksp/ksp.h"
+#include "pc/pc.h"
 #include "snes/relocalize.h"
 #include "sys/events.h"
 

@@ -1,8 +1,6 @@
 static const char help[] = "bdd keeps a subdomain's Neumann factor while its values change little, and only then.\n\n";
 
-#define Problem InterfaceProblem /* the tests have a type of that name too */
 #include "pc/dd.h"
-#undef Problem
 #include "support/support.h"
 
 #define SHEET "-parts 4 -cells 8 -load random"
@@ -76,11 +74,12 @@ static PetscErrorCode Reassemble(Change change, Problem *problem)
 /* The subdomains whose factors are older than their values. */
 static PetscErrorCode CountKept(const Solver *solver, PetscInt *kept)
 {
-  DD dd = DDFromPC(solver->pc);
+  const Substructures *substructures = &DDFromPC(solver->pc)->stages.substructures;
 
   PetscFunctionBeginUser;
   *kept = 0;
-  for (PetscInt s = 0; s < dd->subdomains.count; s++) *kept += LocalSolverGetVersion(dd->solvers[NEUMANN], s) < dd->subdomains.each[s].value_version;
+  for (PetscInt s = 0; s < substructures->subdomains.count; s++)
+    *kept += LocalSolverGetVersion(substructures->solvers[SOLVER_NEUMANN], s) < substructures->subdomains.each[s].value_version;
   PetscCall(SumOverRanks(PETSC_COMM_WORLD, *kept, kept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +101,7 @@ static PetscErrorCode ExpectAsGood(Solver *solver, PetscInt expected, PetscInt *
                    solver->iterations, fresh.iterations));
   PetscCall(PCDDGetFreeModeCount(solver->pc, &loose[0]));
   PetscCall(PCDDGetFreeModeCount(fresh.pc, &loose[1]));
-  PetscCall(Expect(solver, loose[0] == loose[1], "%" PetscInt_FMT " free modes, not %" PetscInt_FMT, loose[0], loose[1]));
+  PetscCall(Expect(solver, loose[0] == loose[1], "%" PetscInt_FMT " null vectors, not %" PetscInt_FMT, loose[0], loose[1]));
   PetscCall(SolverDestroy(&fresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

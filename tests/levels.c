@@ -1,6 +1,6 @@
 static const char help[] = "Coarse problems that outgrow a rank: on the first rank, on a sub-communicator, and with a third level.\n\n";
 
-#include "coarse/coarse.h"
+#include "coarse/solver.h"
 #include "support/support.h"
 
 #define LEVEL "-pc_bdd_direct_limit 20 -pc_bdd_level_pc_dd_subdomains_per_rank 3"

@@ -22,7 +22,7 @@ static PetscErrorCode CheckFigures(void)
   const char *const expected[] = {"312, with 92 on the interface and 0 prescribed; the matrix is symmetric",
                                   "9, given by the program, with 40 to 50 unknowns",
                                   "12 faces, 0 edges, 4 corners; an unknown is in at most 4 subdomains",
-                                  "dimension 0 in 3 subdomains, 3 in 6; 0 soft modes",
+                                  "dimension 0 in 3 subdomains, 3 in 6; 0 GenEO modes",
                                   "18 vectors: 18 in the projector, 0 augmented, 0 condensed",
                                   "up to 1e+03 across the interface",
                                   "the structure is held"};
@@ -49,7 +49,7 @@ static PetscErrorCode CheckFigures(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The ratio of the extreme moduli among all eigenvalues of M K, less those of the free modes. */
+/* The ratio of the extreme moduli among all eigenvalues of M K, less those of the null space. */
 static PetscErrorCode ExactCondition(Problem *problem, const char options[], PetscReal *condition)
 {
   Solver     solver;

@@ -1,11 +1,9 @@
 static const char help[] = "A later set-up remakes only the subdomains that have changed, and gives the preconditioner that a first one would.\n\n";
 
-#define Problem InterfaceProblem /* the tests have a type of that name too */
 #include "pc/dd.h"
-#undef Problem
 #include "support/support.h"
 
-/* Soft modes are chosen by the neighbours' stiffness too, so those that a subdomain keeps are not quite the ones that it would find. */
+/* GenEO modes are chosen by the neighbours' stiffness too, so those that a subdomain keeps are not quite the ones that it would find. */
 #define SOLVER TIGHT " -pc_dd_adaptive_threshold 0 %s %s"
 
 typedef enum { NOTHING, ONE_ELEMENT, ALL_ELEMENTS, SHIFT, SUPPORT, SKEW } Change;
@@ -62,7 +60,7 @@ static PetscErrorCode Reassemble(Change change, Problem *problem)
 
 static PetscErrorCode ExpectKept(const Solver *solver, PetscInt step)
 {
-  const Splitting *splitting = &DDFromPC(solver->pc)->splitting;
+  const Splitting *splitting = &DDFromPC(solver->pc)->stages.splitting;
   PetscInt         kept      = 0, total;
 
   PetscFunctionBeginUser;

@@ -2,7 +2,7 @@
 #ifndef SUBSTRUCT_BACKENDS_H
 #define SUBSTRUCT_BACKENDS_H
 
-#include "coarse/coarse.h"
+#include "coarse/solver.h"
 
 /* gathered.c: the whole matrix and its factor, on every rank or on the first. Start from {0}. */
 typedef struct {

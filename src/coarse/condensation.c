@@ -4,7 +4,7 @@
    matrix, where averages would fill the factor. With Y = [Sd E, -R] and the small bordered matrix N = [E' Sd E, -E' R; -R' E, 0],
 
        the held inverse is  Sd - Y N^-1 Y',    the coarse basis is  Y N^-1 [I; 0],    and its energy the leading block of N^-1. */
-#include "coarse/coarse.h"
+#include "coarse/constraints.h"
 
 /* A rigid motion of unit size that moves the constraints by less than this is not held by them. */
 static const PetscReal unheld_motion = 1e-5;
@@ -154,17 +154,17 @@ static PetscErrorCode Condense(Condensation condensation, const Subdomains *subd
       FaultRecord(&fault, PETSC_ERR_ARG_INCOMP, "No constraint on its interface holds subdomain %" PetscInt_FMT "; use -pc_dd_constraint_handling augment",
                   subdomains->interface.first_subdomain + s);
   }
-  for (Form form = PLAIN; form <= ADJOINT; form++)
-    PetscCall(ColumnsCreate(NULL, bases[subdomains->symmetric ? PLAIN : form], &condensation->coarse.vectors[form]));
+  PetscCall(CoarseSpaceCreate((Columns[]){{.basis = bases[PLAIN]}, {.basis = bases[subdomains->symmetric ? PLAIN : ADJOINT]}}, NULL, &condensation->coarse));
+  PetscCall(BasisColumnEnergies(bases[PLAIN], diagonal, &reference));
   for (int k = 0; k < 2; k++) PetscCall(BasisDestroy(&bases[k]));
   PetscCall(BasisInnerProduct(constraints, bases[2], &matrix));
   PetscCall(BasisDestroy(&bases[2]));
   const PetscErrorCode error = FaultRaise(constraints->comm, &fault);
 
   if (error) PetscCall(MatDestroy(&matrix));
+  if (error) PetscCall(VecDestroy(&reference));
   PetscCall(error);
-  PetscCall(BasisColumnEnergies(condensation->coarse.vectors[PLAIN].basis, diagonal, &reference));
-  PetscCall(CoarseSpaceSetUp(&condensation->coarse, &matrix, &reference, subdomains->symmetric, settings, diagonal));
+  PetscCall(CoarseSpaceFactorize(condensation->coarse, &matrix, &reference, subdomains->symmetric, settings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,7 +201,7 @@ PetscErrorCode CondensationCreate(const Subdomains *subdomains, LocalOperator ne
 
     PetscCall(BasisDestroy(&constraints));
     PetscCall(error);
-    again = (PetscBool)((sources.kinds & everything) != everything && condensation->coarse.solver && CoarseSolverIsSingular(condensation->coarse.solver));
+    again = (PetscBool)((sources.kinds & everything) != everything && CoarseSpaceIsSingular(condensation->coarse));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -226,7 +226,7 @@ static PetscErrorCode ApplyHeld(const void *context, PetscInt s, Form form, Pets
 
 TraceOperator CondensationOperator(Condensation condensation)
 {
-  return (TraceOperator){{condensation->neumann.interface, condensation, ApplyHeld, condensation->neumann.concurrent, LOCAL_OTHER}, &condensation->coarse};
+  return (TraceOperator){{condensation->neumann.interface, condensation, ApplyHeld, condensation->neumann.concurrent, LOCAL_OTHER}, condensation->coarse};
 }
 
 PetscErrorCode CondensationDestroy(Condensation *condensation)

@@ -1,5 +1,5 @@
 /* Constraints on faces, edges and corners: weighted sums of a group's unknowns, made by the subdomain with its first copy. */
-#include "coarse/coarse.h"
+#include "coarse/constraints.h"
 
 /* A candidate that the group's other constraints reproduce to this accuracy is dropped. */
 static const PetscReal dependent_constraint = 1e-6;

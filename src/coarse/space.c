@@ -1,220 +1,254 @@
-/* What a coarse space does to vectors, as an augmentation or as a projector. */
-#include "coarse/coarse.h"
+/* What a coarse space does to vectors, for balancing or as a projector. */
+#include "coarse/space.h"
 
-PetscErrorCode ColumnsCreate(const Map *map, Basis basis, Columns *columns)
+static PetscErrorCode Keep(const Columns *columns, Columns *kept)
 {
+  kept->basis = BasisShare(columns->basis);
+  return columns->map.form[PLAIN] ? MapShare(columns->map, &kept->map) : PETSC_SUCCESS;
+}
+
+PetscErrorCode CoarseSpaceCreate(const Columns vectors[2], const Columns images[2], CoarseSpace *created)
+{
+  Basis       basis = vectors[PLAIN].basis;
+  Mat         map   = vectors[PLAIN].map.form[PLAIN];
+  CoarseSpace space;
+
   PetscFunctionBegin;
-  *columns = (Columns){.basis = BasisShare(basis)};
-  if (map) PetscCall(MapShare(*map, &columns->map));
-  if (map && basis) PetscCall(VecCreateOwned(basis->comm, basis->rows, &columns->between));
+  PetscCall(PetscNew(&space));
+  *created          = space;
+  space->references = 1;
+  for (Form form = PLAIN; form <= ADJOINT; form++) {
+    PetscCall(Keep(&vectors[form], &space->vectors[form]));
+    if (images) PetscCall(Keep(&images[form], &space->images[form]));
+  }
+  PetscCall(basis ? VecCreateOwned(basis->comm, basis->owned, &space->load) : MatCreateVecs(map, &space->load, NULL));
+  PetscCall(map ? MatCreateVecs(map, basis ? &space->between : NULL, &space->work) : VecCreateOwned(basis->comm, basis->rows, &space->work));
+  PetscCall(VecDuplicate(space->load, &space->amplitudes));
+  PetscCall(VecGetSize(space->load, &space->size));
+  if (!space->size) PetscCall(CoarseSpaceDestroy(created));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ColumnsExpand(const Columns *columns, Vec coefficients, Vec y)
-{
-  PetscFunctionBegin;
-  if (columns->basis) PetscCall(BasisExpand(columns->basis, coefficients, columns->between ? columns->between : y));
-  if (columns->map.form[PLAIN]) PetscCall(MapApply(columns->map, columns->between ? columns->between : coefficients, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ColumnsReduce(const Columns *columns, Vec x, Vec coefficients)
-{
-  PetscFunctionBegin;
-  if (columns->map.form[PLAIN]) PetscCall(MapApplyAdjoint(columns->map, x, columns->between ? columns->between : coefficients));
-  if (columns->basis) PetscCall(BasisReduce(columns->basis, columns->between ? columns->between : x, coefficients));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ColumnsDestroy(Columns *columns)
-{
-  PetscFunctionBegin;
-  PetscCall(MapDestroy(&columns->map));
-  PetscCall(BasisDestroy(&columns->basis));
-  PetscCall(VecDestroy(&columns->between));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Completes a space whose columns are set, from its matrix E; see CoarseSolverCreate(). It may have a solver already.
-   The matrix and the reference, which may be NULL, are released even after an error. `shape` is a vector that the space acts on. */
-PetscErrorCode CoarseSpaceSetUp(CoarseSpace *space, Mat *matrix, Vec *reference, PetscBool hermitian, const CoarseSettings *settings, Vec shape)
+/* A space that has been given a solver keeps it. */
+PetscErrorCode CoarseSpaceFactorize(CoarseSpace space, Mat *matrix, Vec *reference, PetscBool hermitian, const CoarseSettings *settings)
 {
   PetscErrorCode error = PETSC_SUCCESS;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(*matrix, &space->size, NULL));
-  PetscCall(MatCreateVecs(*matrix, &space->amplitudes, &space->load));
-  PetscCall(VecDuplicate(space->load, &space->spare));
-  PetscCall(VecDuplicate(shape, &space->work));
-  if (space->size && !space->solver) error = CoarseSolverCreate(matrix, reference ? *reference : NULL, hermitian, settings, &space->solver);
+  if (space && !space->solver) error = CoarseSolverCreate(matrix, reference ? *reference : NULL, hermitian, settings, &space->solver);
   PetscCall(MatDestroy(matrix));
   if (reference) PetscCall(VecDestroy(reference));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CoarseSpaceDestroy(CoarseSpace *space)
+CoarseSpace CoarseSpaceShare(CoarseSpace space)
+{
+  if (space) space->references++;
+  return space;
+}
+
+PetscErrorCode CoarseSpaceView(CoarseSpace space, const char name[], PetscViewer viewer)
+{
+  return space ? CoarseSolverView(space->solver, name, viewer) : PETSC_SUCCESS;
+}
+
+static PetscLogDouble BlockBytes(const Block *block)
+{
+  if (block->start) return (PetscLogDouble)block->start[block->rows] * (sizeof(PetscScalar) + sizeof(PetscInt));
+  return (PetscLogDouble)block->rows * (PetscLogDouble)block->width * sizeof(PetscScalar);
+}
+
+/* Its factor, and each of its bases once. */
+PetscErrorCode CoarseSpaceAddMemory(CoarseSpace space, Memory *memory)
 {
   PetscFunctionBegin;
-  for (Form form = PLAIN; form <= ADJOINT; form++) {
-    PetscCall(ColumnsDestroy(&space->vectors[form]));
-    PetscCall(ColumnsDestroy(&space->images[form]));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  const Basis bases[] = {space->vectors[PLAIN].basis, space->vectors[ADJOINT].basis, space->images[PLAIN].basis, space->images[ADJOINT].basis};
+
+  PetscCall(CoarseSolverAddMemory(space->solver, memory));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(bases); k++) {
+    size_t first = 0;
+
+    while (bases[first] != bases[k]) first++;
+    if (!bases[k] || first < k) continue;
+    for (PetscInt b = 0; b < bases[k]->count; b++) memory->bytes += BlockBytes(&bases[k]->blocks[b]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoarseSpaceDestroy(CoarseSpace *destroyed)
+{
+  CoarseSpace space = *destroyed;
+
+  PetscFunctionBegin;
+  *destroyed = NULL;
+  if (!space || --space->references) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < 4; k++) {
+    Columns *columns = &(k < 2 ? space->vectors : space->images)[k % 2];
+
+    PetscCall(MapDestroy(&columns->map));
+    PetscCall(BasisDestroy(&columns->basis));
   }
   PetscCall(CoarseSolverDestroy(&space->solver));
-  PetscCall(VecDestroy(&space->springs));
-  PetscCall(VecDestroy(&space->load));
-  PetscCall(VecDestroy(&space->amplitudes));
-  PetscCall(VecDestroy(&space->spare));
-  PetscCall(VecDestroy(&space->work));
+  PetscCall(VecDestroyEach(&space->stiffness, &space->load, &space->amplitudes, &space->between, &space->work));
   PetscCall(VecBlockDestroy(space->traces));
   PetscCall(VecBlockDestroy(space->known));
-  space->size = 0;
+  PetscCall(PetscFree(space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y += factor columns coefficients */
-static PetscErrorCode AddCombination(CoarseSpace *space, PetscScalar factor, const Columns *columns, Vec coefficients, Vec y)
+static PetscErrorCode AddCombination(CoarseSpace space, PetscScalar factor, const Columns *columns, Vec coefficients, Vec y)
 {
+  const PetscBool mapped = (PetscBool)(columns->map.form[PLAIN] != NULL);
+
   PetscFunctionBegin;
-  PetscCall(ColumnsExpand(columns, coefficients, space->work));
+  if (columns->basis) PetscCall(BasisExpand(columns->basis, coefficients, mapped ? space->between : space->work));
+  if (mapped) PetscCall(MapApply(columns->map, columns->basis ? space->between : coefficients, space->work));
   PetscCall(VecAXPY(y, factor, space->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += Z r, where Z = C E^-1 W'. Leaves the amplitudes in the space. x may be NULL. */
-PetscErrorCode CoarseSpaceAddResponse(CoarseSpace *space, Form form, Vec r, Vec x)
+/* coefficients = columns' x */
+static PetscErrorCode Reduce(CoarseSpace space, const Columns *columns, Vec x, Vec coefficients)
+{
+  const PetscBool mapped = (PetscBool)(columns->map.form[PLAIN] != NULL);
+
+  PetscFunctionBegin;
+  if (mapped) PetscCall(MapApplyAdjoint(columns->map, x, columns->basis ? space->between : coefficients));
+  if (columns->basis) PetscCall(BasisReduce(columns->basis, mapped ? space->between : x, coefficients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x += C E^-1 (W' r - known), and on request r -= F times that. `known` and x may be NULL. */
+static PetscErrorCode Respond(CoarseSpace space, Form form, Vec r, Vec known, Vec x, PetscBool relieve)
 {
   PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsReduce(&space->vectors[OtherForm(form)], r, space->load));
+  PetscCall(Reduce(space, &space->vectors[OtherForm(form)], r, space->load));
+  if (known) PetscCall(VecAXPY(space->load, -1, known));
   PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
   if (x) PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, x));
+  if (relieve) PetscCall(AddCombination(space, -1, &space->images[form], space->amplitudes, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += Z r and r -= F Z r. x may be NULL. */
-PetscErrorCode AugmentationCorrect(CoarseSpace *space, Form form, Vec x, Vec r)
+/* x += Z r */
+PetscErrorCode BalancingRespond(CoarseSpace space, Form form, Vec r, Vec x)
 {
-  PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CoarseSpaceAddResponse(space, form, r, x));
-  PetscCall(AddCombination(space, -1, &space->images[form], space->amplitudes, r));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return space ? Respond(space, form, r, NULL, x, PETSC_FALSE) : PETSC_SUCCESS;
 }
 
-/* r -= F Z r, before the local solves. Only an inexact coarse solver leaves anything to remove, and the preconditioner is not symmetric without. */
-PetscErrorCode AugmentationRelieve(CoarseSpace *space, Vec r)
-{
-  return CoarseSolverIsInexact(space->solver) ? AugmentationCorrect(space, PLAIN, NULL, r) : PETSC_SUCCESS;
-}
-
-/* z += C E^-1 (W' r - known), where `known` is W' F z. */
-static PetscErrorCode Balance(CoarseSpace *space, Form form, Vec r, Vec known, Vec z)
+/* x += Z r and r -= F Z r, which gains the energy r' Z r. x and `gain` may be NULL. */
+PetscErrorCode BalancingCorrect(CoarseSpace space, Form form, Vec x, Vec r, PetscReal *gain)
 {
   PetscFunctionBegin;
-  PetscCall(ColumnsReduce(&space->vectors[OtherForm(form)], r, space->load));
-  PetscCall(VecAXPY(space->load, -1, known));
-  PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
-  PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, z));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Respond(space, form, r, NULL, x, PETSC_TRUE));
+  if (gain) PetscCall(VecDotRealPart(space->amplitudes, space->load, gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* z += Z (r - F z) */
-PetscErrorCode AugmentationBalance(CoarseSpace *space, Form form, Vec r, Vec z)
+PetscErrorCode BalancingFinish(CoarseSpace space, Form form, Vec r, Vec z)
 {
   PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsReduce(&space->images[OtherForm(form)], z, space->spare));
-  PetscCall(Balance(space, form, r, space->spare, z));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Reduce(space, &space->images[OtherForm(form)], z, space->amplitudes));
+  PetscCall(Respond(space, form, r, space->amplitudes, z, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The same on several vectors, for images that have both a matrix and a basis. */
-PetscErrorCode AugmentationBalanceBlock(CoarseSpace *space, PetscInt count, const Vec r[], const Vec z[])
+PetscErrorCode BalancingFinishBlock(CoarseSpace space, PetscInt count, const Vec r[], const Vec z[])
 {
-  const Columns *images = &space->images[ADJOINT];
-  Vec           *traces = space->traces, *known = space->known;
-
   PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecBlockReserve(images->between, count, traces));
-  PetscCall(VecBlockReserve(space->spare, count, known));
-  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(images->map, z[j], traces[j]));
-  PetscCall(BasisReduceBlock(images->basis, count, traces, known));
-  for (PetscInt j = 0; j < count; j++) PetscCall(Balance(space, PLAIN, r[j], known[j], z[j]));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecBlockReserve(space->between, count, space->traces));
+  PetscCall(VecBlockReserve(space->load, count, space->known));
+  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(space->images[ADJOINT].map, z[j], space->traces[j]));
+  PetscCall(BasisReduceBlock(space->images[ADJOINT].basis, count, space->traces, space->known));
+  for (PetscInt j = 0; j < count; j++) PetscCall(Respond(space, PLAIN, r[j], space->known[j], z[j], PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += Q G E^-1 (g - G' x), after which G' x = g in the rows without a spring. No g means zero. */
-PetscErrorCode ProjectorAdmit(CoarseSpace *space, Form form, Vec g, Vec x)
+/* x += Q G E^-1 (g - G' x), after which G' x = g in the rows of the rigid modes. No g means zero. */
+PetscErrorCode ProjectorAdmit(CoarseSpace space, Form form, Vec g, Vec x)
 {
   PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsReduce(&space->vectors[OtherForm(form)], x, space->load));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Reduce(space, &space->vectors[OtherForm(form)], x, space->load));
   if (g) PetscCall(VecAXPY(space->load, -1, g));
   PetscCall(CoarseSolve(space->solver, form, space->load, space->load));
   PetscCall(AddCombination(space, -1, &space->images[form], space->load, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves alpha = E^-1 G' Q r in the space's amplitudes. */
-PetscErrorCode ProjectorFit(CoarseSpace *space, Form form, Vec r)
+/* alpha = E^-1 G' Q r */
+PetscErrorCode ProjectorFit(CoarseSpace space, Form form, Vec r, Vec alpha)
 {
   PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsReduce(&space->images[OtherForm(form)], r, space->load));
-  PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Reduce(space, &space->images[OtherForm(form)], r, space->load));
+  PetscCall(CoarseSolve(space->solver, form, space->load, alpha));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* r = P' r: removes the part of a residual that the free modes absorb. Soft modes are part of F, and their share stays. */
-PetscErrorCode ProjectorClean(CoarseSpace *space, Vec r)
+/* r -= G alpha */
+PetscErrorCode ProjectorSubtract(CoarseSpace space, Form form, Vec alpha, Vec r)
+{
+  return space ? AddCombination(space, -1, &space->vectors[form], alpha, r) : PETSC_SUCCESS;
+}
+
+/* r = P' r: removes the part of a residual that the rigid modes absorb. GenEO modes are part of F, and their share stays. */
+PetscErrorCode ProjectorClean(CoarseSpace space, Vec r)
 {
   PetscFunctionBegin;
-  if (!space->solver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProjectorFit(space, PLAIN, r));
-  if (space->springs) {
-    const PetscScalar *spring;
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProjectorFit(space, PLAIN, r, space->amplitudes));
+  if (space->stiffness) {
+    const PetscScalar *stiffness;
     PetscScalar       *amplitude;
     PetscInt           owned;
 
-    PetscCall(VecGetLocalSize(space->springs, &owned));
-    PetscCall(VecGetArrayRead(space->springs, &spring));
+    PetscCall(VecGetLocalSize(space->stiffness, &owned));
+    PetscCall(VecGetArrayRead(space->stiffness, &stiffness));
     PetscCall(VecGetArray(space->amplitudes, &amplitude));
     for (PetscInt j = 0; j < owned; j++)
-      if (spring[j] != (PetscScalar)0) amplitude[j] = 0;
+      if (stiffness[j] != (PetscScalar)0) amplitude[j] = 0;
     PetscCall(VecRestoreArray(space->amplitudes, &amplitude));
-    PetscCall(VecRestoreArrayRead(space->springs, &spring));
+    PetscCall(VecRestoreArrayRead(space->stiffness, &stiffness));
   }
-  PetscCall(AddCombination(space, -1, &space->vectors[PLAIN], space->amplitudes, r));
+  PetscCall(ProjectorSubtract(space, PLAIN, space->amplitudes, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* relaxed = r - G alpha, for a clean residual r: what remains once the soft modes have moved too. */
-PetscErrorCode ProjectorRelax(CoarseSpace *space, Vec r, Vec relaxed)
+/* relaxed = r - G alpha, for a clean residual r: what remains once the GenEO modes have moved too. Without those, alpha is not set. */
+PetscErrorCode ProjectorRelax(CoarseSpace space, Vec r, Vec relaxed, Vec alpha)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(r, relaxed));
-  if (!space->springs) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProjectorFit(space, PLAIN, r));
-  PetscCall(AddCombination(space, -1, &space->vectors[PLAIN], space->amplitudes, relaxed));
+  if (!space || !space->stiffness) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProjectorFit(space, PLAIN, r, alpha));
+  PetscCall(ProjectorSubtract(space, PLAIN, alpha, relaxed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* z = P z, for z = M relaxed. With springs L this adds Q G E^-1 L alpha, so that for Q = M the whole is (M^-1 + G L^-1 G')^-1:
-   the preconditioner has the large flexibility that the soft modes give to F. */
-PetscErrorCode ProjectorRestrain(CoarseSpace *space, Vec z)
+/* z = P z, for z = M relaxed. With the modes' stiffness L this adds Q G E^-1 L alpha, so that for Q = M the whole is (M^-1 + G L^-1 G')^-1:
+   the preconditioner has the large flexibility that the GenEO modes give to F. */
+PetscErrorCode ProjectorFinish(CoarseSpace space, Vec alpha, Vec z)
 {
   PetscFunctionBegin;
-  if (space->springs) PetscCall(VecPointwiseMult(space->spare, space->springs, space->amplitudes));
-  PetscCall(ProjectorAdmit(space, PLAIN, space->springs ? space->spare : NULL, z));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  if (space->stiffness) PetscCall(VecPointwiseMult(space->amplitudes, space->stiffness, alpha));
+  PetscCall(ProjectorAdmit(space, PLAIN, space->stiffness ? space->amplitudes : NULL, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TraceOperatorApply(TraceOperator trace, Form form, Vec x, Vec y)
+PetscErrorCode TraceOperatorApply(TraceOperator op, Form form, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(LocalOperatorApply(trace.local, form, x, y));
-  if (trace.coarse) PetscCall(CoarseSpaceAddResponse(trace.coarse, form, x, y));
+  PetscCall(LocalOperatorApply(op.local, form, x, y));
+  PetscCall(BalancingRespond(op.coarse, form, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

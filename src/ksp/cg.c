@@ -1,5 +1,5 @@
-/* Conjugate gradients with full reorthogonalisation. Directions that earlier solves have left in the store serve as a further coarse space. */
-#include "ksp/projected.h"
+/* Conjugate gradients with full reorthogonalisation. Directions that earlier solves have left serve as a further coarse space. */
+#include "ksp/iteration.h"
 
 /* In exact arithmetic (r, w) = (r, z). Once they differ by this fraction, rounding has taken over the recurrence. */
 static const PetscReal lost_orthogonality = 0.5;
@@ -8,126 +8,132 @@ static const PetscReal lost_orthogonality = 0.5;
 static const PetscReal slow_gain = 0.1;
 
 typedef struct {
+  InterfaceProblem *problem;
+  CGSettings        settings;
+  Judge             judge;
+  Directions       *directions;
+  Vec               x, r, z;
+  Vec               defect; /* NULL unless the preconditioner gives the norm that is judged */
+  Smoothing         smoothing;
+} CG;
+
+typedef struct {
   PetscReal   energy, step; /* (r, z), and the step along the unscaled direction */
   PetscScalar length;       /* of the step along the stored direction */
 } Coefficients;
 
 /* Judges the iterate, and preconditions its residual into z unless that ends the cycle. */
-static PetscErrorCode JudgeAndPrecondition(KSP ksp, PetscBool first, PetscScalar step)
+static PetscErrorCode JudgeAndPrecondition(CG *cg, PetscInt step, PetscScalar length, PetscBool *go_on)
 {
-  Projected      *projected = ksp->data;
-  const PetscBool own = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED), early = (PetscBool)(own || projected->formulation->measures);
+  const PetscBool early = (PetscBool)(cg->judge.preconditioned || cg->defect);
   PetscReal       norm;
 
   PetscFunctionBegin;
-  PetscCall(VecListRemoveSpan(projected->formulation->free_count, projected->formulation->free_modes, projected->r));
-  if (early) PetscCall(SystemPrecondition(projected, projected->r, projected->z, own ? NULL : &norm));
-  else PetscCall(SystemMeasure(projected, &norm));
-  if (own) PetscCall(VecNorm(projected->z, NORM_2, &norm));
-  else if (early && ksp->normtype == KSP_NORM_UNPRECONDITIONED)
-    PetscCall(Smooth(projected, step, ksp->ttol / (projected->gauge.inflation * PetscMax(projected->bias, 1)), &norm));
-  PetscCall(ProjectedJudge(ksp, first, norm));
-  if (!early && projected->cycle == CYCLE_RUNNING) PetscCall(SystemPrecondition(projected, projected->r, projected->z, NULL));
+  PetscCall(VecListRemoveSpan(cg->problem->null_count, cg->problem->null_vectors, cg->r));
+  if (early) PetscCall(ProblemPrecondition(cg->problem, cg->r, cg->z, cg->defect));
+  PetscCall(early ? VecNorm(cg->defect ? cg->defect : cg->z, NORM_2, &norm) : ProblemMeasure(cg->problem, cg->x, cg->r, &norm));
+  if (cg->defect) PetscCall(Smooth(&cg->smoothing, cg->directions, length, cg->defect, cg->judge.target, cg->x, cg->r, &norm));
+  PetscCall(cg->judge.decide(cg->judge.context, 0, step, norm, go_on));
+  if (!early && *go_on) PetscCall(ProblemPrecondition(cg->problem, cg->r, cg->z, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void RecordCoefficients(Projected *projected, Coefficients now)
+/* Makes z conjugate to the stored directions, and steps along it. Sets `end` if it cannot. */
+static PetscErrorCode Step(CG *cg, PetscReal smallest_energy, Coefficients *now, CycleEnd *end)
 {
-  Lanczos *lanczos = &projected->lanczos;
-
-  if (projected->restarts || lanczos->count == projected->restart) return;
-  lanczos->energy[lanczos->count] = now.energy;
-  lanczos->step[lanczos->count++] = now.step;
-}
-
-/* Makes z conjugate to the stored directions, and steps along it. */
-static PetscErrorCode Step(Projected *projected, PetscReal smallest_energy, Coefficients *now)
-{
-  Store         *store = &projected->store;
-  const PetscInt k     = store->count;
-  Vec            w = store->first[k], image = store->second[k], pair[2] = {image, projected->r};
+  Directions    *stored = cg->directions;
+  const PetscInt k      = stored->count;
+  Vec            w = stored->w[k], image = stored->image[k], pair[2] = {image, cg->r};
   PetscScalar    products[2];
   PetscReal      curvature, scale;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(projected->r, image)); /* so that one reduction gives (r, z) too */
-  PetscCall(VecListDot(k + 1, store->second, 1, &projected->z, store->coefficients));
-  now->energy = PetscRealPart(store->coefficients[k]);
-  for (PetscInt j = 0; j < k; j++) store->coefficients[j] *= -store->sign[j];
-  PetscCall(VecCopy(projected->z, w));
-  PetscCall(VecListAdd(1, k, store->first, store->coefficients, 1, &w));
-  PetscCall(SystemApply(projected, w, image));
+  PetscCall(VecCopy(cg->r, image)); /* so that one reduction gives (r, z) too */
+  PetscCall(VecListDot(k + 1, stored->image, 1, &cg->z, stored->coefficients));
+  now->energy = PetscRealPart(stored->coefficients[k]);
+  for (PetscInt j = 0; j < k; j++) stored->coefficients[j] *= -stored->sign[j];
+  PetscCall(VecCopy(cg->z, w));
+  PetscCall(VecListAdd(1, k, stored->w, stored->coefficients, 1, &w));
+  PetscCall(ProblemApply(cg->problem, w, image));
   PetscCall(VecListDot(2, pair, 1, &w, products));
   curvature = PetscRealPart(products[0]);
   if (!(PetscAbsReal(now->energy) > smallest_energy && PetscAbsReal(curvature) > 0 &&
-        PetscAbsReal(PetscRealPart(products[1]) - now->energy) < lost_orthogonality * PetscAbsReal(now->energy))) {
-    projected->cycle = CYCLE_STALLED;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if ((curvature < 0 || now->energy < 0) && projected->method == KSP_PROJECTED_AUTO) {
-    projected->cycle = CYCLE_INDEFINITE;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+        PetscAbsReal(PetscRealPart(products[1]) - now->energy) < lost_orthogonality * PetscAbsReal(now->energy)))
+    *end = CYCLE_STALLED;
+  else if ((curvature < 0 || now->energy < 0) && cg->settings.definite_only) *end = CYCLE_INDEFINITE;
+  if (*end != CYCLE_JUDGED) PetscFunctionReturn(PETSC_SUCCESS);
   now->step = now->energy / curvature;
-  PetscCall(VecAXPY(projected->x, PetscConj(products[1]) / curvature, w));
-  PetscCall(VecAXPY(projected->r, -PetscConj(products[1]) / curvature, image));
+  PetscCall(VecAXPY(cg->x, PetscConj(products[1]) / curvature, w));
+  PetscCall(VecAXPY(cg->r, -PetscConj(products[1]) / curvature, image));
   scale       = 1 / PetscSqrtReal(PetscAbsReal(curvature));
   now->length = PetscConj(products[1]) / curvature / scale;
   PetscCall(VecScale(w, scale));
   PetscCall(VecScale(image, scale));
-  store->sign[store->count++] = PetscSign(curvature);
+  stored->sign[stored->count++] = PetscSign(curvature);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a slow step, takes one direction per subdomain. They join the augmentation, where they and their images stay sparse.
+/* After a slow step, takes one direction per subdomain. They join the coarse space, where they and their images stay sparse.
    The stored directions are not conjugate to them, and are dropped. */
-static PetscErrorCode StepLocally(Projected *projected, PetscReal *gain, PetscBool *done)
+static PetscErrorCode StepLocally(CG *cg, PetscReal *gain, PetscBool *done)
 {
-  const Formulation *formulation = projected->formulation;
-  PetscScalar        product;
+  PetscReal energy;
 
   PetscFunctionBegin;
-  PetscCall(VecDot(projected->r, projected->z, &product));
-  if (!(*gain < slow_gain * PetscRealPart(product))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProjectorRelax(formulation->projector, projected->r, projected->relaxed));
-  PetscCall(formulation->enrich(formulation->context, projected->relaxed, done));
-  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  projected->store.count = projected->smoothing.count = 0;
-  PetscCall(AugmentationCorrect(formulation->augmentation, PLAIN, projected->x, projected->r));
-  PetscCall(ProjectorClean(formulation->projector, projected->r));
-  PetscCall(VecDot(formulation->augmentation->amplitudes, formulation->augmentation->load, &product));
-  *gain = PetscRealPart(product);
+  PetscCall(VecDotRealPart(cg->r, cg->z, &energy));
+  if (*gain < slow_gain * energy) PetscCall(ProblemStepLocally(cg->problem, cg->x, cg->r, gain, done));
+  if (*done) cg->directions->count = cg->smoothing.count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProjectedCG(KSP ksp)
+static PetscErrorCode Iterate(CG *cg, Spectrum *spectrum, CycleEnd *end)
 {
-  Projected     *projected       = ksp->data;
-  const PetscInt capacity        = projected->store.count + projected->restart;
+  Directions    *stored          = cg->directions;
+  const PetscInt capacity        = stored->count + cg->settings.restart;
   PetscReal      smallest_energy = 0, gain = PETSC_MAX_REAL;
   Coefficients   now = {0};
 
   PetscFunctionBegin;
-  PetscCall(StoreCorrect(&projected->store, 0, 1, &projected->x, &projected->r));
-  projected->smoothing.count = 0;
-  PetscCall(JudgeAndPrecondition(ksp, PETSC_TRUE, 0));
-  while (projected->cycle == CYCLE_RUNNING) {
-    PetscBool stepped = PETSC_FALSE;
+  *end = CYCLE_JUDGED;
+  PetscCall(DirectionsCorrect(stored, 0, 1, &cg->x, &cg->r));
+  for (PetscInt step = 0;; step++) {
+    PetscBool go_on, stepped = PETSC_FALSE;
 
-    if (projected->method == KSP_PROJECTED_MPCG) PetscCall(StepLocally(projected, &gain, &stepped));
-    if (!stepped) {
-      if (projected->store.count > capacity) {
-        StoreDropDirection(&projected->store);
-        projected->smoothing.count = 0;
-      }
-      PetscCall(StoreReserve(&projected->store, projected->shape, projected->store.count + 1));
-      PetscCall(Step(projected, smallest_energy, &now));
-      if (projected->cycle != CYCLE_RUNNING) break;
-      smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
-      gain            = now.step * now.energy;
-      RecordCoefficients(projected, now);
+    PetscCall(JudgeAndPrecondition(cg, step, now.length, &go_on));
+    if (!go_on) break;
+    if (cg->settings.multipreconditioned) PetscCall(StepLocally(cg, &gain, &stepped));
+    if (stepped) continue;
+    if (stored->count > capacity) {
+      DirectionsDropOne(stored);
+      cg->smoothing.count = 0;
     }
-    PetscCall(JudgeAndPrecondition(ksp, PETSC_FALSE, now.length));
+    PetscCall(DirectionsReserve(stored, cg->x, stored->count + 1));
+    PetscCall(Step(cg, smallest_energy, &now, end));
+    if (*end != CYCLE_JUDGED) break;
+    smallest_energy = PetscMax(smallest_energy, PetscSqr(PETSC_MACHINE_EPSILON) * PetscAbsReal(now.energy));
+    gain            = now.step * now.energy;
+    if (!spectrum || spectrum->size == spectrum->room) continue;
+    spectrum->energy[spectrum->size] = now.energy;
+    spectrum->step[spectrum->size++] = now.step;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IterateCG(InterfaceProblem *problem, CGSettings settings, Judge judge, Directions *directions, Vec x, Vec r, Spectrum *spectrum, CycleEnd *end)
+{
+  CG cg = {.problem = problem, .settings = settings, .judge = judge, .directions = directions, .x = x, .r = r};
+
+  PetscFunctionBegin;
+  if (spectrum) {
+    spectrum->room = settings.restart;
+    PetscCall(PetscMalloc2(spectrum->room, &spectrum->energy, spectrum->room, &spectrum->step));
+  }
+  PetscCall(VecDuplicate(x, &cg.z));
+  if (problem->ops.precondition_with_defect && !judge.preconditioned) PetscCall(VecDuplicate(problem->defect_shape, &cg.defect));
+  const PetscErrorCode error = Iterate(&cg, spectrum, end);
+
+  PetscCall(VecDestroyEach(&cg.z, &cg.defect));
+  PetscCall(SmoothingDestroy(&cg.smoothing));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

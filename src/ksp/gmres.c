@@ -1,16 +1,20 @@
 /* GMRES. It minimises the weighted residual or, when the solver stops on its own norm, the preconditioned one.
-   The store holds the orthonormal basis V, and beside it M V (on the right) or F V (on the left), so x and r are known at every step. */
-#include "ksp/projected.h"
+   It keeps the orthonormal basis V, and beside it M V (on the right) or F V (on the left), so x and r are known at every step. */
+#include "ksp/iteration.h"
 
 /* A basis vector that is this small before it is normalised, or a residual this much reduced, is rounding error. */
 static const PetscReal exhausted = 10 * PETSC_MACHINE_EPSILON;
 
 typedef struct {
-  PetscBool    left;
-  Vec          weight;
-  PetscInt     room;
-  PetscScalar *hessenberg, *triangle; /* by columns of room + 1: as built, and after the rotations */
-  PetscScalar *cosine, *sine, *load, *solution;
+  InterfaceProblem *problem;
+  Judge             judge;
+  Directions       *basis;
+  Vec               x, r, z, start_x, start_r;
+  PetscBool         left;
+  Vec               weight;
+  PetscInt          room;
+  PetscScalar      *hessenberg, *triangle; /* by columns of room + 1: as built, and after the rotations */
+  PetscScalar      *cosine, *sine, *load, *solution;
 } Arnoldi;
 
 static PetscErrorCode Weigh(const Arnoldi *arnoldi, Vec x)
@@ -23,31 +27,26 @@ static PetscErrorCode Unweigh(const Arnoldi *arnoldi, Vec x, Vec y)
   return arnoldi->weight ? VecPointwiseDivide(y, x, arnoldi->weight) : VecCopy(x, y);
 }
 
-/* Sets basis vector k + 1 and column k of the Hessenberg matrix, by Gram-Schmidt done twice. */
-static PetscErrorCode Extend(Projected *projected, Arnoldi *arnoldi, PetscInt k, PetscBool *broke_down)
+/* Sets basis vector k + 1 and column k of the Hessenberg matrix. */
+static PetscErrorCode Extend(Arnoldi *arnoldi, PetscInt k, PetscBool *broke_down)
 {
-  Store       *store  = &projected->store;
+  Directions  *basis  = arnoldi->basis;
   PetscScalar *column = arnoldi->hessenberg + k * (arnoldi->room + 1);
-  Vec          next   = store->first[k + 1];
+  Vec          next   = basis->w[k + 1];
   PetscReal    norm;
 
   PetscFunctionBegin;
   if (arnoldi->left) {
-    PetscCall(SystemApply(projected, store->first[k], store->second[k]));
-    PetscCall(SystemPrecondition(projected, store->second[k], next, NULL));
+    PetscCall(ProblemApply(arnoldi->problem, basis->w[k], basis->image[k]));
+    PetscCall(ProblemPrecondition(arnoldi->problem, basis->image[k], next, NULL));
   } else {
-    PetscCall(Unweigh(arnoldi, store->first[k], projected->z));
-    PetscCall(SystemPrecondition(projected, projected->z, store->second[k], NULL));
-    PetscCall(SystemApply(projected, store->second[k], next));
+    PetscCall(Unweigh(arnoldi, basis->w[k], arnoldi->z));
+    PetscCall(ProblemPrecondition(arnoldi->problem, arnoldi->z, basis->image[k], NULL));
+    PetscCall(ProblemApply(arnoldi->problem, basis->image[k], next));
     PetscCall(Weigh(arnoldi, next));
   }
   PetscCall(PetscArrayzero(column, arnoldi->room + 1));
-  for (int pass = 0; pass < 2; pass++) {
-    PetscCall(VecListDot(k + 1, store->first, 1, &next, store->coefficients));
-    for (PetscInt j = 0; j <= k; j++) column[j] += store->coefficients[j];
-    PetscCall(VecListAdd(-1, k + 1, store->first, store->coefficients, 1, &next));
-  }
-  PetscCall(VecNorm(next, NORM_2, &norm));
+  PetscCall(VecListOrthogonalize(k + 1, basis->w, next, column, &norm));
   if (norm > 0) PetscCall(VecScale(next, 1 / norm));
   column[k + 1] = norm;
   *broke_down   = (PetscBool) !(norm > exhausted * PetscSqrtReal(DenseColumnNormSquared(k + 1, 1, column, NULL)));
@@ -84,46 +83,46 @@ static PetscBool Minimize(Arnoldi *arnoldi, PetscInt k)
   return PETSC_TRUE;
 }
 
-static PetscErrorCode FormIterate(Projected *projected, const Arnoldi *arnoldi, PetscInt size)
+static PetscErrorCode FormIterate(const Arnoldi *arnoldi, PetscInt size)
 {
-  Store         *store = &projected->store;
+  Directions    *basis = arnoldi->basis;
   const PetscInt terms = arnoldi->left ? size : size + 1;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(projected->start_x, projected->x));
-  PetscCall(VecListAdd(1, size, arnoldi->left ? store->first : store->second, arnoldi->solution, 1, &projected->x));
+  PetscCall(VecCopy(arnoldi->start_x, arnoldi->x));
+  PetscCall(VecListAdd(1, size, arnoldi->left ? basis->w : basis->image, arnoldi->solution, 1, &arnoldi->x));
   for (PetscInt i = 0; i < terms; i++) {
-    store->coefficients[i] = arnoldi->left ? arnoldi->solution[i] : 0;
-    for (PetscInt j = 0; !arnoldi->left && j < size; j++) store->coefficients[i] += arnoldi->hessenberg[j * (arnoldi->room + 1) + i] * arnoldi->solution[j];
+    basis->coefficients[i] = arnoldi->left ? arnoldi->solution[i] : 0;
+    for (PetscInt j = 0; !arnoldi->left && j < size; j++) basis->coefficients[i] += arnoldi->hessenberg[j * (arnoldi->room + 1) + i] * arnoldi->solution[j];
   }
-  PetscCall(VecSet(projected->z, 0));
-  PetscCall(VecListAdd(1, terms, arnoldi->left ? store->second : store->first, store->coefficients, 1, &projected->z));
-  PetscCall(Unweigh(arnoldi, projected->z, projected->r));
-  PetscCall(VecAYPX(projected->r, -1, projected->start_r));
+  PetscCall(VecSet(arnoldi->z, 0));
+  PetscCall(VecListAdd(1, terms, arnoldi->left ? basis->image : basis->w, basis->coefficients, 1, &arnoldi->z));
+  PetscCall(Unweigh(arnoldi, arnoldi->z, arnoldi->r));
+  PetscCall(VecAYPX(arnoldi->r, -1, arnoldi->start_r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Judge(KSP ksp, const Arnoldi *arnoldi, PetscInt size)
+static PetscErrorCode AskJudge(const Arnoldi *arnoldi, PetscInt size, PetscInt step, PetscBool *go_on)
 {
   PetscReal norm = PetscAbsScalar(arnoldi->load[size]);
 
   PetscFunctionBegin;
-  if (!arnoldi->left) PetscCall(SystemMeasure(ksp->data, &norm));
-  PetscCall(ProjectedJudge(ksp, (PetscBool)!size, norm));
+  if (!arnoldi->left) PetscCall(ProblemMeasure(arnoldi->problem, arnoldi->x, arnoldi->r, &norm));
+  PetscCall(arnoldi->judge.decide(arnoldi->judge.context, 0, step, norm, go_on));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StartBasis(Projected *projected, Arnoldi *arnoldi)
+static PetscErrorCode StartBasis(Arnoldi *arnoldi)
 {
   Vec       first;
   PetscReal norm;
 
   PetscFunctionBegin;
-  PetscCall(StoreReserve(&projected->store, projected->shape, 1));
-  first = projected->store.first[0];
-  PetscCall(VecCopy(projected->x, projected->start_x));
-  PetscCall(VecCopy(projected->r, projected->start_r));
-  PetscCall(arnoldi->left ? SystemPrecondition(projected, projected->r, first, NULL) : VecCopy(projected->r, first));
+  PetscCall(DirectionsReserve(arnoldi->basis, arnoldi->x, 1));
+  first = arnoldi->basis->w[0];
+  PetscCall(VecCopy(arnoldi->x, arnoldi->start_x));
+  PetscCall(VecCopy(arnoldi->r, arnoldi->start_r));
+  PetscCall(arnoldi->left ? ProblemPrecondition(arnoldi->problem, arnoldi->r, first, NULL) : VecCopy(arnoldi->r, first));
   PetscCall(Weigh(arnoldi, first));
   PetscCall(VecNorm(first, NORM_2, &norm));
   if (norm > 0) PetscCall(VecScale(first, 1 / norm));
@@ -131,11 +130,11 @@ static PetscErrorCode StartBasis(Projected *projected, Arnoldi *arnoldi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void RecordHessenberg(Projected *projected, const Arnoldi *arnoldi, PetscInt k)
+static void RecordColumn(const Arnoldi *arnoldi, PetscInt k, Spectrum *spectrum)
 {
-  if (!projected->hessenberg || projected->restarts || k != projected->hessenberg_size) return;
-  for (PetscInt i = 0; i < PetscMin(k + 2, arnoldi->room); i++) projected->hessenberg[i * arnoldi->room + k] = arnoldi->hessenberg[k * (arnoldi->room + 1) + i];
-  projected->hessenberg_size++;
+  if (!spectrum || k != spectrum->size) return;
+  for (PetscInt i = 0; i < PetscMin(k + 2, arnoldi->room); i++) spectrum->hessenberg[i * arnoldi->room + k] = arnoldi->hessenberg[k * (arnoldi->room + 1) + i];
+  spectrum->size++;
 }
 
 typedef struct {
@@ -156,35 +155,53 @@ static PetscBool HasLevelledOff(Descent *descent, PetscReal residual)
   return (PetscBool)(residual < PETSC_SQRT_MACHINE_EPSILON * descent->initial && descent->steps - descent->marked > descent->marked / 4);
 }
 
-PetscErrorCode ProjectedGMRES(KSP ksp)
+static PetscErrorCode Iterate(Arnoldi *arnoldi, Spectrum *spectrum, CycleEnd *end)
 {
-  Projected     *projected = ksp->data;
-  const PetscInt room      = projected->restart;
-  Arnoldi        arnoldi   = {.left = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED), .room = room};
-  Descent        descent   = {0};
+  Descent   descent = {0};
+  PetscBool go_on;
 
   PetscFunctionBegin;
-  arnoldi.weight         = arnoldi.left ? NULL : projected->formulation->weight;
-  projected->store.count = 0;
-  PetscCall(PetscMalloc6(room * (room + 1), &arnoldi.hessenberg, room * (room + 1), &arnoldi.triangle, room, &arnoldi.cosine, room, &arnoldi.sine, room + 1,
-                         &arnoldi.load, room, &arnoldi.solution));
-  PetscCall(StartBasis(projected, &arnoldi));
-  descent.initial = descent.mark = PetscAbsScalar(arnoldi.load[0]);
-  PetscCall(Judge(ksp, &arnoldi, 0));
-  for (PetscInt k = 0; projected->cycle == CYCLE_RUNNING; k = (k + 1) % room) {
+  *end = CYCLE_JUDGED;
+  PetscCall(StartBasis(arnoldi));
+  descent.initial = descent.mark = PetscAbsScalar(arnoldi->load[0]);
+  PetscCall(AskJudge(arnoldi, 0, 0, &go_on));
+  for (PetscInt k = 0; go_on && *end == CYCLE_JUDGED; k = (k + 1) % arnoldi->room) {
     PetscBool broke_down = PETSC_TRUE;
 
-    PetscCall(StoreReserve(&projected->store, projected->shape, k + 2));
-    PetscCall(Extend(projected, &arnoldi, k, &broke_down));
-    if (Minimize(&arnoldi, k)) {
-      RecordHessenberg(projected, &arnoldi, k);
-      PetscCall(FormIterate(projected, &arnoldi, k + 1));
-      PetscCall(Judge(ksp, &arnoldi, k + 1));
+    PetscCall(DirectionsReserve(arnoldi->basis, arnoldi->x, k + 2));
+    PetscCall(Extend(arnoldi, k, &broke_down));
+    if (Minimize(arnoldi, k)) {
+      RecordColumn(arnoldi, k, spectrum);
+      PetscCall(FormIterate(arnoldi, k + 1));
+      PetscCall(AskJudge(arnoldi, k + 1, descent.steps + 1, &go_on));
     }
-    if (projected->cycle != CYCLE_RUNNING) break;
-    if (broke_down || HasLevelledOff(&descent, PetscAbsScalar(arnoldi.load[k + 1]))) projected->cycle = CYCLE_STALLED;
-    else if (k + 1 == room) PetscCall(StartBasis(projected, &arnoldi));
+    if (!go_on) break;
+    if (broke_down || HasLevelledOff(&descent, PetscAbsScalar(arnoldi->load[k + 1]))) *end = CYCLE_STALLED;
+    else if (k + 1 == arnoldi->room) PetscCall(StartBasis(arnoldi));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IterateGMRES(InterfaceProblem *problem, PetscInt restart, Judge judge, Directions *room, Vec x, Vec r, Spectrum *spectrum, CycleEnd *end)
+{
+  Arnoldi arnoldi = {.problem = problem, .judge = judge, .basis = room, .x = x, .r = r, .left = judge.preconditioned, .room = restart};
+
+  PetscFunctionBegin;
+  arnoldi.weight = arnoldi.left ? NULL : problem->weight;
+  room->count    = 0;
+  if (spectrum) {
+    spectrum->room = restart;
+    PetscCall(PetscCalloc1(restart * restart, &spectrum->hessenberg));
+  }
+  PetscCall(PetscMalloc6(restart * (restart + 1), &arnoldi.hessenberg, restart * (restart + 1), &arnoldi.triangle, restart, &arnoldi.cosine, restart,
+                         &arnoldi.sine, restart + 1, &arnoldi.load, restart, &arnoldi.solution));
+  PetscCall(VecDuplicate(x, &arnoldi.z));
+  PetscCall(VecDuplicate(x, &arnoldi.start_x));
+  PetscCall(VecDuplicate(x, &arnoldi.start_r));
+  const PetscErrorCode error = Iterate(&arnoldi, spectrum, end);
+
+  PetscCall(VecDestroyEach(&arnoldi.z, &arnoldi.start_x, &arnoldi.start_r));
   PetscCall(PetscFree6(arnoldi.hessenberg, arnoldi.triangle, arnoldi.cosine, arnoldi.sine, arnoldi.load, arnoldi.solution));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,7 +8,22 @@ static const char *const methods[] = {"auto", "cg", "gmres", "mpcg", NULL};
 
 static Projected *GetProjected(KSP ksp)
 {
-  return ksp->ops->solve == KSPSolve_Projected ? ksp->data : NULL;
+  const char *type = ((PetscObject)ksp)->type_name;
+
+  return type && !strcmp(type, KSPPROJECTED) ? ksp->data : NULL;
+}
+
+ProjectedState ProjectedGetState(KSP ksp)
+{
+  const Projected *projected = GetProjected(ksp);
+
+  if (!projected) return (ProjectedState){0};
+  return (ProjectedState){.constraints        = projected->mpc.given,
+                          .target             = projected->mpc.target,
+                          .augmentation_count = projected->settings.augmentation_count,
+                          .augmentation       = projected->settings.augmentation,
+                          .on_interface       = projected->route.on_interface,
+                          .attainable         = projected->outcome.attainable};
 }
 
 static PetscErrorCode CheckType(KSP ksp)
@@ -28,7 +43,7 @@ static PetscErrorCode CheckType(KSP ksp)
   Input Parameters:
 + ksp    - the solver
 - method - `KSP_PROJECTED_CG`, `KSP_PROJECTED_GMRES`, `KSP_PROJECTED_MPCG` (adaptive multipreconditioned CG), or
-           `KSP_PROJECTED_AUTO` for CG while the system is symmetric and definite
+           `KSP_PROJECTED_AUTO` for CG while the system is symmetric and definite and CG advances. Any other choice is kept to.
 
   Options Database Key:
 . -ksp_projected_method (auto|cg|gmres|mpcg) - the method
@@ -43,7 +58,7 @@ PetscErrorCode KSPProjectedSetMethod(KSP ksp, KSPProjectedMethod method)
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveEnum(ksp, method, 2);
   PetscCheck((size_t)method < (size_t)ChoiceCount(methods), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Unknown method %d", (int)method);
-  if (GetProjected(ksp)) GetProjected(ksp)->method = method;
+  if (GetProjected(ksp)) GetProjected(ksp)->settings.method = method;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +66,7 @@ PetscErrorCode KSPProjectedGetMethod(KSP ksp, KSPProjectedMethod *method)
 {
   PetscFunctionBegin;
   PetscCall(CheckType(ksp));
-  *method = GetProjected(ksp)->method;
+  *method = GetProjected(ksp)->settings.method;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,16 +88,11 @@ PetscErrorCode KSPProjectedGetMethod(KSP ksp, KSPProjectedMethod *method)
 @*/
 PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
 {
-  Projected *projected;
-
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveInt(ksp, restart, 2);
   PetscCheck(restart > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_restart must be positive, not %" PetscInt_FMT, restart);
-  projected = GetProjected(ksp);
-  if (!projected || restart == projected->restart) PetscFunctionReturn(PETSC_SUCCESS);
-  projected->restart         = restart;
-  projected->hessenberg_size = projected->lanczos.count = 0;
+  if (GetProjected(ksp)) GetProjected(ksp)->settings.restart = restart;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +100,7 @@ PetscErrorCode KSPProjectedGetRestart(KSP ksp, PetscInt *restart)
 {
   PetscFunctionBegin;
   PetscCall(CheckType(ksp));
-  *restart = GetProjected(ksp)->restart;
+  *restart = GetProjected(ksp)->settings.restart;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +111,7 @@ PetscErrorCode KSPProjectedGetRestart(KSP ksp, PetscInt *restart)
 
   Input Parameters:
 + ksp     - the solver
-- recycle - the limit, 200 by default; 0 makes each solve independent of those before, and so keeps `PCBDD` from enlarging its coarse space
+- recycle - the limit, 200 by default; 0 makes each solve independent of those before
 
   Options Database Key:
 . -ksp_projected_recycle n - the limit
@@ -116,7 +126,7 @@ PetscErrorCode KSPProjectedSetRecycle(KSP ksp, PetscInt recycle)
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveInt(ksp, recycle, 2);
   PetscCheck(recycle >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_recycle cannot be negative, but is %" PetscInt_FMT, recycle);
-  if (GetProjected(ksp)) GetProjected(ksp)->recycle = recycle;
+  if (GetProjected(ksp)) GetProjected(ksp)->settings.recycle = recycle;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,7 +134,7 @@ PetscErrorCode KSPProjectedGetRecycle(KSP ksp, PetscInt *recycle)
 {
   PetscFunctionBegin;
   PetscCall(CheckType(ksp));
-  *recycle = GetProjected(ksp)->recycle;
+  *recycle = GetProjected(ksp)->settings.recycle;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,14 +167,14 @@ PetscErrorCode KSPProjectedSetConstraints(KSP ksp, Mat matrix, Vec target)
   PetscCheck(projected, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "Constraints need the KSP type projected; set it first");
   PetscCall(PetscObjectReference((PetscObject)matrix));
   PetscCall(PetscObjectReference((PetscObject)target));
-  if (matrix != projected->constraints.given) {
-    PetscCall(ConstraintsReset(&projected->constraints));
-    PetscCall(AssembledReset(&projected->assembled));
+  if (matrix != projected->mpc.given) {
+    PetscCall(MpcProjectionReset(&projected->mpc));
+    PetscCall(InterfaceProblemDestroy(&projected->assembled));
   }
-  PetscCall(MatDestroy(&projected->constraints.given));
-  PetscCall(VecDestroy(&projected->constraints.target));
-  projected->constraints.given  = matrix;
-  projected->constraints.target = target;
+  PetscCall(MatDestroy(&projected->mpc.given));
+  PetscCall(VecDestroy(&projected->mpc.target));
+  projected->mpc.given  = matrix;
+  projected->mpc.target = target;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,7 +197,7 @@ PetscErrorCode KSPProjectedGetMultipliers(KSP ksp, Vec *multipliers)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
-  *multipliers = GetProjected(ksp) ? GetProjected(ksp)->constraints.multipliers : NULL;
+  *multipliers = GetProjected(ksp) ? GetProjected(ksp)->mpc.multipliers : NULL;
   PetscCheck(*multipliers, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "There are no multipliers before a solve with KSPProjectedSetConstraints()");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -218,15 +228,15 @@ PetscErrorCode KSPProjectedSetAugmentation(KSP ksp, PetscInt count, const Vec ve
   PetscValidLogicalCollectiveInt(ksp, count, 2);
   projected = GetProjected(ksp);
   if (!projected) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AssembledReset(&projected->assembled));
-  PetscCall(VecListSet(count, vectors, &projected->augmentation_count, &projected->augmentation));
+  PetscCall(InterfaceProblemDestroy(&projected->assembled));
+  PetscCall(VecListSet(count, vectors, &projected->settings.augmentation_count, &projected->settings.augmentation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPSetFromOptions_Projected(KSP ksp, OptionItems PetscOptionsObject)
 {
   Projected *projected = ksp->data;
-  PetscInt   method = projected->method, restart = projected->restart, recycle = projected->recycle;
+  PetscInt   method = projected->settings.method, restart = projected->settings.restart, recycle = projected->settings.recycle;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Projected Krylov solver options");
@@ -243,19 +253,39 @@ static PetscErrorCode KSPSetFromOptions_Projected(KSP ksp, OptionItems PetscOpti
 static PetscErrorCode KSPView_Projected(KSP ksp, PetscViewer viewer)
 {
   const Projected *projected = ksp->data;
+  const Route     *route     = &projected->route;
   PetscBool        ascii;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  method: %s, restart: %" PetscInt_FMT ", recycle: %" PetscInt_FMT "\n", methods[projected->method],
-                                   projected->restart, projected->recycle));
-  PetscCall(CoarseSolverView(projected->constraints.projector.solver, "constraints", viewer));
-  PetscCall(CoarseSolverView(projected->assembled.augmentation.solver, "augmentation", viewer));
-  if (projected->formulation_name)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %s on %s, %" PetscInt_FMT " restarts, relative true residual %.2e\n",
-                                     projected->use_cg ? "CG" : "GMRES", projected->formulation_name, projected->restarts, (double)projected->reached));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  method: %s, restart: %" PetscInt_FMT ", recycle: %" PetscInt_FMT "\n", methods[projected->settings.method],
+                                   projected->settings.restart, projected->settings.recycle));
+  PetscCall(CoarseSpaceView(projected->mpc.projector, "constraints", viewer));
+  if (projected->assembled) PetscCall(CoarseSpaceView(projected->assembled->balancing, "augmentation", viewer));
+  if (!route->name) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen method: %s (%s)\n", methods[route->choice.method], route->choice.reason));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %s on %s, %" PetscInt_FMT " restarts, relative true residual %.2e\n",
+                                   route->choice.method == KSP_PROJECTED_GMRES ? "GMRES" : "CG", route->name, projected->outcome.restarts,
+                                   (double)projected->outcome.reached));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPComputeEigenvalues_Projected(KSP ksp, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *count)
+{
+  const Spectrum *spectrum = &GetProjected(ksp)->outcome.spectrum;
+
+  PetscFunctionBegin;
+  PetscCheck(room >= spectrum->size, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "There are %" PetscInt_FMT " eigenvalue estimates, but room for %" PetscInt_FMT,
+             spectrum->size, room);
+  PetscCall(SpectrumGetEigenvalues(spectrum, real, imaginary));
+  *count = spectrum->size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPComputeExtremeSingularValues_Projected(KSP ksp, PetscReal *largest, PetscReal *smallest)
+{
+  return SpectrumGetExtremeSingularValues(&GetProjected(ksp)->outcome.spectrum, largest, smallest);
 }
 
 /* The solve meets a numerical failure again, and gives it a reason. */
@@ -263,7 +293,7 @@ static PetscErrorCode SetUpOrWarn(KSP ksp)
 {
   Fault fault;
 
-  return ProjectedAttempt(ksp, KSPSetUp_Projected, &fault);
+  return ProjectedAttempt(ksp, RouteAnnounce, &fault);
 }
 
 static PetscErrorCode KSPReset_Projected(KSP ksp)
@@ -271,12 +301,12 @@ static PetscErrorCode KSPReset_Projected(KSP ksp)
   Projected *projected = ksp->data;
 
   PetscFunctionBegin;
-  if (ksp->pc && projected->constraints.given) PetscTryMethod(ksp->pc, FORMULATION_REQUEST, (PC, Mat), (ksp->pc, NULL)); /* the PC may serve another KSP type */
+  if (ksp->pc) PetscTryMethod(ksp->pc, PROBLEM_REQUEST, (PC, PetscBool, Mat), (ksp->pc, PETSC_FALSE, NULL)); /* the PC may serve another KSP type */
   PetscCall(KSPProjectedSetConstraints(ksp, NULL, NULL));
   PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
-  PetscCall(ProjectedResetWork(projected));
-  PetscCall(RitzDestroy(&projected->ritz));
-  PetscCall(SpectrumReset(projected));
+  PetscCall(KrylovSpaceDestroy(&projected->krylov));
+  PetscCall(SpectrumDestroy(&projected->outcome.spectrum));
+  projected->route = (Route){0};
   PetscCall(GaugeDestroy(&projected->gauge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -311,9 +341,9 @@ PetscErrorCode KSPCreate_Projected(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&projected));
-  projected->restart = DEFAULT_RESTART;
-  projected->recycle = DEFAULT_RECYCLE;
-  ksp->data          = projected;
+  projected->settings.restart = DEFAULT_RESTART;
+  projected->settings.recycle = DEFAULT_RECYCLE;
+  ksp->data                   = projected;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));

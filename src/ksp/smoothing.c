@@ -1,6 +1,6 @@
 /* Ends a dual iteration early. CG minimises the energy of the gaps, but is judged by the forces that they leave out of balance, which lag.
    Those forces are affine in the iterate, so the mean of the latest iterates that has the least of them comes without any solve. */
-#include "ksp/projected.h"
+#include "ksp/iteration.h"
 
 /* Iterates further than this factor from the tolerance would get no weight in the mean. */
 static const PetscReal within_reach = 300;
@@ -56,12 +56,10 @@ static PetscErrorCode Weigh(const Smoothing *smoothing, PetscScalar weight[], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After each step along the store's last direction, and after the formulation has measured `norm`. If the best mean meets the target,
+/* After each step along the last direction, with the defect that it leaves and its norm. If the best mean meets the target,
    it replaces the iterate, and its norm replaces that. */
-PetscErrorCode Smooth(Projected *projected, PetscScalar step, PetscReal target, PetscReal *norm)
+PetscErrorCode Smooth(Smoothing *smoothing, const Directions *directions, PetscScalar step, Vec defect, PetscReal target, Vec x, Vec r, PetscReal *norm)
 {
-  Smoothing  *smoothing = &projected->smoothing;
-  Store      *store     = &projected->store;
   PetscScalar weight[SMOOTHED_ITERATES], back[SMOOTHED_ITERATES], earlier = 0;
   PetscReal   least;
 
@@ -71,7 +69,7 @@ PetscErrorCode Smooth(Projected *projected, PetscScalar step, PetscReal target, 
     smoothing->count = 0;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(Remember(smoothing, projected->formulation->defect, *norm, step));
+  PetscCall(Remember(smoothing, defect, *norm, step));
   PetscCall(Weigh(smoothing, weight, &least));
   if (!(least < target)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscInt steps = smoothing->count - 1;
@@ -80,8 +78,8 @@ PetscErrorCode Smooth(Projected *projected, PetscScalar step, PetscReal target, 
     earlier += weight[j];
     back[j] = earlier * smoothing->step[j + 1];
   }
-  PetscCall(VecListAdd(-1, steps, store->first + store->count - steps, back, 1, &projected->x));
-  PetscCall(VecListAdd(1, steps, store->second + store->count - steps, back, 1, &projected->r));
+  PetscCall(VecListAdd(-1, steps, directions->w + directions->count - steps, back, 1, &x));
+  PetscCall(VecListAdd(1, steps, directions->image + directions->count - steps, back, 1, &r));
   smoothing->count = 0;
   *norm            = least;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,98 +1,99 @@
-/* Eigenvalue estimates of the preconditioned interface operator, from the first cycle of the latest solve. */
-#include "ksp/projected.h"
+/* Eigenvalue estimates and Ritz vectors of the preconditioned operator, from the coefficients of a cycle. */
+#include "ksp/iteration.h"
 
-PetscErrorCode SpectrumReset(Projected *projected)
+PetscErrorCode SpectrumDestroy(Spectrum *spectrum)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(projected->lanczos.energy, projected->lanczos.step));
-  PetscCall(PetscFree(projected->hessenberg));
-  projected->hessenberg_size = projected->lanczos.count = 0;
+  PetscCall(PetscFree2(spectrum->energy, spectrum->step));
+  PetscCall(PetscFree(spectrum->hessenberg));
+  *spectrum = (Spectrum){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes room for the records of a solve. */
-PetscErrorCode SpectrumBegin(KSP ksp)
+/* The eigenpairs of the Lanczos matrix B B', of order n. B is lower bidiagonal, with a column for each of n or n - 1 steps:
+   (1, -sqrt(energy[k + 1] / energy[k])) / sqrt(step[k]). */
+static PetscErrorCode LanczosEigen(const Spectrum *spectrum, PetscInt n, PetscInt steps, PetscReal values[], PetscScalar vectors[])
 {
-  Projected     *projected = ksp->data;
-  const PetscInt room      = projected->restart;
+  PetscReal *beside;
 
   PetscFunctionBegin;
-  PetscCall(SpectrumReset(projected));
-  PetscCall(PetscMalloc2(room, &projected->lanczos.energy, room, &projected->lanczos.step));
-  if (ksp->calc_sings && !projected->use_cg) PetscCall(PetscCalloc1(room * room, &projected->hessenberg));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(PetscMalloc1(n, &beside));
+  for (PetscInt k = 0; k < n; k++) values[k] = k < steps ? 1 / spectrum->step[k] : 0;
+  for (PetscInt k = 0; k + 1 < n; k++) {
+    const PetscReal ratio = spectrum->energy[k + 1] / spectrum->energy[k];
 
-/* A first cycle is either CG's or GMRES's. */
-static PetscInt ProjectionSize(const Projected *projected)
-{
-  return PetscMax(projected->lanczos.count, projected->hessenberg_size);
-}
-
-static void FillTridiagonal(const Lanczos *lanczos, PetscScalar t[])
-{
-  const PetscInt n = lanczos->count;
-
-  for (PetscInt k = 0; k < n; k++) t[k * n + k] = 1 / lanczos->step[k];
-  for (PetscInt k = 1; k < n; k++) {
-    const PetscReal ratio = lanczos->energy[k] / lanczos->energy[k - 1];
-
-    t[k * n + k] += ratio / lanczos->step[k - 1];
-    t[k * n + k - 1] = t[(k - 1) * n + k] = PetscSqrtReal(PetscAbsReal(ratio)) / lanczos->step[k - 1];
+    values[k + 1] += ratio / spectrum->step[k];
+    beside[k] = -PetscSqrtReal(PetscAbsReal(ratio)) / spectrum->step[k];
   }
-}
-
-/* The matrix is followed by work space of its own size. */
-static PetscErrorCode CopyProjection(const Projected *projected, PetscScalar *matrix[])
-{
-  const PetscInt n = ProjectionSize(projected);
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(2 * n * n, matrix));
-  if (projected->lanczos.count) FillTridiagonal(&projected->lanczos, *matrix);
-  else DenseCopyColumns(n, n, projected->hessenberg, projected->restart, *matrix, n);
+  PetscCall(TridiagonalEigen(n, values, beside, vectors));
+  PetscCall(PetscFree(beside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KSPComputeEigenvalues_Projected(KSP ksp, PetscInt room, PetscReal real[], PetscReal imaginary[], PetscInt *count)
+/* The Ritz vectors of the `count` largest values in the span of CG's first directions W, of which the spectrum must know one more than `steps`.
+   W is F-orthonormal and W' F M F W = B' B, whose eigenvectors are B' times those of B B'. They are not normalised. */
+PetscErrorCode SpectrumFormRitzVectors(const Spectrum *spectrum, PetscInt steps, const Vec w[], PetscInt count, const Vec ritz[])
 {
-  const Projected *projected = ksp->data;
-  const PetscInt   n         = ProjectionSize(projected);
-  PetscScalar     *matrix;
-  PetscReal       *all_real, *all_imaginary;
-  PetscInt        *order;
+  const PetscInt n = steps + 1;
+  PetscScalar   *vectors, *weights;
+  PetscReal     *values;
 
   PetscFunctionBegin;
-  PetscCheck(room >= n, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "There are %" PetscInt_FMT " eigenvalue estimates, but room for %" PetscInt_FMT, n, room);
-  PetscCall(CopyProjection(projected, &matrix));
-  PetscCall(PetscMalloc3(n, &all_real, n, &all_imaginary, n, &order));
-  PetscCall(DenseEigenvalues(n, matrix, all_real, all_imaginary));
+  PetscCall(PetscMalloc3(n * n, &vectors, n, &weights, n, &values));
+  PetscCall(LanczosEigen(spectrum, n, steps, values, vectors));
+  for (PetscInt j = 0; j < count; j++) {
+    const PetscScalar *v = vectors + n - 1 - j;
+
+    for (PetscInt k = 0; k < steps; k++)
+      weights[k] = (v[k * n] - PetscSqrtReal(PetscAbsReal(spectrum->energy[k + 1] / spectrum->energy[k])) * v[(k + 1) * n]) /
+                   PetscSqrtReal(PetscAbsReal(spectrum->step[k]));
+    PetscCall(VecSet(ritz[j], 0));
+    PetscCall(VecListAdd(1, steps, w, weights, 1, &ritz[j]));
+  }
+  PetscCall(PetscFree3(vectors, weights, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As many as the spectrum's size, by ascending real part. */
+PetscErrorCode SpectrumGetEigenvalues(const Spectrum *spectrum, PetscReal real[], PetscReal imaginary[])
+{
+  const PetscInt n = spectrum->size;
+  PetscScalar   *matrix;
+  PetscReal     *unsorted;
+  PetscInt      *order;
+
+  PetscFunctionBegin;
+  if (!spectrum->hessenberg) {
+    PetscCall(PetscArrayzero(imaginary, n));
+    PetscCall(LanczosEigen(spectrum, n, n, real, NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc3(n * n, &matrix, n, &unsorted, n, &order));
+  DenseCopyColumns(n, n, spectrum->hessenberg, spectrum->room, matrix, n);
+  PetscCall(DenseEigenvalues(n, matrix, real, unsorted));
   for (PetscInt i = 0; i < n; i++) order[i] = i;
-  PetscCall(PetscSortRealWithPermutation(n, all_real, order));
-  for (PetscInt i = 0; i < n; i++) {
-    real[i]      = all_real[order[i]];
-    imaginary[i] = all_imaginary[order[i]];
-  }
-  *count = n;
-  PetscCall(PetscFree3(all_real, all_imaginary, order));
-  PetscCall(PetscFree(matrix));
+  PetscCall(PetscSortRealWithArrayInt(n, real, order));
+  for (PetscInt i = 0; i < n; i++) imaginary[i] = unsorted[order[i]];
+  PetscCall(PetscFree3(matrix, unsorted, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KSPComputeExtremeSingularValues_Projected(KSP ksp, PetscReal *largest, PetscReal *smallest)
+/* Both are 1 for an empty spectrum. */
+PetscErrorCode SpectrumGetExtremeSingularValues(const Spectrum *spectrum, PetscReal *largest, PetscReal *smallest)
 {
-  const Projected *projected = ksp->data;
-  const PetscInt   n         = ProjectionSize(projected);
-  PetscScalar     *matrix;
-  PetscReal       *values;
+  const PetscInt n = spectrum->size;
+  PetscScalar   *matrix;
+  PetscReal     *values;
 
   PetscFunctionBegin;
-  PetscCall(CopyProjection(projected, &matrix));
-  PetscCall(PetscMalloc1(n, &values));
-  PetscCall(DenseSingularValues(n, matrix, values, matrix + n * n));
-  *largest  = n ? values[0] : 1;
-  *smallest = n ? values[n - 1] : 1;
-  PetscCall(PetscFree(values));
-  PetscCall(PetscFree(matrix));
+  PetscCall(PetscMalloc2(spectrum->hessenberg ? 2 * n * n : 0, &matrix, n, &values));
+  if (spectrum->hessenberg) DenseCopyColumns(n, n, spectrum->hessenberg, spectrum->room, matrix, n);
+  PetscCall(spectrum->hessenberg ? DenseSingularValues(n, matrix, values, matrix + n * n) : LanczosEigen(spectrum, n, n, values, NULL));
+  *largest = *smallest = n ? PetscAbsReal(values[0]) : 1;
+  for (PetscInt i = 1; i < n; i++) {
+    *largest  = PetscMax(*largest, PetscAbsReal(values[i]));
+    *smallest = PetscMin(*smallest, PetscAbsReal(values[i]));
+  }
+  PetscCall(PetscFree2(matrix, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -80,7 +80,7 @@ static PetscInt *Field(Settings *settings, const Option *option)
 
 static PetscBool IsOfType(DD dd, int method)
 {
-  return (PetscBool)(dd && (method == ANY_METHOD || method == (int)dd->method->type));
+  return (PetscBool)(dd && (method == ANY_METHOD || method == (int)dd->type));
 }
 
 void SettingsInitialize(Settings *settings)

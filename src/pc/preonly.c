@@ -34,43 +34,41 @@ static PetscErrorCode ServesAsPreconditioner(KSP ksp, PetscBool *serves)
 }
 
 /* The norms of the residual, and of the correction that it calls for, which a penalty's load cannot hide. */
-static PetscErrorCode Measure(DD dd, KSP ksp, Vec f, Vec u, PetscReal *residual, PetscReal *correction)
+static PetscErrorCode Measure(KSP ksp, Vec f, Vec u, PetscReal *residual, PetscReal *correction)
 {
-  const PetscReal applications = dd->applications;
-  Vec            *work;
+  Vec *work;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(f, 2, &work));
-  PetscCall(KSP_MatMult(ksp, dd->pc->mat, u, work[0]));
+  PetscCall(KSP_MatMult(ksp, ksp->pc->mat, u, work[0]));
   PetscCall(VecAYPX(work[0], -1, f));
   PetscCall(KSP_PCApply(ksp, work[0], work[1]));
   PetscCall(VecNorm(work[0], NORM_2, residual));
   PetscCall(VecNorm(work[1], NORM_2, correction));
   PetscCall(VecDestroyVecs(2, &work));
-  dd->applications = applications;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a solve by preonly. Only the first load after each set-up that is not zero is looked at. */
-PetscErrorCode DDWarnOfOneApplication(DD dd, KSP ksp, Vec f, Vec u)
+/* After a solve by preonly. Only the first load that is not zero is looked at, which sets `judged`. */
+PetscErrorCode WarnOfOneApplication(KSP ksp, Vec f, Vec u, PetscBool *judged)
 {
   const char *prefix = ((PetscObject)ksp)->prefix ? ((PetscObject)ksp)->prefix : "";
   PetscReal   load, size, residual, correction;
   char        message[1024];
 
   PetscFunctionBegin;
-  if (!dd->application_judged) PetscCall(ServesAsPreconditioner(ksp, &dd->application_judged));
-  if (dd->application_judged) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*judged) PetscCall(ServesAsPreconditioner(ksp, judged));
+  if (*judged) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(f, NORM_2, &load));
   PetscCall(VecNorm(u, NORM_2, &size));
   if (PetscIsInfOrNanReal(size) || size == 0 || load == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  dd->application_judged = PETSC_TRUE;
-  PetscCall(Measure(dd, ksp, f, u, &residual, &correction));
+  *judged = PETSC_TRUE;
+  PetscCall(Measure(ksp, f, u, &residual, &correction));
   if (correction <= exact_correction * size && residual <= exact_residual * load) PetscFunctionReturn(PETSC_SUCCESS);
   (void)snprintf(message, sizeof(message),
                  "preonly applies the preconditioner once, which does not solve the system: the residual is %.1e of the load, and a second application "
                  "would change the answer by %.1e of its size. Use -%sksp_type projected, and set the accuracy with -%sksp_rtol",
                  (double)(residual / load), (double)(correction / size), prefix, prefix);
-  PetscCall(WarnOnce((PetscObject)dd->pc, message));
+  PetscCall(WarnOnce((PetscObject)ksp->pc, message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* Before a solve: refuses a load that has no answer, and starts the prescribed unknowns at their values. */
+/* Around a solve: refuses a load that has no answer, and calls for the shift of the system and for the diagnostics. */
 #include <petsc/private/kspimpl.h>
 #include "pc/dd.h"
 #include "sys/failure.h"
@@ -8,7 +8,7 @@ static const PetscReal rounding_imbalance = 1e-8;
 
 static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
 {
-  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->mpc ? dd->model.supports.empty : NULL;
+  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->request.constraints ? dd->stages.model.supports.empty : NULL;
   const PetscScalar *load, *is_empty = NULL;
   PetscInt           first, end;
   PetscMPIInt        rank;
@@ -29,20 +29,22 @@ static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The part of the load that works on the free modes can never be balanced. PETSc removes it if the user has attached a null space. */
+/* The part of the load that works on the null space can never be balanced. PETSc removes it if the user has attached a null space. */
 static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f)
 {
-  MatNullSpace right, left;
-  PetscReal    load, imbalance;
-  Vec          balanced;
+  const NullSpace *null_space = &dd->stages.null_space;
+  MatNullSpace     right, left;
+  PetscReal        load, imbalance;
+  Vec              balanced;
 
   PetscFunctionBegin;
   PetscCall(MatGetNullSpace(dd->pc->mat, &right));
   PetscCall(MatGetTransposeNullSpace(dd->pc->mat, &left));
-  if (!dd->free_count || dd->constrained || dd->pc->mat != dd->pc->pmat || left || (right && ksp->transpose_solve)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!null_space->count || dd->request.constrained || dd->pc->mat != dd->pc->pmat || left || (right && ksp->transpose_solve))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(f, &balanced));
   PetscCall(VecCopy(f, balanced));
-  PetscCall(DDRemoveFreeModes(dd, ksp->transpose_solve ? PLAIN : ADJOINT, balanced));
+  PetscCall(VecListRemoveSpan(null_space->count, null_space->vectors[ksp->transpose_solve ? PLAIN : ADJOINT], balanced));
   PetscCall(VecAXPY(balanced, -1, f));
   PetscCall(VecNorm(balanced, NORM_2, &imbalance));
   PetscCall(VecNorm(f, NORM_2, &load));
@@ -92,7 +94,7 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
 PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 {
   DD              dd       = pc->data;
-  const Supports *supports = &dd->model.supports;
+  const Supports *supports = &dd->stages.model.supports;
   PetscBool       once, own;
   Fault           fault = {0};
   PetscErrorCode  error;
@@ -103,14 +105,14 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
   PetscCall(IsPreonly(ksp, &once));
   error = f ? PCSetUp(pc) : PETSC_SUCCESS;
   /* Inside another preconditioner, the outer solver judges the load. */
-  if (!error && !dd->failure && !once && f) error = FaultCatch((PetscBool)!ksp->errorifnotconverged, CheckSolve, ksp, &fault);
+  if (!error && !dd->status.failure && !once && f) error = FaultCatch((PetscBool)!ksp->errorifnotconverged, CheckSolve, ksp, &fault);
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(error);
-  pc->failedreason = dd->failure;
+  pc->failedreason = dd->status.failure;
   ksp->reason      = KSP_CONVERGED_ITERATING; /* Krylov methods would take the last solve's failure for their own */
   if (fault.code) PetscCall(WarnOnce((PetscObject)pc, fault.message));
-  if (f && (fault.code || dd->failure)) {
-    dd->refusal     = (RefusedSolve){ksp->ops->solve, fault.code == PETSC_ERR_NOT_CONVERGED ? FaultReason(&fault) : dd->failure};
+  if (f && (fault.code || dd->status.failure)) {
+    dd->refusal     = (RefusedSolve){ksp->ops->solve, fault.code == PETSC_ERR_NOT_CONVERGED ? FaultReason(&fault) : dd->status.failure};
     ksp->ops->solve = FailAtOnce;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -128,11 +130,12 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscBool once;
 
   PetscFunctionBegin;
-  if (dd->failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
+  if (dd->status.failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
+  dd->status.iterations += PetscMin(PetscMax(ksp->its, 1), PETSC_MAX_INT - dd->status.iterations);
   PetscCall(ShiftEnd(&dd->shift, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));
-  if (once && f && ksp->reason > 0) PetscCall(DDWarnOfOneApplication(dd, ksp, f, u));
+  if (once && f && ksp->reason > 0) PetscCall(WarnOfOneApplication(ksp, f, u, &dd->status.preonly_judged));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,11 +1,9 @@
 /* -pc_dd_save: writes the decomposed problem before each set-up, and again with its load before each solve. */
+#include <petsc/private/kspimpl.h>
 #include "io/entries.h"
-#include "ksp/projected.h"
+#include "ksp/ksp.h"
 #include "pc/options.h"
 #include "pc/save.h"
-
-/* The PC carries under this name the state of the matrix whose load is in the file. */
-static const char loaded_key[] = "PCDDSavedWithLoad";
 
 /*@C
   PCDDSetSave, PCDDGetSave - Set and get the file to which every solve writes its decomposed problem and its load, for `substruct-replay`
@@ -67,11 +65,11 @@ PetscErrorCode DDReadSaveOption(DD dd, OptionItems PetscOptionsObject)
 
 /* The solver's own parts may not exist yet, or be those of an earlier matrix, so the matrix is decomposed once more.
    If that fails, the file gets no subdomains and the set-up reports why. */
-static PetscErrorCode SaveParts(DD dd, SavedProblem *problem)
+static PetscErrorCode SaveParts(Mat matrix, Hints hints, const Wishes *wishes, SavedProblem *problem)
 {
   const char *const sources[] = {"given", "elements", "local matrices", "algebraic"};
   Splitting         splitting = {0};
-  Hints             hints     = dd->hints;
+  Plan              plan      = {0};
   Model             model;
   PetscErrorCode    error;
 
@@ -79,12 +77,13 @@ static PetscErrorCode SaveParts(DD dd, SavedProblem *problem)
   hints.components      = NULL; /* hints that are wrong must not cost the file its subdomains */
   hints.near_null_space = NULL;
   hints.dimension = hints.points = hints.vector_count = 0;
+  PetscCall(PlanSplitting(wishes, &plan));
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  error = ModelCreate(dd->pc->pmat, &hints, &model);
-  if (!error) error = SplittingSetUp(&model, DDSplittingChoices(dd), &splitting);
+  error = ModelCreate(matrix, &hints, &model);
+  if (!error) error = SplittingSetUp(&model, plan.splitting, &splitting);
   PetscCall(PetscPopErrorHandler());
   PetscCall(PetscStrncpy(problem->origin.source, error ? "none" : sources[splitting.source], sizeof(problem->origin.source)));
-  if (!error) PetscCall(SumOverRanks(PetscObjectComm((PetscObject)dd->pc), splitting.count, &problem->total));
+  if (!error) PetscCall(SumOverRanks(model.comm, splitting.count, &problem->total));
   problem->has_parts = (PetscBool)(!error && splitting.source != SOURCE_ALGEBRAIC);
   if (problem->has_parts) {
     problem->count  = splitting.count;
@@ -99,15 +98,14 @@ static PetscErrorCode SaveParts(DD dd, SavedProblem *problem)
 
 /* The preconditioning matrix stands in for an operator without entries, and given subdomains for such a matrix.
    A set-up leaves the operator alone, as it may not be ready to multiply. */
-static PetscErrorCode SaveMatrices(DD dd, PetscBool solving, SavedProblem *problem)
+static PetscErrorCode SaveMatrices(PC pc, const Hints *hints, PetscBool solving, SavedProblem *problem)
 {
-  const PC  pc = dd->pc;
   PetscBool readable, exact = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(EntriesOfMatrix(pc->pmat, &problem->preconditioning));
   readable = (PetscBool)(problem->preconditioning != NULL);
-  if (!readable && problem->has_parts) PetscCall(EntriesOfGivenSubdomains(pc->pmat, &dd->hints, &problem->preconditioning));
+  if (!readable && problem->has_parts) PetscCall(EntriesOfGivenSubdomains(pc->pmat, hints, &problem->preconditioning));
   if (problem->preconditioning && pc->mat != pc->pmat) PetscCall(EntriesOfMatrix(pc->mat, &problem->matrix));
   if (problem->matrix || !problem->preconditioning) PetscFunctionReturn(PETSC_SUCCESS);
   problem->matrix          = problem->preconditioning;
@@ -120,70 +118,36 @@ static PetscErrorCode SaveMatrices(DD dd, PetscBool solving, SavedProblem *probl
 
 static PetscErrorCode SaveLoad(KSP ksp, Vec load, SavedProblem *problem)
 {
-  Vectors *lists = problem->lists;
+  const ProjectedState state = ProjectedGetState(ksp);
+  Vectors             *lists = problem->lists;
 
   PetscFunctionBegin;
   problem->transposed = ksp->transpose_solve;
   PetscCall(VecListSet(1, &load, &lists[LIST_LOAD].count, &lists[LIST_LOAD].vectors));
   PetscCall(VecListSet(ksp->guess_zero ? 0 : 1, &ksp->vec_sol, &lists[LIST_GUESS].count, &lists[LIST_GUESS].vectors));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* During a set-up, only the methods that take constraints in know of them. */
-static PetscErrorCode SaveConstraints(DD dd, KSP ksp, SavedProblem *problem)
-{
-  const Projected *projected    = ksp && ksp->ops->solve == KSPSolve_Projected ? ksp->data : NULL;
-  const Mat        constraints  = projected ? projected->constraints.given : ksp ? NULL : dd->mpc;
-  Vectors         *augmentation = &problem->lists[LIST_AUGMENTATION];
-
-  PetscFunctionBegin;
-  if (constraints) PetscCall(MatConvert(constraints, MATAIJ, MAT_INITIAL_MATRIX, &problem->constraints));
-  if (!projected) PetscFunctionReturn(PETSC_SUCCESS);
-  if (constraints) PetscCall(PetscObjectReference((PetscObject)(problem->target = projected->constraints.target)));
-  PetscCall(VecListSet(projected->augmentation_count, projected->augmentation, &augmentation->count, &augmentation->vectors));
+  PetscCall(VecListSet(state.augmentation_count, state.augmentation, &lists[LIST_AUGMENTATION].count, &lists[LIST_AUGMENTATION].vectors));
+  if (state.constraints) PetscCall(PetscObjectReference((PetscObject)(problem->target = state.target)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A matrix that is not square, or has no entries to save, is one that the set-up refuses with the reason. */
 static PetscErrorCode Save(DD dd, KSP ksp, Vec load, SavedProblem *problem)
 {
-  PetscInt rows, columns;
+  const Wishes wishes      = DDWishes(dd);
+  Mat          constraints = ksp ? ProjectedGetState(ksp).constraints : dd->request.constraints; /* a set-up knows only of those that it takes in */
+  PetscInt     rows, columns;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(dd->pc->pmat, &rows, &columns));
   if (rows != columns || rows < 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaveParts(dd, problem));
-  PetscCall(SaveMatrices(dd, (PetscBool)(ksp != NULL), problem));
+  PetscCall(SaveParts(dd->pc->pmat, dd->hints, &wishes, problem));
+  PetscCall(SaveMatrices(dd->pc, &dd->hints, (PetscBool)(ksp != NULL), problem));
   if (!problem->matrix) PetscFunctionReturn(PETSC_SUCCESS);
   if (ksp) PetscCall(SaveLoad(ksp, load, problem));
-  PetscCall(SaveConstraints(dd, ksp, problem));
-  PetscCall(SaveHints(dd, problem));
-  PetscCall(SaveSolver(dd, ksp, problem));
+  if (constraints) PetscCall(MatConvert(constraints, MATAIJ, MAT_INITIAL_MATRIX, &problem->constraints));
+  PetscCall(SaveHints(dd->pc, &dd->hints, dd->settings.hybrid.dual_unknowns, problem));
+  PetscCall(SaveSolver(dd->pc, ksp, problem));
   PetscCall(ProblemFileWrite(dd->save_file, problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FreeSnapshot(ContainerContext context)
-{
-  return PetscFree(ContainerContextPointer(context));
-}
-
-static PetscErrorCode GetLoadedSnapshot(PC pc, Snapshot **snapshot)
-{
-  PetscContainer container;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)pc, loaded_key, (PetscObject *)&container));
-  if (container) {
-    PetscCall(PetscContainerGetPointer(container, (void **)snapshot));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscNew(snapshot));
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
-  PetscCall(PetscContainerSetPointer(container, *snapshot));
-  PetscCall(ContainerSetDestroy(container, FreeSnapshot));
-  PetscCall(PetscObjectCompose((PetscObject)pc, loaded_key, (PetscObject)container));
-  PetscCall(PetscContainerDestroy(&container));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,20 +155,18 @@ static PetscErrorCode GetLoadedSnapshot(PC pc, Snapshot **snapshot)
 PetscErrorCode DDSave(DD dd, KSP ksp, Vec load)
 {
   SavedProblem   problem = {0};
-  Snapshot      *loaded;
   PetscBool      current;
   PetscErrorCode error;
 
   PetscFunctionBegin;
   if (!dd->save_file) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GetLoadedSnapshot(dd->pc, &loaded));
-  PetscCall(SnapshotIsCurrent(*loaded, dd->pc->pmat, &current));
+  PetscCall(SnapshotIsCurrent(dd->saved, dd->pc->pmat, &current));
   if (!ksp && dd->pc->presolvedone && current) PetscFunctionReturn(PETSC_SUCCESS);
   CaptureSuspend();
   error = Save(dd, ksp, load, &problem);
   CaptureResume();
   PetscCall(SavedProblemDestroy(&problem));
   PetscCall(error);
-  if (ksp) PetscCall(SnapshotTake(dd->pc->pmat, loaded));
+  if (ksp) PetscCall(SnapshotTake(dd->pc->pmat, &dd->saved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

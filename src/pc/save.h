@@ -3,9 +3,9 @@
 #define SUBSTRUCT_SAVE_H
 
 #include "io/problem_file.h"
-#include "pc/dd.h"
+#include "model/model.h"
 
-PetscErrorCode SaveHints(DD, SavedProblem *);
-PetscErrorCode SaveSolver(DD, KSP, SavedProblem *);
+PetscErrorCode SaveHints(PC pc, const Hints *hints, IS dual_unknowns, SavedProblem *problem);
+PetscErrorCode SaveSolver(PC pc, KSP ksp, SavedProblem *problem);
 
 #endif

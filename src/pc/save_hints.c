@@ -1,6 +1,7 @@
 /* Collects for a problem file what the program has told the solver besides its system. A hint of the wrong size is left out. */
 #define _POSIX_C_SOURCE 200809L
-#include "ksp/projected.h"
+#include <petsc/private/kspimpl.h>
+#include "pc/dd.h"
 #include "pc/save.h"
 
 /* A constant becomes the last vector. */
@@ -76,16 +77,16 @@ static PetscErrorCode SaveComponents(IS components, MPI_Comm comm, PetscInt rows
 /* A rank may list any row, and several ranks the same. The file has each once. */
 static PetscErrorCode SaveDualUnknowns(IS listed, MPI_Comm comm, PetscInt size, SavedProblem *problem)
 {
-  const PetscScalar *mark;
-  const PetscInt    *row;
-  PetscInt           count = 0, first, end, *dual;
-  PetscBool          any;
-  Vec                marks;
+  const PetscInt *row;
+  PetscInt        count;
+  PetscBool       any;
+  Vec             marks, zero;
 
   PetscFunctionBegin;
   PetscCall(AnyRank(comm, (PetscBool)(listed != NULL), &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(problem->matrix, NULL, &marks));
+  PetscCall(MatCreateVecs(problem->matrix, NULL, &zero));
   if (listed) {
     PetscCall(ISGetLocalSize(listed, &count));
     PetscCall(ISGetIndices(listed, &row));
@@ -95,15 +96,8 @@ static PetscErrorCode SaveDualUnknowns(IS listed, MPI_Comm comm, PetscInt size, 
   }
   PetscCall(VecAssemblyBegin(marks));
   PetscCall(VecAssemblyEnd(marks));
-  PetscCall(VecGetOwnershipRange(marks, &first, &end));
-  PetscCall(PetscMalloc1(end - first, &dual));
-  PetscCall(VecGetArrayRead(marks, &mark));
-  count = 0;
-  for (PetscInt i = first; i < end; i++)
-    if (mark[i - first] != (PetscScalar)0) dual[count++] = i;
-  PetscCall(VecRestoreArrayRead(marks, &mark));
-  PetscCall(ISCreateGeneral(comm, count, dual, PETSC_OWN_POINTER, &problem->dual_unknowns));
-  PetscCall(VecDestroy(&marks));
+  PetscCall(VecWhichGreaterThan(marks, zero, &problem->dual_unknowns));
+  PetscCall(VecDestroyEach(&marks, &zero));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,21 +114,21 @@ static PetscErrorCode DropMisfits(MPI_Comm comm, PetscInt rows, Vectors *list)
 }
 
 /* Collective. The problem has its matrix, and its other vectors. */
-PetscErrorCode SaveHints(DD dd, SavedProblem *problem)
+PetscErrorCode SaveHints(PC pc, const Hints *hints, IS dual_unknowns, SavedProblem *problem)
 {
-  const MPI_Comm comm    = PetscObjectComm((PetscObject)dd->pc);
+  const MPI_Comm comm    = PetscObjectComm((PetscObject)pc);
   Vectors       *vectors = &problem->lists[LIST_CONSTRAINT_VECTORS];
   PetscInt       rows, size;
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(problem->matrix, &rows, NULL));
   PetscCall(MatGetSize(problem->matrix, &size, NULL));
-  PetscCall(MatGetBlockSize(dd->pc->pmat, &problem->block_size));
-  PetscCall(SaveSpaces(dd->pc, problem));
-  PetscCall(SaveCoordinates(&dd->hints, comm, rows, problem));
-  PetscCall(SaveComponents(dd->hints.components, comm, rows, size, problem));
-  PetscCall(SaveDualUnknowns(dd->settings.hybrid.dual_unknowns, comm, size, problem));
-  PetscCall(VecListSet(dd->hints.vector_count, dd->hints.vectors, &vectors->count, &vectors->vectors));
+  PetscCall(MatGetBlockSize(pc->pmat, &problem->block_size));
+  PetscCall(SaveSpaces(pc, problem));
+  PetscCall(SaveCoordinates(hints, comm, rows, problem));
+  PetscCall(SaveComponents(hints->components, comm, rows, size, problem));
+  PetscCall(SaveDualUnknowns(dual_unknowns, comm, size, problem));
+  PetscCall(VecListSet(hints->vector_count, hints->vectors, &vectors->count, &vectors->vectors));
   for (int l = LIST_NEAR_NULL; l < LISTS; l++) PetscCall(DropMisfits(comm, rows, &problem->lists[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,8 +142,8 @@ static PetscErrorCode AppendOption(SavedProblem *problem, const char name[], con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The view has a line for each option, whether the command line or a function set it. The name of the file stays private. */
-static PetscErrorCode AppendSettings(DD dd, SavedProblem *problem)
+/* The view has a line for each option, whether the command line or a function set it. The names of files stay private. */
+static PetscErrorCode AppendSettings(PC pc, SavedProblem *problem)
 {
   char        view[2 * LONGEST_TEXT + PETSC_MAX_PATH_LEN] = "", name[LONGEST_TEXT], value[LONGEST_TEXT], *rest;
   FILE       *stream                                      = fmemopen(view, sizeof(view) - 1, "w");
@@ -158,20 +152,22 @@ static PetscErrorCode AppendSettings(DD dd, SavedProblem *problem)
   PetscFunctionBegin;
   PetscCheck(stream, PETSC_COMM_SELF, PETSC_ERR_MEM, "There is no memory to list the solver's options");
   PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_SELF, stream, &viewer));
-  PetscCall(DDViewOptions(dd, viewer));
+  PetscCall(SettingsView(pc, viewer));
+  PetscCall(DiagnosticsViewOptions(DDFromPC(pc), viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   (void)fclose(stream);
   for (const char *line = strtok_r(view, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest))
-    if (sscanf(line, "%63s %63s", name, value) == 2 && strcmp(value, "automatic") != 0 && strcmp(name, "-pc_dd_save") != 0 &&
-        strcmp(name, "-pc_dd_view_subdomains") != 0)
+    if (sscanf(line, "%63s %63s", name, value) == 2 && strcmp(value, "automatic") != 0 && strcmp(name, "-pc_dd_view_subdomains") != 0)
       PetscCall(AppendOption(problem, name, value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AppendKrylovOptions(KSP ksp, SavedProblem *problem)
 {
-  const char *const methods[] = {"auto", "cg", "gmres", "mpcg"};
-  char              value[32];
+  const char *const  methods[] = {"auto", "cg", "gmres", "mpcg"};
+  char               value[32];
+  PetscBool          projected;
+  KSPProjectedMethod method;
 
   PetscFunctionBegin;
   PetscCall(AppendOption(problem, "-ksp_type", ((PetscObject)ksp)->type_name));
@@ -180,12 +176,15 @@ static PetscErrorCode AppendKrylovOptions(KSP ksp, SavedProblem *problem)
   PetscCall(AppendOption(problem, "-ksp_norm_type", value));
   PetscCall(PetscSNPrintf(value, sizeof(value), "%" PetscInt_FMT, ksp->max_it));
   PetscCall(AppendOption(problem, "-ksp_max_it", value));
-  if (ksp->ops->solve == KSPSolve_Projected) PetscCall(AppendOption(problem, "-ksp_projected_method", methods[((Projected *)ksp->data)->method]));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &projected));
+  if (!projected) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPProjectedGetMethod(ksp, &method));
+  PetscCall(AppendOption(problem, "-ksp_projected_method", methods[method]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The KSP is NULL during a set-up; the tolerance is then PETSc's default. */
-PetscErrorCode SaveSolver(DD dd, KSP ksp, SavedProblem *problem)
+PetscErrorCode SaveSolver(PC pc, KSP ksp, SavedProblem *problem)
 {
   const PetscReal default_tolerance = 1e-5;
 
@@ -193,9 +192,9 @@ PetscErrorCode SaveSolver(DD dd, KSP ksp, SavedProblem *problem)
   problem->relative_tolerance = ksp ? ksp->rtol : default_tolerance;
   problem->absolute_tolerance = ksp ? ksp->abstol : 0;
   if (ksp) PetscCall(AppendKrylovOptions(ksp, problem));
-  PetscCall(AppendOption(problem, "-pc_type", ((PetscObject)dd->pc)->type_name));
-  PetscCall(AppendSettings(dd, problem));
-  PetscCall(PetscSNPrintf(problem->origin.creator, sizeof(problem->origin.creator), "Substruct %d.%d.%d on PETSc %d.%d", SUBSTRUCT_VERSION_MAJOR,
-                          SUBSTRUCT_VERSION_MINOR, SUBSTRUCT_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR));
+  PetscCall(AppendOption(problem, "-pc_type", ((PetscObject)pc)->type_name));
+  PetscCall(AppendSettings(pc, problem));
+  PetscCall(PetscSNPrintf(problem->origin.creator, sizeof(problem->origin.creator), "Substruct %d.%d.%d on PETSc %d.%d", SUBSTRUCT_VERSION_MAJOR, SUBSTRUCT_VERSION_MINOR,
+                          SUBSTRUCT_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

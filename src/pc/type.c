@@ -1,216 +1,153 @@
-/* The life cycle that the four PC types share. Each has a fixed form for PCApply() and a formulation for KSPPROJECTED, made when first needed. */
+/* The life cycle of the four PC types. Each has a preconditioner for PCApply() and an interface problem for KSPPROJECTED, made when first needed. */
+#include "ksp/ksp.h"
 #include "pc/dd.h"
 #include "sys/failure.h"
 
 typedef struct {
   DD dd;
-  PetscErrorCode (*run)(DD);
+  PetscErrorCode (*run)(DD dd);
   PetscBool first;
-} Stage;
+} Step;
 
 static PetscErrorCode Watch(void *context)
 {
-  const Stage *stage = context;
+  const Step *step = context;
 
   PetscFunctionBegin;
-  PetscCall(DiagnosticsWatchStage(stage->dd, stage->run, stage->first));
-  if (stage->first) PetscCall(DiagnosticsEndSetUp(stage->dd));
+  PetscCall(DiagnosticsWatchStage(step->dd, step->run, step->first));
+  if (step->first) PetscCall(DiagnosticsEndSetUp(step->dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Runs a stage of the set-up without capturing the matrices that it makes. After an error or a failure the next use starts afresh. */
-static PetscErrorCode RunStage(DD dd, PetscErrorCode (*run)(DD), PetscBool first)
+/* Runs a set-up, or a part of it that was put off, without capturing the matrices that it makes. After an error or a failure the next use
+   starts afresh. */
+static PetscErrorCode Run(DD dd, PetscErrorCode (*run)(DD), PetscBool first)
 {
-  Stage          stage = {dd, run, first};
-  PetscErrorCode error;
-  Fault          fault;
+  Step  step = {dd, run, first};
+  Fault fault;
 
   PetscFunctionBegin;
   CaptureSuspend();
-  error = FaultCatch((PetscBool)!dd->pc->erroriffailure, Watch, &stage, &fault);
+  const PetscErrorCode error = FaultCatch((PetscBool)!dd->pc->erroriffailure, Watch, &step, &fault);
+
   CaptureResume();
-  dd->pc->failedreason = dd->failure = FaultReason(&fault);
-  if (error || dd->failure) DDInvalidate(dd);
+  dd->pc->failedreason = dd->status.failure = FaultReason(&fault);
+  if (error || dd->status.failure) DDInvalidate(dd);
   PetscCall(error);
-  if (dd->failure) PetscCall(WarnOnce((PetscObject)dd->pc, fault.message));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetUpIteration(DD dd)
-{
-  const Supports *supports = &dd->model.supports;
-
-  PetscFunctionBegin;
-  PetscCall(dd->method->setup_iteration(dd));
-  PetscCall(DDFindFreeModes(dd));
-  PetscCall(ProblemTakeFreeModes(dd->iteration ? dd->iteration : dd->fixed));
-  dd->formulation->ordinary = supports->ordinary;
-  if (!dd->mpc || !supports->prescribed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(supports->compliance, &dd->unsupported));
-  PetscCall(VecSet(dd->unsupported, 1));
-  PetscCall(InterfaceZeroPrescribed(DDInterface(dd), dd->unsupported));
-  dd->formulation->unsupported = dd->unsupported;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The interface problem is that of the preconditioning matrix as it was at set-up. It solves the user's system only if that is the operator. */
-static PetscErrorCode IterationApplies(DD dd, PetscBool *applies)
-{
-  PetscFunctionBegin;
-  PetscCall(SnapshotIsCurrent(dd->snapshot, dd->pc->mat, applies));
-  *applies = (PetscBool)(*applies && dd->iteration_wanted && !dd->failure);
+  if (dd->status.failure) PetscCall(WarnOnce((PetscObject)dd->pc, fault.message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUp(DD dd)
 {
-  PetscBool iterate;
-
   PetscFunctionBegin;
-  PetscCheck(dd->method->condenses || dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "-pc_type %s cannot condense constraints; use -pc_dd_constraint_handling augment, or -pc_type bdd or feti", ((PetscObject)dd->pc)->type_name);
-  PetscCall(SnapshotTake(dd->pc->pmat, &dd->snapshot));
+  dd->status.ready = PETSC_FALSE;
   PetscCall(DDSetUp(dd));
-  PetscCall(IterationApplies(dd, &iterate));
-  PetscCall(iterate ? SetUpIteration(dd) : dd->method->setup_fixed(dd));
-  dd->fixed_ready = (PetscBool)!iterate;
-  PetscCall(DDFindFreeModes(dd));
-  dd->ready = dd->reusable = PETSC_TRUE;
+  PetscCall(DDWishes(dd).iterates ? DDMakeIteration(dd) : DDMakePreconditioner(dd));
+  dd->status = (Status){.ready = PETSC_TRUE, .reusable = PETSC_TRUE};
+  PetscCall(SnapshotTake(dd->pc->pmat, &dd->status.snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCSetUp_DD(PC pc)
 {
-  ((DD)pc->data)->failure = PC_NOERROR;
-  return RunStage(pc->data, SetUp, PETSC_TRUE);
+  ((DD)pc->data)->status.failure = PC_NOERROR;
+  return Run(pc->data, SetUp, PETSC_TRUE);
 }
 
-static PetscErrorCode NeedFixed(DD dd)
+/* Gives NULL after a failure. */
+static PetscErrorCode GetPreconditioner(DD dd, InterfaceProblem **problem)
 {
   PetscFunctionBegin;
-  if (!dd->fixed_ready && !dd->failure) PetscCall(RunStage(dd, dd->method->setup_fixed, PETSC_FALSE));
-  dd->fixed_ready      = (PetscBool)!dd->failure;
-  dd->pc->failedreason = dd->failure; /* a load that was refused is forgotten */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool NeedsSprings(DD dd)
-{
-  return (PetscBool)(dd->free_count || dd->model.supports.empty);
-}
-
-static PetscErrorCode Apply(PC pc, Form form, Vec f, Vec u)
-{
-  DD dd = pc->data;
-
-  PetscFunctionBegin;
-  PetscCall(NeedFixed(dd));
-  if (dd->failure) PetscCall(VecFlagFailed(u));
-  else if (NeedsSprings(dd)) PetscCall(DDApplyOnSprings(dd, form, f, u));
-  else PetscCall(dd->method->apply_fixed(dd, form, f, u));
+  if (!dd->stages.preconditioner && !dd->status.failure) PetscCall(Run(dd, DDMakePreconditioner, PETSC_FALSE));
+  dd->pc->failedreason = dd->status.failure; /* a load that was refused is forgotten */
+  *problem             = dd->status.failure ? NULL : dd->stages.preconditioner;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCApply_DD(PC pc, Vec f, Vec u)
 {
-  return Apply(pc, PLAIN, f, u);
-}
-
-/* In blocks where the fixed form is a plain balanced one, and otherwise column by column. */
-static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
-{
-  DD        dd = pc->data;
-  PetscInt  columns;
-  PetscBool blocks;
-  Vec       f, u;
+  InterfaceProblem *problem;
 
   PetscFunctionBegin;
-  PetscCall(NeedFixed(dd));
-  PetscCall(MatGetSize(forces, NULL, &columns));
-  blocks = (PetscBool)(!dd->failure && dd->method->apply_fixed == DDApplyPrimal && !dd->fixed->sweep && !dd->condensation && !NeedsSprings(dd));
-  for (PetscInt j = 0; blocks && j < columns; j += WIDEST_BLOCK)
-    PetscCall(DDApplyPrimalToColumns(dd, j, PetscMin(WIDEST_BLOCK, columns - j), forces, displacements));
-  for (PetscInt j = 0; !blocks && j < columns; j++) {
-    PetscCall(MatDenseGetColumnVecRead(forces, j, &f));
-    PetscCall(MatDenseGetColumnVecWrite(displacements, j, &u));
-    PetscCall(Apply(pc, PLAIN, f, u));
-    PetscCall(MatDenseRestoreColumnVecWrite(displacements, j, &u));
-    PetscCall(MatDenseRestoreColumnVecRead(forces, j, &f));
-  }
+  PetscCall(GetPreconditioner(pc->data, &problem));
+  PetscCall(problem ? ProblemPreconditionWhole(problem, PLAIN, f, u) : VecFlagFailed(u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The transpose is the adjoint between two conjugations. The load is read before the displacement is written, so they can share a vector. */
+/* The transpose is the adjoint between two conjugations. */
 static PetscErrorCode PCApplyTranspose_DD(PC pc, Vec f, Vec u)
 {
+  InterfaceProblem *problem;
+
   PetscFunctionBegin;
+  PetscCall(GetPreconditioner(pc->data, &problem));
   PetscCall(VecCopy(f, u));
   PetscCall(VecConjugate(u));
-  PetscCall(Apply(pc, ADJOINT, u, u));
+  PetscCall(problem ? ProblemPreconditionWhole(problem, ADJOINT, u, u) : VecFlagFailed(u));
   PetscCall(VecConjugate(u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCDDRequestFormulation_DD(PC pc, Mat constraints)
+static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
 {
-  DD  dd   = pc->data;
-  Mat ties = dd->method->ties ? constraints : NULL;
+  InterfaceProblem *problem;
+  PetscInt          columns;
+  Vec               block[WIDEST_BLOCK] = {NULL}, column;
 
   PetscFunctionBegin;
-  if (dd->dual && dd->iteration_wanted != (PetscBool)(ties == constraints)) DDInvalidate(dd); /* the iteration needs exact inverses, PCApply() definite ones */
-  dd->iteration_wanted = (PetscBool)(ties == constraints);
-  dd->constrained      = (PetscBool)(ties != constraints);
-  if (ties == dd->mpc) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectReference((PetscObject)ties));
-  PetscCall(MatDestroy(&dd->mpc));
-  dd->mpc = ties;
-  DDInvalidate(dd);
+  PetscCall(GetPreconditioner(pc->data, &problem));
+  PetscCall(MatGetSize(forces, NULL, &columns));
+  for (PetscInt first = 0; first < columns; first += WIDEST_BLOCK) {
+    const PetscInt count = PetscMin(WIDEST_BLOCK, columns - first);
+
+    for (PetscInt j = 0; j < count; j++) {
+      if (!block[j]) PetscCall(MatCreateVecs(pc->pmat, &block[j], NULL));
+      PetscCall(MatDenseGetColumnVecRead(forces, first + j, &column));
+      PetscCall(problem ? VecCopy(column, block[j]) : VecFlagFailed(block[j]));
+      PetscCall(MatDenseRestoreColumnVecRead(forces, first + j, &column));
+    }
+    if (problem) PetscCall(ProblemPreconditionWholeBlock(problem, count, block));
+    for (PetscInt j = 0; j < count; j++) {
+      PetscCall(MatDenseGetColumnVecWrite(displacements, first + j, &column));
+      PetscCall(VecCopy(block[j], column));
+      PetscCall(MatDenseRestoreColumnVecWrite(displacements, first + j, &column));
+    }
+  }
+  PetscCall(VecBlockDestroy(block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCDDGetFormulation_DD(PC pc, const Formulation **formulation)
+/* A method with dual unknowns takes multi-point constraints into its problem, and needs other factors for that than for PCApply(). */
+static PetscErrorCode PCRequestInterfaceProblem_DD(PC pc, PetscBool wanted, Mat constraints)
+{
+  DD              dd      = pc->data;
+  const PetscBool dual    = (PetscBool)(dd->type == METHOD_FETI || dd->type == METHOD_HYBRID);
+  const Request   request = {.iterates    = (PetscBool)(wanted && (dual || !constraints)),
+                             .constraints = dual && wanted ? constraints : NULL,
+                             .constrained = (PetscBool)(constraints && !(dual && wanted))};
+
+  PetscFunctionBegin;
+  if (request.constraints != dd->request.constraints || (dual && request.iterates != dd->request.iterates)) DDInvalidate(dd);
+  PetscCall(PetscObjectReference((PetscObject)request.constraints));
+  PetscCall(MatDestroy(&dd->request.constraints));
+  dd->request = request;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The problem is that of the preconditioning matrix as it was at set-up. It solves the user's system only if that is the operator. */
+static PetscErrorCode PCGetInterfaceProblem_DD(PC pc, InterfaceProblem **problem, PetscBool *applicable)
 {
   DD        dd = pc->data;
-  PetscBool applies;
+  PetscBool current;
 
   PetscFunctionBegin;
-  PetscCall(IterationApplies(dd, &applies));
-  if (applies && !(dd->formulation && dd->formulation->ordinary)) PetscCall(RunStage(dd, SetUpIteration, PETSC_FALSE));
-  *formulation = applies && !dd->failure ? dd->formulation : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(SnapshotIsCurrent(dd->status.snapshot, pc->mat, &current));
+  const PetscBool describes = (PetscBool)(current && dd->request.iterates && !dd->status.failure);
 
-/* For bdd, whose fixed form and formulation are one problem. */
-static PetscErrorCode Deepen(DD dd)
-{
-  PetscFunctionBegin;
-  dd->formulation = NULL;
-  PetscCall(DDDestroyProblem(&dd->fixed));
-  PetscCall(DDAddModes(dd));
-  PetscCall(SetUpIteration(dd));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PCDDDeepenFormulation_DD(PC pc, PetscBool *done)
-{
-  PetscFunctionBegin;
-  PetscCall(DDWantsMoreModes(pc->data, done));
-  if (*done) PetscCall(RunStage(pc->data, Deepen, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PCReset_DD(PC pc)
-{
-  DD dd = pc->data;
-
-  PetscFunctionBegin;
-  PetscCall(DDReset(dd, PETSC_TRUE));
-  PetscCall(ShiftDestroy(&dd->shift));
-  PetscCall(SplittingReset(&dd->splitting));
-  PetscCall(ModelDestroy(&dd->model));
-  PetscCall(HintsReset(&dd->hints));
-  PetscCall(MatDestroy(&dd->mpc));
-  PetscCall(SettingsReset(&dd->settings));
+  if (describes && !dd->stages.iteration) PetscCall(Run(dd, DDMakeIteration, PETSC_FALSE));
+  *problem    = describes && !dd->status.failure ? dd->stages.iteration : NULL;
+  *applicable = (PetscBool)(dd->plan.preconditioner != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -225,48 +162,43 @@ static PetscErrorCode PCSetFromOptions_DD(PC pc, OptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PCReset_DD(PC pc)
+{
+  DD dd = pc->data;
+
+  PetscFunctionBegin;
+  dd->status = (Status){0};
+  PetscCall(StagesDestroy(&dd->stages));
+  PetscCall(ShiftDestroy(&dd->shift));
+  PetscCall(HintsReset(&dd->hints));
+  PetscCall(SettingsReset(&dd->settings));
+  PetscCall(MatDestroy(&dd->request.constraints));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ComposeFunctions(PC pc, PetscBool present)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_REQUEST, present ? PCDDRequestFormulation_DD : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_GET, present ? PCDDGetFormulation_DD : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, FORMULATION_DEEPEN, present ? PCDDDeepenFormulation_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PROBLEM_REQUEST, present ? PCRequestInterfaceProblem_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PROBLEM_GET, present ? PCGetInterfaceProblem_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", present ? PCSetCoordinates_DD : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCDestroy_DD(PC pc)
 {
+  DD dd = pc->data;
+
   PetscFunctionBegin;
   PetscCall(PCReset_DD(pc));
   PetscCall(ComposeFunctions(pc, PETSC_FALSE));
-  PetscCall(DiagnosticsDestroy(&((DD)pc->data)->diagnostics));
-  PetscCall(PetscFree(((DD)pc->data)->save_file));
+  PetscCall(DiagnosticsDestroy(&dd->diagnostics));
+  PetscCall(PetscFree(dd->save_file));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* NULL for a PC of another type, whose settings are ignored as is usual in PETSc. */
-DD DDFromPC(PC pc)
-{
-  return pc->ops->apply == PCApply_DD ? pc->data : NULL;
-}
-
-/* The next use of the PC sets it up again, as it would for new values. */
-void DDRenew(DD dd)
-{
-  dd->ready           = PETSC_FALSE;
-  dd->pc->setupcalled = PETSC_FALSE;
-}
-
-/* The next use of the PC sets it up from nothing. */
-void DDInvalidate(DD dd)
-{
-  DDRenew(dd);
-  dd->reusable = PETSC_FALSE;
-}
-
-PetscErrorCode DDCreate(PC pc, const Method *method)
+static PetscErrorCode Create(PC pc, MethodType type)
 {
   DD dd;
 
@@ -275,7 +207,7 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
   SettingsInitialize(&dd->settings);
   PetscCall(DiagnosticsCreate(&dd->diagnostics));
   dd->pc                  = pc;
-  dd->method              = method;
+  dd->type                = type;
   pc->data                = dd;
   pc->ops->setup          = PCSetUp_DD;
   pc->ops->apply          = PCApply_DD;
@@ -289,4 +221,63 @@ PetscErrorCode DDCreate(PC pc, const Method *method)
   pc->ops->view           = PCView_DD;
   PetscCall(ComposeFunctions(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  PCBDD - Balancing domain decomposition, the primal method
+
+  Under any Krylov method it is the balancing Neumann-Neumann preconditioner, or BDDC if constraints are condensed. Under `KSPPROJECTED` the
+  iteration runs on the interface displacements. It is the one type that also takes a matrix without elements or local matrices.
+
+  Level: beginner
+
+.seealso: `PCBDDSetBalance()`, `PCDDSetSubdomains()`, `PCDDSetScaling()`, `PCDDSetConstraints()`, `PCFETI`
+M*/
+PetscErrorCode PCCreate_BDD(PC pc)
+{
+  return Create(pc, METHOD_BDD);
+}
+
+/*MC
+  PCFETI - Finite element tearing and interconnecting, the dual method
+
+  Under `KSPPROJECTED` the iteration runs on the interface forces; condensed constraints give FETI-DP. Under any other Krylov method it is
+  P-FETI, a preconditioner with the same spectrum.
+
+  Level: beginner
+
+.seealso: `PCFETISetPreconditioner()`, `PCFETISetProjector()`, `PCFETISetSplitting()`, `PCFETISetMultipliers()`, `PCBDD`
+M*/
+PetscErrorCode PCCreate_FETI(PC pc)
+{
+  return Create(pc, METHOD_FETI);
+}
+
+/*MC
+  PCHYBRIDDD - The hybrid method, which treats each interface unknown as primal or as dual
+
+  Under `KSPPROJECTED` it is the hybrid iteration, by GMRES with two coarse problems. Under any other Krylov method it is a symmetric block
+  sweep over the two kinds of unknown.
+
+  Level: intermediate
+
+.seealso: `PCHybridDDSetTreatment()`, `PCHybridDDSetDualUnknowns()`, `PCHybridDDSetProjector()`, `PCHybridDDSetBalance()`, `PCBDD`, `PCFETI`
+M*/
+PetscErrorCode PCCreate_HybridDD(PC pc)
+{
+  return Create(pc, METHOD_HYBRID);
+}
+
+/*MC
+  PCMIXEDDD - The mixed method, with Robin conditions on the interface
+
+  Under `KSPPROJECTED` it is the two-multiplier iteration. Under any other Krylov method it is a balanced Robin-Robin preconditioner.
+
+  Level: intermediate
+
+.seealso: `PCMixedDDSetStiffness()`, `PCMixedDDSetCoarse()`, `PCBDD`
+M*/
+PetscErrorCode PCCreate_MixedDD(PC pc)
+{
+  return Create(pc, METHOD_MIXED);
 }

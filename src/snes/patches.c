@@ -1,5 +1,5 @@
 /* Cuts a rank's elements into subdomains, and grows each into a patch. */
-#include "pc/subdomain_size.h"
+#include "pc/plan.h"
 #include "splitting/splitting.h"
 #include "snes/relocalize.h"
 

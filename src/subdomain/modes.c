@@ -7,9 +7,6 @@ static const PetscReal invisible_trace = 1e-9;
 static const PetscReal smooth_cost = 0.4;
 /* Hinted motions that agree this closely on an interface count as one. */
 static const PetscReal dependent_motion = 1e-7;
-/* A second search leaves a subdomain with no more modes than this share of its unknowns, and with far fewer than its interface can tell apart. */
-static const PetscReal deep_share = 0.045;
-enum { INTERFACE_PER_MODE = 8 };
 /* The stiffer a subdomain is beside its neighbours, the more of its modes matter. This much more is worth a new search. */
 static const PetscReal larger_share = 1.2;
 
@@ -96,15 +93,6 @@ static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The most modes that a second search would add, which takes a higher threshold than the first. An interface unknown counts half, as a neighbour has it too. */
-PetscInt ModesGetRoom(const Subdomain *subdomain, const Modes *modes, GenEOSearch geneo)
-{
-  const PetscInt by_size = (PetscInt)(deep_share * ((PetscReal)subdomain->interior + (PetscReal)subdomain->boundary / 2));
-  const PetscInt most    = PetscMin(PetscMin(by_size, subdomain->boundary / INTERFACE_PER_MODE), modes->kernel + geneo.count);
-
-  return geneo.threshold > modes->threshold ? PetscMax(most - modes->count, 0) : 0;
-}
-
 typedef struct {
   const Subdomains *subdomains;
   LocalSolver       solver;
@@ -121,14 +109,13 @@ static PetscReal MeanShare(const Subdomain *subdomain, const PetscReal weight[])
   return sum / (PetscReal)PetscMax(subdomain->boundary, 1);
 }
 
-/* Modes stay as long as the factor that they came from, unless the subdomain has changed beside its neighbours. Those of a second search
-   would make each set-up dearer. */
+/* Modes stay as long as the factor that they came from, unless the subdomain has changed beside its neighbours. */
 static PetscBool StillServe(const Search *search, PetscInt s, PetscReal share)
 {
   const Modes *modes = &search->modes[s];
 
   if (modes->version == search->subdomains->each[s].value_version) return PETSC_TRUE;
-  return (PetscBool)(modes->version >= LocalSolverGetVersion(search->solver, s) && !modes->deep && share <= larger_share * modes->share);
+  return (PetscBool)(modes->version >= LocalSolverGetVersion(search->solver, s) && share <= larger_share * modes->share);
 }
 
 static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
@@ -141,27 +128,22 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   const PetscBool  refine    = (PetscBool)(search->geneo.eigensolver && search->subdomains->symmetric && subdomain->boundary);
   GenEOSearch      geneo     = search->geneo;
   Modes           *modes     = &search->modes[s];
-  const PetscBool  again     = StillServe(search, s, share);
-  const PetscInt   room      = again ? ModesGetRoom(subdomain, modes, geneo) : 0;
   const PetscInt  *free;
   const Inverse   *inverse = LocalSolverGetInverse(search->solver, s, &free);
 
   PetscFunctionBegin;
-  if (again && !room) PetscFunctionReturn(PETSC_SUCCESS);
-  if (room) geneo.count = modes->count - modes->kernel + room;
+  if (StillServe(search, s, share)) PetscFunctionReturn(PETSC_SUCCESS);
   geneo.threshold *= cost;
   geneo.essential *= cost;
   PetscCall(ModesRelease(modes));
   PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, geneo, weight, modes));
-  modes->version   = subdomain->value_version;
-  modes->threshold = search->geneo.threshold;
-  modes->deep      = again;
-  modes->share     = share;
+  modes->version = subdomain->value_version;
+  modes->share   = share;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed, unless the threshold is higher.
+/* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed.
    `weights` is a trace: the diagonal of At' (A K_bb A') At. */
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[])
 {

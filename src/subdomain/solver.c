@@ -132,7 +132,7 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   PetscFunctionBegin;
   if (pass->finished[s]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ListUnknowns(subdomain, problem, pass->is_free ? pass->is_free + subdomains->interface.trace_start[s] : NULL, local, &same));
-  same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version && local->inverse.positive == problem->positive);
+  same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version);
   if (same && local->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
   if (!same) PetscCall(InverseDestroy(&local->inverse));
   if (same && problem->spread > 1 && subdomains->symmetric && local->value_version >= 0)

@@ -97,8 +97,6 @@ typedef struct {
   PetscInt     version;    /* of the subdomain's values when they were found */
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
   PetscReal    share;      /* its mean share of the interface's stiffness at that time */
-  PetscReal    threshold;  /* of the search that found them */
-  PetscBool    deep;       /* that was a second search with the same factor */
 } Modes;
 
 /* A GenEO mode has an energy below `threshold` times what moving the interface in its shape would cost the whole structure. */
@@ -109,7 +107,6 @@ typedef struct {
 } GenEOSearch;
 
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[]);
-PetscInt       ModesGetRoom(const Subdomain *subdomain, const Modes *modes, GenEOSearch geneo);
 PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Modes *modes[]);
 PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
 

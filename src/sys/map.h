@@ -37,6 +37,9 @@ PetscErrorCode VecBlockRestoreArrays(PetscInt count, const Vec vectors[], PetscS
 PetscErrorCode VecBlockReserve(Vec shape, PetscInt count, Vec block[WIDEST_BLOCK]);
 PetscErrorCode VecBlockDestroy(Vec block[WIDEST_BLOCK]);
 PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x);
+PetscErrorCode VecDestroyAll(size_t count, Vec *const vectors[]);
+/* Destroys the vectors whose addresses are its arguments. */
+#define VecDestroyEach(...) VecDestroyAll(sizeof((Vec *[]){__VA_ARGS__}) / sizeof(Vec *), (Vec *[]){__VA_ARGS__})
 PetscErrorCode VecListSet(PetscInt count, const Vec vectors[], PetscInt *list_count, Vec *list[]);
 PetscErrorCode VecListDot(PetscInt m, const Vec a[], PetscInt n, const Vec b[], PetscScalar products[]);
 PetscErrorCode VecListAdd(PetscScalar factor, PetscInt m, const Vec a[], const PetscScalar coefficients[], PetscInt n, const Vec b[]);

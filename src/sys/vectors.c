@@ -201,3 +201,10 @@ PetscErrorCode VecListOrthogonalize(PetscInt count, const Vec basis[], Vec x, Pe
   PetscCall(VecNorm(x, NORM_2, norm_left));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode VecDestroyAll(size_t count, Vec *const vectors[])
+{
+  PetscFunctionBegin;
+  for (size_t k = 0; k < count; k++) PetscCall(VecDestroy(vectors[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,4 +1,4 @@
-/* Gathers the figures of a report from all ranks. */
+/* Gathers the figures of a view or a report from all ranks. */
 #include <sys/resource.h>
 #include "pc/diagnostics/diagnostics.h"
 
@@ -11,37 +11,59 @@ static PetscErrorCode Combine(MPI_Comm comm, Range *range)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CountSubdomains(DD dd, Census *census)
+/* Of the problem in use; any may be NULL. Returns how many vectors they have together. */
+PetscInt GetCoarseSpaces(const Stages *stages, CoarseSpace spaces[SPACES])
 {
-  const Interface *interface = DDInterface(dd);
+  const InterfaceProblem *problem = ProblemInUse(stages);
+
+  spaces[SPACE_PROJECTOR] = problem->projector;
+  spaces[SPACE_BALANCING] = problem->balancing;
+  spaces[SPACE_CONDENSED] = ProblemFindings(problem).condensed;
+  return CoarseSpaceSize(spaces[SPACE_PROJECTOR]) + CoarseSpaceSize(spaces[SPACE_BALANCING]) + CoarseSpaceSize(spaces[SPACE_CONDENSED]);
+}
+
+static PetscErrorCode CountSubdomains(const Substructures *substructures, Census *census)
+{
+  const Interface *interface = InterfaceOf(substructures);
+  LocalSolver      neumann   = substructures->solvers[SOLVER_NEUMANN];
   Range           *sizes     = &census->sizes;
+  PetscInt         busiest;
 
   PetscFunctionBegin;
   sizes->least = interface->total ? PETSC_MAX_INT : 0;
   for (PetscInt s = 0; s < interface->count; s++) {
-    const PetscInt size = interface->numbering[s].size;
+    const PetscInt size  = interface->numbering[s].size;
+    const Modes   *modes = &substructures->modes[SOLVER_NEUMANN][s];
 
     *sizes = (Range){PetscMin(sizes->least, size), PetscMax(sizes->most, size), sizes->sum + size};
-    census->kernels[PetscMin(dd->modes[s].kernel, KERNEL_BINS - 1)]++;
-    census->soft += dd->modes[s].count - dd->modes[s].kernel;
+    census->kernels[PetscMin(modes->kernel, KERNEL_BINS - 1)]++;
+    census->kernel_modes += modes->kernel;
+    census->geneo_modes += modes->count - modes->kernel;
+    census->kept_factors += neumann && LocalSolverGetVersion(neumann, s) != substructures->subdomains.each[s].value_version;
   }
   census->rank_subdomains = (Range){interface->count, interface->count, interface->count};
-  census->rank_unknowns   = (Range){sizes->sum, sizes->sum, sizes->sum};
+  PetscCall(MaxOverRanks(interface->comm, sizes->sum, &busiest));
   PetscCall(Combine(interface->comm, sizes));
   PetscCall(Combine(interface->comm, &census->rank_subdomains));
-  PetscCall(Combine(interface->comm, &census->rank_unknowns));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, census->kernels, KERNEL_BINS, MPIU_INT, MPI_SUM, interface->comm));
-  PetscCall(SumOverRanks(interface->comm, census->soft, &census->soft));
+  PetscCall(SumOverRanks(interface->comm, census->kernel_modes, &census->kernel_modes));
+  PetscCall(SumOverRanks(interface->comm, census->geneo_modes, &census->geneo_modes));
+  PetscCall(SumOverRanks(interface->comm, census->kept_factors, &census->kept_factors));
+  census->imbalance = PetscMax(1, (PetscReal)busiest * (PetscReal)census->ranks / (PetscReal)PetscMax(sizes->sum, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CountInterface(DD dd, Census *census)
+PetscErrorCode TakeCensus(const Stages *stages, Census *census)
 {
-  const Interface *interface = DDInterface(dd);
-  InterfaceClass  *classes;
+  const char *const sources[] = {"given by the program", "cut from captured elements", "the local matrices of the MATIS", "cut algebraically"};
+  const Interface  *interface = InterfaceOf(&stages->substructures);
+  InterfaceClass   *classes;
 
   PetscFunctionBegin;
-  PetscCall(ClassifyGroups(dd, &classes));
+  *census = (Census){.source = sources[stages->splitting.source]};
+  PetscCallMPI(MPI_Comm_size(interface->comm, &census->ranks));
+  PetscCall(CountSubdomains(&stages->substructures, census));
+  PetscCall(ClassifyGroups(&stages->substructures, &classes));
   for (PetscInt g = 0; g < interface->groups; g++) {
     census->groups[classes[g]] += InterfaceIsFirstCopy(interface, interface->group_start[g]);
     census->multiplicity = PetscMax(census->multiplicity, InterfaceMultiplicity(interface, interface->group_start[g]));
@@ -72,18 +94,21 @@ static PetscErrorCode Locate(const Interface *interface, PetscInt copy, PetscInt
 }
 
 /* The contrast at a copy is the mean diagonal entry of the other copies over its own. */
-static PetscErrorCode MeasureContrast(DD dd, Census *census)
+PetscErrorCode MeasureContrast(const Substructures *substructures, Contrast *contrast)
 {
-  const Interface   *interface = DDInterface(dd);
+  const Interface   *interface = InterfaceOf(substructures);
   const PetscScalar *own, *total;
   PetscScalar       *ratio;
   PetscInt           worst, notable = 0, copies;
   Vec                ratios;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(dd->diagonal, &ratios));
-  PetscCall(VecGetArrayRead(dd->diagonal, &own));
-  PetscCall(VecGetArrayRead(dd->total_diagonal, &total));
+  *contrast = (Contrast){0};
+  PetscCall(VecGetSize(substructures->diagonal, &copies));
+  if (!copies || substructures->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(substructures->diagonal, &ratios));
+  PetscCall(VecGetArrayRead(substructures->diagonal, &own));
+  PetscCall(VecGetArrayRead(substructures->total_diagonal, &total));
   PetscCall(VecGetArrayWrite(ratios, &ratio));
   for (PetscInt c = 0; c < interface->copies; c++) {
     const PetscInt others = InterfaceMultiplicity(interface, c) - 1;
@@ -92,20 +117,22 @@ static PetscErrorCode MeasureContrast(DD dd, Census *census)
     notable += PetscRealPart(ratio[c]) > NOTABLE_CONTRAST;
   }
   PetscCall(VecRestoreArrayWrite(ratios, &ratio));
-  PetscCall(VecRestoreArrayRead(dd->total_diagonal, &total));
-  PetscCall(VecRestoreArrayRead(dd->diagonal, &own));
-  PetscCall(VecMax(ratios, &worst, &census->contrast));
-  PetscCall(VecGetSize(ratios, &copies));
+  PetscCall(VecRestoreArrayRead(substructures->total_diagonal, &total));
+  PetscCall(VecRestoreArrayRead(substructures->diagonal, &own));
+  PetscCall(VecMax(ratios, &worst, &contrast->largest));
   PetscCall(VecDestroy(&ratios));
-  PetscCall(Locate(interface, worst, &census->contrast_subdomain, &census->contrast_row));
+  PetscCall(Locate(interface, worst, &contrast->subdomain, &contrast->row));
   PetscCall(SumOverRanks(interface->comm, notable, &notable));
-  census->contrasting = (PetscReal)notable / (PetscReal)copies;
+  contrast->notable = (PetscReal)notable / (PetscReal)copies;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AverageTimes(MPI_Comm comm, PetscMPIInt ranks, Times mine, Times *mean)
+static PetscErrorCode AverageTimes(MPI_Comm comm, Times mine, Times *mean)
 {
+  PetscMPIInt ranks;
+
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCallMPI(MPI_Allreduce(&mine.total, &mean->total, 1, MPI_DOUBLE, MPI_SUM, comm));
   PetscCallMPI(MPI_Allreduce(mine.phase, mean->phase, PHASE_COUNT, MPI_DOUBLE, MPI_SUM, comm));
   mean->total /= ranks;
@@ -113,69 +140,33 @@ static PetscErrorCode AverageTimes(MPI_Comm comm, PetscMPIInt ranks, Times mine,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscLogDouble BlockBytes(const Block *block)
+/* The times are this rank's. */
+PetscErrorCode MeasureCosts(const Stages *stages, Times setup, Times solve, Costs *costs)
 {
-  if (block->start) return (PetscLogDouble)block->start[block->rows] * (sizeof(PetscScalar) + sizeof(PetscInt));
-  return (PetscLogDouble)block->rows * (PetscLogDouble)block->width * sizeof(PetscScalar);
-}
-
-/* Its factor, and each of its bases once. */
-static PetscErrorCode AddCoarseMemory(const CoarseSpace *space, Memory *memory)
-{
-  const Basis bases[] = {space->vectors[PLAIN].basis, space->vectors[ADJOINT].basis, space->images[PLAIN].basis, space->images[ADJOINT].basis};
-
-  PetscFunctionBegin;
-  PetscCall(CoarseSolverAddMemory(space->solver, memory));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(bases); k++) {
-    size_t first = 0;
-
-    while (bases[first] != bases[k]) first++;
-    for (PetscInt b = 0; bases[k] && first == k && b < bases[k]->count; b++) memory->bytes += BlockBytes(&bases[k]->blocks[b]);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MeasureMemory(DD dd, Census *census)
-{
-  const PetscLogDouble unit   = PetscDefined(HAVE_MACH_MACH_TIME_H) ? 1 : 1024; /* of ru_maxrss, on macOS and elsewhere */
-  Memory              *sums[] = {&census->factors, &census->matrices, &census->coarse, &census->peak};
+  const PetscLogDouble unit       = PetscDefined(HAVE_MACH_MACH_TIME_H) ? 1 : 1024; /* of ru_maxrss, on macOS and elsewhere */
+  const Subdomains    *subdomains = &stages->substructures.subdomains;
+  MPI_Comm             comm       = stages->model.comm;
+  Memory              *sums[]     = {&costs->factors, &costs->matrices, &costs->coarse, &costs->peak};
+  CoarseSpace          spaces[SPACES];
   struct rusage        usage;
 
   PetscFunctionBegin;
-  for (int k = 0; k < SOLVERS; k++) PetscCall(LocalSolverAddMemory(dd->solvers[k], &census->factors));
-  for (PetscInt s = 0; s < dd->subdomains.count; s++) {
-    const Sparse *matrix = &dd->subdomains.each[s].stiffness[PLAIN];
+  *costs = (Costs){0};
+  PetscCall(AverageTimes(comm, setup, &costs->setup));
+  PetscCall(AverageTimes(comm, solve, &costs->solve));
+  for (int k = 0; k < SOLVER_KINDS; k++) PetscCall(LocalSolverAddMemory(stages->substructures.solvers[k], &costs->factors));
+  for (PetscInt s = 0; s < subdomains->count; s++) {
+    const Sparse *matrix = &subdomains->each[s].stiffness[PLAIN];
 
-    census->matrices.bytes += (dd->subdomains.symmetric ? 1 : 2) * (PetscLogDouble)matrix->start[matrix->size] * (sizeof(PetscScalar) + sizeof(PetscInt));
+    costs->matrices.bytes += (subdomains->symmetric ? 1 : 2) * (PetscLogDouble)matrix->start[matrix->size] * (sizeof(PetscScalar) + sizeof(PetscInt));
   }
-  PetscCall(AddCoarseMemory(DDFormulationInUse(dd)->projector, &census->coarse));
-  PetscCall(AddCoarseMemory(DDFormulationInUse(dd)->augmentation, &census->coarse));
-  if (dd->condensation) PetscCall(AddCoarseMemory(CondensationOperator(dd->condensation).coarse, &census->coarse));
-  if (getrusage(RUSAGE_SELF, &usage)) census->peak.incomplete = PETSC_TRUE;
-  else census->peak.bytes = unit * (PetscLogDouble)usage.ru_maxrss;
+  (void)GetCoarseSpaces(stages, spaces);
+  for (int k = 0; k < SPACES; k++) PetscCall(CoarseSpaceAddMemory(spaces[k], &costs->coarse));
+  if (getrusage(RUSAGE_SELF, &usage)) costs->peak.incomplete = PETSC_TRUE;
+  else costs->peak.bytes = unit * (PetscLogDouble)usage.ru_maxrss;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sums); k++) {
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sums[k]->bytes, 1, MPI_DOUBLE, MPI_SUM, DDInterface(dd)->comm));
-    PetscCall(AnyRank(DDInterface(dd)->comm, sums[k]->incomplete, &sums[k]->incomplete));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sums[k]->bytes, 1, MPI_DOUBLE, MPI_SUM, comm));
+    PetscCall(AnyRank(comm, sums[k]->incomplete, &sums[k]->incomplete));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* All but the spectrum. */
-PetscErrorCode TakeCensus(DD dd, Census *census)
-{
-  MPI_Comm comm = DDInterface(dd)->comm;
-
-  PetscFunctionBegin;
-  *census = (Census){.projector    = DDFormulationInUse(dd)->projector->size,
-                     .augmentation = DDFormulationInUse(dd)->augmentation->size,
-                     .condensed    = dd->condensation ? CondensationOperator(dd->condensation).coarse->size : 0};
-  PetscCallMPI(MPI_Comm_size(comm, &census->ranks));
-  PetscCall(MatGetSize(dd->pc->pmat, &census->rows, NULL));
-  PetscCall(CountSubdomains(dd, census));
-  PetscCall(CountInterface(dd, census));
-  if (census->shared && dd->splitting.source != SOURCE_ALGEBRAIC) PetscCall(MeasureContrast(dd, census));
-  PetscCall(AverageTimes(comm, census->ranks, dd->diagnostics->setup, &census->setup));
-  PetscCall(AverageTimes(comm, census->ranks, dd->diagnostics->solve, &census->solve));
-  PetscCall(MeasureMemory(dd, census));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,6 @@
 /* Estimates the spectrum of the preconditioned operator by a Krylov iteration of its own on a noisy load.
 
    The solve's coefficients would not do: few KSP types keep them, asking for them stops recycling, and one load may miss the extreme modes. */
-#include "ksp/projected.h"
 #include "pc/diagnostics/diagnostics.h"
 
 /* The extreme Ritz values settle before the residual has fallen this far. If the structure floats, the iteration must stop before it reaches
@@ -13,55 +12,48 @@ static const PetscReal solved_fraction = 1e-9;
 enum { MOST_STEPS = 60 };
 
 typedef struct {
-  DD        dd;
-  Projected system; /* its formulation and its work vector alone; without a formulation, the matrix and the fixed form */
-  Vec       weight, work;
+  InterfaceProblem *problem;
+  Mat               matrix; /* if not NULL, the system is this matrix with the problem as its preconditioner */
+  Vec               weight, work;
+  PetscBool         floating;
 } Probe;
 
-static PetscErrorCode Multiply(Mat shell, Vec x, Vec y)
+static PetscErrorCode Multiply(void *context, PETSC_UNUSED Form form, Vec x, Vec y)
 {
-  Probe *probe;
+  const Probe *probe = context;
 
   PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &probe));
-  PetscCall(probe->system.formulation ? SystemApply(&probe->system, x, y) : MatMult(probe->dd->pc->pmat, x, y));
+  PetscCall(probe->matrix ? MatMult(probe->matrix, x, y) : ProblemApply(probe->problem, x, y));
   if (probe->weight) PetscCall(VecPointwiseMult(y, probe->weight, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Precondition(PC shell, Vec r, Vec z)
+static PetscErrorCode Precondition(void *context, PETSC_UNUSED Form form, Vec r, Vec z)
 {
-  Probe *probe;
+  const Probe *probe = context;
 
   PetscFunctionBegin;
-  PetscCall(PCShellGetContext(shell, &probe));
   PetscCall(probe->weight ? VecPointwiseDivide(probe->work, r, probe->weight) : VecCopy(r, probe->work));
-  if (probe->system.formulation) PetscCall(SystemPrecondition(&probe->system, probe->work, z, NULL));
-  else PetscCall(probe->dd->pc->ops->apply(probe->dd->pc, probe->work, z));
+  PetscCall(probe->matrix ? ProblemPreconditionWhole(probe->problem, PLAIN, probe->work, z) : ProblemPrecondition(probe->problem, probe->work, z, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A residual such as the solve meets: in the range of the operator, orthogonal to the coarse spaces, and zero on supports. */
-static PetscErrorCode CreateLoad(Probe *probe, Vec load, PetscBool *trivial)
+static PetscErrorCode CreateLoad(const Probe *probe, Vec ordinary, Vec load, PetscBool *trivial)
 {
-  const Formulation *formulation = probe->system.formulation;
-  Vec                ordinary    = probe->dd->model.supports.ordinary;
-  PetscReal          before, after;
+  PetscReal before = 0, after;
 
   PetscFunctionBegin;
   PetscCall(VecSetNoise(probe->work, 0));
-  if (formulation) {
-    PetscCall(ProjectorAdmit(formulation->projector, PLAIN, NULL, probe->work));
-    PetscCall(formulation->apply(formulation->context, probe->work, load));
-    PetscCall(VecNorm(load, NORM_2, &before));
-    PetscCall(ProjectorClean(formulation->projector, load));
-    PetscCall(AugmentationCorrect(formulation->augmentation, PLAIN, probe->work, load));
-    PetscCall(ProjectorClean(formulation->projector, load));
-  } else {
+  if (probe->matrix) {
     PetscCall(VecPointwiseMult(probe->work, ordinary, probe->work));
-    PetscCall(MatMult(probe->dd->pc->pmat, probe->work, load));
+    PetscCall(MatMult(probe->matrix, probe->work, load));
     PetscCall(VecPointwiseMult(load, ordinary, load));
+  } else {
+    PetscCall(OperatorApply(probe->problem->F, PLAIN, probe->work, load));
     PetscCall(VecNorm(load, NORM_2, &before));
+    PetscCall(ProblemAdmit(probe->problem, probe->work));
+    PetscCall(ProblemApply(probe->problem, probe->work, load));
   }
   PetscCall(VecNorm(load, NORM_2, &after));
   *trivial = (PetscBool)(after <= solved_fraction * before);
@@ -71,32 +63,25 @@ static PetscErrorCode CreateLoad(Probe *probe, Vec load, PetscBool *trivial)
 
 static PetscErrorCode CreateSolver(Probe *probe, PetscBool definite, KSP *ksp)
 {
-  MPI_Comm comm = DDInterface(probe->dd)->comm;
-  PetscInt rows;
-  Mat      shell;
-  PC       pc;
+  const PetscReal tolerance = probe->floating ? floating_tolerance : definite ? cg_tolerance : gmres_tolerance;
+  Mat             op, preconditioner;
+  PC              pc;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(probe->work, &rows));
-  PetscCall(MatCreateShell(comm, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, probe, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void (*)(void))Multiply));
-  PetscCall(KSPCreate(comm, ksp));
+  PetscCall(OperatorCreate(probe->work, Multiply, probe, &op));
+  PetscCall(OperatorCreate(probe->work, Precondition, probe, &preconditioner));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)op), ksp));
   PetscCall(KSPSetOptionsPrefix(*ksp, "pc_dd_report_")); /* so that the user's viewing options pass it by */
-  PetscCall(KSPSetOperators(*ksp, shell, shell));
-  PetscCall(MatDestroy(&shell));
+  PetscCall(KSPSetOperators(*ksp, op, preconditioner));
+  PetscCall(MatDestroy(&op));
+  PetscCall(MatDestroy(&preconditioner));
   PetscCall(KSPSetType(*ksp, definite ? KSPCG : KSPGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, MOST_STEPS + 1));
   PetscCall(KSPSetNormType(*ksp, definite ? KSP_NORM_NATURAL : KSP_NORM_UNPRECONDITIONED));
-  PetscCall(KSPSetTolerances(*ksp,
-                             probe->dd->free_count ? floating_tolerance
-                             : definite            ? cg_tolerance
-                                                   : gmres_tolerance,
-                             0, PetscSqrtReal(PETSC_MAX_REAL), MOST_STEPS));
+  PetscCall(KSPSetTolerances(*ksp, tolerance, 0, PetscSqrtReal(PETSC_MAX_REAL), MOST_STEPS));
   PetscCall(KSPSetComputeEigenvalues(*ksp, PETSC_TRUE));
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetContext(pc, probe));
-  PetscCall(PCShellSetApply(pc, Precondition));
+  PetscCall(PCSetType(pc, PCMAT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,27 +111,25 @@ static PetscErrorCode Iterate(Probe *probe, Vec load, PetscBool definite, Spectr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the interface problem if the solver has iterated on that, and else of the fixed form on the preconditioning matrix. It sets nothing up. */
-PetscErrorCode EstimateSpectrum(DD dd, KSP ksp, Spectrum *spectrum)
+/* Of the interface problem if the solver has iterated on that, and else of the preconditioner, if it has been made, on its matrix. */
+PetscErrorCode EstimateSpectrum(const Stages *stages, PetscBool on_interface, Spectrum *spectrum)
 {
-  const Formulation *formulation = ksp->ops->solve == KSPSolve_Projected && ((Projected *)ksp->data)->formulation == dd->formulation ? dd->formulation : NULL;
-  const PetscBool    symmetric   = formulation ? formulation->symmetric : dd->subdomains.symmetric;
-  Probe              probe       = {.dd = dd, .system = {.formulation = formulation}, .weight = formulation && !symmetric ? formulation->weight : NULL};
-  PetscBool          trivial;
-  Vec                load;
+  Probe     probe = {.problem  = on_interface ? stages->iteration : stages->preconditioner,
+                     .matrix   = on_interface ? NULL : stages->substructures.matrix,
+                     .floating = (PetscBool)(stages->null_space.count > 0)};
+  PetscBool symmetric, trivial;
+  Vec       load;
 
   PetscFunctionBegin;
   *spectrum = (Spectrum){0};
-  if (!formulation && !dd->fixed_ready) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(formulation ? VecDuplicate(formulation->shape, &load) : MatCreateVecs(dd->pc->pmat, &load, NULL));
-  PetscCall(VecDuplicate(load, &probe.work));
-  PetscCall(VecDuplicate(load, &probe.system.relaxed));
-  PetscCall(CreateLoad(&probe, load, &trivial));
+  if (!probe.problem) PetscFunctionReturn(PETSC_SUCCESS);
+  symmetric = on_interface ? probe.problem->symmetric : stages->substructures.subdomains.symmetric;
+  if (on_interface && !symmetric) probe.weight = probe.problem->weight;
+  PetscCall(MatCreateVecs(on_interface ? probe.problem->F : probe.matrix, &probe.work, &load));
+  PetscCall(CreateLoad(&probe, stages->model.supports.ordinary, load, &trivial));
   if (trivial) *spectrum = (Spectrum){.steps = 1, .definite = PETSC_TRUE, .converged = PETSC_TRUE, .smallest = 1, .largest = 1};
   if (!spectrum->steps && symmetric) PetscCall(Iterate(&probe, load, PETSC_TRUE, spectrum));
   if (!spectrum->steps) PetscCall(Iterate(&probe, load, PETSC_FALSE, spectrum));
-  PetscCall(VecDestroy(&load));
-  PetscCall(VecDestroy(&probe.work));
-  PetscCall(VecDestroy(&probe.system.relaxed));
+  PetscCall(VecDestroyEach(&load, &probe.work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
-/* What a preconditioner tells its user: the report, the monitor, the diagnosis of a loose structure, and fields to look at. */
+/* What a preconditioner tells its user: the report, the monitor, the diagnosis of a loose structure, and fields to look at.
+   Whatever takes the stages of a set-up is collective, changes nothing, and gives the same on every rank. */
 #ifndef SUBSTRUCT_DIAGNOSTICS_H
 #define SUBSTRUCT_DIAGNOSTICS_H
 
@@ -14,45 +15,30 @@ struct _n_Diagnostics {
   PetscLogDouble began, said; /* when the running stage began, and when the monitor last printed */
 };
 
-/* A sentence under construction, which is cut off when it is full. Start from {0}. */
+/* viewers.c. The caller destroys the viewer, which may be NULL. */
+PetscErrorCode DiagnosticsOpenFields(Diagnostics diagnostics, MPI_Comm comm, PetscViewer *viewer, PetscViewerFormat *format);
+
+/* text.c: a sentence under construction, which is cut off when it is full. Start from {0}. */
 typedef struct {
   char letters[256];
 } Text;
 
-void        TextAdd(Text *, const char[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
-void        TextAddPoint(Text *, PetscInt, const PetscReal[]);
-const char *Separator(PetscInt, PetscInt);
+void        TextAdd(Text *text, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+void        TextAddCount(Text *text, const char before[], PetscInt count, const char noun[]);
+void        TextAddPoint(Text *text, PetscInt dimension, const PetscReal x[]);
+const char *Separator(PetscInt item, PetscInt count);
 
 static inline const char *Plural(PetscInt count)
 {
   return count == 1 ? "" : "s";
 }
 
-/* ../view.c */
-extern const char *const source_names[];
-
-const Formulation *DDFormulationInUse(DD);
-
-/* settings.c */
-PetscErrorCode DiagnosticsOpenFields(DD, PetscViewer *, PetscViewerFormat *);
-
-/* fields.c */
-typedef enum { CLASS_INTERIOR, CLASS_FACE, CLASS_EDGE, CLASS_CORNER, CLASS_COUNT } InterfaceClass;
-
-PetscErrorCode ClassifyGroups(DD, InterfaceClass *[]);
-PetscErrorCode WriteFields(DD, PetscViewer);
-
-/* loose.c, candidates.c, motions.c */
+/* candidate_motions.c, motion_names.c, loose_parts.c */
 enum { MOST_DESCRIBED = 3, MOST_CANDIDATES = 6 };
-
-typedef struct {
-  PetscInt parts, described; /* a part moves independently of the others */
-  Text     summary, what[MOST_DESCRIBED], where[MOST_DESCRIBED];
-} Diagnosis;
 
 /* The motions that have a name, as vectors of the matrix's layout: translations first, then rotations. */
 typedef struct {
-  PetscInt  node_size, translations, count;
+  PetscInt  translations, count;
   PetscBool rigid;   /* if not, the translations are constants in each component, and there are no rotations */
   PetscBool aligned; /* each rotation is about one axis */
   PetscBool placed;  /* each rotation is by a unit angle, about the centre */
@@ -60,11 +46,22 @@ typedef struct {
   Vec       vectors[MOST_CANDIDATES];
 } Candidates;
 
-PetscErrorCode CreateLocalModes(DD, Vec *[]);
-PetscErrorCode Diagnose(DD, Diagnosis *);
-PetscErrorCode CandidatesCreate(DD, Candidates *);
-PetscErrorCode CandidatesDestroy(Candidates *);
-PetscErrorCode NameMotions(DD, const Candidates *, Vec, PetscInt, const PetscReal[3], Text *);
+typedef struct {
+  PetscInt parts, described; /* a part moves independently of the others */
+  Text     summary, what[MOST_DESCRIBED], where[MOST_DESCRIBED];
+} Diagnosis;
+
+PetscErrorCode MeasureBox(const Model *model, Vec mask, PetscReal low[3], PetscReal high[3], PetscReal centre[3]);
+PetscErrorCode CandidatesCreate(const Model *model, Candidates *candidates);
+PetscErrorCode NameMotions(const NullSpace *null_space, const Candidates *candidates, Vec mask, PetscInt modes, const PetscReal centre[3], Text *text);
+PetscErrorCode NullSpaceLocalize(const NullSpace *null_space, Vec *modes[]);
+PetscErrorCode Diagnose(const Substructures *substructures, const NullSpace *null_space, PetscBool constrained, Diagnosis *diagnosis);
+
+/* fields.c */
+typedef enum { CLASS_INTERIOR, CLASS_FACE, CLASS_EDGE, CLASS_CORNER, CLASS_COUNT } InterfaceClass;
+
+PetscErrorCode ClassifyGroups(const Substructures *substructures, InterfaceClass *classes[]);
+PetscErrorCode WriteFields(PC pc, const Substructures *substructures, const NullSpace *null_space, PetscViewer viewer);
 
 /* condition.c */
 typedef struct {
@@ -74,10 +71,12 @@ typedef struct {
   PetscReal smallest, largest;
 } Spectrum;
 
-PetscErrorCode EstimateSpectrum(DD, KSP, Spectrum *);
+PetscErrorCode EstimateSpectrum(const Stages *stages, PetscBool on_interface, Spectrum *spectrum);
 
-/* census.c: the figures of a report, which are the same on every rank */
-enum { KERNEL_BINS = 8 }; /* dimensions 0 to 6, and more */
+/* census.c */
+enum { KERNEL_BINS = 8 };       /* dimensions 0 to 6, and more */
+enum { NOTABLE_CONTRAST = 50 }; /* the shapes of elements alone seldom give as much */
+enum { SPACE_PROJECTOR, SPACE_BALANCING, SPACE_CONDENSED, SPACES };
 
 typedef struct {
   PetscInt least, most, sum;
@@ -85,35 +84,46 @@ typedef struct {
 
 typedef struct {
   PetscMPIInt ranks;
-  PetscInt    rows, shared, multiplicity, groups[CLASS_COUNT];
-  Range       sizes, rank_subdomains, rank_unknowns;
-  PetscInt    kernels[KERNEL_BINS], soft;
-  PetscInt    projector, augmentation, condensed;
-  PetscReal   contrast, contrasting; /* the largest, and the fraction of copies where it is notable */
-  PetscInt    contrast_row, contrast_subdomain;
-  Times       setup, solve; /* means over the ranks */
-  Memory      factors, matrices, coarse, peak;
-  Spectrum    spectrum;
+  const char *source;
+  PetscInt    shared, multiplicity, groups[CLASS_COUNT];
+  Range       sizes, rank_subdomains;
+  PetscReal   imbalance; /* the unknowns of the busiest rank, over the mean */
+  PetscInt    kernels[KERNEL_BINS], kernel_modes, geneo_modes;
+  PetscInt    kept_factors; /* Neumann factors that are older than their subdomain's values */
 } Census;
 
-enum { NOTABLE_CONTRAST = 50 }; /* the shapes of elements alone seldom give as much */
+typedef struct {
+  PetscReal largest, notable; /* 0 if unknown; and the fraction of copies where it is notable */
+  PetscInt  row, subdomain;
+} Contrast;
 
-PetscErrorCode TakeCensus(DD, Census *);
+typedef struct {
+  Times  setup, solve; /* means over the ranks */
+  Memory factors, matrices, coarse, peak;
+} Costs;
 
-static inline PetscReal Imbalance(const Census *census)
-{
-  return census->rank_unknowns.sum ? (PetscReal)census->rank_unknowns.most * (PetscReal)census->ranks / (PetscReal)census->rank_unknowns.sum : 1;
-}
+PetscInt       GetCoarseSpaces(const Stages *stages, CoarseSpace spaces[SPACES]);
+PetscErrorCode TakeCensus(const Stages *stages, Census *census);
+PetscErrorCode MeasureContrast(const Substructures *substructures, Contrast *contrast);
+PetscErrorCode MeasureCosts(const Stages *stages, Times setup, Times solve, Costs *costs);
 
-/* report.c, advice.c */
+/* advice.c, report.c */
 enum { MOST_ADVICE = 6 };
 
 typedef struct {
-  PetscInt count;
-  Text     line[MOST_ADVICE];
-} Advice;
+  KSP       ksp;
+  PetscBool solved;      /* if not, its load was refused */
+  PetscBool constrained; /* see Request */
+  Census    census;
+  Contrast  contrast;
+  Costs     costs;
+  Spectrum  spectrum;
+  Diagnosis diagnosis;
+  PetscInt  advice_count;
+  Text      advice[MOST_ADVICE];
+} Report;
 
-PetscErrorCode Report(DD, KSP, PetscBool);
-PetscErrorCode Advise(DD, KSP, const Census *, Advice *);
+void           Advise(const Stages *stages, const Settings *settings, Report *report);
+PetscErrorCode ReportPrint(const Stages *stages, const Report *report, PetscViewer viewer);
 
 #endif

@@ -20,38 +20,36 @@ static PetscBool IsOneNode(PetscInt size, const PetscScalar component[])
   return PETSC_TRUE;
 }
 
-/* The class of each group of this rank's subdomains, as the constraints see it. The caller frees the array. */
-PetscErrorCode ClassifyGroups(DD dd, InterfaceClass *classes[])
+/* The class of each group of this rank's subdomains, as the coarse constraints see it. The caller frees the array. */
+PetscErrorCode ClassifyGroups(const Substructures *substructures, InterfaceClass *classes[])
 {
-  const Interface   *interface = DDInterface(dd);
+  const Interface   *interface = InterfaceOf(substructures);
   const PetscScalar *component;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(interface->groups, classes));
-  PetscCall(VecGetArrayRead(dd->components, &component));
+  PetscCall(VecGetArrayRead(substructures->components, &component));
   for (PetscInt g = 0; g < interface->groups; g++) {
     const PetscInt first = interface->group_start[g];
 
     if (InterfaceMultiplicity(interface, first) <= 2) (*classes)[g] = CLASS_FACE;
     else (*classes)[g] = IsOneNode(interface->group_start[g + 1] - first, component + first) ? CLASS_CORNER : CLASS_EDGE;
   }
-  PetscCall(VecRestoreArrayRead(dd->components, &component));
+  PetscCall(VecRestoreArrayRead(substructures->components, &component));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Only the first copy of an unknown gets its value, so that the sum over the copies is that value. */
-static PetscErrorCode FillTrace(DD dd, Field field, Vec trace)
+static PetscErrorCode FillTrace(const Substructures *substructures, PetscBool mixed, Field field, Vec trace)
 {
-  const Interface   *interface = DDInterface(dd);
+  const Interface   *interface = InterfaceOf(substructures);
   const PetscScalar *is_dual   = NULL;
   PetscScalar       *value;
   InterfaceClass    *classes;
-  PetscBool          mixed;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)dd->pc, PCMIXEDDD, &mixed));
-  PetscCall(ClassifyGroups(dd, &classes));
-  if (dd->dual) PetscCall(VecGetArrayRead(dd->dual, &is_dual));
+  PetscCall(ClassifyGroups(substructures, &classes));
+  if (substructures->dual) PetscCall(VecGetArrayRead(substructures->dual, &is_dual));
   PetscCall(VecGetArrayWrite(trace, &value));
   for (PetscInt c = 0, s = 0, g = 0; c < interface->copies; c++) {
     while (c >= interface->trace_start[s + 1]) s++;
@@ -62,14 +60,14 @@ static PetscErrorCode FillTrace(DD dd, Field field, Vec trace)
     value[c] = InterfaceIsFirstCopy(interface, c) ? (PetscReal)values[field] : 0;
   }
   PetscCall(VecRestoreArrayWrite(trace, &value));
-  if (dd->dual) PetscCall(VecRestoreArrayRead(dd->dual, &is_dual));
+  if (substructures->dual) PetscCall(VecRestoreArrayRead(substructures->dual, &is_dual));
   PetscCall(PetscFree(classes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Fill(DD dd, Field field, Vec global)
+static PetscErrorCode Fill(const Substructures *substructures, PetscBool mixed, Field field, Vec global)
 {
-  const Interface *interface = DDInterface(dd);
+  const Interface *interface = InterfaceOf(substructures);
   PetscScalar     *value;
   Vec              interior, trace, assembled;
 
@@ -82,26 +80,24 @@ static PetscErrorCode Fill(DD dd, Field field, Vec global)
     for (PetscInt i = interface->interior_start[s]; i < interface->interior_start[s + 1]; i++)
       value[i] = fields[field].interior + (PetscReal)(field == FIELD_SUBDOMAIN ? interface->first_subdomain + s : 0);
   PetscCall(VecRestoreArrayWrite(interior, &value));
-  PetscCall(FillTrace(dd, field, trace));
+  PetscCall(FillTrace(substructures, mixed, field, trace));
   PetscCall(MapApply(interface->assembly, trace, assembled));
   PetscCall(VecSet(global, fields[field].prescribed));
   PetscCall(InterfaceExtend(interface, interior, assembled, global));
-  PetscCall(VecDestroy(&interior));
-  PetscCall(VecDestroy(&trace));
-  PetscCall(VecDestroy(&assembled));
+  PetscCall(VecDestroyEach(&interior, &trace, &assembled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The solver's DM or the matrix's, if its vectors have the matrix's layout. A SNES gives its solver a shell that knows no mesh. */
-static PetscErrorCode FindMesh(DD dd, DM *mesh)
+static PetscErrorCode FindMesh(PC pc, DM *mesh)
 {
-  DM       candidates[2] = {dd->pc->dm};
+  DM       candidates[2] = {pc->dm};
   PetscInt rows;
 
   PetscFunctionBegin;
   *mesh = NULL;
-  PetscCall(MatGetDM(dd->pc->pmat, &candidates[1]));
-  PetscCall(MatGetLocalSize(dd->pc->pmat, &rows, NULL));
+  PetscCall(MatGetDM(pc->pmat, &candidates[1]));
+  PetscCall(MatGetLocalSize(pc->pmat, &rows, NULL));
   for (int k = 0; k < 2 && !*mesh; k++) {
     PetscBool shell = PETSC_TRUE, differs;
     PetscInt  size;
@@ -112,7 +108,7 @@ static PetscErrorCode FindMesh(DD dd, DM *mesh)
     PetscCall(DMCreateGlobalVector(candidates[k], &vector));
     PetscCall(VecGetLocalSize(vector, &size));
     PetscCall(VecDestroy(&vector));
-    PetscCall(AnyRank(DDInterface(dd)->comm, (PetscBool)(size != rows), &differs));
+    PetscCall(AnyRank(PetscObjectComm((PetscObject)pc), (PetscBool)(size != rows), &differs));
     if (!differs) *mesh = candidates[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,32 +128,33 @@ static PetscErrorCode Write(DM mesh, Vec values, const char name[], PetscViewer 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WriteFields(DD dd, PetscViewer viewer)
+PetscErrorCode WriteFields(PC pc, const Substructures *substructures, const NullSpace *null_space, PetscViewer viewer)
 {
-  PetscBool vtk;
+  PetscBool vtk, mixed;
   DM        mesh;
   Vec       values, *modes;
 
   PetscFunctionBegin;
-  PetscCall(FindMesh(dd, &mesh));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMIXEDDD, &mixed));
+  PetscCall(FindMesh(pc, &mesh));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERVTK, &vtk));
   PetscCheck(mesh || !vtk, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "-pc_dd_view_subdomains needs a mesh to write VTK, but neither the solver nor the matrix has a DM with the matrix's layout; "
              "call KSPSetDM() or MatSetDM(), or choose hdf5:FILE or binary:FILE");
-  PetscCall(MatCreateVecs(dd->pc->pmat, &values, NULL));
+  PetscCall(MatCreateVecs(pc->pmat, &values, NULL));
   for (Field field = 0; field < FIELD_COUNT; field++) {
-    PetscCall(Fill(dd, field, values));
+    PetscCall(Fill(substructures, mixed, field, values));
     PetscCall(Write(mesh, values, fields[field].name, viewer));
   }
   PetscCall(VecDestroy(&values));
-  if (dd->free_count) PetscCall(CreateLocalModes(dd, &modes));
-  for (PetscInt j = 0; j < dd->free_count; j++) {
+  if (null_space->count) PetscCall(NullSpaceLocalize(null_space, &modes));
+  for (PetscInt j = 0; j < null_space->count; j++) {
     Text name = {0};
 
     TextAdd(&name, "free_mode_%" PetscInt_FMT, j);
     PetscCall(Write(mesh, modes[j], name.letters, viewer));
   }
-  if (dd->free_count) PetscCall(VecDestroyVecs(dd->free_count, &modes));
+  if (null_space->count) PetscCall(VecDestroyVecs(null_space->count, &modes));
   PetscCall(PetscViewerFlush(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,11 @@ void TextAdd(Text *text, const char format[], ...)
   va_end(arguments);
 }
 
+void TextAddCount(Text *text, const char before[], PetscInt count, const char noun[])
+{
+  TextAdd(text, "%s%" PetscInt_FMT " %s%s", before, count, noun, Plural(count));
+}
+
 void TextAddPoint(Text *text, PetscInt dimension, const PetscReal x[])
 {
   for (PetscInt d = 0; d < dimension; d++) TextAdd(text, "%s%.5g", d ? ", " : "(", x[d] == 0 ? 0 : (double)x[d]);

@@ -1,0 +1,27 @@
+/* The solvers of coarse matrices. */
+#ifndef SUBSTRUCT_COARSE_SOLVER_H
+#define SUBSTRUCT_COARSE_SOLVER_H
+
+#include "coarse/basis.h"
+
+/* How a coarse matrix is solved: on every rank up to the first size, on the first rank up to the second, and beyond that on a sub-communicator. */
+typedef struct {
+  InnerOptions options;
+  PetscInt     largest_redundant, largest_gathered;
+} CoarseSettings;
+
+/* A solver for a coarse matrix, which may be empty or singular. */
+typedef struct _n_CoarseSolver *CoarseSolver;
+
+PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitian, const CoarseSettings *settings, CoarseSolver *created);
+PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], PCType type, const InnerOptions *options, CoarseSolver *created);
+PetscErrorCode CoarseSolve(CoarseSolver solver, Form form, Vec load, Vec solution);
+PetscErrorCode CoarseSolverSampleKernel(CoarseSolver solver, PetscInt sequence, Vec sample);
+PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscViewer viewer);
+PetscErrorCode CoarseSolverAddMemory(CoarseSolver solver, Memory *memory);
+PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver);
+PetscBool      CoarseSolverIsSingular(CoarseSolver solver);
+PetscBool      CoarseSolverIsInexact(CoarseSolver solver);
+PetscErrorCode CoarseMotionsCreate(const Subdomains *subdomains, Basis modes, Vec components, PetscInt *count, Vec *motions[]);
+
+#endif

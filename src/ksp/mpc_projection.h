@@ -1,0 +1,22 @@
+/* The user's multi-point constraints C u = a. */
+#ifndef SUBSTRUCT_MPC_PROJECTION_H
+#define SUBSTRUCT_MPC_PROJECTION_H
+
+#include "coarse/space.h"
+
+/* Start from {0}. */
+typedef struct {
+  Mat         given;
+  Vec         target;
+  Snapshot    snapshot; /* of the given matrix, from which the rest is made */
+  Map         map;
+  CoarseSpace projector; /* G = C', Q = I */
+  Vec         multipliers;
+} MpcProjection;
+
+PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSettings *settings);
+PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, PetscReal *violation);
+PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec gap);
+PetscErrorCode MpcProjectionReset(MpcProjection *mpc);
+
+#endif

@@ -1,0 +1,112 @@
+/* Chooses what a solve iterates on, the PC's interface problem or the assembled system, and with which Krylov method. */
+#include "capture/capture.h"
+#include "ksp/projected.h"
+
+/* `latest` tells why the method before has given up; it is CYCLE_JUDGED if there was none. */
+MethodChoice ChooseMethod(KSPProjectedMethod option, PetscBool symmetric, CycleEnd latest)
+{
+  if (option != KSP_PROJECTED_AUTO) return (MethodChoice){option, "set by the option"};
+  if (!symmetric) return (MethodChoice){KSP_PROJECTED_GMRES, "not symmetric"};
+  if (latest == CYCLE_JUDGED) return (MethodChoice){KSP_PROJECTED_CG, "symmetric"};
+  return (MethodChoice){KSP_PROJECTED_GMRES, latest == CYCLE_INDEFINITE ? "found indefinite" : "stalled"};
+}
+
+/* For the solver's own coarse matrices, whose options stand under its prefix. The sizes are those of the preconditioners. */
+static PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings)
+{
+  *settings = (CoarseSettings){.largest_redundant = 2000, .largest_gathered = 32000};
+  return InnerOptionsFind((PetscObject)ksp, "ksp_projected_coarse_", NULL, &settings->options);
+}
+
+static PetscErrorCode SetUpConstraints(KSP ksp)
+{
+  Projected     *projected = ksp->data;
+  CoarseSettings settings;
+  PetscBool      eisenstat, current;
+  Mat            matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCEISENSTAT, &eisenstat));
+  PetscCheck(!eisenstat && !KSPScalesSystem(ksp), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s changes the unknowns that the constraints refer to; %s",
+             eisenstat ? "-pc_type eisenstat" : "-ksp_diagonal_scale", eisenstat ? "use -pc_type sor" : "leave it out");
+  PetscCall(SnapshotIsCurrent(projected->mpc.snapshot, projected->mpc.given, &current));
+  if (current) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(InterfaceProblemDestroy(&projected->assembled));
+  PetscCall(KSPGetOperators(ksp, &matrix, NULL));
+  PetscCall(GetCoarseSettings(ksp, &settings));
+  CaptureSuspend();
+  const PetscErrorCode error = MpcProjectionSetUp(&projected->mpc, matrix, &settings);
+  CaptureResume();
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before PCSetUp(): sets up the multi-point constraints, and tells the PC what will be wanted of it. */
+PetscErrorCode RouteAnnounce(KSP ksp)
+{
+  const Projected *projected = ksp->data;
+  const PetscBool  wanted    = (PetscBool)!projected->settings.augmentation_count;
+
+  PetscFunctionBegin;
+  if (projected->mpc.given) PetscCall(SetUpConstraints(ksp));
+  PetscTryMethod(ksp->pc, PROBLEM_REQUEST, (PC, PetscBool, Mat), (ksp->pc, wanted, wanted ? projected->mpc.map.form[PLAIN] : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeAssembled(KSP ksp)
+{
+  Projected     *projected = ksp->data;
+  const PetscInt count     = projected->settings.augmentation_count;
+  CoarseSettings settings  = {0};
+  Mat            matrix;
+
+  PetscFunctionBegin;
+  if (count) PetscCall(GetCoarseSettings(ksp, &settings));
+  PetscCall(AssembledUpdate(ksp, projected->mpc.projector, count, projected->settings.augmentation, &settings, &projected->assembled));
+  PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
+  PetscCall(KrylovSpaceMoveTo(&projected->krylov, projected->assembled, matrix, 0));
+  projected->route = (Route){.problem = projected->assembled, .name = projected->assembled->name, .choice = projected->route.choice};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RouteChoose(KSP ksp)
+{
+  Projected               *projected  = ksp->data;
+  const ProjectedSettings *settings   = &projected->settings;
+  Route                   *route      = &projected->route;
+  InterfaceProblem        *problem    = NULL;
+  PetscBool                applicable = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(RouteAnnounce(ksp));
+  PetscCall(PCSetUp(ksp->pc));
+  *route = (Route){0};
+  if (!settings->augmentation_count && !ksp->transpose_solve)
+    PetscTryMethod(ksp->pc, PROBLEM_GET, (PC, InterfaceProblem **, PetscBool *), (ksp->pc, &problem, &applicable));
+  PetscCheck(
+    settings->method != KSP_PROJECTED_MPCG || (problem && problem->ops.enrich), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+    "-ksp_projected_method mpcg needs the symmetric interface problem of -pc_type bdd or feti, without condensed constraints; use -ksp_projected_method auto");
+  PetscCheck(settings->method != KSP_PROJECTED_CG || !problem || problem->symmetric, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "CG cannot solve %s here, which is not symmetric; use -ksp_projected_method gmres", problem->name);
+  if (problem) *route = (Route){.problem = problem, .name = problem->name, .on_interface = PETSC_TRUE, .applicable = applicable};
+  else PetscCall(TakeAssembled(ksp));
+  route->choice = ChooseMethod(settings->method, (problem ? problem : projected->assembled)->symmetric, CYCLE_JUDGED);
+  if (problem) PetscCall(KrylovSpaceMoveTo(&projected->krylov, problem, problem->F, route->choice.method == KSP_PROJECTED_CG ? settings->recycle : 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An interface iteration can stall where a sturdier one does not. GMRES takes over from CG if the choice is free, and then the method moves to
+   the assembled system, if it can run there. */
+PetscErrorCode RouteFallBack(KSP ksp, PetscBool *changed)
+{
+  Projected         *projected = ksp->data;
+  Route             *route     = &projected->route;
+  const MethodChoice next      = ChooseMethod(projected->settings.method, route->problem->symmetric, CYCLE_STALLED);
+
+  PetscFunctionBegin;
+  *changed = PETSC_TRUE;
+  if (route->on_interface && next.method != route->choice.method) route->choice = next;
+  else if (route->on_interface && route->applicable && !projected->mpc.given && next.method != KSP_PROJECTED_MPCG) PetscCall(TakeAssembled(ksp));
+  else *changed = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

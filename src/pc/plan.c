@@ -1,0 +1,372 @@
+/* Every automatic choice of a set-up, with its reason. A setting that the user has made is followed, unless the problem that it asks for turns
+   out not to exist. */
+#include "pc/plan.h"
+
+/* An algebraic cut costs iterations, so a MATIS local matrix is left whole up to this many times the automatic size. */
+enum { OVERSIZE = 8 };
+
+/* The elastic modes of a floating cube or square lie above the automatic GenEO threshold, so that an easy problem pays for none but the few that
+   sway its supported subdomains. Without an eigensolver the candidates are mere responses to point forces, and only those of clearly low energy
+   help. With a threshold of 0, a subdomain that all but floats still keeps its rigid modes. */
+static const PetscReal automatic_threshold = 0.25, without_eigensolver = 0.1, nearly_floating = 1e-6;
+/* Each further mode costs more and gains less. The automatic threshold keeps this many in a subdomain, and beyond them those below an essential
+   threshold. A dual method needs a better spectrum for the same number of iterations, as it starts from larger forces. */
+enum { GENEO_COUNT = 12 };
+static const PetscReal essential_if_primal = 0.02, essential_if_dual = 0.045;
+
+/* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
+enum { SMALLEST_SINGLE = 800 };
+/* New Neumann factors cost as much as so many iterations. Old ones are kept for values that are in proportion within at most this spread. */
+static const PetscReal factors_in_iterations = 15, widest_spread = 4;
+
+/* Condensation cancels a subdomain's response to its lowest mode twice, which leaves the rounding error over the square of that mode's
+   relative stiffness. Below this stiffness, less than two digits remain. */
+static const PetscReal lowest_condensed = 10 * PETSC_SQRT_MACHINE_EPSILON;
+
+/* Up to the first size, a coarse factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
+   ready sooner than a parallel solver's LU, and needs under 2 GB. */
+enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000 };
+/* A third level costs about a microsecond for each entry of the coarse matrix in a solve, or five times that if it must do without rigid
+   motions. A factorisation costs as much at these sizes: its work per entry grows with the size in a solid, and with its root in a sheet. */
+enum { DIRECT_IN_SOLID = 32000, DIRECT_IN_SHEET = 1000000, WITHOUT_MOTIONS = 5 };
+/* A subdomain has 8 to 12 faces and corners in a sheet, and 26 or more faces, edges and corners in a solid. */
+enum { MOST_GROUPS_IN_SHEET = 16 };
+
+static void Explain(Plan *plan, Choice choice, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+static void Explain(Plan *plan, Choice choice, const char format[], ...)
+{
+  va_list arguments;
+
+  va_start(arguments, format);
+  (void)vsnprintf(plan->reasons[choice], sizeof(plan->reasons[choice]), format, arguments);
+  va_end(arguments);
+}
+
+static PetscBool Condenses(const Wishes *wishes)
+{
+  return (PetscBool)(wishes->settings->handling == PC_DD_CONSTRAINTS_CONDENSE);
+}
+
+PetscErrorCode PlanSplitting(const Wishes *wishes, Plan *plan)
+{
+  const Settings *settings = wishes->settings;
+  const PetscInt  size     = settings->size;
+
+  PetscFunctionBegin;
+  *plan           = (Plan){.iteration = NULL};
+  plan->splitting = (SplittingChoices){.per_rank      = settings->per_rank,
+                                       .size          = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
+                                       .largest_local = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
+                                       .elements      = (PetscBool)settings->capture,
+                                       .algebraic     = (PetscBool)(wishes->type == METHOD_BDD && !Condenses(wishes)),
+                                       .moduli        = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR)};
+  if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say");
+  else Explain(plan, CHOICE_SIZE, "%d unknowns where the solver cuts, which weighs the local factors against the coarse problem", AUTOMATIC_SUBDOMAIN_SIZE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseKernel(const Settings *settings, const Substructures *connected, Plan *plan)
+{
+  const PetscBool hinted = (PetscBool)(connected->subdomains.motions > 0);
+
+  PetscFunctionBegin;
+  PetscCheck(hinted || connected->model->hints->dimension || settings->kernel != PC_DD_KERNEL_GEOMETRIC, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "-pc_dd_kernel geometric needs MatSetNearNullSpace(), or PCSetCoordinates(); -pc_dd_kernel algebraic needs neither");
+  plan->local.free_problems.geometric = (PetscBool)(hinted && settings->kernel != PC_DD_KERNEL_ALGEBRAIC);
+  if (connected->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plan->local.free_problems.geometric) Explain(plan, CHOICE_KERNEL, "from the rigid motions, because the hints give them");
+  else Explain(plan, CHOICE_KERNEL, "from the graph, %s", hinted ? "as the option says" : "because no hint gives rigid motions");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool ListsDualUnknowns(const HybridSettings *hybrid)
+{
+  return (PetscBool)(hybrid->dual_unknowns || hybrid->field_count);
+}
+
+/* The rows that the user or the multi-point constraints list are dual besides. */
+static PetscErrorCode ChooseTreatment(const HybridSettings *hybrid, PetscInt components, Plan *plan)
+{
+  Treatment     *treatment = &plan->local.treatment;
+  const PetscInt given     = (PetscInt)strlen(hybrid->treatment);
+
+  PetscFunctionBegin;
+  if (ListsDualUnknowns(hybrid)) Explain(plan, CHOICE_TREATMENT, "the listed unknowns are dual");
+  else if (given) {
+    PetscCheck(
+      given == 1 || !components || given == components, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+      "-pc_hybriddd_treatment %s needs one letter for each of the %d components; if that number is wrong, set the block size or call PCDDSetComponents()",
+      hybrid->treatment, (int)components);
+    PetscCall(PetscStrncpy(treatment->letters, hybrid->treatment, sizeof(treatment->letters)));
+    Explain(plan, CHOICE_TREATMENT, "as the option says");
+  } else if (components > 1) {
+    const size_t dual = PetscMin((size_t)components - 1, sizeof(treatment->letters) - 2);
+
+    memset(treatment->letters, 'd', dual);
+    treatment->letters[dual] = 'p';
+    Explain(plan, CHOICE_TREATMENT, "%s, so that the last component is primal", treatment->letters);
+  } else {
+    treatment->faces = PETSC_TRUE;
+    Explain(plan, CHOICE_TREATMENT, "faces are dual and the rest primal, because there is one component");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static GenEOSearch Search(const Wishes *wishes, PetscBool eigensolver, PetscBool dual)
+{
+  const PetscReal given     = wishes->settings->threshold;
+  const PetscReal threshold = given >= 0 ? PetscMax(given, nearly_floating) : eigensolver ? automatic_threshold : without_eigensolver;
+
+  return (GenEOSearch){.threshold   = threshold,
+                       .essential   = given >= 0 ? threshold
+                                      : dual     ? essential_if_dual
+                                                 : essential_if_primal,
+                       .count       = GENEO_COUNT,
+                       .eigensolver = eigensolver};
+}
+
+static void ChooseGenEO(const Wishes *wishes, const Substructures *connected, Plan *plan)
+{
+  const PetscReal given     = wishes->settings->threshold;
+  const PetscBool symmetric = connected->subdomains.symmetric;
+  LocalPlan      *local     = &plan->local;
+
+  local->geneo         = Search(wishes, (PetscBool)(given != 0 && symmetric && !Condenses(wishes)), local->has_dual);
+  local->geneo_partial = Search(wishes, PETSC_FALSE, local->has_dual);
+  if (connected->algebraic) Explain(plan, CHOICE_GENEO, "none, because an algebraic cut has no Neumann matrices");
+  else if (given == 0) Explain(plan, CHOICE_GENEO, "none, as the option says");
+  else if (!local->geneo.eigensolver)
+    Explain(plan, CHOICE_GENEO, "below %g without an eigensolver, because %s", (double)local->geneo.threshold,
+            symmetric ? "the constraints are condensed" : "the matrix is not symmetric");
+  else if (given > 0) Explain(plan, CHOICE_GENEO, "below %g, as the option says", (double)given);
+  else
+    Explain(plan, CHOICE_GENEO, "up to %d below %g and all below %g, which leaves out the elastic modes of a uniform subdomain", GENEO_COUNT,
+            (double)local->geneo.threshold, (double)local->geneo.essential);
+}
+
+/* The Neumann factors of BDD serve its preconditioner alone, so they need not be exact. Factors that are off by a spread multiply the iterations
+   by its root at worst. The new matrix is taken to be used as much as the last one, and may lose no more iterations than new factors would cost. */
+static void ChooseInexactFactors(const Wishes *wishes, Plan *plan)
+{
+  const BddSettings *bdd     = &wishes->settings->bdd;
+  LocalProblem      *problem = &plan->local.free_problems;
+  const char *const  exact   = Condenses(wishes) ? "condensing needs exact factors" : NULL;
+  const char *const  rounded = exact ? exact : wishes->settings->threshold == 0 ? "without GenEO modes, rounding them would cost iterations" : NULL;
+
+  if (bdd->single_precision != PETSC_DECIDE) {
+    problem->single_from = bdd->single_precision ? 1 : 0;
+    Explain(plan, CHOICE_PRECISION, "%s, as the option says", bdd->single_precision ? "single" : "double");
+  } else if (rounded) Explain(plan, CHOICE_PRECISION, "double, because %s", rounded);
+  else {
+    problem->single_from = SMALLEST_SINGLE;
+    Explain(plan, CHOICE_PRECISION, "single from %d unknowns, because they serve only the preconditioner", SMALLEST_SINGLE);
+  }
+  if (!bdd->keep_factors) Explain(plan, CHOICE_KEPT_FACTORS, "no, as the option says");
+  else if (exact) Explain(plan, CHOICE_KEPT_FACTORS, "no, because %s", exact);
+  else {
+    problem->spread = PetscMin(PetscSqr(1 + factors_in_iterations / (PetscReal)PetscMax(wishes->iterations, 1)), widest_spread);
+    Explain(plan, CHOICE_KEPT_FACTORS, "for values in proportion within %.2g, because the last set-up served %" PetscInt_FMT " iterations",
+            (double)problem->spread, wishes->iterations);
+  }
+}
+
+PetscErrorCode PlanSubstructures(const Wishes *wishes, const Substructures *connected, Plan *plan)
+{
+  const Settings *settings = wishes->settings;
+  LocalPlan      *local    = &plan->local;
+
+  PetscFunctionBegin;
+  local->scaling                = (PCDDScaling)settings->scaling;
+  local->has_dual               = (PetscBool)(wishes->type == METHOD_FETI || wishes->type == METHOD_HYBRID);
+  local->partial                = (PetscBool)(wishes->type == METHOD_HYBRID);
+  local->robin                  = (PetscBool)(wishes->type == METHOD_MIXED || connected->algebraic);
+  local->stiffness              = (PCMixedDDStiffness)settings->mixed.stiffness;
+  local->layers                 = settings->mixed.layers;
+  local->free_problems.positive = (PetscBool) !(local->has_dual && wishes->iterates); /* a dual iteration has the local inverses in its operator */
+  PetscCall(InnerOptionsFind(wishes->owner, "pc_dd_dirichlet_", NULL, &local->dirichlet));
+  PetscCall(InnerOptionsFind(wishes->owner, "pc_dd_neumann_", NULL, &local->neumann));
+  PetscCall(ChooseKernel(settings, connected, plan));
+  if (wishes->type == METHOD_FETI) local->treatment.letters[0] = 'd';
+  if (wishes->type == METHOD_HYBRID) PetscCall(ChooseTreatment(&settings->hybrid, connected->component_count, plan));
+  if (wishes->type == METHOD_BDD) ChooseInexactFactors(wishes, plan);
+  ChooseGenEO(wishes, connected, plan);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under large deformation a floating subdomain keeps its translations but not its rotations, and may be indefinite. The eigensolver
+   finds those modes if the tangent is symmetric. If it is not, the moments on the faces take their place. */
+static PetscErrorCode ChooseConstraints(const Wishes *wishes, const Substructures *substructures, Plan *plan)
+{
+  const PetscInt faces = PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS, named = wishes->settings->constraints;
+  PetscInt       kernel = 0;
+
+  PetscFunctionBegin;
+  plan->augmented = named == PETSC_DECIDE ? 0 : named;
+  PetscCheck(substructures->model->hints->dimension || !(plan->augmented & PC_DD_CONSTRAINT_STRAINS), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "-pc_dd_constraints strains needs PCSetCoordinates(); the nearest constraints that do not are moments");
+  Explain(plan, CHOICE_CONSTRAINTS, "%s", named == PETSC_DECIDE ? "none, because the subdomains' modes suffice" : "as the option says");
+  if (named == PETSC_DECIDE && !substructures->subdomains.symmetric && !substructures->algebraic) {
+    for (PetscInt s = 0; s < substructures->subdomains.count; s++) kernel = PetscMax(kernel, substructures->modes[SOLVER_NEUMANN][s].kernel);
+    PetscCall(MaxOverRanks(InterfaceOf(substructures)->comm, kernel, &kernel));
+  }
+  if ((kernel == 2 || kernel == 3) && kernel == substructures->component_count) {
+    plan->augmented = faces;
+    Explain(plan, CHOICE_CONSTRAINTS, "the faces have moments, because the nonsymmetric subdomains have lost their rotations");
+  }
+  if (wishes->type == METHOD_MIXED && wishes->settings->mixed.coarse == PC_MIXEDDD_COARSE_INTERFACE) {
+    plan->augmented |= faces;
+    Explain(plan, CHOICE_CONSTRAINTS, "the faces have moments, as the option of the coarse space says");
+  }
+  plan->problem.constraints = plan->augmented;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseCondensed(const Settings *settings, const Substructures *substructures, Plan *plan)
+{
+  PetscBool all_but_floats = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < substructures->subdomains.count; s++) {
+    const Inverse *inverse = LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s, NULL);
+
+    if (inverse->kernel < inverse->modes && PetscAbsReal(inverse->stiffness[inverse->kernel]) < lowest_condensed) all_but_floats = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(InterfaceOf(substructures)->comm, all_but_floats, &all_but_floats));
+  plan->problem.condense = (PetscBool)!all_but_floats;
+  if (all_but_floats) Explain(plan, CHOICE_HANDLING, "the constraints are augmented, because a subdomain all but floats and condensing would lose every digit");
+  else if (settings->constraints > 0 || substructures->model->hints->vector_count) plan->problem.constraints = PetscMax(settings->constraints, 0);
+  else {
+    plan->problem.constraints = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
+    Explain(plan, CHOICE_CONSTRAINTS, "corners, edges and faces, because condensing needs some and none are named");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseThirdLevel(const Wishes *wishes, const Substructures *substructures, Plan *plan)
+{
+  const Interface *interface = InterfaceOf(substructures);
+  ProblemPlan     *problem   = &plan->problem;
+  PetscInt         groups;
+
+  PetscFunctionBegin;
+  problem->level_type = PCBDD;
+  PetscCall(InnerOptionsFind(wishes->owner, "pc_bdd_level_", NULL, &problem->level_options));
+  PetscCall(SumOverRanks(interface->comm, interface->groups, &groups));
+  const PetscBool solid = (PetscBool)(groups > MOST_GROUPS_IN_SHEET * interface->total);
+
+  if (!substructures->subdomains.symmetric) Explain(plan, CHOICE_LEVEL, "none, because the matrix is not symmetric");
+  else if (wishes->settings->bdd.direct_limit > 0) {
+    problem->direct_limit = wishes->settings->bdd.direct_limit;
+    Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->direct_limit);
+  } else if (problem->balancing_solver.options.chosen) Explain(plan, CHOICE_LEVEL, "none, because the options name a coarse solver");
+  else {
+    problem->direct_limit = (solid ? DIRECT_IN_SOLID : DIRECT_IN_SHEET) * (substructures->subdomains.motions ? 1 : WITHOUT_MOTIONS);
+    Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, where it beats a factorisation when subdomains have %s neighbours",
+            problem->direct_limit, solid ? "many" : "few");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlaceCoarseSolvers(PetscObject owner, ProblemPlan *problem)
+{
+  CoarseSettings *const solvers[] = {&problem->balancing_solver, &problem->projector_solver, &problem->condensed_solver, &problem->mpc_solver,
+                                     &problem->null_space_solver};
+  const char *const     names[]   = {"pc_dd_balancing_", "pc_dd_projector_", "pc_dd_condensed_", "pc_dd_mpc_", "pc_dd_nullspace_"};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(solvers); k++) {
+    *solvers[k] = (CoarseSettings){.largest_redundant = LARGEST_REDUNDANT, .largest_gathered = LARGEST_GATHERED};
+    PetscCall(InnerOptionsFind(owner, names[k], "pc_dd_coarse_", &solvers[k]->options));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With letters, the coarse spaces are the kernels of the two partial problems alone, as in the paper. Any other split balances all rigid modes. */
+static void ChooseHybrid(const HybridSettings *hybrid, const Substructures *substructures, PetscBool has_mpc, Plan *plan)
+{
+  const PetscBool both = (PetscBool)(substructures->any_dual && substructures->any_primal);
+
+  plan->problem.projector   = (PCFETIProjector)hybrid->projector;
+  plan->problem.balance     = (PetscBool)(hybrid->balance || !substructures->any_primal);
+  plan->problem.split_modes = (PetscBool)(hybrid->balance && both && (!hybrid->treatment[0] || ListsDualUnknowns(hybrid)));
+  plan->iteration           = substructures->any_dual || has_mpc ? HybridCreate : BddCreate;
+  plan->preconditioner      = both ? HybridSweepCreate : BddCreate;
+  if (plan->problem.split_modes) Explain(plan, CHOICE_FORMULATION, "all rigid modes are balanced, because no letters ask for the kernels alone");
+}
+
+PetscErrorCode PlanProblem(const Wishes *wishes, const Substructures *substructures, Plan *plan)
+{
+  const PCFETIProjector stiffness[] = {PC_FETI_PROJECTOR_DIRICHLET, PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_SUPERLUMPED};
+  const Settings       *settings    = wishes->settings;
+  ProblemPlan          *problem     = &plan->problem;
+
+  PetscFunctionBegin;
+  problem->preconditioner = stiffness[settings->feti.preconditioner];
+  problem->splitting      = (PCFETISplitting)settings->feti.splitting;
+  problem->multipliers    = (PCFETIMultipliers)settings->feti.multipliers;
+  PetscCall(PlaceCoarseSolvers(wishes->owner, problem));
+  PetscCall(ChooseConstraints(wishes, substructures, plan));
+  if (Condenses(wishes)) PetscCall(ChooseCondensed(settings, substructures, plan));
+  switch (wishes->type) {
+  case METHOD_BDD:
+    problem->balance = (PetscBool)settings->bdd.balance;
+    plan->iteration = plan->preconditioner = substructures->algebraic ? RobinRobinCreate : BddCreate;
+    if (substructures->algebraic) Explain(plan, CHOICE_FORMULATION, "Robin problems stand in for Neumann's, because the cut is algebraic");
+    PetscCall(ChooseThirdLevel(wishes, substructures, plan));
+    break;
+  case METHOD_FETI:
+    problem->projector   = (PCFETIProjector)settings->feti.projector;
+    plan->iteration      = FetiCreate;
+    plan->preconditioner = problem->preconditioner == PC_FETI_PROJECTOR_SUPERLUMPED ? NULL : FetiCreate;
+    break;
+  case METHOD_HYBRID:
+    ChooseHybrid(&settings->hybrid, substructures, wishes->has_mpc, plan);
+    break;
+  case METHOD_MIXED:
+    problem->balance     = (PetscBool)(settings->mixed.coarse != PC_MIXEDDD_COARSE_NONE);
+    plan->iteration      = MixedCreate;
+    plan->preconditioner = RobinRobinCreate;
+    plan->needs_support  = PETSC_TRUE;
+    break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void PlanForNullSpace(const NullSpace *null_space, Plan *plan)
+{
+  if (!plan->needs_support || !null_space->count) return;
+  plan->iteration = plan->preconditioner;
+  Explain(plan, CHOICE_FORMULATION, "the primal problem, because the two-multiplier one needs a structure that is held");
+}
+
+/* Condensed constraints leave something loose if the structure floats, or a face between disconnected pieces lets some move. A Q built on S or
+   K_bb does not see jumps that are rigid on every subdomain, as they can be between tiny ones. */
+PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan)
+{
+  if (plan->problem.condense && CoarseSpaceIsSingular(ProblemFindings(problem).condensed)) {
+    plan->problem.condense               = PETSC_FALSE;
+    plan->problem.constraints            = plan->augmented;
+    plan->reasons[CHOICE_CONSTRAINTS][0] = '\0';
+    Explain(plan, CHOICE_HANDLING, "the constraints are augmented, because condensing them left something loose");
+    return PETSC_TRUE;
+  }
+  if (plan->problem.projector > PC_FETI_PROJECTOR_SUPERLUMPED && CoarseSpaceIsSingular(problem->projector)) {
+    plan->problem.projector = PC_FETI_PROJECTOR_SUPERLUMPED;
+    Explain(plan, CHOICE_PROJECTOR, "superlumped, because the other made G' Q G singular");
+    return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
+{
+  const char *const names[CHOICES] = {"subdomain size",       "search for kernels", "treatment", "GenEO modes", "precision of Neumann factors",
+                                      "keep Neumann factors", "coarse constraints", "handling",  "projector",   "third level",
+                                      "formulation"};
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  choices:\n"));
+  for (int choice = 0; choice < CHOICES; choice++)
+    if (plan->reasons[choice][0]) PetscCall(PetscViewerASCIIPrintf(viewer, "    %s: %s\n", names[choice], plan->reasons[choice]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

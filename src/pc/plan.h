@@ -1,0 +1,56 @@
+/* The plan: every choice that a set-up makes, from the user's settings and the facts that each stage has found. */
+#ifndef SUBSTRUCT_PLAN_H
+#define SUBSTRUCT_PLAN_H
+
+#include "pc/settings.h"
+#include "problem/formulations.h"
+
+/* Unknowns of a subdomain, with its interface. Smaller ones enlarge the coarse problem; in larger ones the factors cost more per unknown. */
+enum { AUTOMATIC_SUBDOMAIN_SIZE = 2500 };
+
+typedef enum {
+  CHOICE_SIZE,
+  CHOICE_KERNEL,
+  CHOICE_TREATMENT,
+  CHOICE_GENEO,
+  CHOICE_PRECISION,
+  CHOICE_KEPT_FACTORS,
+  CHOICE_CONSTRAINTS,
+  CHOICE_HANDLING,
+  CHOICE_PROJECTOR,
+  CHOICE_LEVEL,
+  CHOICE_FORMULATION,
+  CHOICES
+} Choice;
+
+typedef struct {
+  SplittingChoices splitting;
+  LocalPlan        local;
+  ProblemPlan      problem;
+  FormulationFn   *iteration, *preconditioner; /* for `projected`, and for PCApply(); the second is NULL if there is none */
+  PetscBool        needs_support;              /* the first needs a structure that is held */
+  PetscInt         augmented;                  /* the kinds of coarse constraints if they are not condensed */
+  char             reasons[CHOICES][160];      /* what was chosen and why; empty where there was nothing to choose */
+} Plan;
+
+/* What the plan is drawn from, besides the stages. */
+typedef struct {
+  PetscObject     owner; /* of the inner solvers' options */
+  MethodType      type;
+  const Settings *settings;
+  PetscBool       iterates;   /* `projected` will iterate on the interface problem */
+  PetscBool       has_mpc;    /* under multi-point constraints */
+  PetscInt        iterations; /* made with the last set-up */
+} Wishes;
+
+/* Each comes before its stage, and fills in that stage's part. All are collective. */
+PetscErrorCode PlanSplitting(const Wishes *wishes, Plan *plan);
+PetscErrorCode PlanSubstructures(const Wishes *wishes, const Substructures *connected, Plan *plan);
+PetscErrorCode PlanProblem(const Wishes *wishes, const Substructures *substructures, Plan *plan);
+/* Before the iteration is made, if it needs support. */
+void PlanForNullSpace(const NullSpace *null_space, Plan *plan);
+/* Whether a problem has shown that the plan cannot be followed. The plan is then changed, and the problem must be made again. */
+PetscBool      PlanRevise(const InterfaceProblem *problem, Plan *plan);
+PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer);
+
+#endif

@@ -1,0 +1,81 @@
+/* The formulations, each of which makes an InterfaceProblem from Substructures, and what they need to know of the whole structure. */
+#ifndef SUBSTRUCT_FORMULATIONS_H
+#define SUBSTRUCT_FORMULATIONS_H
+
+#include "problem/problem.h"
+#include "subdomain/substructures.h"
+
+/* mpc.c: multi-point constraints C u = a, as further rows of the jump operator. Start from {0}. */
+typedef struct {
+  Mat          given;  /* C, or NULL if there are none */
+  Mat          rows;   /* C on assembled vectors */
+  Mat          scaled; /* diag(N)^-1 C diag(K)^-1 */
+  CoarseSolver solver; /* of N = C diag(K)^-1 C' */
+  Vec          diagonal, work;
+} Mpc;
+
+PetscErrorCode MpcMarkUnknowns(Mat constraints, Vec marks);
+PetscErrorCode MpcCreate(const Substructures *substructures, Mat constraints, const CoarseSettings *settings, Mpc *mpc);
+PetscErrorCode MpcDestroy(Mpc *mpc);
+
+/* null_space.c: the motions that nothing resists. Each is a dense vector. A structure with more is still solved if its load is in balance, but
+   that is no longer checked. Start from {0}. */
+enum { MOST_NULL_VECTORS = 64 };
+typedef struct {
+  PetscInt count;
+  Vec      vectors[2][MOST_NULL_VECTORS]; /* orthonormal: the right ones, and the left ones */
+} NullSpace;
+
+/* `anchored` says that no subdomain with an interface is loose, which spares a coarse matrix. */
+PetscErrorCode NullSpaceFind(const Substructures *substructures, const Mpc *mpc, PetscBool anchored, const CoarseSettings *settings, NullSpace *null_space);
+PetscErrorCode NullSpaceDestroy(NullSpace *null_space);
+
+/* What a formulation is to be made of. */
+typedef struct {
+  PetscBool         balance;                   /* C has the subdomains' modes */
+  PetscBool         split_modes;               /* those of the whole subdomains, split in their primal and dual parts */
+  PetscInt          constraints;               /* the kinds of coarse constraints, a sum of PCDDConstraint values; the user's vectors join them */
+  PetscBool         condense;                  /* they are condensed, and not part of C */
+  PCFETIProjector   preconditioner, projector; /* the local stiffness in the dual M, and in Q */
+  PCFETISplitting   splitting;
+  PCFETIMultipliers multipliers;
+  PetscInt          direct_limit; /* if positive, a larger C' F C gets a third level of this type, where that works */
+  PCType            level_type;
+  InnerOptions      level_options;
+  CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver;
+} ProblemPlan;
+
+/* The inputs of a formulation, which must outlive its problem. */
+typedef struct {
+  const Substructures *substructures;
+  const Mpc           *mpc;
+  const ProblemPlan   *plan;
+  Basis               *reactions; /* two: what S and its adjoint last gave to coarse vectors. Columns that have not changed are taken from them. */
+} Ingredients;
+
+/* Collective. The problem needs InterfaceProblemDestroy() even after an error. */
+typedef PetscErrorCode FormulationFn(const Ingredients *ingredients, InterfaceProblem **problem);
+
+FormulationFn BddCreate;         /* F = A S A', M = At Sd At', C = At R */
+FormulationFn FetiCreate;        /* F = B Sd B', M = Bt X Bt', G = B R */
+FormulationFn HybridCreate;      /* F = J Spd J', M = Jt Sdp Jt', G = J Rd, C = Jt Rp */
+FormulationFn HybridSweepCreate; /* its preconditioner: BDD with a block sweep for M */
+FormulationFn MixedCreate;       /* the two-multiplier problem */
+FormulationFn RobinRobinCreate;  /* its preconditioner: BDD with M = At (S + T)^-1 At' */
+
+/* What making a problem has shown, for the plan and the null space. */
+typedef struct {
+  PetscBool   anchored;  /* a regular coarse matrix shows that no subdomain with an interface is loose */
+  CoarseSpace condensed; /* of the condensed constraints; borrowed, and may be NULL */
+} Findings;
+
+/* These take only a problem that one of the formulations above has made. */
+Findings ProblemFindings(const InterfaceProblem *problem);
+/* Before the first load. The null space must outlive the problem. */
+PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *null_space);
+/* The preconditioner of the whole system, for a problem with ops.precondition_whole. It is regular even if the matrix is not. f may be u. */
+PetscErrorCode ProblemPreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u);
+/* The same in place on up to WIDEST_BLOCK loads, with block solves where the problem takes them. */
+PetscErrorCode ProblemPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[]);
+
+#endif

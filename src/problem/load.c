@@ -1,0 +1,124 @@
+/* From loads on the whole structure to loads on the interface, and from interface displacements back. Supports are dealt with here. */
+#include "problem/substructured.h"
+
+static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
+{
+  const Interface *interface = InterfaceOf(substructures);
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(substructures->matrix, &load->prescribed, &load->whole));
+  PetscCall(InterfaceCreateInterior(interface, &load->interior));
+  PetscCall(InterfaceCreateInterior(interface, &load->inside));
+  PetscCall(InterfaceCreateAssembled(interface, &load->interface));
+  PetscCall(InterfaceCreateAssembled(interface, &load->condensed));
+  PetscCall(InterfaceCreateTrace(interface, &load->reactions));
+  PetscCall(InterfaceCreateTrace(interface, &load->shares));
+  PetscCall(InterfaceCreateTrace(interface, &load->trace));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadDestroy(Load *load)
+{
+  return VecDestroyEach(&load->prescribed, &load->whole, &load->interior, &load->inside, &load->interface, &load->condensed, &load->reactions, &load->shares,
+                        &load->trace);
+}
+
+static PetscErrorCode Multiply(Mat matrix, Form form, Vec x, Vec y)
+{
+  return form == PLAIN ? MatMult(matrix, x, y) : MatMultHermitianTranspose(matrix, x, y);
+}
+
+/* y = x / diag(K) on the prescribed rows, and zero elsewhere. y may be x. */
+static PetscErrorCode Comply(const Supports *supports, Form form, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  if (form == ADJOINT) PetscCall(VecConjugate(supports->compliance));
+  PetscCall(supports->prescribed ? VecPointwiseMult(y, supports->compliance, x) : VecSet(y, 0));
+  if (form == ADJOINT) PetscCall(VecConjugate(supports->compliance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the prescribed values, takes their forces and what cannot be balanced off the load, and cuts it into its interior and interface parts. */
+static PetscErrorCode Restrict(const Substructured *data, Form form, Vec f, Load *load)
+{
+  const Supports *supports = &data->substructures->model->supports;
+  PetscReal       largest  = 0;
+
+  PetscFunctionBegin;
+  if (!load->whole) PetscCall(LoadCreate(data->substructures, load));
+  PetscCall(Comply(supports, form, f, load->prescribed));
+  if (form == PLAIN ? supports->in_columns : supports->in_rows) PetscCall(VecNorm(load->prescribed, NORM_INFINITY, &largest));
+  if (largest > 0) {
+    PetscCall(Multiply(data->substructures->matrix, form, load->prescribed, load->whole));
+    PetscCall(VecAYPX(load->whole, -1, f));
+  } else PetscCall(VecCopy(f, load->whole));
+  PetscCall(VecListRemoveSpan(data->null_space->count, data->null_space->vectors[OtherForm(form)], load->whole));
+  PetscCall(InterfaceRestrict(InterfaceOf(data->substructures), load->whole, load->interior, load->interface));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadsCondense(const Substructured *data, Form form, PetscInt count, const Vec forces[], Load loads[])
+{
+  Vec interior[WIDEST_BLOCK], reactions[WIDEST_BLOCK];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(Restrict(data, form, forces[j], &loads[j]));
+    interior[j]  = loads[j].interior;
+    reactions[j] = loads[j].reactions;
+  }
+  PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, NULL, interior, reactions, NULL));
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(MapApply(InterfaceOf(data->substructures)->assembly, reactions[j], loads[j].condensed));
+    PetscCall(VecAYPX(loads[j].condensed, -1, loads[j].interface));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no splitting each copy takes f_b / m; the classical one weighs f_b; the condensed one weighs the whole. */
+PetscErrorCode LoadShare(const Substructured *data, PCFETISplitting splitting, Load *load)
+{
+  const Map assembly = InterfaceOf(data->substructures)->assembly;
+
+  PetscFunctionBegin;
+  if (splitting == PC_FETI_SPLITTING_NONE) {
+    PetscCall(MatGetRowSum(assembly.form[PLAIN], data->assembled));
+    PetscCall(VecPointwiseDivide(data->assembled, load->interface, data->assembled));
+    PetscCall(MapApplyAdjoint(assembly, data->assembled, load->shares));
+  } else PetscCall(MapApplyAdjoint(data->substructures->average, splitting == PC_FETI_SPLITTING_CONDENSED ? load->condensed : load->interface, load->shares));
+  if (splitting != PC_FETI_SPLITTING_CONDENSED) PetscCall(VecAXPY(load->shares, -1, load->reactions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Combine(const Substructured *data, Form form, Load *load, Vec inside, Vec assembled, Vec u)
+{
+  const Supports *supports = &data->substructures->model->supports;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(u, 0));
+  PetscCall(InterfaceExtend(InterfaceOf(data->substructures), inside, assembled, u));
+  PetscCall(VecListRemoveSpan(data->null_space->count, data->null_space->vectors[form], u));
+  if (form == PLAIN ? supports->in_rows : supports->in_columns) { /* a penalty yields a little to the structure */
+    PetscCall(Multiply(data->substructures->matrix, form, u, load->whole));
+    PetscCall(Comply(supports, form, load->whole, load->whole));
+    PetscCall(VecAXPY(u, -1, load->whole));
+  }
+  if (supports->prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadsRecover(const Substructured *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[])
+{
+  Vec interior[WIDEST_BLOCK], held[WIDEST_BLOCK], inside[WIDEST_BLOCK];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    interior[j] = loads[j].interior;
+    held[j]     = traces ? traces[j] : loads[j].trace;
+    inside[j]   = loads[j].inside;
+    if (!traces) PetscCall(MapApplyAdjoint(InterfaceOf(data->substructures)->assembly, assembled[j], held[j]));
+  }
+  PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, held, interior, NULL, inside));
+  for (PetscInt j = 0; j < count; j++) PetscCall(Combine(data, form, &loads[j], inside[j], assembled[j], u[j]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

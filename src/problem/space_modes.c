@@ -1,0 +1,13 @@
+/* The coarse space of the subdomains' kernels and GenEO modes, or of what stands in for them on an algebraic cut. */
+#include "problem/substructured.h"
+
+PetscErrorCode ModesVectors(const Substructured *data, const CoarseRequest *request, Basis vectors[2])
+{
+  const Substructures *substructures = data->substructures;
+
+  PetscFunctionBegin;
+  if (!request->modes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BasisFromModes(InterfaceOf(substructures), request->modes, PLAIN, PETSC_FALSE, &vectors[PLAIN]));
+  if (!substructures->subdomains.symmetric) PetscCall(BasisFromModes(InterfaceOf(substructures), request->modes, ADJOINT, PETSC_FALSE, &vectors[ADJOINT]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

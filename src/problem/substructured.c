@@ -1,0 +1,128 @@
+/* What all interface problems on Substructures have: the coupling, the null space, and a preconditioner of the whole system. */
+#include "problem/substructured.h"
+
+PetscErrorCode SubstructuredCreate(const char name[], ProblemOps ops, size_t size, const Ingredients *ingredients, Vec dual, InterfaceProblem **problem)
+{
+  const Substructures *substructures = ingredients->substructures;
+  const Interface     *interface     = InterfaceOf(substructures);
+  Substructured       *data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc(size, &data));
+  PetscCall(InterfaceProblemCreate(name, ops, data, problem));
+  *data = (Substructured){.substructures = substructures, .plan = ingredients->plan, .reactions = ingredients->reactions, .dual = dual};
+  PetscCall(CouplingCreate(interface, substructures->average, dual, ingredients->plan->multipliers, &data->coupling));
+  if (dual && ingredients->mpc->given) PetscCall(MpcAppendRows(ingredients->mpc, substructures, &data->coupling));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(data->traces); k++) PetscCall(InterfaceCreateTrace(interface, &data->traces[k]));
+  PetscCall(MatCreateVecs(data->coupling.unscaled.form[PLAIN], NULL, &data->x));
+  PetscCall(VecDuplicate(data->x, &data->r));
+  PetscCall(InterfaceCreateAssembled(interface, &data->assembled));
+  (*problem)->symmetric = (PetscBool)(substructures->subdomains.symmetric && !(dual && substructures->any_primal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuredComplete(InterfaceProblem *problem)
+{
+  TraceOperator response, preconditioner;
+
+  PetscFunctionBegin;
+  PetscCall(OperatorGetFactors(problem->F, NULL, &response));
+  PetscCall(OperatorGetFactors(problem->M, NULL, &preconditioner));
+  problem->blocks = (PetscBool)(preconditioner.local.apply && !preconditioner.coarse && !response.coarse);
+  if (problem->blocks && problem->symmetric) problem->ops.enrich = ProblemEnrich;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuredDestroy(void *destroyed)
+{
+  Substructured *data = destroyed;
+
+  PetscFunctionBegin;
+  PetscCall(CouplingDestroy(&data->coupling));
+  PetscCall(CondensationDestroy(&data->condensation));
+  PetscCall(LoadDestroy(&data->load));
+  PetscCall(LoadDestroy(&data->whole_load));
+  for (PetscInt j = 0; j < WIDEST_BLOCK; j++) PetscCall(LoadDestroy(&data->block[j]));
+  PetscCall(VecDestroyEach(&data->traces[0], &data->traces[1], &data->traces[2], &data->x, &data->r, &data->assembled));
+  PetscCall(PetscFree(data->shifts));
+  PetscCall(PetscFree(data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Findings ProblemFindings(const InterfaceProblem *problem)
+{
+  const Substructured *data = problem->data;
+
+  return (Findings){data->anchored, data->condensation ? CondensationOperator(data->condensation).coarse : NULL};
+}
+
+/* A primal problem's operator has the left null vectors too, on the interface. Those that barely move it are left out. */
+PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *null_space)
+{
+  const PetscReal  least_on_interface = 1e-5;
+  Substructured   *data               = problem->data;
+  const Interface *interface          = InterfaceOf(data->substructures);
+  Vec              interior;
+
+  PetscFunctionBegin;
+  data->null_space = null_space;
+  if (data->dual || !null_space->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(null_space->count, &problem->null_vectors));
+  PetscCall(InterfaceCreateInterior(interface, &interior));
+  for (PetscInt j = 0; j < null_space->count; j++) {
+    Vec      *next = &problem->null_vectors[problem->null_count];
+    PetscReal left;
+
+    PetscCall(InterfaceCreateAssembled(interface, next));
+    PetscCall(InterfaceRestrict(interface, null_space->vectors[ADJOINT][j], interior, *next));
+    PetscCall(VecListOrthogonalize(problem->null_count, problem->null_vectors, *next, NULL, &left));
+    PetscCall(left > least_on_interface ? VecScale(*next, 1 / left) : VecDestroy(next));
+    if (*next) problem->null_count++;
+  }
+  PetscCall(VecDestroy(&interior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsSingular(const Substructured *data)
+{
+  return (PetscBool)(data->null_space->count || data->substructures->model->supports.empty);
+}
+
+/* The null vectors and the empty rows get a stiffness like the others'. A balanced load does not feel it. But constraints, another operator or
+   other fields may hold what this matrix does not, and a singular preconditioner would hide that part of the residual from the solver. */
+PetscErrorCode ProblemPreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u)
+{
+  const Substructured *data       = problem->data;
+  const Subdomains    *subdomains = &data->substructures->subdomains;
+  const NullSpace     *null_space = data->null_space;
+  PetscScalar          resultants[MOST_NULL_VECTORS];
+  PetscReal            stiffness = 0;
+  Vec                  empty = data->substructures->model->supports.empty, yielded = NULL;
+
+  PetscFunctionBegin;
+  if (IsSingular(data)) {
+    for (PetscInt s = 0; s < subdomains->count; s++) stiffness = PetscMax(stiffness, subdomains->each[s].scale[0]);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stiffness, 1, MPIU_REAL, MPIU_MAX, subdomains->interface.comm));
+  }
+  const PetscReal flexibility = stiffness > 0 ? 1 / stiffness : 1;
+
+  PetscCall(VecListDot(null_space->count, null_space->vectors[OtherForm(form)], 1, &f, resultants));
+  if (empty) PetscCall(VecDuplicate(f, &yielded));
+  if (empty) PetscCall(VecPointwiseMult(yielded, empty, f));
+  PetscCall(problem->ops.precondition_whole(problem, form, f, u));
+  PetscCall(VecListAdd(flexibility, null_space->count, null_space->vectors[form], resultants, 1, &u));
+  if (empty) PetscCall(VecAXPY(u, flexibility, yielded));
+  PetscCall(VecDestroy(&yielded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[])
+{
+  const Substructured *data = problem->data;
+
+  PetscFunctionBegin;
+  if (problem->blocks && !data->dual && !IsSingular(data)) PetscCall(PrimalPreconditionWholeBlock(problem, count, loads));
+  else
+    for (PetscInt j = 0; j < count; j++) PetscCall(ProblemPreconditionWhole(problem, PLAIN, loads[j], loads[j]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

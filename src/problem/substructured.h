@@ -1,0 +1,103 @@
+/* What the formulations are built from. Private to this folder.
+
+   Primal and dual are the two ends of one problem, whose unknown holds displacements where the interface is primal and forces where it is dual:
+       F = J X J'      M = Jt Y Jt'      G = J R      C = Jt Z
+   J assembles the primal unknowns and takes the jumps of the dual ones, Jt is its scaled form, and X and Y act in each subdomain. */
+#ifndef SUBSTRUCT_SUBSTRUCTURED_H
+#define SUBSTRUCT_SUBSTRUCTURED_H
+
+#include "coarse/constraints.h"
+#include "problem/formulations.h"
+
+/* A load on the whole structure, in the pieces that the interface problems use. Start from {0}. */
+typedef struct {
+  Vec prescribed;           /* of the matrix's layout: the values of the supports */
+  Vec interior, interface;  /* f_i and the assembled f_b, less the forces of those values */
+  Vec reactions;            /* K_bi K_ii^-1 f_i */
+  Vec condensed;            /* f_b - A K_bi K_ii^-1 f_i */
+  Vec shares;               /* b: a trace that sums to that; see LoadShare() */
+  Vec whole, trace, inside; /* work space */
+} Load;
+
+/* The data of a problem. A formulation with more has this as its first member. */
+typedef struct {
+  const Substructures *substructures;
+  const ProblemPlan   *plan;
+  const NullSpace     *null_space;
+  Basis               *reactions;
+  Vec                  dual;     /* a trace that marks the dual unknowns, or NULL */
+  Coupling             coupling; /* J and Jt */
+  Condensation         condensation;
+  PetscBool            anchored;
+
+  PetscInt   columns;     /* of Z on this rank */
+  PetscReal *shifts;      /* for each: what is added to its diagonal entry of C' F C, relative to its energy */
+  PetscInt   enrichments; /* by local directions, which come first in Z */
+
+  Load load, whole_load, block[WIDEST_BLOCK]; /* of the iteration, of the preconditioner of the whole system, and of a block */
+  Vec  traces[3], x, r, assembled;            /* work space, which holds nothing between calls */
+} Substructured;
+
+static inline TraceOperator Uncoupled(LocalOperator local)
+{
+  return (TraceOperator){local, NULL};
+}
+
+/* substructured.c. `size` is that of the formulation's data. With `dual` NULL, J is the assembly A. */
+PetscErrorCode SubstructuredCreate(const char name[], ProblemOps ops, size_t size, const Ingredients *ingredients, Vec dual, InterfaceProblem **problem);
+/* Once F and M are set: enables what their factors allow. */
+PetscErrorCode SubstructuredComplete(InterfaceProblem *problem);
+PetscErrorCode SubstructuredDestroy(void *data);
+
+/* load.c. The interiors follow the traces if there are any, and otherwise the assembled displacements. */
+PetscErrorCode LoadsCondense(const Substructured *data, Form form, PetscInt count, const Vec forces[], Load loads[]);
+PetscErrorCode LoadShare(const Substructured *data, PCFETISplitting splitting, Load *load);
+PetscErrorCode LoadsRecover(const Substructured *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[]);
+PetscErrorCode LoadDestroy(Load *load);
+
+/* primal.c: a problem without dual unknowns. The caller sets F, M and C. */
+PetscErrorCode PrimalProblemCreate(size_t size, const Ingredients *ingredients, InterfaceProblem **problem);
+PetscErrorCode PrimalApplyBalanced(InterfaceProblem *problem, Form form, Vec r, Vec z);
+PetscErrorCode PrimalPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[]);
+
+/* dual.c: a problem with dual unknowns. The caller sets F, M and the coarse spaces between these two calls. */
+PetscErrorCode DualProblemCreate(const char name[], const Ingredients *ingredients, InterfaceProblem **problem);
+PetscErrorCode DualProblemComplete(InterfaceProblem *problem);
+PetscErrorCode DualPreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u);
+
+/* projector.c */
+LocalOperator  StiffnessOperator(const Substructures *substructures, PCFETIProjector kind);
+PetscErrorCode ProblemProject(InterfaceProblem *problem, const Modes modes[], Mat *Q);
+
+/* What Z is to hold. */
+typedef struct {
+  const Modes         *modes;       /* R; may be NULL */
+  PetscBool            split_modes; /* the whole subdomains' modes, in their primal and dual parts */
+  PetscBool            constraints; /* the plan's coarse constraints E, and the user's */
+  const LocalOperator *response;    /* if not NULL, primal constraints enter as their responses Y E, */
+  const Modes         *kernels;     /* to loads that are balanced against these, if Y has any */
+} CoarseRequest;
+
+/* A coarse space: the traces that it gives to Z, or NULL. The left ones, at ADJOINT, are needed only for a nonsymmetric matrix. */
+typedef PetscErrorCode CoarseVectorsFn(const Substructured *data, const CoarseRequest *request, Basis vectors[2]);
+CoarseVectorsFn        ModesVectors, SplitModesVectors, ConstraintVectors;
+
+/* balancing.c */
+PetscErrorCode CoarseVectorsGather(Substructured *data, const CoarseRequest *request, Basis z[2]);
+PetscErrorCode ProblemBalance(InterfaceProblem *problem, CoarseRequest request);
+PetscErrorCode ProblemEnrich(InterfaceProblem *problem, Vec r, PetscBool *done);
+/* outer' inner X, as a sparse basis: traces carried into the problem's space and back. */
+PetscErrorCode BasisExchange(Map outer, Map inner, Basis x, Basis *result);
+/* The responses of a local operator to a sparse basis. */
+PetscErrorCode BasisRespond(const Substructured *data, LocalOperator local, Form form, Basis x, Basis *y);
+
+/* space_constraints.c: Sd, or with condensed constraints the partly assembled inverse. */
+PetscErrorCode NeumannOperator(Substructured *data, TraceOperator *neumann);
+
+/* mpc.c */
+PetscErrorCode MpcAppendRows(const Mpc *mpc, const Substructures *substructures, Coupling *coupling);
+PetscErrorCode MpcAddToTail(Vec tail, Vec x);
+PetscErrorCode MpcGetTail(Vec x, Vec tail);
+PetscErrorCode MpcScale(const Mpc *mpc, Form form, Vec x);
+
+#endif

@@ -1,0 +1,242 @@
+/* Sets up the Substructures: the interface, the scaling, the local factors and the modes. */
+#include "subdomain/substructures.h"
+#include "sys/events.h"
+
+/* What depends on the values of all subdomains, and is made at every set-up. */
+static PetscErrorCode ReleaseValues(Substructures *substructures)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroyEach(&substructures->diagonal, &substructures->total_diagonal, &substructures->components, &substructures->dual));
+  PetscCall(MapDestroy(&substructures->average));
+  PetscCall(RobinDestroy(&substructures->robin));
+  PetscCall(MatDestroy(&substructures->matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuresDestroy(Substructures *substructures)
+{
+  PetscFunctionBegin;
+  PetscCall(ReleaseValues(substructures));
+  for (int kind = 0; kind < SOLVER_KINDS; kind++) {
+    PetscCall(ModesDestroy(substructures->subdomains.count, &substructures->modes[kind]));
+    PetscCall(LocalSolverDestroy(&substructures->solvers[kind]));
+  }
+  PetscCall(SubdomainsDestroy(&substructures->subdomains));
+  *substructures = (Substructures){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CreateFirstCopyMask(const Interface *interface, Vec *mask)
+{
+  PetscScalar *first;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateTrace(interface, mask));
+  PetscCall(VecGetArrayWrite(*mask, &first));
+  for (PetscInt c = 0; c < interface->copies; c++) first[c] = InterfaceIsFirstCopy(interface, c) ? 1 : 0;
+  PetscCall(VecRestoreArrayWrite(*mask, &first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the hints, or else from the pattern, where the first copy's guess holds for all. */
+static PetscErrorCode FindComponents(Substructures *substructures)
+{
+  const Interface *interface = InterfaceOf(substructures);
+  PetscReal        last;
+  Vec              hinted, first = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(ModelCreateComponents(substructures->model, &hinted));
+  PetscCall(InterfaceCreateTrace(interface, &substructures->components));
+  if (hinted) PetscCall(InterfaceRestrictToTrace(interface, hinted, substructures->components));
+  else {
+    PetscCall(SubdomainsFindComponents(&substructures->subdomains, substructures->components));
+    PetscCall(CreateFirstCopyMask(interface, &first));
+    PetscCall(VecPointwiseMult(substructures->components, first, substructures->components));
+    PetscCall(InterfaceSumCopies(interface, substructures->components));
+  }
+  PetscCall(VecDestroyEach(&hinted, &first));
+  PetscCall(VecMax(substructures->components, NULL, &last));
+  substructures->component_count = last < 0 ? 0 : (PetscInt)last + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures)
+{
+  const PetscBool  algebraic = (PetscBool)(splitting->source == SOURCE_ALGEBRAIC);
+  const Interface *interface = InterfaceOf(substructures);
+  PetscBool        same      = PETSC_FALSE;
+  PetscInt         count;
+  Vec              shape, *motions;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_INTERFACE));
+  if (SubstructuresHoldParts(substructures) && !promoted && algebraic == substructures->algebraic) PetscCall(InterfaceMatches(interface, splitting, &same));
+  const PetscInt generation = substructures->generation + !same;
+
+  PetscCall(same ? ReleaseValues(substructures) : SubstructuresDestroy(substructures));
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  substructures->generation = generation;
+  substructures->matrix     = matrix;
+  substructures->model      = model;
+  substructures->algebraic  = algebraic;
+  if (!same) {
+    PetscCall(MatCreateVecs(matrix, &shape, NULL));
+    PetscCall(InterfaceCreate(shape, splitting, promoted, &substructures->subdomains.interface));
+    PetscCall(VecDestroy(&shape));
+  }
+  PetscCall(SubdomainsUpdate(&substructures->subdomains, splitting));
+  PetscCall(InterfaceCreateTrace(interface, &substructures->diagonal));
+  PetscCall(InterfaceCreateTrace(interface, &substructures->total_diagonal));
+  PetscCall(SubdomainsGetDiagonal(&substructures->subdomains, substructures->diagonal));
+  PetscCall(VecCopy(substructures->diagonal, substructures->total_diagonal));
+  PetscCall(InterfaceSumCopies(interface, substructures->total_diagonal));
+  PetscCall(FindComponents(substructures));
+  PetscCall(ModelCreateMotions(model, algebraic, &count, &motions));
+  PetscCall(SubdomainsSetMotions(&substructures->subdomains, count, motions));
+  PetscCall(VecListSet(0, NULL, &count, &motions));
+  PetscCall(PhaseEnd(PHASE_INTERFACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkDual(Substructures *substructures, const Treatment *treatment)
+{
+  const Interface   *interface = InterfaceOf(substructures);
+  const size_t       letters   = strlen(treatment->letters);
+  const PetscScalar *component;
+  PetscScalar       *dual;
+  PetscReal          least, most;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateTrace(interface, &substructures->dual));
+  if (treatment->rows) PetscCall(InterfaceRestrictToTrace(interface, treatment->rows, substructures->dual));
+  PetscCall(VecGetArrayRead(substructures->components, &component));
+  PetscCall(VecGetArray(substructures->dual, &dual));
+  for (PetscInt c = 0; c < interface->copies; c++) {
+    const char letter = treatment->letters[letters > 1 ? PetscMin((size_t)PetscRealPart(component[c]), letters - 1) : 0];
+
+    dual[c] = dual[c] != (PetscScalar)0 || letter == 'd' || (treatment->faces && InterfaceMultiplicity(interface, c) <= 2) ? 1 : 0;
+  }
+  PetscCall(VecRestoreArray(substructures->dual, &dual));
+  PetscCall(VecRestoreArrayRead(substructures->components, &component));
+  PetscCall(VecMin(substructures->dual, NULL, &least));
+  PetscCall(VecMax(substructures->dual, NULL, &most));
+  substructures->any_primal = (PetscBool)(least <= 0);
+  substructures->any_dual   = (PetscBool)(most > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Deluxe weights are the blocks of S on each face, edge and corner, with primal and dual unknowns kept apart. A little of the diagonal
+   keeps their sum regular where a face is a subdomain's whole interface. */
+static PetscErrorCode ScaleDeluxe(Substructures *substructures)
+{
+  const PetscReal of_diagonal = 1e-6; /* far below any stiffness that matters, and far above rounding */
+  Mat             weights, neighbors;
+  Vec             floor;
+
+  PetscFunctionBegin;
+  PetscCall(LocalOperatorToMat(LocalOperatorOf(substructures, SOLVER_DIRICHLET), PETSC_TRUE, substructures->dual, &weights));
+  if (substructures->algebraic) {
+    PetscCall(LocalOperatorToMat(RobinOperator(&substructures->robin), PETSC_TRUE, substructures->dual, &neighbors));
+    PetscCall(MatAXPY(weights, 1, neighbors, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(MatDestroy(&neighbors));
+  }
+  PetscCall(VecDuplicate(substructures->diagonal, &floor));
+  PetscCall(VecAXPBY(floor, of_diagonal, 0, substructures->diagonal));
+  PetscCall(MatDiagonalSet(weights, floor, ADD_VALUES));
+  PetscCall(AverageCreateFromBlocks(InterfaceOf(substructures), weights, &substructures->average));
+  PetscCall(VecDestroy(&floor));
+  PetscCall(MatDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The stiffness of an algebraic subdomain is that of its Robin problem, whose diagonal is the same on all copies of an unknown. */
+static PetscErrorCode Scale(Substructures *substructures, PCDDScaling scaling)
+{
+  const PetscBool by_diagonal = (PetscBool)(scaling == PC_DD_SCALING_STIFFNESS && !substructures->algebraic);
+  Vec             moduli      = NULL;
+
+  PetscFunctionBegin;
+  if (scaling == PC_DD_SCALING_SHEAR) {
+    PetscCall(VecDuplicate(substructures->diagonal, &moduli));
+    PetscCall(SubdomainsGetModuli(&substructures->subdomains, moduli));
+  }
+  if (scaling == PC_DD_SCALING_DELUXE) PetscCall(ScaleDeluxe(substructures));
+  else PetscCall(AverageCreate(InterfaceOf(substructures), by_diagonal ? substructures->diagonal : moduli, &substructures->average));
+  PetscCall(VecDestroy(&moduli));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* T sums the neighbours' Schur complements, those of a strip along their interface, or their K_bb. */
+static PetscErrorCode GatherNeighbors(Substructures *substructures, const LocalPlan *plan)
+{
+  LocalSolver    strip = NULL;
+  PetscErrorCode error = PETSC_SUCCESS;
+
+  PetscFunctionBegin;
+  if (plan->stiffness == PC_MIXEDDD_STIFFNESS_STRIP)
+    error = LocalSolverSetUp(&substructures->subdomains, (LocalProblem){.options = &plan->dirichlet, .layers = plan->layers}, &strip);
+  const LocalOperator schur = LocalSolverOperator(strip ? strip : substructures->solvers[SOLVER_DIRICHLET]);
+
+  if (!error) PetscCall(RobinCreate(&substructures->subdomains, plan->stiffness == PC_MIXEDDD_STIFFNESS_LUMPED ? NULL : &schur, &substructures->robin));
+  PetscCall(LocalSolverDestroy(&strip));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factorises the problems of one kind, and finds their kernels and GenEO modes. */
+static PetscErrorCode SetUpFree(Substructures *substructures, SolverKind kind, LocalProblem problem, GenEOSearch geneo)
+{
+  Vec weights;
+
+  PetscFunctionBegin;
+  PetscCall(LocalSolverSetUp(&substructures->subdomains, problem, &substructures->solvers[kind]));
+  PetscCall(PhaseBegin(PHASE_MODES));
+  PetscCall(VecDuplicate(substructures->diagonal, &weights));
+  PetscCall(VecPointwiseDivide(weights, substructures->diagonal, substructures->total_diagonal));
+  PetscCall(VecPointwiseMult(weights, substructures->diagonal, weights));
+  PetscCall(ModesFind(&substructures->subdomains, substructures->solvers[kind], geneo, weights, &substructures->modes[kind]));
+  PetscCall(VecDestroy(&weights));
+  PetscCall(PhaseEnd(PHASE_MODES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpPartial(Substructures *substructures, LocalProblem problem, GenEOSearch geneo)
+{
+  PetscFunctionBegin;
+  problem.free = substructures->dual;
+  PetscCall(SetUpFree(substructures, SOLVER_DUAL_FREE, problem, geneo));
+  PetscCall(VecDuplicate(substructures->dual, &problem.free));
+  PetscCall(VecSet(problem.free, 1));
+  PetscCall(VecAXPY(problem.free, -1, substructures->dual));
+  const PetscErrorCode error = SetUpFree(substructures, SOLVER_PRIMAL_FREE, problem, geneo);
+
+  PetscCall(VecDestroy(&problem.free));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalPlan *plan)
+{
+  const Subdomains *subdomains = &substructures->subdomains;
+  LocalProblem      problem    = plan->free_problems;
+
+  PetscFunctionBegin;
+  problem.options = &plan->neumann;
+  if (plan->has_dual) PetscCall(MarkDual(substructures, &plan->treatment));
+  PetscCall(LocalSolverSetUp(subdomains, (LocalProblem){.options = &plan->dirichlet}, &substructures->solvers[SOLVER_DIRICHLET]));
+  if (problem.positive) PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_DIRICHLET], &problem.positive));
+  if (plan->robin) PetscCall(GatherNeighbors(substructures, plan));
+  PetscCall(Scale(substructures, plan->scaling));
+  if (plan->partial && substructures->any_dual && substructures->any_primal) PetscCall(SetUpPartial(substructures, problem, plan->geneo_partial));
+  problem.all_free = PETSC_TRUE;
+  problem.last     = (PetscBool)(!plan->robin && !plan->partial);
+  if (substructures->algebraic) {
+    PetscCall(ModesDestroy(subdomains->count, &substructures->modes[SOLVER_NEUMANN]));
+    PetscCall(ModesFromMotions(subdomains, substructures->components, &substructures->modes[SOLVER_NEUMANN]));
+  } else PetscCall(SetUpFree(substructures, SOLVER_NEUMANN, problem, plan->geneo));
+  problem.robin    = &substructures->robin;
+  problem.positive = PETSC_FALSE;
+  if (plan->robin) PetscCall(LocalSolverSetUp(subdomains, problem, &substructures->solvers[SOLVER_ROBIN]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
