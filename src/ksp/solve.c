@@ -217,11 +217,12 @@ static PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual)
   Projected      *projected = ksp->data;
   const char     *prefix    = ((PetscObject)ksp)->prefix;
   const PetscReal margin = 2, reached = residual->tested / ksp->rnorm0;
+  const PetscReal likely = PetscMax(reached, PetscMin(residual->rounding / ksp->rnorm0, near_rounding * reached));
   char            message[512];
 
   PetscFunctionBegin;
-  if (!(margin * reached < 0.1)) PetscFunctionReturn(PETSC_SUCCESS);
-  projected->outcome.attainable = PetscPowReal(10, PetscCeilReal(PetscLog10Real(margin * PetscMax(reached, PETSC_MACHINE_EPSILON))));
+  if (!(margin * likely < 0.1)) PetscFunctionReturn(PETSC_SUCCESS);
+  projected->outcome.attainable = PetscPowReal(10, PetscCeilReal(PetscLog10Real(margin * PetscMax(likely, PETSC_MACHINE_EPSILON))));
   (void)snprintf(message, sizeof(message), "The true residual has levelled off at %.1e of the load, above the tolerance; -%sksp_rtol %g can be met",
                  (double)reached, prefix ? prefix : "", (double)projected->outcome.attainable);
   PetscCall(WarnOnce((PetscObject)ksp, message));
@@ -243,6 +244,8 @@ static PetscErrorCode RunCycles(Loop *loop)
     CycleEnd        end;
 
     PetscCall(Improve(loop, &end));
+    /* Penalised rows magnify the rounding errors of a recurrence, and have now been relaxed. */
+    if (ksp->reason == KSP_DIVERGED_DTOL && verified && projected->gauge.inflation > 1 && ksp->its < ksp->max_it) ksp->reason = KSP_CONVERGED_ITERATING;
     if (loop->seems_converged || (verified && !ksp->reason && trial->residual.tested <= ksp->ttol)) {
       if (!loop->seems_converged) ksp->its++;
       PetscCall(Test(loop, trial->residual.tested));
