@@ -8,17 +8,20 @@
 
 /* Rows whose scale is within this factor of that of the loaded ones are relaxed with them. */
 static const PetscReal similar_scale = 100;
-/* A load is inflated if relaxing divides it by more than this. Each kind of penalty in turn may do so. */
-static const PetscReal least_inflation = 10;
+/* A row whose other entries are below this fraction of its diagonal one is a support, whatever its scale. */
+static const PetscReal support_coupling = 1e-3;
+/* A load is inflated if relaxing divides it by more than this. Each kind of penalty in turn may do so. Rows that are merely stiff must gain
+   more than supports, as the stiff phase of a composite gains some tens. */
+static const PetscReal inflation_by_supports = 2, inflation_by_stiff_rows = 100;
 /* Relaxing is done when the stiff rows keep this fraction of what the others carry. */
 static const PetscReal relaxed_share = 0.01;
-/* A penalty's matrix is well conditioned on its range. A first step that gains less than this, or so many that do not halve the residual,
-   show a load that goes through an elastic body. */
+/* A penalty's matrix is well conditioned on its range. A load goes through an elastic body instead if the first step gains less than this,
+   if the first few do not gain the least inflation, or if so many do not halve the residual. */
 static const PetscReal least_first_gain = 0.02;
-enum { STEPS_TO_HALVE = 5 };
+enum { FIRST_STEPS = 15, STEPS_TO_HALVE = 5 };
 /* A penalty of low rank leaves motions free, along which its rounding errors act as forces. They may exceed the tolerance by the first factor.
    Where they exceed the second fraction of the load, a residual that happens to be small proves nothing. */
-static const PetscReal tolerated_rounding = 100, doubtful_rounding = 1e-6;
+static const PetscReal tolerated_rounding = 20, doubtful_rounding = 1e-6;
 /* A computed residual is within this factor of the estimate of its rounding errors. */
 static const PetscReal rounding_spread = 3;
 
@@ -30,37 +33,44 @@ static PetscErrorCode Multiply(const Gauge *gauge, Vec x, Vec y)
   return gauge->transposed ? MatMultTranspose(gauge->matrix, x, y) : MatMult(gauge->matrix, x, y);
 }
 
-/* Products with noise give a scale to rows with a small diagonal entry or none. Without a diagonal, no row counts as penalised. */
+/* Products with noise give a scale to rows with a small diagonal entry or none, and show the supports. Without a diagonal, no row counts as penalised. */
 static PetscErrorCode MeasureRows(Gauge *gauge, Mat preconditioning)
 {
+  Vec      *work = gauge->work;
   PetscBool own, lent;
 
   PetscFunctionBegin;
   PetscCall(MatHasOperation(gauge->matrix, MATOP_GET_DIAGONAL, &own));
   PetscCall(MatHasOperation(preconditioning, MATOP_GET_DIAGONAL, &lent));
   PetscCall(own || lent ? MatGetDiagonal(own ? gauge->matrix : preconditioning, gauge->diagonal) : VecSet(gauge->diagonal, 0));
-  PetscCall(VecCopy(gauge->diagonal, gauge->scale));
+  PetscCall(VecSet(gauge->coupling, 0));
   for (PetscInt k = 0; k < PROBES; k++) {
-    PetscCall(VecSetNoise(gauge->work[SEARCH], k));
-    PetscCall(Multiply(gauge, gauge->work[SEARCH], gauge->work[RESPONSE]));
-    PetscCall(VecPointwiseMaxAbs(gauge->scale, gauge->work[RESPONSE], gauge->scale));
+    PetscCall(VecSetNoise(work[SEARCH], k));
+    PetscCall(Multiply(gauge, work[SEARCH], work[RESPONSE]));
+    PetscCall(VecPointwiseMult(work[SEARCH], gauge->diagonal, work[SEARCH]));
+    PetscCall(VecAXPY(work[RESPONSE], -1, work[SEARCH]));
+    PetscCall(VecPointwiseMaxAbs(gauge->coupling, work[RESPONSE], gauge->coupling));
   }
+  PetscCall(VecPointwiseMaxAbs(gauge->scale, gauge->diagonal, gauge->coupling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the rows whose diagonal entry is at least `threshold` the penalised ones. */
+/* Makes the supports, and the rows whose diagonal entry is above `threshold`, the penalised ones. */
 static PetscErrorCode SelectRows(Gauge *gauge, PetscReal threshold)
 {
-  const PetscScalar *diagonal;
+  const PetscScalar *diagonal, *coupling;
   PetscScalar       *compliance;
   PetscInt           rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(gauge->diagonal, &rows));
   PetscCall(VecGetArrayRead(gauge->diagonal, &diagonal));
+  PetscCall(VecGetArrayRead(gauge->coupling, &coupling));
   PetscCall(VecGetArrayWrite(gauge->compliance, &compliance));
-  for (PetscInt i = 0; i < rows; i++) compliance[i] = PetscAbsScalar(diagonal[i]) > threshold ? 1 / diagonal[i] : 0;
+  for (PetscInt i = 0; i < rows; i++)
+    compliance[i] = PetscAbsScalar(diagonal[i]) > PetscMin(threshold, PetscRealPart(coupling[i]) / support_coupling) ? 1 / diagonal[i] : 0;
   PetscCall(VecRestoreArrayWrite(gauge->compliance, &compliance));
+  PetscCall(VecRestoreArrayRead(gauge->coupling, &coupling));
   PetscCall(VecRestoreArrayRead(gauge->diagonal, &diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,11 +128,11 @@ static PetscErrorCode Project(const Gauge *gauge, Vec image, Vec x, PetscScalar 
 static PetscErrorCode Relax(Gauge *gauge, Vec defect, Vec u)
 {
   Vec      *work = gauge->work;
-  PetscReal share[SHARES], mark;
+  PetscReal share[SHARES], initial, mark, at_restart;
 
   PetscFunctionBegin;
   PetscCall(Apportion(gauge, defect, share));
-  mark = share[PENALISED];
+  initial = mark = at_restart = share[PENALISED];
   PetscCall(VecSet(work[DIRECTION], 0));
   PetscCall(VecSet(work[IMAGE], 0));
   for (PetscInt step = 0, marked = 0; share[PENALISED] > relaxed_share * share[OTHER] && step - marked < STEPS_TO_HALVE; step++) {
@@ -131,13 +141,18 @@ static PetscErrorCode Relax(Gauge *gauge, Vec defect, Vec u)
     PetscCall(VecPointwiseMult(work[SEARCH], gauge->compliance, defect));
     PetscCall(Multiply(gauge, work[SEARCH], work[RESPONSE]));
     PetscCall(Project(gauge, work[IMAGE], work[RESPONSE], &multiple));
+    if (share[PENALISED] < PETSC_SQRT_MACHINE_EPSILON * at_restart) { /* rounding has put back some of the earlier directions */
+      at_restart = share[PENALISED];
+      multiple   = 0;
+    }
     PetscCall(VecAYPX(work[DIRECTION], -multiple, work[SEARCH]));
     PetscCall(VecAYPX(work[IMAGE], -multiple, work[RESPONSE]));
     PetscCall(Project(gauge, work[IMAGE], defect, &multiple));
     PetscCall(VecAXPY(defect, -multiple, work[IMAGE]));
     if (u) PetscCall(VecAXPY(u, multiple, work[DIRECTION]));
     PetscCall(Apportion(gauge, defect, share));
-    if (!step && share[PENALISED] > (1 - least_first_gain) * mark) break;
+    if (!step && share[PENALISED] > (1 - least_first_gain) * initial) break;
+    if (step + 1 == FIRST_STEPS && share[PENALISED] > initial / inflation_by_stiff_rows) break;
     if (share[PENALISED] < mark / 2) {
       mark   = share[PENALISED];
       marked = step + 1;
@@ -152,27 +167,30 @@ static PetscErrorCode Relax(Gauge *gauge, Vec defect, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The geometric mean of the scales, weighted by the squares of a force of the given norm. */
+/* The geometric mean of the scales of the rows that are not penalised, weighted by the squares of a force that has the given norm there. */
 static PetscErrorCode LoadedScale(const Gauge *gauge, Vec force, PetscReal norm, PetscReal *mean)
 {
-  const PetscScalar *scale, *entry;
+  const PetscScalar *compliance, *scale, *entry;
   PetscInt           rows;
 
   PetscFunctionBegin;
   *mean = 0;
   PetscCall(VecGetLocalSize(force, &rows));
+  PetscCall(VecGetArrayRead(gauge->compliance, &compliance));
   PetscCall(VecGetArrayRead(gauge->scale, &scale));
   PetscCall(VecGetArrayRead(force, &entry));
   for (PetscInt i = 0; i < rows; i++)
-    if (entry[i] != (PetscScalar)0 && PetscRealPart(scale[i]) > 0) *mean += Squared(entry[i] / norm) * PetscLogReal(PetscRealPart(scale[i]));
+    if (entry[i] != (PetscScalar)0 && compliance[i] == (PetscScalar)0 && PetscRealPart(scale[i]) > 0)
+      *mean += Squared(entry[i] / norm) * PetscLogReal(PetscRealPart(scale[i]));
   PetscCall(VecRestoreArrayRead(force, &entry));
   PetscCall(VecRestoreArrayRead(gauge->scale, &scale));
+  PetscCall(VecRestoreArrayRead(gauge->compliance, &compliance));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mean, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)force)));
   *mean = PetscExpReal(*mean);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Relaxes the rows that bear the load, and then those that bear what is left, for as long as that leaves far less. */
+/* Takes the supports, and then ever softer rows that bear the rest of the load. Whenever they bear nearly all, relaxing them must leave far less. */
 static PetscErrorCode FindPenalties(Gauge *gauge, Vec load)
 {
   Vec       carried = gauge->work[SPARE];
@@ -180,22 +198,31 @@ static PetscErrorCode FindPenalties(Gauge *gauge, Vec load)
 
   PetscFunctionBegin;
   PetscCall(VecCopy(load, carried));
-  while (norm > 0 && !PetscIsInfOrNanReal(norm)) {
-    PetscReal loaded, share[SHARES], left;
+  gauge->kinds = 0;
+  while (norm > 0 && !PetscIsInfOrNanReal(norm) && gauge->kinds < MOST_PENALTY_KINDS) {
+    const PetscReal least_inflation = threshold == PETSC_MAX_REAL ? inflation_by_supports : inflation_by_stiff_rows;
+    PetscReal       loaded, share[SHARES];
 
-    PetscCall(LoadedScale(gauge, carried, norm, &loaded));
-    if (!(loaded < threshold)) break;
-    PetscCall(SelectRows(gauge, loaded / similar_scale));
+    PetscCall(SelectRows(gauge, threshold));
     PetscCall(Apportion(gauge, carried, share));
-    if (!share[OTHER_ROWS] || !(least_inflation * share[OTHER] < norm)) break;
-    PetscCall(Relax(gauge, carried, NULL));
-    PetscCall(VecNorm(carried, NORM_2, &left));
-    if (!(left > 0 && least_inflation * left < norm)) break;
+    if (!share[OTHER_ROWS]) break;
+    if (least_inflation * share[OTHER] < norm) {
+      const PetscReal own = share[OTHER]; /* if the stiff rows cancel this, what is left is rounding */
+
+      PetscCall(Relax(gauge, carried, NULL));
+      PetscCall(Apportion(gauge, carried, share));
+      const PetscReal left = PetscMax(own, PetscHypotReal(share[OTHER], share[PENALISED]));
+
+      if (!(own + share[OTHER] > 0 && least_inflation * left < norm)) break;
+      gauge->threshold[gauge->kinds++] = threshold;
+      norm                             = left;
+      if (share[OTHER] < PETSC_SQRT_MACHINE_EPSILON * own) break;
+    }
+    PetscCall(LoadedScale(gauge, carried, share[OTHER], &loaded));
+    if (!(share[OTHER] > 0 && loaded / 2 <= threshold)) break;
     threshold = loaded / similar_scale;
-    norm      = left;
   }
-  gauge->inflation = threshold < PETSC_MAX_REAL ? gauge->load / norm : 1;
-  if (gauge->inflation > 1) PetscCall(SelectRows(gauge, threshold));
+  gauge->inflation = gauge->kinds ? gauge->load / norm : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -224,6 +251,7 @@ PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load)
     gauge->matrix     = matrix;
     gauge->transposed = ksp->transpose_solve;
     PetscCall(VecDuplicate(load, &gauge->diagonal));
+    PetscCall(VecDuplicate(load, &gauge->coupling));
     PetscCall(VecDuplicate(load, &gauge->scale));
     PetscCall(VecDuplicate(load, &gauge->compliance));
     PetscCall(VecDuplicateVecs(load, WORK_VECTORS, &gauge->work));
@@ -233,13 +261,19 @@ PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load)
   PetscCall(VecNorm(load, NORM_2, &gauge->load));
   PetscCall(ScaledNorm(gauge, load, &gauge->scaled_load));
   PetscCall(FindPenalties(gauge, load));
+  if (gauge->inflation > 1) PetscCall(PetscInfo(ksp, "Stiff rows inflate the load by a factor of %g\n", (double)gauge->inflation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. Moves the penalised rows of u, which may be NULL, until they have passed their part of its defect on to the others. */
 PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u)
 {
-  return gauge->inflation > 1 ? Relax(gauge, defect, u) : PETSC_SUCCESS;
+  PetscFunctionBegin;
+  for (int k = 0; k < gauge->kinds; k++) {
+    PetscCall(SelectRows(gauge, gauge->threshold[k]));
+    PetscCall(Relax(gauge, defect, u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. `norm` is that of u's true residual, and `relaxed` is its defect after GaugeRelax(); without one, only rounding is estimated. */
@@ -258,13 +292,14 @@ PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judg
   if (inflated) {
     PetscCall(VecSetNoise(gauge->work[SEARCH], 0));
     PetscCall(VecPointwiseMult(errors, gauge->work[SEARCH], errors));
-    PetscCall(Relax(gauge, errors, NULL));
+    PetscCall(GaugeRelax(gauge, errors, NULL));
     PetscCall(VecNorm(errors, NORM_2, &hidden));
     hidden *= gauge->inflation;
     residual->rounding = PetscMax(residual->rounding, hidden);
   }
   if (!relaxed || !(gauge->load > 0) || PetscIsInfOrNanReal(norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (inflated || hidden > doubtful_rounding * gauge->load) residual->tested = PetscMax(residual->tested, hidden / tolerated_rounding);
+  if (inflated || hidden > doubtful_rounding * gauge->load) residual->doubt = hidden / tolerated_rounding;
+  residual->tested = PetscMax(residual->tested, residual->doubt);
   if (inflated) {
     PetscCall(VecNorm(relaxed, NORM_2, &part));
     residual->tested = PetscMax(residual->tested, part * gauge->inflation - rounding_spread * hidden);
@@ -280,6 +315,7 @@ PetscErrorCode GaugeDestroy(Gauge *gauge)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&gauge->diagonal));
+  PetscCall(VecDestroy(&gauge->coupling));
   PetscCall(VecDestroy(&gauge->scale));
   PetscCall(VecDestroy(&gauge->compliance));
   if (gauge->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &gauge->work));

@@ -4,16 +4,21 @@
 
 #include "sys/map.h"
 
+enum { MOST_PENALTY_KINDS = 8 };
+
 /* What residuals are measured against: the sizes of a matrix's rows, and a load. Start from {0}. */
 typedef struct {
   Mat       matrix;
   Snapshot  snapshot;
   PetscBool transposed;
-  Vec       diagonal, scale; /* the scale is the size of each row's entries */
-  Vec       compliance;      /* 1 / diagonal on the penalised rows, and 0 on the others */
+  Vec       diagonal, coupling; /* the coupling is the size of each row's other entries */
+  Vec       scale;              /* the larger of the two */
+  Vec       compliance;         /* 1 / diagonal on the penalised rows, and 0 on the others */
   Vec      *work;
-  PetscReal load, scaled_load; /* |f| and |f / scale| */
-  PetscReal inflation;         /* |f| over what the penalised rows pass on to the others; 1 without penalties */
+  PetscReal load, scaled_load;             /* |f| and |f / scale| */
+  PetscReal inflation;                     /* |f| over what the penalised rows pass on to the others; 1 without penalties */
+  int       kinds;                         /* of penalties, which are relaxed in turn */
+  PetscReal threshold[MOST_PENALTY_KINDS]; /* the diagonal entry above which a row is of that kind, or a stiffer one */
 } Gauge;
 
 /* All are to be compared with a tolerance times |f|. */
@@ -21,6 +26,7 @@ typedef struct {
   PetscReal norm;     /* |f - K u| */
   PetscReal tested;   /* that, or more if penalties or the scaling of rows hide a part of it */
   PetscReal rounding; /* about as much as rounding u to working precision leaves */
+  PetscReal doubt;    /* the least that `tested` can be, as rounding may hide so much of the true residual */
 } Judgement;
 
 PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load);

@@ -1,11 +1,14 @@
 /* PETSc's Krylov methods stop on an estimate of the residual, relative to the load. Where a penalty inflates that load, they are given the
-   system for a correction instead, as PCBDDC gives them one. An answer that claims to meet the unpreconditioned norm is then checked. */
+   system for a correction instead, as PCBDDC gives them one. An answer that claims to meet the unpreconditioned norm is then checked,
+   and the method goes on from the true residual if it falls short. */
 #include <petsc/private/kspimpl.h>
 #include "pc/shift.h"
 #include "sys/failure.h"
 
 /* An estimate that is off by less than this factor stands, as does a relative residual that only rounding keeps above the tolerance. */
 static const PetscReal harmless_drift = 10, harmless_residual = PETSC_SQRT_MACHINE_EPSILON;
+/* A restart must reduce the true residual to this fraction, or it is the last. */
+static const PetscReal progress = 0.1;
 
 /* Without the part that PETSc takes off the load for a null space. */
 static PetscErrorCode CreateDefect(KSP ksp, Vec *defect)
@@ -97,27 +100,87 @@ PetscErrorCode ShiftBegin(Shift *shift, KSP ksp, Vec support_compliance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckAnswer(Gauge *gauge, KSP ksp, PetscReal reference)
+/* Relaxes the solution's penalised rows, and makes its defect. */
+static PetscErrorCode Assess(Gauge *gauge, KSP ksp, Vec *defect, Judgement *residual)
 {
-  const PetscReal allowed = PetscMax(harmless_drift * PetscMax(ksp->rtol * reference, ksp->abstol), harmless_residual * reference);
-  const char     *prefix  = ((PetscObject)ksp)->prefix;
-  char            message[512];
-  PetscReal       norm;
-  Judgement       residual;
-  Vec             defect;
+  PetscReal norm;
+  Vec       unrelaxed = NULL;
 
   PetscFunctionBegin;
-  PetscCall(CreateDefect(ksp, &defect));
-  PetscCall(VecNorm(defect, NORM_2, &norm));
-  PetscCall(GaugeRelax(gauge, defect, NULL));
-  PetscCall(GaugeJudge(gauge, ksp->vec_sol, norm, defect, &residual));
-  PetscCall(VecDestroy(&defect));
-  if (residual.tested <= allowed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CreateDefect(ksp, defect));
+  PetscCall(GaugeRelax(gauge, *defect, ksp->vec_sol));
+  if (gauge->inflation > 1) PetscCall(CreateDefect(ksp, &unrelaxed));
+  PetscCall(VecNorm(unrelaxed ? unrelaxed : *defect, NORM_2, &norm));
+  PetscCall(VecDestroy(&unrelaxed));
+  PetscCall(GaugeJudge(gauge, ksp->vec_sol, norm, *defect, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs the method again, within the iterations that are left, and adds the correction to the solution. Its reason stands only if it is a failure. */
+static PetscErrorCode Correct(Shift *shift, KSP ksp, Vec defect, PetscReal reduction)
+{
+  const KSPConvergedReason reason = ksp->reason;
+  const PetscInt           done   = ksp->its;
+  const PetscReal          rnorm0 = ksp->rnorm0;
+  Vec                      load = ksp->vec_rhs, u = ksp->vec_sol;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(u, &ksp->vec_sol));
+  PetscCall(VecSet(ksp->vec_sol, 0));
+  ksp->vec_rhs    = defect;
+  ksp->guess_zero = PETSC_TRUE;
+  ksp->rtol       = reduction;
+  ksp->abstol     = 0;
+  ksp->reason     = KSP_CONVERGED_ITERATING;
+  ksp->max_it -= done;
+  const PetscErrorCode error      = (*ksp->ops->solve)(ksp);
+  Vec                  correction = ksp->vec_sol;
+
+  RestoreSettings(shift, ksp);
+  ksp->vec_rhs = load;
+  ksp->vec_sol = u;
+  ksp->rnorm0  = rnorm0;
+  ksp->max_it += done;
+  ksp->totalits += ksp->its;
+  ksp->its += done;
+  if (!error && ksp->reason > 0) {
+    PetscCall(VecAXPY(u, 1, correction));
+    ksp->reason = reason;
+  }
+  PetscCall(VecDestroy(&correction));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A restart would overwrite the coefficients from which the user has asked for eigenvalues. */
+static PetscErrorCode CheckAnswer(Shift *shift, KSP ksp, PetscReal reference)
+{
+  const PetscReal tolerance = PetscMax(ksp->rtol * reference, ksp->abstol), harmless = harmless_residual * reference;
+  PetscBool       passes = PETSC_FALSE, again = PETSC_TRUE;
+  char            message[512];
+  Judgement       residual = {.tested = PETSC_MAX_REAL};
+
+  PetscFunctionBegin;
+  while (again) {
+    const PetscReal before = residual.tested;
+    Vec             defect;
+
+    PetscCall(Assess(&shift->gauge, ksp, &defect, &residual));
+    const PetscBool reachable = (PetscBool)(residual.doubt <= PetscMax(tolerance, harmless));
+
+    passes                     = (PetscBool)(reachable && residual.tested <= PetscMax(harmless_drift * tolerance, harmless));
+    again                      = (PetscBool)(!passes && reachable && residual.tested < progress * before && ksp->its < ksp->max_it && !ksp->calc_sings);
+    const PetscErrorCode error = again ? Correct(shift, ksp, defect, PetscMax(tolerance, harmless) / residual.tested) : PETSC_SUCCESS;
+
+    PetscCall(VecDestroy(&defect));
+    PetscCall(error);
+    if (ksp->reason < 0) break;
+  }
+  if (passes) PetscFunctionReturn(PETSC_SUCCESS);
   ksp->reason = KSP_DIVERGED_BREAKDOWN;
   (void)snprintf(message, sizeof(message),
-                 "The solve has not converged: its true residual is %.1e of the load, far above the estimate that it stopped on. -%sksp_type projected "
-                 "goes on from the true residual",
-                 (double)(residual.tested / reference), prefix ? prefix : "");
+                 "The solve has not converged: its true residual stays at %.1e of the load, far above the estimate that it stopped on",
+                 (double)(residual.tested / reference));
   PetscCall(WarnOnce((PetscObject)ksp, message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,7 +201,7 @@ PetscErrorCode ShiftEnd(Shift *shift, KSP ksp)
     if (ksp->reason == KSP_CONVERGED_ATOL && ksp->rnorm > ksp->abstol) ksp->reason = KSP_CONVERGED_RTOL;
   }
   if (shift->checked && reference > 0 && (ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL))
-    PetscCall(CheckAnswer(&shift->gauge, ksp, reference));
+    PetscCall(CheckAnswer(shift, ksp, reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
