@@ -18,6 +18,9 @@ static const PetscReal OWN_SLACK = 2, PETSC_SLACK = 11, PETSC_FLOOR = 2e-8;
 /* From this penalty on, the free rows must meet the tolerance by themselves. */
 static const PetscReal STIFF_PENALTY = 1e6;
 
+/* The error is within the condition number times the residual, and this factor for the difference between the norms that they use. */
+static const PetscReal ERROR_SLACK = 3;
+
 typedef enum { BDD, FETI, HYBRID, MIXED } Type;
 
 typedef struct {
@@ -110,23 +113,34 @@ static void DrawSolver(Random *random, const Specimen *specimen, Choice *choice)
 static PetscBool MustConverge(const Specimen *specimen, const Choice *choice)
 {
   const PetscReal contrast = specimen->contrast / (1 - 2 * specimen->body.cells[0].poisson); /* the bulk modulus counts too */
-  const PetscReal rounding = PETSC_MACHINE_EPSILON * contrast / specimen->least_pivot;
+  const PetscReal rounding = PETSC_MACHINE_EPSILON * contrast / specimen->least_pivot * (specimen->penalty_form >= PENALTY_ROLLERS ? specimen->penalty : 1);
 
   if (!choice->projected && PETSC_MACHINE_EPSILON * specimen->penalty > 1) return PETSC_FALSE; /* its rounding errors outweigh the other rows */
   return (PetscBool)(specimen->balanced && specimen->mass >= 0 && contrast <= MODERATE_CONTRAST && specimen->least_pivot >= CLEAR_PIVOT &&
                      specimen->null_pivot <= CLEAR_NULL_PIVOT && MARGIN * rounding <= choice->tolerance);
 }
 
+/* A penalty of low rank rounds off the stiffness in its rows. The solver sees that as a force, which is small in a soft material. */
+static PetscReal AllowedError(const Specimen *specimen, PetscReal residual)
+{
+  const PetscReal lost = specimen->penalty_form >= PENALTY_ROLLERS ? PETSC_MACHINE_EPSILON * specimen->penalty : 0;
+
+  return ERROR_SLACK * specimen->condition * PetscMax(residual, PetscMin(lost, specimen->contrast * residual));
+}
+
 /* Says what is wrong with an answer that the solver has called converged, or nothing. */
 static PetscErrorCode JudgeAnswer(const Specimen *specimen, const Choice *choice, Vec u, char complaint[1024])
 {
   const PetscReal allowed = choice->projected ? OWN_SLACK * choice->tolerance : PetscMax(PETSC_SLACK * choice->tolerance, PETSC_FLOOR);
-  PetscReal       all_rows, free_rows;
+  PetscReal       all_rows, free_rows, error = 0;
 
   PetscFunctionBeginUser;
   PetscCall(SpecimenResiduals(specimen, u, &all_rows, &free_rows));
-  if (!(all_rows <= allowed)) Append(complaint, "false success, at a residual of %.1e", (double)all_rows);
-  else if ((specimen->penalty == 0 || specimen->penalty >= STIFF_PENALTY) && !(free_rows <= allowed))
+  if (specimen->condition > 0) PetscCall(SpecimenError(specimen, u, &error));
+  if (!(error <= AllowedError(specimen, allowed))) Append(complaint, "false success, at an error of %.1e", (double)error);
+  else if (!(all_rows <= allowed)) Append(complaint, "false success, at a residual of %.1e", (double)all_rows);
+  else if ((specimen->penalty == 0 || specimen->penalty >= STIFF_PENALTY) && specimen->penalty_form == PENALTY_DIAGONAL &&
+           !(free_rows <= PetscMax(allowed, PETSC_MACHINE_EPSILON * specimen->condition)))
     Append(complaint, "false success, at a residual of %.1e on the free rows", (double)free_rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -251,17 +265,19 @@ int main(int argc, char **argv)
     args: -cases 128
 
   # PETSc's CG drifts (3428), or stops early under a penalty (1756). Multipreconditioning on single elements must stay cheap (5236).
+  # Nitsche's method inflates the load (4316), and supports of the same scale as the other rows do (660).
   test:
     suffix: honest
-    args: -seeds 1756,3428,5236
+    args: -seeds 660,1756,3428,4316,5236
     output_file: output/properties_quick.out
 
   # FETI's estimate misleads (812, 8101), or its iteration stalls (618, 2046, 8434, 14493). Condensed constraints meet subdomains that
   # all but float (3768, 13301). Displaced supports look like divergence (10257). PETSc's LU meets tiny units (234).
+  # Stiff rows take up all of the load (1126, 3700, 3790). PETSc's GMRES needs a restart (566, 6710).
   test:
     suffix: sturdy
     nsize: {{1 2}}
-    args: -seeds 618,812,2046,3768,8101,8434,10257,13301,14493,234 -must_converge
+    args: -seeds 618,812,2046,3768,8101,8434,10257,13301,14493,234,566,1126,3700,3790,6710 -must_converge
     output_file: output/properties_quick.out
 
 TEST*/

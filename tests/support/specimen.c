@@ -143,6 +143,16 @@ static void DrawMaterials(Random *random, Specimen *specimen)
          by_part ? "part" : "cell", (double)poisson, (double)specimen->mass, (double)specimen->skew);
 }
 
+/* It draws from a copy of the stream, so that the rest of a case does not depend on it. */
+static void DrawPenaltyForm(Random copy, Specimen *specimen)
+{
+  const char *const names[] = {"on the diagonal", "on faces", "by Nitsche's method", "on inclined rollers", "and on links"};
+
+  copy.state ^= 48; /* which leaves the penalties of the listed seeds on the diagonal */
+  specimen->penalty_form = (PenaltyForm)Below(&copy, PENALTY_FORMS);
+  Append(specimen->description, " of %g %s", (double)specimen->penalty, names[specimen->penalty_form]);
+}
+
 static void DrawSupports(Random *random, const Grid *grid, Specimen *specimen)
 {
   const char *const places[]    = {"a clamped face", "a clamped face", "rollers", "scattered supports", "one sliding face", "a pin", "no support"};
@@ -161,7 +171,7 @@ static void DrawSupports(Random *random, const Grid *grid, Specimen *specimen)
   specimen->imposition                                     = (Imposition)Below(random, IMPOSITIONS);
   specimen->penalty                                        = specimen->imposition == IMPOSE_PENALTY ? PICK(random, penalties) : 0;
   Append(specimen->description, ", %s by %s", places[place], ways[specimen->imposition]);
-  if (specimen->penalty > 0) Append(specimen->description, " of %g", (double)specimen->penalty);
+  if (specimen->penalty > 0) DrawPenaltyForm(*random, specimen);
 }
 
 /* Collective. The mesh, materials and supports do not depend on the number of ranks. */

@@ -6,16 +6,19 @@
 #include "support.h"
 
 typedef enum { IMPOSE_ELIMINATED, IMPOSE_ZERO_ROWS_COLUMNS, IMPOSE_ZERO_ROWS, IMPOSE_ELEMENT_ROWS, IMPOSE_PENALTY, IMPOSITIONS } Imposition;
+/* From PENALTY_ROLLERS on, a penalty has a low rank: it leaves motions of its rows free. */
+typedef enum { PENALTY_DIAGONAL, PENALTY_FACES, PENALTY_NITSCHE, PENALTY_ROLLERS, PENALTY_LINKS, PENALTY_FORMS } PenaltyForm;
 typedef enum { FORM_GIVEN, FORM_AIJ, FORM_BAIJ, FORM_MATIS, FORM_LOCAL, FORM_ENTRIES, FORMS } MatrixForm;
 
 typedef struct {
-  char       description[1024];
-  Body       body;
-  PetscInt   width; /* unknowns at a node: 1 for diffusion */
-  PetscInt   part_count, *part;
-  PetscBool *held, *used; /* at width * node + component; a node in a hole is not used */
-  PetscReal  contrast, scale, mass, skew, penalty;
-  Imposition imposition;
+  char        description[1024];
+  Body        body;
+  PetscInt    width; /* unknowns at a node: 1 for diffusion */
+  PetscInt    part_count, *part;
+  PetscBool  *held, *used; /* at width * node + component; a node in a hole is not used */
+  PetscReal   contrast, scale, mass, skew, penalty;
+  Imposition  imposition;
+  PenaltyForm penalty_form;
 
   /* specimen_algebra.c */
   PetscInt     size, *row, *unknown; /* a row for each unknown, or -1, and the way back */
@@ -24,6 +27,7 @@ typedef struct {
   PetscReal   *dense, *load;
   PetscInt     free_modes;
   PetscReal    least_pivot, null_pivot; /* of the free rows with a unit diagonal: the least that counts, and the largest that does not */
+  PetscReal    condition;               /* of a regular matrix, with rows of one size and a penalty no stiffer than its elements; or 0 */
   PetscBool    balanced;
 
   /* specimen_matrix.c */
@@ -46,6 +50,7 @@ PetscErrorCode SpecimenGuess(const Specimen *, Vec);
 PetscInt       SpecimenCellRows(const Specimen *, PetscInt cell, PetscInt rows[]);
 PetscScalar   *SpecimenCellMatrix(const Specimen *, PetscInt cell);
 PetscErrorCode SpecimenResiduals(const Specimen *, Vec, PetscReal *all_rows, PetscReal *free_rows);
+PetscErrorCode SpecimenError(const Specimen *specimen, Vec u, PetscReal *error);
 
 /* specimen_matrix.c */
 PetscErrorCode SpecimenAssemble(Random *, Specimen *);

@@ -69,8 +69,28 @@ PetscScalar *SpecimenCellMatrix(const Specimen *specimen, PetscInt cell)
   return specimen->elements + cell * CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS;
 }
 
-/* The traces of the blocks of an elastic matrix are a matrix of diffusion. A skew part made of two columns keeps both kernels. */
-static PetscErrorCode ComputeElement(const Specimen *specimen, PetscInt cell)
+/* A cell's share of the penalty on one of its unknowns. Faces couple a component's held unknowns. */
+static void Penalize(const Specimen *specimen, PetscInt cell, PetscInt i, PetscScalar stiffness, PetscScalar matrix[])
+{
+  const PetscInt    width = specimen->width, size = width * specimen->body.cells[cell].node_count;
+  const PenaltyForm form                         = specimen->penalty_form;
+  PetscReal         direction[CELL_MAX_UNKNOWNS] = {0};
+
+  if (specimen->held[CellUnknown(specimen, cell, i)]) {
+    direction[i] = 1;
+    if (form == PENALTY_ROLLERS) direction[i - i % width + (i + 1) % width] += 0.6;
+    for (PetscInt j = i % width; j < size && (form == PENALTY_FACES || form == PENALTY_NITSCHE); j += width)
+      if (j != i && specimen->held[CellUnknown(specimen, cell, j)]) direction[j] = 0.2;
+  } else if (form == PENALTY_LINKS && cell % 4 == 1 && i < width) {
+    direction[i]         = 1;
+    direction[i + width] = -1;
+  } else return;
+  for (PetscInt k = 0; k < size * size; k++) matrix[k] += stiffness * (direction[k / size] * direction[k % size]);
+}
+
+/* The traces of the blocks of an elastic matrix are a matrix of diffusion. A skew part made of two columns keeps both kernels.
+   Nitsche's method takes away the work of a part of the reactions. */
+static PetscErrorCode ComputeElement(const Specimen *specimen, PetscReal penalty, PetscInt cell)
 {
   const PetscInt dim = specimen->body.dim, size = specimen->width * specimen->body.cells[cell].node_count;
   PetscScalar    elastic[CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS], plain[CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS] = {0}, mean = 0;
@@ -86,22 +106,27 @@ static PetscErrorCode ComputeElement(const Specimen *specimen, PetscInt cell)
 
     for (PetscInt j = 0; j < size; j++) {
       matrix[i * size + j] = plain[i * size + j] + specimen->skew * (plain[i] * plain[size + j] - plain[j] * plain[size + i]) / mean;
-      if (i == j) matrix[i * size + j] += (specimen->mass + (held ? specimen->penalty : 0)) * mean;
+      if (specimen->penalty_form == PENALTY_NITSCHE) matrix[i * size + j] *= 1 - (held + specimen->held[CellUnknown(specimen, cell, j)]) / 4.0;
+      if (i == j) matrix[i * size + j] += specimen->mass * mean;
       else if (specimen->imposition == IMPOSE_ELEMENT_ROWS && (held || specimen->held[CellUnknown(specimen, cell, j)])) matrix[i * size + j] = 0;
     }
   }
+  for (PetscInt i = 0; i < size && penalty > 0; i++) Penalize(specimen, cell, i, penalty * mean, matrix);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void SumElements(Specimen *specimen)
+static PetscErrorCode SumElements(Specimen *specimen, PetscReal penalty)
 {
   const PetscInt  n                       = specimen->size;
   const PetscBool columns                 = (PetscBool)(specimen->imposition == IMPOSE_ZERO_ROWS_COLUMNS);
   PetscInt        rows[CELL_MAX_UNKNOWNS] = {0};
 
+  PetscFunctionBeginUser;
+  PetscCall(PetscArrayzero(specimen->dense, n * n));
   for (PetscInt c = 0; c < specimen->body.cell_count; c++) {
     const PetscInt size = SpecimenCellRows(specimen, c, rows);
 
+    PetscCall(ComputeElement(specimen, penalty, c));
     for (PetscInt k = 0; k < size * size; k++)
       if (rows[k / size] >= 0 && rows[k % size] >= 0) specimen->dense[rows[k / size] * n + rows[k % size]] += PetscRealPart(SpecimenCellMatrix(specimen, c)[k]);
   }
@@ -110,6 +135,7 @@ static void SumElements(Specimen *specimen)
       if (columns) specimen->dense[j * n + i] = 0;
       specimen->dense[i * n + j] = i == j ? specimen->scale : 0;
     }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Cholesky's method with the largest pivot first, on the symmetric part of the free rows, shows the rank and the conditioning. */
@@ -123,7 +149,7 @@ static PetscErrorCode FindPivots(Specimen *specimen)
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc2(size, &free, size * size, &a));
   for (PetscInt i = 0; i < size; i++)
-    if (IsFree(specimen, i)) free[n++] = i;
+    if (specimen->penalty_form == PENALTY_ROLLERS ? specimen->used[specimen->unknown[i]] : IsFree(specimen, i)) free[n++] = i;
   for (PetscInt i = 0; i < n; i++)
     for (PetscInt j = 0; j < n; j++)
       a[i * n + j] = (dense[free[i] * size + free[j]] + dense[free[j] * size + free[i]]) / 2 /
@@ -148,15 +174,46 @@ static PetscErrorCode FindPivots(Specimen *specimen)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The norm of the inverse, once each row is divided by its largest entry. */
+static PetscErrorCode FindCondition(Specimen *specimen)
+{
+  const PetscInt n = specimen->size;
+  PetscScalar   *a;
+  Mat            scaled, identity, inverse;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(n * n, &a));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscReal largest = 0;
+
+    for (PetscInt j = 0; j < n; j++) largest = PetscMax(largest, PetscAbsReal(specimen->dense[i * n + j]));
+    for (PetscInt j = 0; j < n; j++) a[j * n + i] = largest > 0 ? specimen->dense[i * n + j] / largest : i == j;
+  }
+  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, n, n, a, &scaled));
+  PetscCall(MatDuplicate(scaled, MAT_DO_NOT_COPY_VALUES, &inverse));
+  PetscCall(MatDuplicate(scaled, MAT_DO_NOT_COPY_VALUES, &identity));
+  PetscCall(MatShift(identity, 1));
+  PetscCall(MatLUFactor(scaled, NULL, NULL, NULL));
+  PetscCall(MatMatSolve(scaled, identity, inverse));
+  PetscCall(MatNorm(inverse, NORM_INFINITY, &specimen->condition));
+  PetscCall(MatDestroy(&scaled));
+  PetscCall(MatDestroy(&identity));
+  PetscCall(MatDestroy(&inverse));
+  PetscCall(PetscFree(a));
+  Append(specimen->description, ", condition %.0e", (double)specimen->condition);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SpecimenDiscretize(Random *random, Specimen *specimen)
 {
   PetscFunctionBeginUser;
   PetscCall(NumberRows(random, specimen));
   PetscCall(PetscCalloc3(specimen->body.cell_count * CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS, &specimen->elements, specimen->size * specimen->size,
                          &specimen->dense, specimen->size, &specimen->load));
-  for (PetscInt c = 0; c < specimen->body.cell_count; c++) PetscCall(ComputeElement(specimen, c));
-  SumElements(specimen);
+  PetscCall(SumElements(specimen, PetscMin(specimen->penalty, 1)));
   PetscCall(FindPivots(specimen));
+  if (!specimen->free_modes) PetscCall(FindCondition(specimen));
+  if (specimen->penalty > 1) PetscCall(SumElements(specimen, specimen->penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,9 +241,9 @@ PetscErrorCode SpecimenDrawLoad(Random *random, Specimen *specimen)
   for (PetscInt i = 0; i < specimen->size; i++)
     if (IsHeld(specimen, i) ? displaced : kind == OF_MOTION) motion[i] = size * Signed(random);
   for (PetscInt i = 0; i < specimen->size; i++) {
-    if (kind == OF_MOTION) specimen->load[i] = (PetscReal)RowTimes(specimen, i, motion);
+    if (kind == OF_MOTION || specimen->penalty_form != PENALTY_DIAGONAL) specimen->load[i] = (PetscReal)RowTimes(specimen, i, motion);
     else specimen->load[i] = specimen->dense[i * (specimen->size + 1)] * motion[i];
-    if (IsFree(specimen, i) && (kind == EVERYWHERE || (kind == AT_POINT && i == point))) specimen->load[i] = size * specimen->scale * Signed(random);
+    if (IsFree(specimen, i) && (kind == EVERYWHERE || (kind == AT_POINT && i == point))) specimen->load[i] += size * specimen->scale * Signed(random);
   }
   PetscCall(PetscFree(motion));
   specimen->balanced = (PetscBool)(!specimen->free_modes || kind == OF_MOTION || kind == NONE);
@@ -212,19 +269,47 @@ static PetscReal Ratio(long double squared, long double squared_reference)
   return squared == 0 ? 0 : (PetscReal)sqrtl(squared / squared_reference);
 }
 
-/* |f - K u| / |f| in extended precision; and on the free rows alone, relative to the load that they carry once the supports are in place. */
-PetscErrorCode SpecimenResiduals(const Specimen *specimen, Vec u, PetscReal *all_rows, PetscReal *free_rows)
+/* whole[] starts at zero. */
+static PetscErrorCode Gather(const Specimen *specimen, Vec u, PetscReal whole[])
 {
   const PetscScalar *owned;
-  PetscReal         *whole, *prescribed;
-  long double        defect = 0, load = 0, free_defect = 0, carried = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc2(specimen->size, &whole, specimen->size, &prescribed));
   PetscCall(VecGetArrayRead(u, &owned));
   for (PetscInt i = 0; i < specimen->owned; i++) whole[specimen->first + i] = PetscRealPart(owned[i]);
   PetscCall(VecRestoreArrayRead(u, &owned));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, whole, (int)specimen->size, MPIU_REAL, MPIU_SUM, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The relative distance from a direct solve in extended precision, for a regular matrix. */
+PetscErrorCode SpecimenError(const Specimen *specimen, Vec u, PetscReal *error)
+{
+  PetscReal  *whole, *exact;
+  long double distance = 0, size = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc2(specimen->size, &whole, specimen->size, &exact));
+  PetscCall(Gather(specimen, u, whole));
+  PetscCall(ExtendedSolve(specimen->size, specimen->dense, specimen->load, exact));
+  for (PetscInt i = 0; i < specimen->size; i++) {
+    distance += PetscSqr((long double)whole[i] - exact[i]);
+    size += PetscSqr((long double)exact[i]);
+  }
+  *error = Ratio(distance, size);
+  PetscCall(PetscFree2(whole, exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* |f - K u| / |f| in extended precision; and on the free rows alone, relative to the load that they carry once the supports are in place. */
+PetscErrorCode SpecimenResiduals(const Specimen *specimen, Vec u, PetscReal *all_rows, PetscReal *free_rows)
+{
+  PetscReal  *whole, *prescribed;
+  long double defect = 0, load = 0, free_defect = 0, carried = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc2(specimen->size, &whole, specimen->size, &prescribed));
+  PetscCall(Gather(specimen, u, whole));
   for (PetscInt i = 0; i < specimen->size; i++)
     if (IsHeld(specimen, i)) prescribed[i] = specimen->load[i] / specimen->dense[i * (specimen->size + 1)];
   for (PetscInt i = 0; i < specimen->size; i++) {

@@ -103,6 +103,10 @@ PetscErrorCode CheckAgainstDirect(Problem *, const char format[], ...) PETSC_ATT
 PetscErrorCode CheckAllMethods(const char problem[], const char options[]);
 PetscErrorCode CountIterations(Problem *, PetscInt *, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 
+/* extended.c */
+
+PetscErrorCode ExtendedSolve(PetscInt n, const PetscReal matrix[], const PetscReal load[], PetscReal u[]);
+
 /* refusal.c */
 
 /* The first message of an error, and whether it came from the plugin's own checks */
