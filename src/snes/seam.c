@@ -182,6 +182,7 @@ static PetscErrorCode Iterate(Seam *seam, const InnerOptions *options, PetscReal
   PetscCall(CreateMatrix(seam, x, &matrix));
   PetscCall(SNESCreate(seam->elements->layout->comm, &inner));
   PetscCall(InnerOptionsAttach(options, (PetscObject)inner));
+  PetscCall(SNESSetOptionsPrefix(inner, options->prefix)); /* for its KSP too */
   PetscCall(SNESSetType(inner, SNESNEWTONLS));
   PetscCall(SNESSetFunction(inner, NULL, ComputeForces, seam));
   PetscCall(SNESSetJacobian(inner, matrix, matrix, ComputeTangent, seam));
