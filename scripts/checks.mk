@@ -24,7 +24,7 @@ test-builds:
 
 # Leaks are left to -malloc_dump, since MPI has its own. The tutorials are instrumented too, so they can load the library.
 test-sanitize:
-	+@ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test $(sanitized) TIMEOUT=600
+	+@ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test ONLY='$(or $(ONLY),.)' $(sanitized) TIMEOUT=600
 
 c_headers    := $(sort $(shell find $(wildcard include src programs tests tutorials benchmarks) -name '*.h'))
 shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh' -o -name '*.bash'))

@@ -11,7 +11,7 @@ variant() {
   [[ " ${VARIANTS:-$1} " == *" $1 "* ]] || return 0
   echo "== $1"
   [ $# -lt 3 ] || bash scripts/setup.sh "${@:3}"
-  make test BUILD="$SUBSTRUCT_BUILD/variants/$1" "$2" TIMEOUT=600 || failed+=("$1")
+  make test ONLY="${ONLY:-.}" BUILD="$SUBSTRUCT_BUILD/variants/$1" "$2" TIMEOUT=600 || failed+=("$1")
 }
 
 variant complex "PETSC_DIR=/usr/lib/petscdir/petsc$release/$platform-complex" "libpetsc-complex$release-dev"

@@ -124,10 +124,10 @@ int main(int argc, char **argv)
       suffix: heterogeneous
       args: -material random -contrast 1e3
     test:
-      suffix: plate
+      suffix: plate_slow
       args: -shape plate -cells 3 -thickness 0.1
     test:
-      suffix: bracket
+      suffix: bracket_slow
       args: -shape bracket -cells 2
 
 TEST*/

@@ -96,7 +96,7 @@ int main(int argc, char **argv)
     test:
       suffix: default
     test:
-      suffix: superlu_dist
+      suffix: superlu_dist_slow
       requires: superlu_dist
       args: -distributed
 

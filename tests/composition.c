@@ -88,6 +88,7 @@ static PetscErrorCode CheckNest(const char type[])
                                  "-fieldsplit_1_pc_type %s -fieldsplit_1_pc_dd_subdomains_per_rank 3",
                            type, type));
   else PetscCall(SolverCreate(&solver, &both, TIGHT " -ksp_type gmres -pc_dd_subdomains_per_rank 4"));
+  solver.route = ROUTE_ENTRIES;
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectClose(solver.u, expected, "MATNEST", type ? type : "whole"));
   PetscCall(Show("MATNEST", type ? type : "whole", solver.iterations));
@@ -360,6 +361,10 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 3}}
+    nsize: 3
+
+  test:
+    suffix: serial_slow
+    output_file: output/composition_all.out
 
 TEST*/

@@ -108,7 +108,7 @@ int main(int argc, char **argv)
     nsize: {{1 2}}
 
   test:
-    suffix: pcbddc
+    suffix: pcbddc_slow
     nsize: 9
     requires: !complex
     args: -pcbddc

@@ -96,7 +96,7 @@ int main(int argc, char **argv)
     nsize: {{1 2}}
 
   test:
-    suffix: layouts
+    suffix: layouts_slow
     nsize: 5
     args: -layouts
 

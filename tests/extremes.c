@@ -62,6 +62,7 @@ static PetscErrorCode CheckTinyMatrix(PetscInt size, MatType type, const char me
   PetscCall(MatCreateVecs(problem.matrix, NULL, &problem.load));
   PetscCall(VecSet(problem.load, 2));
   PetscCall(SolverCreate(&solver, &problem, "%s -pc_dd_subdomains_per_rank 3", method));
+  solver.route = ROUTE_ANY;
   PetscCall(SolverSolve(&solver));
   PetscCall(VecShift(solver.u, -0.5));
   PetscCall(VecNorm(solver.u, NORM_2, &norm));
@@ -196,7 +197,7 @@ int main(int argc, char **argv)
     nsize: {{1 3}}
 
   test:
-    suffix: cycles
+    suffix: cycles_slow
     nsize: 2
     args: -cycles
 

@@ -282,7 +282,11 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 3}}
+    nsize: 3
+
+  test:
+    suffix: serial_slow
+    output_file: output/faults_all.out
 
   # An error from inside PETSc leaves work arrays behind.
   test:

@@ -188,6 +188,10 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 3}}
+    nsize: 3
+
+  test:
+    suffix: serial_slow
+    output_file: output/keeping_all.out
 
 TEST*/

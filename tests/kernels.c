@@ -32,6 +32,10 @@ static const struct {
 /* FETI's coarse space is exactly the kernels. */
 static PetscErrorCode CheckKernels(Problem *problem, PetscInt c, const char kernel[])
 {
+  const ModelSettings *model = &problem->model.settings;
+  /* Coordinates give rigid motions only where a node has one unknown for each axis. */
+  const PetscBool hinted =
+    (PetscBool)(problem->hints.modes || (problem->hints.coordinates && model->physics == PHYSICS_ELASTICITY && model->shape != SHAPE_PLATE));
   Solver   solver;
   PetscInt free_modes;
 
@@ -39,6 +43,7 @@ static PetscErrorCode CheckKernels(Problem *problem, PetscInt c, const char kern
   PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type feti -pc_dd_adaptive_threshold 0 -pc_dd_kernel %s", kernel));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
+  PetscCall(ExpectInView(&solver, PETSC_TRUE, hinted && strcmp(kernel, "algebraic") != 0 ? "kernels (geometric)" : "kernels (algebraic)"));
   if (CASES[c].kernels >= 0) PetscCall(ExpectCoarseSize(&solver, CASES[c].kernels));
   PetscCall(PCDDGetFreeModeCount(solver.pc, &free_modes));
   PetscCall(Expect(&solver, free_modes == CASES[c].free_modes, "%" PetscInt_FMT " free modes, not %" PetscInt_FMT, free_modes, CASES[c].free_modes));
@@ -149,7 +154,15 @@ static PetscErrorCode CheckCondensedPieces(void)
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "-parts 3 -cells 3 -partition disconnected"));
-  for (PetscInt t = 0; t < 2; t++) PetscCall(CheckAgainstDirect(&problem, "%s -pc_dd_constraint_handling condense", METHODS[t]));
+  for (PetscInt t = 0; t < 2; t++) {
+    Solver solver;
+
+    PetscCall(SolverCreate(&solver, &problem, TIGHT " %s -pc_dd_constraint_handling condense", METHODS[t]));
+    solver.augmented = PETSC_TRUE;
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectDirect(&solver));
+    PetscCall(SolverDestroy(&solver));
+  }
   PetscCall(ProblemDestroy(&problem));
   PetscCall(Passed("condensed constraints on disconnected subdomains"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,6 +185,10 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 2}}
+    nsize: 2
+
+  test:
+    suffix: serial_slow
+    output_file: output/kernels_all.out
 
 TEST*/

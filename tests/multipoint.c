@@ -103,7 +103,7 @@ static PetscErrorCode ExpectSaddlePoint(const Solver *solver, Mat constraints, V
 static PetscErrorCode SolveTied(Solver *solver, Mat constraints, Vec gap)
 {
   PetscFunctionBeginUser;
-  PetscCall(KSPProjectedSetConstraints(solver->ksp, constraints, gap));
+  PetscCall(SolverSetMpc(solver, constraints, gap));
   PetscCall(SolverSolve(solver));
   PetscCall(ExpectSaddlePoint(solver, constraints, gap));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,6 +131,7 @@ static PetscErrorCode CheckTies(const char options[], PetscBool redundant)
     Solver solver;
 
     PetscCall(SolverCreate(&solver, &problem, TIGHT " %s", SOLVERS[s]));
+    solver.augmented = (PetscBool)(problem.model.settings.support == SUPPORT_NONE);
     PetscCall(SolveTied(&solver, ties.matrix, ties.gap));
     PetscCall(SolveTied(&solver, ties.matrix, NULL));
     PetscCall(SolverDestroy(&solver));
@@ -151,7 +152,7 @@ static PetscErrorCode CheckCost(Problem *problem, Ties *ties, const char method[
   PetscCall(SolverCreate(&solver, problem, TIGHT " %s", method));
   PetscCall(SolveTied(&solver, ties->matrix, ties->gap));
   tied = solver.iterations;
-  PetscCall(KSPProjectedSetConstraints(solver.ksp, NULL, NULL));
+  PetscCall(SolverSetMpc(&solver, NULL, NULL));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
   PetscCall(

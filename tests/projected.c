@@ -204,6 +204,7 @@ static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
   space[1] = space[0];
   PetscCall(SolverCreate(&solver, problem, TIGHT " -ksp_projected_recycle 0 %s", method));
   PetscCall(KSPProjectedSetAugmentation(solver.ksp, 2, space));
+  solver.assembled = PETSC_TRUE;
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
   PetscCall(VecDuplicate(solver.u, &space[2]));
@@ -213,6 +214,7 @@ static PetscErrorCode CheckAugmentation(Problem *problem, const char method[])
   PetscCall(ExpectStop(&solver, KSP_CONVERGED_RTOL, 1));
   PetscCall(ExpectResidual(&solver, 1e-8));
   PetscCall(KSPProjectedSetAugmentation(solver.ksp, 0, NULL));
+  solver.assembled = PETSC_FALSE;
   PetscCall(SolverSolve(&solver));
   PetscCall(Expect(&solver, solver.iterations > 1, "the augmentation outlives its removal"));
   PetscCall(SolverDestroy(&solver));
@@ -263,7 +265,7 @@ static PetscErrorCode CheckConstrainedGuess(Problem *problem, const char method[
   PetscCall(VecDuplicate(target, &reached));
   PetscCall(VecSet(target, 2 * value));
   PetscCall(SolverCreate(&solver, problem, "%s", method));
-  PetscCall(KSPProjectedSetConstraints(solver.ksp, row, target));
+  PetscCall(SolverSetMpc(&solver, row, target));
   for (int guess = 0; guess < 3; guess++) {
     PetscCall(KSPSetInitialGuessNonzero(solver.ksp, (PetscBool)(guess == 1)));
     PetscCall(VecCopy(unconstrained, solver.u));

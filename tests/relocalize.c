@@ -453,7 +453,12 @@ int main(int argc, char **argv)
 /*TEST
 
   test:
+    suffix: all_slow
+    nsize: 3
+    output_file: output/relocalize_all.out
+
+  test:
     suffix: all
-    nsize: {{1 2 3}}
+    nsize: {{1 2}}
 
 TEST*/

@@ -95,7 +95,7 @@ static PetscErrorCode CheckConstraints(Problem *problem, const char method[])
   PetscCall(CreateTie(problem, &tie, &gap));
   PetscCall(SolverCreate(&solver, problem, SAVING " %s", method));
   PetscCall(SolverSolve(&solver));
-  PetscCall(KSPProjectedSetConstraints(solver.ksp, tie, gap));
+  PetscCall(SolverSetMpc(&solver, tie, gap));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectReplay(&solver, PETSC_FALSE, &replayed));
   PetscCall(Expect(&solver, replayed.has_constraints && replayed.has_load, "the constraints or the load were lost"));

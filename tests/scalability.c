@@ -109,7 +109,7 @@ int main(int argc, char **argv)
 /*TEST
 
   test:
-    suffix: growth
+    suffix: growth_slow
     nsize: 2
 
 TEST*/

@@ -218,7 +218,12 @@ int main(int argc, char **argv)
 /*TEST
 
   test:
+    suffix: box_slow
+    nsize: 1
+    output_file: output/supports_box.out
+
+  test:
     suffix: box
-    nsize: {{1 2}}
+    nsize: 2
 
 TEST*/

@@ -63,6 +63,8 @@ static PetscErrorCode CheckOtherOperator(const char source[])
   for (PetscInt m = 0; m < METHOD_COUNT; m++) {
     PetscCall(SolverCreate(&solver, &actual, TIGHT " %s " CUT, METHODS[m]));
     PetscCall(KSPSetOperators(solver.ksp, actual.matrix, uniform.matrix));
+    solver.route     = ROUTE_ELEMENTS;
+    solver.assembled = PETSC_TRUE;
     PetscCall(SolverSolve(&solver));
     PetscCall(ExpectDirect(&solver));
     PetscCall(SolverDestroy(&solver));
@@ -90,6 +92,10 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 3}}
+    nsize: 3
+
+  test:
+    suffix: serial_slow
+    output_file: output/supports_irregular_all.out
 
 TEST*/

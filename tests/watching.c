@@ -85,6 +85,10 @@ int main(int argc, char **argv)
 
   test:
     suffix: all
-    nsize: {{1 2}}
+    nsize: 2
+
+  test:
+    suffix: serial_slow
+    output_file: output/watching_all.out
 
 TEST*/

@@ -104,6 +104,18 @@ PetscErrorCode SolverConstrainCrossPoints(Solver *solver, PetscInt component)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only the dual formulations take multi-point constraints into their interface problem. */
+PetscErrorCode SolverSetMpc(Solver *solver, Mat constraints, Vec target)
+{
+  PetscBool dual;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPProjectedSetConstraints(solver->ksp, constraints, target));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)solver->pc, &dual, PCFETI, PCHYBRIDDD, ""));
+  solver->assembled = (PetscBool)(constraints && !dual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Expects convergence, and the load and the operator to be left as they were. */
 PetscErrorCode SolverSolve(Solver *solver)
 {
@@ -126,6 +138,7 @@ PetscErrorCode SolverSolve(Solver *solver)
   PetscCall(KSPGetIterationNumber(solver->ksp, &solver->iterations));
   PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   PetscCall(Expect(solver, reason > 0, "%s after %" PetscInt_FMT " iterations", KSPConvergedReasons[reason], solver->iterations));
+  if (reason > 0) PetscCall(ExpectRoutes(solver));
   PetscCall(VecEqual(load, problem->load, &same));
   PetscCall(MatMult(problem->matrix, problem->load, after));
   PetscCall(Distance(after, before, &change));

@@ -56,39 +56,6 @@ static PetscErrorCode CreateLocalMatrix(const Specimen *specimen, PetscInt part,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces an AIJ matrix by one with the same entries that has never seen the elements. MatDuplicate() would pass them on. */
-static PetscErrorCode ForgetElements(Mat *matrix)
-{
-  PetscInt first, end, size;
-  Mat      copy;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatGetOwnershipRange(*matrix, &first, &end));
-  PetscCall(MatGetSize(*matrix, &size, NULL));
-  const PetscInt near = end - first;
-
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)*matrix), &copy));
-  PetscCall(MatSetSizes(copy, near, near, size, size));
-  PetscCall(MatSetBlockSizesFromMats(copy, *matrix, *matrix));
-  PetscCall(MatSetType(copy, MATAIJ));
-  PetscCall(MatSeqAIJSetPreallocation(copy, near, NULL));
-  PetscCall(MatMPIAIJSetPreallocation(copy, near, NULL, size - near, NULL));
-  for (PetscInt i = first; i < end; i++) {
-    const PetscInt    *columns;
-    const PetscScalar *values;
-    PetscInt           count;
-
-    PetscCall(MatGetRow(*matrix, i, &count, &columns, &values));
-    PetscCall(MatSetValues(copy, 1, &i, count, columns, values, INSERT_VALUES));
-    PetscCall(MatRestoreRow(*matrix, i, &count, &columns, &values));
-  }
-  PetscCall(MatAssemblyBegin(copy, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(copy, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatDestroy(matrix));
-  *matrix = copy;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode FillUnassembled(Specimen *specimen)
 {
   ISLocalToGlobalMapping map;

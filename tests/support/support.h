@@ -54,6 +54,7 @@ PetscErrorCode ProblemSharedCorners(const Problem *, PetscInt component, Vec *);
 
 PetscErrorCode AssembleSubdomains(Problem *);
 PetscErrorCode AssembleOperators(Problem *);
+PetscErrorCode ForgetElements(Mat *);
 
 /* solver.c: a KSP on a problem */
 
@@ -65,6 +66,11 @@ typedef struct {
   Vec       u;
   PetscInt  iterations;
   PetscBool spare_options; /* some of its options may stay unread */
+
+  /* The fall-backs that SolverSolve() is to expect */
+  const char *route;     /* the source of its subdomains, where that is not the problem's: one of the ROUTE_ words */
+  PetscBool   assembled; /* projected iterates on the assembled system */
+  PetscBool   augmented; /* coarse constraints cannot be condensed */
 } Solver;
 
 /* PETSc's own Krylov methods, stopped on the true residual */
@@ -80,6 +86,7 @@ PetscErrorCode SolverPrepare(Solver *, Problem *, const char options[]);
 PetscErrorCode SolverConfigure(Solver *);
 PetscErrorCode SolverHandOver(Solver *);
 PetscErrorCode SolverConstrainCrossPoints(Solver *, PetscInt component);
+PetscErrorCode SolverSetMpc(Solver *, Mat, Vec);
 PetscErrorCode SolverSolve(Solver *);
 PetscErrorCode SolverDestroy(Solver *);
 
@@ -128,11 +135,13 @@ typedef struct {
 
 PetscErrorCode ViewRead(KSP, View *);
 PetscErrorCode ExpectInView(const Solver *, PetscBool present, const char words[]);
+PetscErrorCode ExpectRoutes(const Solver *);
 
 /* The words for the sources of subdomains */
 #define ROUTE_GIVEN    "given by the program"
 #define ROUTE_ELEMENTS "cut from captured elements"
 #define ROUTE_LOCAL    "the local matrices of the MATIS"
+#define ROUTE_ANY      "subdomains: "
 #define ROUTE_ENTRIES  "cut algebraically"
 /* warnings.c */
 
