@@ -2,7 +2,7 @@ static const char help[] = "Files of every released version solve, and damaged o
   -data DIR     the folder with those files\n\
   -mutations N  damage them at random N times instead, from -seed S on\n\n";
 
-#include "io/archive.h"
+#include "replay/reader.h"
 #include "support/damage.h"
 #include "support/replayed.h"
 #include <substruct.h>

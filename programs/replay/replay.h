@@ -3,7 +3,7 @@
 #define SUBSTRUCT_REPLAY_H
 
 #include <substruct.h>
-#include "io/problem_file.h"
+#include "replay/reader.h"
 
 typedef enum { STATUS_SOLVED, STATUS_FAILED, STATUS_REFUSED } Status;
 

@@ -40,11 +40,6 @@ PetscErrorCode ProblemFileWrite(PETSC_UNUSED const char file[], PETSC_UNUSED con
   return ProblemFileRequireSupport();
 }
 
-PetscErrorCode ProblemFileRead(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED const char file[], PETSC_UNUSED double limit, PETSC_UNUSED SavedProblem *problem)
-{
-  return ProblemFileRequireSupport();
-}
-
 #else
 
 /* In the order of Dataset. Released files depend on every name. */
@@ -88,13 +83,6 @@ const char *DatasetName(Dataset dataset)
 Kind DatasetKind(Dataset dataset)
 {
   return datasets[dataset].kind;
-}
-
-size_t KindSize(Kind kind)
-{
-  const size_t sizes[] = {sizeof(PetscInt), sizeof(int64_t), sizeof(PetscReal), sizeof(PetscScalar)};
-
-  return sizes[kind];
 }
 
 /* The share of the words from `first` on. Shares add up in any order, and a change of any one word changes the sum. */

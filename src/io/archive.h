@@ -1,4 +1,4 @@
-/* The datasets and attributes of a problem file, and the only code that calls HDF5. Private to this folder.
+/* The datasets and attributes of a problem file, for its writer here and its reader in substruct-replay.
 
    Neither end uses MPI-IO, whose collective calls hang when one rank fails. After the first fault every call does nothing,
    so a caller checks at the points where the ranks must agree. */
@@ -63,7 +63,6 @@ typedef struct {
 /* archive.c */
 const char    *DatasetName(Dataset dataset);
 Kind           DatasetKind(Dataset dataset);
-size_t         KindSize(Kind kind);
 uint64_t       Checksum(int64_t first, int64_t count, const Word words[]);
 uint64_t       SuperblockFileSize(const unsigned char superblock[SUPERBLOCK_BYTES]);
 PetscErrorCode ArchiveBegin(MPI_Comm comm, const char name[], Archive *archive);
@@ -91,45 +90,6 @@ PetscErrorCode WriterBeginDataset(Writer *writer, Dataset dataset, int64_t lengt
 PetscErrorCode WriterAppend(Writer *writer, int64_t count, const void *data);
 void           WriterEndDataset(Writer *writer);
 PetscErrorCode WriterFinish(Writer *writer);
-
-/* archive_open.c, archive_read.c: each rank reads for itself. Only opening, verifying and agreeing are collective. */
-typedef struct {
-  Archive   archive;
-  int64_t   bytes;
-  hid_t     dataset[DATASETS];
-  int64_t   length[DATASETS]; /* -1 if absent */
-  PetscBool is_complex[DATASETS];
-  double    limit, used; /* bytes of memory */
-} Reader;
-
-PetscErrorCode ReaderOpen(MPI_Comm comm, const char name[], double limit, Reader *reader);
-void           ReaderRefuse(Reader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
-PetscErrorCode ReaderAgree(Reader *reader);
-PetscErrorCode ReaderClose(Reader *reader);
-int64_t        ReaderGetInteger(Reader *reader, const char name[], int64_t least, int64_t most);
-double         ReaderGetReal(Reader *reader, const char name[]);
-void           ReaderGetText(Reader *reader, const char name[], char text[LONGEST_TEXT]);
-PetscBool      ReaderGetChecksum(Reader *reader, Dataset dataset, uint64_t *checksum);
-void           ReaderCharge(Reader *reader, double bytes);
-PetscErrorCode ReaderVerify(Reader *reader);
-void           ReaderRead(Reader *reader, Dataset dataset, int64_t first, int64_t count, void *data);
-PetscErrorCode ReaderAllocate(Reader *reader, Dataset dataset, int64_t count, void *pointer);
-PetscErrorCode ReaderLoad(Reader *reader, Dataset dataset, int64_t first, int64_t count, void *pointer);
-PetscErrorCode ReaderLoadStarts(Reader *reader, Dataset dataset, int64_t first, int64_t count, int64_t end, int64_t *offset, PetscInt *start[]);
-
-/* problem_sizes.c */
-PetscErrorCode ReaderDescribe(Reader *reader, SavedProblem *problem);
-
-static inline PetscBool ReaderFailed(const Reader *reader)
-{
-  return (PetscBool)(reader->archive.fault.code != 0);
-}
-
-/* Where a rank's even share of a length begins. */
-static inline int64_t EvenShare(int64_t length, int rank, int ranks)
-{
-  return length / ranks * rank + PetscMin(length % ranks, rank);
-}
 
 #endif
 #endif

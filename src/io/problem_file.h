@@ -42,7 +42,6 @@ typedef struct {
 /* All are collective, and fail on all ranks or on none. A problem needs destroying after a failure too. */
 PetscErrorCode ProblemFileRequireSupport(void);
 PetscErrorCode ProblemFileWrite(const char file[], const SavedProblem *problem);
-PetscErrorCode ProblemFileRead(MPI_Comm comm, const char file[], double bytes_per_rank, SavedProblem *problem);
 PetscErrorCode SavedProblemDestroy(SavedProblem *problem);
 
 #endif

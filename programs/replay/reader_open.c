@@ -1,7 +1,7 @@
 /* Opens a file that cannot be trusted, and finds its datasets. HDF5 is given only files whose own records carry checksums, and is never
    asked to follow a link, run a filter or make up data: a length that passes here is backed by as many bytes of this file. */
 #define _POSIX_C_SOURCE 200809L
-#include "io/archive.h"
+#include "replay/reader.h"
 
 #if defined(PETSC_HAVE_HDF5)
   #include <errno.h>

@@ -1,5 +1,5 @@
 /* Deals a file's rows and subdomains over the ranks, and checks every index before PETSc sees it. */
-#include "io/archive.h"
+#include "replay/reader.h"
 
 #if defined(PETSC_HAVE_HDF5)
   #include <inttypes.h>
@@ -242,6 +242,13 @@ PetscErrorCode ProblemFileRead(MPI_Comm comm, const char file[], double bytes_pe
   PetscCall(ReaderClose(&reader));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#else
+
+PetscErrorCode ProblemFileRead(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED const char file[], PETSC_UNUSED double limit, PETSC_UNUSED SavedProblem *problem)
+{
+  return ProblemFileRequireSupport();
 }
 
 #endif

@@ -1,5 +1,5 @@
 /* Reads a problem's attributes, and checks them and the lengths of the datasets against each other. Nothing is allocated. */
-#include "io/archive.h"
+#include "replay/reader.h"
 
 #if defined(PETSC_HAVE_HDF5)
   #include <inttypes.h>

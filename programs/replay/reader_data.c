@@ -1,5 +1,5 @@
 /* Reads ranges of the datasets that ReaderOpen() has found, within a limit on memory. */
-#include "io/archive.h"
+#include "replay/reader.h"
 
 #if defined(PETSC_HAVE_HDF5)
   #include <inttypes.h>
@@ -7,6 +7,13 @@
 static const double mebibyte = 1 << 20;
 /* What is read lives twice while PETSc copies it into its own objects. */
 static const double live_copies = 2;
+
+static size_t KindSize(Kind kind)
+{
+  const size_t sizes[] = {sizeof(PetscInt), sizeof(int64_t), sizeof(PetscReal), sizeof(PetscScalar)};
+
+  return sizes[kind];
+}
 
 /* Counts memory that is about to be taken. */
 void ReaderCharge(Reader *reader, double bytes)
