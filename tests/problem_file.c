@@ -54,6 +54,7 @@ static PetscErrorCode CheckFixture(size_t fixture, const char file[], PetscBool 
   PetscCheck(replayed.solved, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s was not solved. %s", file, replayed.error);
   PetscCall(IsKnownAnswer(fixture, replayed.u, &known));
   PetscCheck(known, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s has another answer than it had", file);
+  PetscCheck(replayed.coarse_constraints == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s has lost the default coarse constraints", file);
   PetscCall(VecDestroy(&replayed.u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,6 +56,9 @@ static PetscErrorCode CheckSources(void)
 
   PetscFunctionBeginUser;
   PetscCall(CheckRoundTrip("-keep_supports -idle_ranks 1", "-pc_type feti -pc_feti_preconditioner lumped", "given", &replayed));
+  PetscCheck(replayed.coarse_constraints == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The automatic coarse constraints were not replayed");
+  PetscCall(CheckRoundTrip("", "-pc_dd_constraints none", "given", &replayed));
+  PetscCheck(replayed.coarse_constraints == 0, PETSC_COMM_SELF, PETSC_ERR_PLIB, "-pc_dd_constraints none was not replayed");
   PetscCall(CheckRoundTrip("-source aij -support rollers -keep_supports", "-pc_type mixeddd -pc_dd_subdomains_per_rank 3", "elements", &replayed));
   PetscCall(CheckRoundTrip("-source matis", "-pc_dd_subdomains_per_rank 3 " UNDER_CG, "elements", &replayed));
   PetscCall(CheckRoundTrip("-source local", "-pc_type feti -pc_dd_capture 0", "local matrices", &replayed));

@@ -24,6 +24,7 @@ static const char *const harmless_options[] = {"-ksp_type",
                                                "-pc_dd_adaptive_threshold",
                                                "-pc_bdd_balance",
                                                "-pc_bdd_direct_limit",
+                                               "-pc_bdd_single_precision",
                                                "-pc_feti_preconditioner",
                                                "-pc_feti_projector",
                                                "-pc_feti_splitting",
@@ -35,16 +36,22 @@ static const char *const harmless_options[] = {"-ksp_type",
                                                "-pc_mixeddd_strip_layers",
                                                "-pc_mixeddd_coarse"};
 
+/* The first release wrote "none" for the default coarse constraints. Only later files, where it is a choice, list -pc_dd_view_subdomains. */
+static PetscBool IsFormerDefault(const char options[], const char name[], const char value[])
+{
+  return (PetscBool)(!strcmp(name, "-pc_dd_constraints") && !strcmp(value, "none") && !strstr(options, "-pc_dd_view_subdomains "));
+}
+
 /* The command line comes first. The saved options leave the database again, as another type of solver may have no use for them. */
-static PetscErrorCode SetFromSavedOptions(const char text[], KSP ksp)
+static PetscErrorCode SetFromSavedOptions(const char options[], KSP ksp)
 {
   char      name[LONGEST_TEXT], value[LONGEST_TEXT];
   PetscBool inserted[PETSC_STATIC_ARRAY_LENGTH(harmless_options)] = {PETSC_FALSE}, given;
 
   PetscFunctionBegin;
-  for (int used = 0; sscanf(text, "%1023s %1023s%n", name, value, &used) == 2; text += used)
+  for (int at = 0, used = 0; sscanf(options + at, "%1023s %1023s%n", name, value, &used) == 2; at += used)
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(harmless_options); k++) {
-      if (strcmp(name, harmless_options[k]) != 0) continue;
+      if (strcmp(name, harmless_options[k]) != 0 || IsFormerDefault(options, name, value)) continue;
       PetscCall(PetscOptionsHasName(NULL, NULL, name, &given));
       if (!given) PetscCall(PetscOptionsSetValue(NULL, name, value));
       if (!given) inserted[k] = PETSC_TRUE;

@@ -157,8 +157,8 @@ static PetscErrorCode AppendSettings(PC pc, SavedProblem *problem)
   PetscCall(PetscViewerDestroy(&viewer));
   (void)fclose(stream);
   for (const char *line = strtok_r(view, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest))
-    if (sscanf(line, "%63s %63s", name, value) == 2 && strcmp(value, "automatic") != 0 && strcmp(name, "-pc_dd_view_subdomains") != 0)
-      PetscCall(AppendOption(problem, name, value));
+    if (sscanf(line, "%63s %63s", name, value) == 2 && strcmp(value, "automatic") != 0)
+      PetscCall(AppendOption(problem, name, strcmp(name, "-pc_dd_view_subdomains") == 0 && strcmp(value, "false") != 0 ? "true" : value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,6 +16,7 @@ static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int l
 static PetscErrorCode ReadAndSolve(const char file[], PetscBool as_saved, System *system, Run *run, Replayed *replayed)
 {
   const SavedProblem *saved = &system->saved;
+  PetscBool           ours;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemFileRead(PETSC_COMM_WORLD, file, memory_limit, &system->saved));
@@ -31,6 +32,8 @@ static PetscErrorCode ReadAndSolve(const char file[], PetscBool as_saved, System
   PetscCall(PetscStrncpy(replayed->source, saved->origin.source, sizeof(replayed->source)));
   PetscCall(SystemComplete(system));
   PetscCall(RunSolver(system, &(Request){.as_saved = as_saved}, run));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)run->pc, &ours, PCBDD, PCFETI, PCHYBRIDDD, PCMIXEDDD, ""));
+  if (ours) PetscCall(PCDDGetConstraints(run->pc, &replayed->coarse_constraints));
   PetscCall(KSPGetIterationNumber(run->ksp, &replayed->iterations));
   PetscCall(PetscObjectReference((PetscObject)(replayed->u = run->u)));
   replayed->solved = run->solved;
