@@ -71,20 +71,22 @@ PetscErrorCode KSPProjectedGetMethod(KSP ksp, KSPProjectedMethod *method)
 }
 
 /*@
-  KSPProjectedSetRestart, KSPProjectedGetRestart - Set and get how many search directions one solve may store
+  KSPProjectedSetRestart, KSPProjectedGetRestart, KSPProjectedSetRecycle, KSPProjectedGetRecycle - Set and get how many search directions are stored
 
   Logically Collective
 
   Input Parameters:
 + ksp     - the solver
-- restart - the limit, 200 by default. GMRES restarts there; CG goes on against the first directions and the last.
+. restart - the most in one solve, 200 by default. GMRES restarts there; CG goes on against the first directions and the last.
+- recycle - the most of CG's that are kept for later solves with the same matrix, 200 by default; 0 makes each solve independent of those before
 
-  Options Database Key:
-. -ksp_projected_restart n - the limit
+  Options Database Keys:
++ -ksp_projected_restart n - the limit
+- -ksp_projected_recycle n - the limit
 
   Level: intermediate
 
-.seealso: `KSPPROJECTED`, `KSPProjectedSetRecycle()`
+.seealso: `KSPPROJECTED`
 @*/
 PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
 {
@@ -104,22 +106,6 @@ PetscErrorCode KSPProjectedGetRestart(KSP ksp, PetscInt *restart)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  KSPProjectedSetRecycle, KSPProjectedGetRecycle - Set and get how many CG directions are kept for later solves with the same matrix
-
-  Logically Collective
-
-  Input Parameters:
-+ ksp     - the solver
-- recycle - the limit, 200 by default; 0 makes each solve independent of those before
-
-  Options Database Key:
-. -ksp_projected_recycle n - the limit
-
-  Level: intermediate
-
-.seealso: `KSPPROJECTED`, `KSPProjectedSetRestart()`
-@*/
 PetscErrorCode KSPProjectedSetRecycle(KSP ksp, PetscInt recycle)
 {
   PetscFunctionBegin;
@@ -139,22 +125,25 @@ PetscErrorCode KSPProjectedGetRecycle(KSP ksp, PetscInt *recycle)
 }
 
 /*@
-  KSPProjectedSetConstraints - Makes the solver find u and mu with K u + C^T mu = f and C u = a
+  KSPProjectedSetConstraints, KSPProjectedGetMultipliers - Make the solver find u and mu with K u + C^T mu = f and C u = a, and get mu after a solve
 
-  Collective
+  Collective; the getter is not
 
   Input Parameters:
 + ksp    - the solver
-. matrix - C, with one row per constraint and its columns laid out as u; `NULL` removes the constraints
+. matrix - C, with one row per multi-point constraint and its columns laid out as u; `NULL` removes the constraints
 - target - a, or `NULL` for zero. It is read at each solve.
+
+  Output Parameter:
+. multipliers - mu, with one entry per row of C. The solver owns the vector, and overwrites it at the next solve.
 
   Level: intermediate
 
-  Notes:
+  Note:
   `PCFETI` and `PCHYBRIDDD` take the constraints into their interface problem, and K may then be singular. With any other preconditioner
   the iteration is projected on them. Redundant rows are accepted; contradictory ones end the solve with `KSP_DIVERGED_PC_FAILED`.
 
-.seealso: `KSPPROJECTED`, `KSPProjectedGetMultipliers()`
+.seealso: `KSPPROJECTED`
 @*/
 PetscErrorCode KSPProjectedSetConstraints(KSP ksp, Mat matrix, Vec target)
 {
@@ -178,21 +167,6 @@ PetscErrorCode KSPProjectedSetConstraints(KSP ksp, Mat matrix, Vec target)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  KSPProjectedGetMultipliers - Gets the multipliers mu of the constraints, after a solve
-
-  Not Collective
-
-  Input Parameter:
-. ksp - the solver
-
-  Output Parameter:
-. multipliers - one per row of C. The solver owns the vector, and overwrites it at the next solve.
-
-  Level: intermediate
-
-.seealso: `KSPPROJECTED`, `KSPProjectedSetConstraints()`
-@*/
 PetscErrorCode KSPProjectedGetMultipliers(KSP ksp, Vec *multipliers)
 {
   PetscFunctionBegin;

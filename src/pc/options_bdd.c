@@ -58,21 +58,23 @@ PetscErrorCode PCBDDGetDirectLimit(PC pc, PetscInt *limit)
 }
 
 /*@
-  PCBDDSetKeepFactors, PCBDDGetKeepFactors - Set and get whether a subdomain of `PCBDD` may keep its Neumann factor and its modes when its values change little
+  PCBDDSetKeepFactors, PCBDDGetKeepFactors, PCBDDSetSinglePrecision, PCBDDGetSinglePrecision - Set and get how exact the Neumann factors of `PCBDD` are
 
   Logically Collective
 
   Input Parameters:
-+ pc   - the preconditioner
-- keep - `PETSC_TRUE` by default; `PETSC_FALSE` factorises every subdomain that has changed
++ pc     - the preconditioner
+. keep   - whether a subdomain whose values change little may keep its factor and its modes; `PETSC_TRUE` by default
+- single - whether they are stored in single precision: `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) for automatic
 
-  Options Database Key:
-. -pc_bdd_keep_factors (true|false) - the flag
+  Options Database Keys:
++ -pc_bdd_keep_factors (true|false)               - the flag
+- -pc_bdd_single_precision (automatic|true|false) - the choice
 
   Level: advanced
 
   Note:
-  The Neumann problems serve the preconditioner alone, so this trades a few iterations for a third of a set-up, and leaves the answer as accurate.
+  The Neumann problems serve the preconditioner alone, so keeping trades a few iterations for a third of a set-up, and leaves the answer as accurate.
 
 .seealso: `PCBDD`, `KSPSetReusePreconditioner()`
 @*/
@@ -86,22 +88,6 @@ PetscErrorCode PCBDDGetKeepFactors(PC pc, PetscBool *keep)
   return OptionGetFlag(pc, OPTION_BDD_KEEP_FACTORS, keep);
 }
 
-/*@
-  PCBDDSetSinglePrecision, PCBDDGetSinglePrecision - Set and get whether `PCBDD` stores its Neumann factors in single precision
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-- single - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) for the automatic choice
-
-  Options Database Key:
-. -pc_bdd_single_precision (automatic|true|false) - the choice
-
-  Level: advanced
-
-.seealso: `PCBDD`, `PCBDDSetKeepFactors()`
-@*/
 PetscErrorCode PCBDDSetSinglePrecision(PC pc, PetscBool3 single)
 {
   return OptionSet(pc, OPTION_BDD_SINGLE_PRECISION, single);

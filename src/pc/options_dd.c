@@ -2,16 +2,18 @@
 #include "pc/options.h"
 
 /*@
-  PCDDSetSubdomainsPerRank, PCDDGetSubdomainsPerRank - Set and get into how many subdomains each rank's share is cut
+  PCDDSetSubdomainsPerRank, PCDDGetSubdomainsPerRank, PCDDSetSubdomainSize, PCDDGetSubdomainSize - Set and get how finely each rank's share is cut
 
   Logically Collective
 
   Input Parameters:
 + pc    - the preconditioner
-- count - how many, or `PETSC_DECIDE`
+. count - subdomains on each rank, or `PETSC_DECIDE`
+- size  - the unknowns to aim at for a subdomain, or `PETSC_DECIDE`
 
-  Options Database Key:
-. -pc_dd_subdomains_per_rank n - the count
+  Options Database Keys:
++ -pc_dd_subdomains_per_rank n - the count
+- -pc_dd_subdomain_size n      - the size
 
   Level: intermediate
 
@@ -27,22 +29,6 @@ PetscErrorCode PCDDGetSubdomainsPerRank(PC pc, PetscInt *count)
   return OptionGet(pc, OPTION_PER_RANK, count);
 }
 
-/*@
-  PCDDSetSubdomainSize, PCDDGetSubdomainSize - Set and get the number of unknowns to aim at for a subdomain
-
-  Logically Collective
-
-  Input Parameters:
-+ pc   - the preconditioner
-- size - unknowns per subdomain, or `PETSC_DECIDE`
-
-  Options Database Key:
-. -pc_dd_subdomain_size n - the size
-
-  Level: intermediate
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
 PetscErrorCode PCDDSetSubdomainSize(PC pc, PetscInt size)
 {
   return OptionSet(pc, OPTION_SIZE, size);
@@ -142,20 +128,23 @@ PetscErrorCode PCDDGetKernel(PC pc, PCDDKernel *kernel)
 }
 
 /*@
-  PCDDSetConstraintHandling, PCDDGetConstraintHandling - Set and get how coarse constraints enter the method
+  PCDDSetConstraintHandling, PCDDGetConstraintHandling, PCDDSetConstraints, PCDDGetConstraints -
+  Set and get the coarse constraints, and how they enter the method
 
   Logically Collective
 
   Input Parameters:
 + pc       - the preconditioner
-- handling - augmented, or condensed, which gives BDDC and FETI-DP
+. handling - augmented, or condensed, which gives BDDC and FETI-DP
+- kinds    - what stays continuous on faces, edges and corners: a bitwise or of `PCDDConstraint` values, 0 for none, or `PETSC_DECIDE` (the default)
 
-  Options Database Key:
-. -pc_dd_constraint_handling (augment|condense) - the handling
+  Options Database Keys:
++ -pc_dd_constraint_handling (augment|condense)                    - the handling
+- -pc_dd_constraints corners,triangles,edges,faces,moments,strains - any of these, or none, or automatic
 
   Level: intermediate
 
-.seealso: `PCDDSetConstraints()`
+.seealso: `PCDDSetConstraintVectors()`
 @*/
 PetscErrorCode PCDDSetConstraintHandling(PC pc, PCDDConstraintHandling handling)
 {
@@ -167,22 +156,6 @@ PetscErrorCode PCDDGetConstraintHandling(PC pc, PCDDConstraintHandling *handling
   return OptionGetEnum(pc, OPTION_HANDLING, (PetscEnum *)handling);
 }
 
-/*@
-  PCDDSetConstraints, PCDDGetConstraints - Set and get the quantities on faces, edges and corners that the coarse problem keeps continuous
-
-  Logically Collective
-
-  Input Parameters:
-+ pc    - the preconditioner
-- kinds - a bitwise or of `PCDDConstraint` values, 0 for none, or `PETSC_DECIDE` (the default)
-
-  Options Database Key:
-. -pc_dd_constraints corners,triangles,edges,faces,moments,strains - any of these, or none, or automatic
-
-  Level: intermediate
-
-.seealso: `PCDDSetConstraintHandling()`, `PCDDSetConstraintVectors()`
-@*/
 PetscErrorCode PCDDSetConstraints(PC pc, PetscInt kinds)
 {
   return OptionSet(pc, OPTION_CONSTRAINTS, kinds);
@@ -194,13 +167,13 @@ PetscErrorCode PCDDGetConstraints(PC pc, PetscInt *kinds)
 }
 
 /*@
-  PCDDSetAdaptiveThreshold, PCDDGetAdaptiveThreshold - Set and get below which eigenvalue a mode joins the spectral coarse space
+  PCDDSetAdaptiveThreshold, PCDDGetAdaptiveThreshold - Set and get below which eigenvalue a GenEO mode joins the coarse space
 
   Logically Collective
 
   Input Parameters:
 + pc        - the preconditioner
-- threshold - between 0 and 1; 0 for no such space, or `PETSC_DECIDE` to make one only where it pays
+- threshold - between 0 and 1; 0 for no such modes, or `PETSC_DECIDE` to take them only where they pay
 
   Options Database Key:
 . -pc_dd_adaptive_threshold t - the threshold

@@ -2,21 +2,24 @@
 #include "pc/options.h"
 
 /*@
-  PCFETISetPreconditioner, PCFETIGetPreconditioner - Set and get the local stiffness in the preconditioner of `PCFETI`
+  PCFETISetPreconditioner, PCFETIGetPreconditioner, PCFETISetProjector, PCFETIGetProjector -
+  Set and get the local stiffness in the preconditioner of `PCFETI`, and the weight Q in its projector
 
   Logically Collective
 
   Input Parameters:
 + pc             - the preconditioner
-- preconditioner - the Schur complement (the default), the interface block, or its diagonal
+. preconditioner - the Schur complement (the default), the interface block, or its diagonal
+- projector      - the identity, or one of the three preconditioners; Dirichlet by default
 
-  Options Database Key:
-. -pc_feti_preconditioner (dirichlet|lumped|superlumped) - the stiffness
+  Options Database Keys:
++ -pc_feti_preconditioner (dirichlet|lumped|superlumped)     - the stiffness
+- -pc_feti_projector (identity|superlumped|lumped|dirichlet) - the weight
 
   Level: intermediate
 
   Note:
-  The superlumped one needs `KSPPROJECTED`.
+  The superlumped preconditioner needs `KSPPROJECTED`.
 
 .seealso: `PCFETI`
 @*/
@@ -30,22 +33,6 @@ PetscErrorCode PCFETIGetPreconditioner(PC pc, PCFETIPreconditioner *precondition
   return OptionGetEnum(pc, OPTION_FETI_PRECONDITIONER, (PetscEnum *)preconditioner);
 }
 
-/*@
-  PCFETISetProjector, PCFETIGetProjector - Set and get the weight Q in the projector of `PCFETI`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc        - the preconditioner
-- projector - the identity, or one of the three preconditioners; Dirichlet by default
-
-  Options Database Key:
-. -pc_feti_projector (identity|superlumped|lumped|dirichlet) - the weight
-
-  Level: intermediate
-
-.seealso: `PCFETI`
-@*/
 PetscErrorCode PCFETISetProjector(PC pc, PCFETIProjector projector)
 {
   return OptionSet(pc, OPTION_FETI_PROJECTOR, projector);
@@ -57,16 +44,19 @@ PetscErrorCode PCFETIGetProjector(PC pc, PCFETIProjector *projector)
 }
 
 /*@
-  PCFETISetSplitting, PCFETIGetSplitting - Set and get how `PCFETI` shares the load out under `KSPPROJECTED`
+  PCFETISetSplitting, PCFETIGetSplitting, PCFETISetMultipliers, PCFETIGetMultipliers -
+  Set and get how `PCFETI` shares the load out under `KSPPROJECTED`, and which jumps have a multiplier
 
   Logically Collective
 
   Input Parameters:
-+ pc        - the preconditioner
-- splitting - equally, by the weights, or by the weights after condensation (the default)
++ pc          - the preconditioner
+. splitting   - equally, by the weights, or by the weights after condensation (the default)
+- multipliers - every pair of copies (the default), an independent set, an orthonormal one, or each copy (A-FETI)
 
-  Options Database Key:
-. -pc_feti_splitting (none|classical|condensed) - the splitting
+  Options Database Keys:
++ -pc_feti_splitting (none|classical|condensed)                   - the splitting
+- -pc_feti_multipliers (redundant|nonredundant|orthonormal|local) - the multipliers
 
   Level: intermediate
 
@@ -82,22 +72,6 @@ PetscErrorCode PCFETIGetSplitting(PC pc, PCFETISplitting *splitting)
   return OptionGetEnum(pc, OPTION_FETI_SPLITTING, (PetscEnum *)splitting);
 }
 
-/*@
-  PCFETISetMultipliers, PCFETIGetMultipliers - Set and get which jumps have a multiplier in `PCFETI`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc          - the preconditioner
-- multipliers - every pair of copies (the default), an independent set, an orthonormal one, or each copy (A-FETI)
-
-  Options Database Key:
-. -pc_feti_multipliers (redundant|nonredundant|orthonormal|local) - the multipliers
-
-  Level: intermediate
-
-.seealso: `PCFETI`
-@*/
 PetscErrorCode PCFETISetMultipliers(PC pc, PCFETIMultipliers multipliers)
 {
   return OptionSet(pc, OPTION_FETI_MULTIPLIERS, multipliers);

@@ -2,16 +2,18 @@
 #include "pc/options.h"
 
 /*@
-  PCHybridDDSetProjector, PCHybridDDGetProjector - Set and get the weight Q in the projector of `PCHYBRIDDD` under `KSPPROJECTED`
+  PCHybridDDSetProjector, PCHybridDDGetProjector, PCHybridDDSetBalance, PCHybridDDGetBalance - Set and get the two coarse problems of `PCHYBRIDDD`
 
   Logically Collective
 
   Input Parameters:
 + pc        - the preconditioner
-- projector - as for `PCFETI`; Dirichlet by default
+. projector - the weight Q in the projector under `KSPPROJECTED`, as for `PCFETI`; Dirichlet by default
+- balance   - whether the primal unknowns have their coarse problem; `PETSC_TRUE` by default, and without it the method does not scale
 
-  Options Database Key:
-. -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet) - the weight
+  Options Database Keys:
++ -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet) - the weight
+- -pc_hybriddd_balance (true|false)                              - the flag
 
   Level: intermediate
 
@@ -27,22 +29,6 @@ PetscErrorCode PCHybridDDGetProjector(PC pc, PCFETIProjector *projector)
   return OptionGetEnum(pc, OPTION_HYBRID_PROJECTOR, (PetscEnum *)projector);
 }
 
-/*@
-  PCHybridDDSetBalance, PCHybridDDGetBalance - Set and get whether `PCHYBRIDDD` has the coarse problem of its primal unknowns
-
-  Logically Collective
-
-  Input Parameters:
-+ pc      - the preconditioner
-- balance - `PETSC_TRUE` by default; without it the method does not scale
-
-  Options Database Key:
-. -pc_hybriddd_balance (true|false) - the flag
-
-  Level: intermediate
-
-.seealso: `PCHYBRIDDD`
-@*/
 PetscErrorCode PCHybridDDSetBalance(PC pc, PetscBool balance)
 {
   return OptionSet(pc, OPTION_HYBRID_BALANCE, balance ? 1 : 0);
@@ -99,13 +85,19 @@ PetscErrorCode PCHybridDDGetTreatment(PC pc, const char *letters[])
 }
 
 /*@
-  PCHybridDDSetDualUnknowns, PCHybridDDGetDualUnknowns - Set and get the unknowns that `PCHYBRIDDD` treats as dual where they lie on the interface
+  PCHybridDDSetDualUnknowns, PCHybridDDGetDualUnknowns, PCHybridDDSetDualFields, PCHybridDDGetDualFields -
+  Set and get the unknowns, or the fields of the solver's `DM`, that `PCHYBRIDDD` treats as dual where they lie on the interface
 
   Collective
 
   Input Parameters:
-+ pc   - the preconditioner
-- rows - global rows, from any rank; `NULL` goes back to the treatment by component. The getter adds no reference.
++ pc     - the preconditioner
+. rows   - global rows, from any rank; `NULL` goes back to the treatment by component. The getter adds no reference.
+. count  - how many fields, the same on all ranks; 0 goes back to the treatment by component
+- fields - their numbers; copied. The getter lends the copy.
+
+  Options Database Key:
+. -pc_hybriddd_dual_fields 0,2 - the fields
 
   Level: intermediate
 
@@ -133,23 +125,6 @@ PetscErrorCode PCHybridDDGetDualUnknowns(PC pc, IS *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCHybridDDSetDualFields, PCHybridDDGetDualFields - Set and get the fields of the solver's `DM` that `PCHYBRIDDD` treats as dual
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-. count  - how many; 0 goes back to the treatment by component
-- fields - their numbers; copied. The getter lends the copy.
-
-  Options Database Key:
-. -pc_hybriddd_dual_fields 0,2 - the fields
-
-  Level: intermediate
-
-.seealso: `PCHYBRIDDD`, `PCHybridDDSetTreatment()`
-@*/
 PetscErrorCode PCHybridDDSetDualFields(PC pc, PetscInt count, const PetscInt fields[])
 {
   DD        dd;

@@ -2,16 +2,18 @@
 #include "pc/options.h"
 
 /*@
-  PCMixedDDSetStiffness, PCMixedDDGetStiffness - Set and get the interface stiffness T of `PCMIXEDDD`
+  PCMixedDDSetStiffness, PCMixedDDGetStiffness, PCMixedDDSetStripLayers, PCMixedDDGetStripLayers - Set and get the interface stiffness T of `PCMIXEDDD`
 
   Logically Collective
 
   Input Parameters:
 + pc        - the preconditioner
-- stiffness - the neighbours' Schur complements, those of a strip, or their interface blocks (the default, and the only sparse one)
+. stiffness - the neighbours' Schur complements, those of a strip, or their interface blocks (the default, and the only sparse one)
+- layers    - the depth of the strip, in layers of interior nodes that may move; 2 by default
 
-  Options Database Key:
-. -pc_mixeddd_stiffness (neighbor|strip|lumped) - the stiffness
+  Options Database Keys:
++ -pc_mixeddd_stiffness (neighbor|strip|lumped) - the stiffness
+- -pc_mixeddd_strip_layers n                    - the depth
 
   Level: intermediate
 
@@ -27,22 +29,6 @@ PetscErrorCode PCMixedDDGetStiffness(PC pc, PCMixedDDStiffness *stiffness)
   return OptionGetEnum(pc, OPTION_MIXED_STIFFNESS, (PetscEnum *)stiffness);
 }
 
-/*@
-  PCMixedDDSetStripLayers, PCMixedDDGetStripLayers - Set and get the depth of the strip in `PCMIXEDDD`
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-- layers - layers of interior nodes that may move, 2 by default
-
-  Options Database Key:
-. -pc_mixeddd_strip_layers n - the depth
-
-  Level: intermediate
-
-.seealso: `PCMixedDDSetStiffness()`
-@*/
 PetscErrorCode PCMixedDDSetStripLayers(PC pc, PetscInt layers)
 {
   return OptionSet(pc, OPTION_MIXED_LAYERS, layers);

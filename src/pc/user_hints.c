@@ -108,7 +108,7 @@ PetscErrorCode PCDDSetShearModuli(PC pc, PetscInt count, const Vec moduli[])
 }
 
 /*@
-  PCDDSetConstraintVectors - Gives constraints of the user's own
+  PCDDSetConstraintVectors - Gives coarse constraints of the user's own
 
   Collective
 

@@ -13,7 +13,7 @@ static PetscErrorCode GetReady(PC pc, DD *dd)
 }
 
 /*@
-  PCDDGetSubdomainCount - Gets the number of subdomains, after set-up
+  PCDDGetSubdomainCount, PCDDGetCoarseSize, PCDDGetFreeModeCount - Get the numbers of subdomains, coarse vectors and null vectors, after set-up
 
   Not Collective
 
@@ -21,8 +21,10 @@ static PetscErrorCode GetReady(PC pc, DD *dd)
 . pc - the preconditioner
 
   Output Parameters:
-+ local - on this rank; may be `NULL`
-- total - on all ranks; may be `NULL`
++ local - the subdomains on this rank; may be `NULL`
+. total - those on all ranks; may be `NULL`
+. size  - the vectors of the projector, the augmentation and the condensed constraints together
+- count - the motions of the whole structure that nothing resists, counted up to 64
 
   Level: intermediate
 
@@ -39,21 +41,6 @@ PetscErrorCode PCDDGetSubdomainCount(PC pc, PetscInt *local, PetscInt *total)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCDDGetCoarseSize - Gets the number of coarse vectors, after set-up
-
-  Not Collective
-
-  Input Parameter:
-. pc - the preconditioner
-
-  Output Parameter:
-. size - those of the projector, the augmentation and the condensed constraints together
-
-  Level: intermediate
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
 PetscErrorCode PCDDGetCoarseSize(PC pc, PetscInt *size)
 {
   CoarseSpace spaces[SPACES];
@@ -65,21 +52,6 @@ PetscErrorCode PCDDGetCoarseSize(PC pc, PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCDDGetFreeModeCount - Gets the number of motions of the whole structure that nothing resists, after set-up
-
-  Not Collective
-
-  Input Parameter:
-. pc - the preconditioner
-
-  Output Parameter:
-. count - the dimension of the null space, counted up to 64
-
-  Level: intermediate
-
-.seealso: `PCBDD`, `PCFETI`
-@*/
 PetscErrorCode PCDDGetFreeModeCount(PC pc, PetscInt *count)
 {
   DD dd;

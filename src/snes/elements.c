@@ -228,7 +228,8 @@ PetscErrorCode ElementsRaise(Elements *elements)
 }
 
 /*@C
-  SNESRelocalizeComputeFunction - Sums the residuals of the elements; pass it to `SNESSetFunction()`
+  SNESRelocalizeComputeFunction, SNESRelocalizeComputeJacobian -
+  Sum the elements' residuals and tangents; pass them to `SNESSetFunction()` and `SNESSetJacobian()`
 
   Collective
 
@@ -237,12 +238,17 @@ PetscErrorCode ElementsRaise(Elements *elements)
 . x       - the state
 - context - not used
 
-  Output Parameter:
-. f - the sum
+  Output Parameters:
++ f        - the sum of the residuals
+. jacobian - only assembled, if it is not `matrix`, as a matrix-free one needs
+- matrix   - the sum of the tangents, in a matrix that the application has preallocated
 
   Level: intermediate
 
-.seealso: `SNESRelocalizeSetElements()`, `SNESRelocalizeComputeJacobian()`
+  Note:
+  The tangents are added one element at a time, so `PCBDD` and the other preconditioners can capture them.
+
+.seealso: `SNESRelocalizeSetElements()`
 @*/
 PetscErrorCode SNESRelocalizeComputeFunction(SNES snes, Vec x, Vec f, PETSC_UNUSED void *context)
 {
@@ -267,27 +273,6 @@ static PetscErrorCode Assemble(Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@C
-  SNESRelocalizeComputeJacobian - Sums the tangents of the elements; pass it to `SNESSetJacobian()`
-
-  Collective
-
-  Input Parameters:
-+ snes    - the solver, of any type
-. x       - the state
-- context - not used
-
-  Output Parameters:
-+ jacobian - only assembled, if it is not `matrix`, as a matrix-free one needs
-- matrix   - the sum, in a matrix that the application has preallocated
-
-  Level: intermediate
-
-  Note:
-  It adds one element at a time, so `PCBDD` and the other preconditioners can capture them.
-
-.seealso: `SNESRelocalizeSetElements()`, `SNESRelocalizeComputeFunction()`
-@*/
 PetscErrorCode SNESRelocalizeComputeJacobian(SNES snes, Vec x, Mat jacobian, Mat matrix, PETSC_UNUSED void *context)
 {
   Elements *elements;

@@ -43,20 +43,25 @@ static PetscErrorCode SetSubdomains(SNES snes, PetscInt per_rank, PetscInt size)
 }
 
 /*@
-  SNESRelocalizeSetSubdomainsPerRank, SNESRelocalizeGetSubdomainsPerRank - Set and get how many subdomains this rank's elements are cut into
+  SNESRelocalizeSetSubdomainsPerRank, SNESRelocalizeGetSubdomainsPerRank, SNESRelocalizeSetSubdomainSize, SNESRelocalizeGetSubdomainSize,
+  SNESRelocalizeSetOverlap, SNESRelocalizeGetOverlap - Set and get the subdomains that this rank's elements are cut into
 
   Not Collective
 
   Input Parameters:
-+ snes  - the solver
-- count - the number, or `PETSC_DECIDE`; it replaces a size
++ snes   - the solver
+. count  - how many there are, or `PETSC_DECIDE`; it replaces a size
+. size   - about how many unknowns each has without its overlap, or `PETSC_DECIDE`; it replaces a count
+- layers - of this rank's elements, by which each is extended; with 0 the local solves hold the whole interface
 
-  Options Database Key:
-. -snes_relocalize_subdomains_per_rank count - the number
+  Options Database Keys:
++ -snes_relocalize_subdomains_per_rank count - the number
+. -snes_relocalize_subdomain_size size       - the number
+- -snes_relocalize_overlap layers            - the number
 
   Level: intermediate
 
-.seealso: `SNESRELOCALIZE`, `SNESRelocalizeSetSubdomainSize()`
+.seealso: `SNESRELOCALIZE`
 @*/
 PetscErrorCode SNESRelocalizeSetSubdomainsPerRank(SNES snes, PetscInt count)
 {
@@ -71,22 +76,6 @@ PetscErrorCode SNESRelocalizeGetSubdomainsPerRank(SNES snes, PetscInt *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  SNESRelocalizeSetSubdomainSize, SNESRelocalizeGetSubdomainSize - Set and get about how many unknowns a subdomain has, without its overlap
-
-  Not Collective
-
-  Input Parameters:
-+ snes - the solver
-- size - the number, or `PETSC_DECIDE`; it replaces a count
-
-  Options Database Key:
-. -snes_relocalize_subdomain_size size - the number
-
-  Level: intermediate
-
-.seealso: `SNESRELOCALIZE`, `SNESRelocalizeSetSubdomainsPerRank()`
-@*/
 PetscErrorCode SNESRelocalizeSetSubdomainSize(SNES snes, PetscInt size)
 {
   return SetSubdomains(snes, PETSC_DECIDE, size);
@@ -100,22 +89,6 @@ PetscErrorCode SNESRelocalizeGetSubdomainSize(SNES snes, PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  SNESRelocalizeSetOverlap, SNESRelocalizeGetOverlap - Set and get by how many layers of its rank's elements each subdomain is extended
-
-  Not Collective
-
-  Input Parameters:
-+ snes   - the solver
-- layers - the number; with 0 the local solves hold the whole interface
-
-  Options Database Key:
-. -snes_relocalize_overlap layers - the number
-
-  Level: intermediate
-
-.seealso: `SNESRELOCALIZE`
-@*/
 PetscErrorCode SNESRelocalizeSetOverlap(SNES snes, PetscInt layers)
 {
   Relocalize *relocalize;

@@ -26,23 +26,26 @@ static PetscErrorCode CheckText(const char name[], PetscViewer viewer)
 }
 
 /*@
-  PCDDSetReport, PCDDGetReport - Set and get the viewer of the report after each solve: sizes, balance, the condition number, time, memory and advice
+  PCDDSetReport, PCDDGetReport, PCDDSetMonitor, PCDDGetMonitor -
+  Set and get the viewers of the report after each solve, and of the monitor that announces each phase of a set-up
 
   Logically Collective
 
   Input Parameters:
 + pc     - the preconditioner
-- viewer - an ASCII viewer on its communicator, or `NULL` for no report
+- viewer - an ASCII viewer on its communicator, or `NULL` for silence
 
-  Options Database Key:
-. -pc_dd_report [viewer] - the viewer, standard output by default
+  Options Database Keys:
++ -pc_dd_report [viewer]  - the viewer, standard output by default
+- -pc_dd_monitor [viewer] - the viewer, standard output by default
 
   Level: beginner
 
   Note:
-  The condition number is estimated by a separate iteration, which takes as long as one or two solves and changes no result.
+  The report has sizes, balance, the condition number, time, memory and advice. The condition number is estimated by a separate iteration,
+  which takes as long as one or two solves and changes no result.
 
-.seealso: `PCDDSetMonitor()`, `PCDDSetViewSubdomains()`
+.seealso: `PCDDSetViewSubdomains()`
 @*/
 PetscErrorCode PCDDSetReport(PC pc, PetscViewer viewer)
 {
@@ -62,22 +65,6 @@ PetscErrorCode PCDDGetReport(PC pc, PetscViewer *viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@
-  PCDDSetMonitor, PCDDGetMonitor - Set and get the viewer that announces each phase of a set-up
-
-  Logically Collective
-
-  Input Parameters:
-+ pc     - the preconditioner
-- viewer - an ASCII viewer on its communicator, or `NULL` for silence
-
-  Options Database Key:
-. -pc_dd_monitor [viewer] - the viewer, standard output by default
-
-  Level: beginner
-
-.seealso: `PCDDSetReport()`
-@*/
 PetscErrorCode PCDDSetMonitor(PC pc, PetscViewer viewer)
 {
   PetscFunctionBegin;
