@@ -228,6 +228,24 @@ static PetscErrorCode IgnoresUnitsAndLinearParts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RequireInView(SNES snes, const char words[])
+{
+  char        text[4096] = "";
+  FILE       *file       = tmpfile();
+  PetscViewer viewer;
+
+  PetscFunctionBeginUser;
+  Require(file);
+  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
+  PetscCall(SNESView(snes, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  rewind(file);
+  text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
+  (void)fclose(file);
+  Require(PetscGlobalRank || strstr(text, words));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FollowsSettings(void)
 {
   Net     net = Standard();
@@ -238,7 +256,9 @@ static PetscErrorCode FollowsSettings(void)
   PetscCall(Solve(&net, &first));
   PetscCall(Solve(&net, &next));
   Require(Agree(first, next) && next.steps == first.steps && next.iterations == first.iterations);
+  PetscCall(RequireInView(net.snes, "subdomain size: 40\n"));
   PetscCall(SNESRelocalizeSetSubdomainsPerRank(net.snes, 3));
+  PetscCall(RequireInView(net.snes, "subdomains per rank: 3\n"));
   PetscCall(SNESRelocalizeSetOverlap(net.snes, 0));
   PetscCall(Solve(&net, &next));
   Require(Agree(first, next) && next.subdomains == 3 * PetscGlobalSize);

@@ -1,5 +1,6 @@
 /* What writing and reading a problem file share. */
 #include "io/archive.h"
+#include "sys/map.h"
 
 PetscErrorCode SavedProblemDestroy(SavedProblem *problem)
 {
@@ -8,18 +9,11 @@ PetscErrorCode SavedProblemDestroy(SavedProblem *problem)
   PetscCall(MatDestroy(&problem->preconditioning));
   PetscCall(MatDestroy(&problem->constraints));
   PetscCall(VecDestroy(&problem->target));
-  for (Vectors *list = problem->lists; list < problem->lists + LISTS; list++) {
-    for (PetscInt j = 0; j < list->count; j++) PetscCall(VecDestroy(&list->vectors[j]));
-    PetscCall(PetscFree(list->vectors));
-  }
+  for (Vectors *list = problem->lists; list < problem->lists + LISTS; list++) PetscCall(VecListSet(0, NULL, &list->count, &list->vectors));
   PetscCall(ISDestroy(&problem->components));
   PetscCall(ISDestroy(&problem->dual_unknowns));
   PetscCall(PetscFree(problem->coordinates));
-  for (PetscInt s = 0; problem->parts && s < problem->count; s++) {
-    PetscCall(SparseDestroy(&problem->parts[s].stiffness));
-    PetscCall(PetscFree(problem->parts[s].global));
-    PetscCall(PetscFree(problem->parts[s].modulus));
-  }
+  for (PetscInt s = 0; s < problem->count; s++) PetscCall(PartDestroy(&problem->parts[s]));
   PetscCall(PetscFree(problem->parts));
   *problem = (SavedProblem){0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,6 @@
 /* Turns operators into AIJ matrices. All functions are collective, and leave the operator as it is. */
 #include "io/entries.h"
+#include "sys/map.h"
 
 /* Relative to a row's terms: above what summing them in another order can change, and below the error of a differenced Jacobian. */
 static const PetscReal same_product = 1e5 * PETSC_MACHINE_EPSILON;
@@ -80,8 +81,7 @@ PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const Hints *hints, Mat *entrie
     PetscCall(MatSetType(pass[p], p ? MATAIJ : MATPREALLOCATOR));
     PetscCall(p ? MatPreallocatorPreallocate(pass[0], PETSC_FALSE, pass[1]) : MatSetUp(pass[0]));
     for (PetscInt s = 0; s < hints->subdomain_count; s++) PetscCall(AddSubdomain(hints->matrices[s], hints->rows[s], pass[p]));
-    PetscCall(MatAssemblyBegin(pass[p], MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(pass[p], MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemble(pass[p]));
   }
   PetscCall(MatDestroy(&pass[0]));
   *entries = pass[1];
@@ -106,8 +106,6 @@ PetscErrorCode EntriesMatchOperator(Mat entries, Mat mat, PetscBool *match)
   PetscCall(VecAXPY(difference, -same_product, scale));
   PetscCall(VecMax(difference, NULL, &excess));
   *match = (PetscBool)(excess <= 0);
-  PetscCall(VecDestroy(&probe));
-  PetscCall(VecDestroy(&difference));
-  PetscCall(VecDestroy(&scale));
+  PetscCall(VecDestroyEach(&probe, &difference, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

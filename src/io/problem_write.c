@@ -37,9 +37,7 @@ static PetscErrorCode WriteRows(Writer *writer, Dataset first, Rows *rows, Petsc
   PetscCall(WriteStarts(writer, first + START, rows->rows, rows->start));
   PetscCall(WriteArray(writer, first + COLUMN, rows->entries, rows->column, columns));
   PetscCall(WriteArray(writer, first + VALUE, rows->entries, rows->value, 0));
-  PetscCall(PetscFree(rows->start));
-  PetscCall(PetscFree(rows->column));
-  PetscCall(PetscFree(rows->value));
+  PetscCall(RowsDestroy(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

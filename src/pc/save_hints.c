@@ -194,7 +194,7 @@ PetscErrorCode SaveSolver(PC pc, KSP ksp, SavedProblem *problem)
   if (ksp) PetscCall(AppendKrylovOptions(ksp, problem));
   PetscCall(AppendOption(problem, "-pc_type", ((PetscObject)pc)->type_name));
   PetscCall(AppendSettings(pc, problem));
-  PetscCall(PetscSNPrintf(problem->origin.creator, sizeof(problem->origin.creator), "Substruct %d.%d.%d on PETSc %d.%d", SUBSTRUCT_VERSION_MAJOR, SUBSTRUCT_VERSION_MINOR,
-                          SUBSTRUCT_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR));
+  PetscCall(PetscSNPrintf(problem->origin.creator, sizeof(problem->origin.creator), "Substruct %d.%d.%d on PETSc %d.%d", SUBSTRUCT_VERSION_MAJOR,
+                          SUBSTRUCT_VERSION_MINOR, SUBSTRUCT_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

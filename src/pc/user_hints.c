@@ -1,12 +1,11 @@
 /* The functions by which a user hands over subdomains and hints. */
-#include "pc/dd.h"
+#include "pc/options.h"
 
 /* The PC's data, marked for a new set-up, or NULL if it is of another type. */
 static PetscErrorCode GetForChange(PC pc, DD *dd)
 {
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  *dd = DDFromPC(pc);
+  PetscCall(DDFindOfType(pc, ANY_METHOD, dd));
   if (*dd) DDInvalidate(*dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -32,10 +31,10 @@ static PetscErrorCode GetForChange(PC pc, DD *dd)
 @*/
 PetscErrorCode PCDDSetSubdomains(PC pc, PetscInt count, const Mat matrices[], const IS rows[])
 {
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  DD dd = DDFromPC(pc);
+  DD dd;
 
+  PetscFunctionBegin;
+  PetscCall(DDFindOfType(pc, ANY_METHOD, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
   DDRenew(dd);
   PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The number of subdomains cannot be negative, but is %" PetscInt_FMT, count);

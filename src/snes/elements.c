@@ -137,6 +137,18 @@ PetscErrorCode ElementsGet(SNES snes, Elements **elements, PetscBool *inherited)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. Gives each unknown the sum of its values on all ranks. sum[] gets that of each owned row. */
+PetscErrorCode ElementsSumCopies(const Elements *elements, PetscInt values[], PetscInt sum[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(sum, elements->layout->n));
+  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
+  PetscCall(PetscSFBcastBegin(elements->to_rows, MPIU_INT, sum, values, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(elements->to_rows, MPIU_INT, sum, values, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Connect(Elements *elements, PetscLayout layout)
 {
   Fault     fault = {0};
@@ -152,45 +164,52 @@ static PetscErrorCode Connect(Elements *elements, PetscLayout layout)
   PetscCall(PetscLayoutReference(layout, &elements->layout));
   PetscCall(PetscSFCreate(layout->comm, &elements->to_rows));
   PetscCall(PetscSFSetGraphLayout(elements->to_rows, layout, elements->size, NULL, PETSC_COPY_VALUES, elements->global));
-  PetscCall(PetscCalloc1(layout->n, &sum));
+  PetscCall(PetscMalloc1(layout->n, &sum));
   for (PetscInt i = 0; i < elements->size; i++) elements->ranks[i] = 1;
-  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_INT, elements->ranks, sum, MPI_SUM));
-  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_INT, elements->ranks, sum, MPI_SUM));
-  PetscCall(PetscSFBcastBegin(elements->to_rows, MPIU_INT, sum, elements->ranks, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(elements->to_rows, MPIU_INT, sum, elements->ranks, MPI_REPLACE));
+  PetscCall(ElementsSumCopies(elements, elements->ranks, sum));
   PetscCall(PetscFree(sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Copies the vector's entries to those of this rank's unknowns that the star forest links to one. */
+PetscErrorCode UnknownsFromVec(PetscSF forest, Vec vector, PetscScalar values[])
+{
+  const PetscScalar *owned;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(vector, &owned));
+  PetscCall(PetscSFBcastBegin(forest, MPIU_SCALAR, owned, values, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(forest, MPIU_SCALAR, owned, values, MPI_REPLACE));
+  PetscCall(VecRestoreArrayRead(vector, &owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The way back: MPIU_SUM makes the vector the sum of the values, and MPI_REPLACE replaces the entries that have one. */
+PetscErrorCode UnknownsToVec(PetscSF forest, const PetscScalar values[], MPI_Op operation, Vec vector)
+{
+  PetscScalar *owned;
+
+  PetscFunctionBegin;
+  if (operation != MPI_REPLACE) PetscCall(VecZeroEntries(vector));
+  PetscCall(VecGetArray(vector, &owned));
+  PetscCall(PetscSFReduceBegin(forest, MPIU_SCALAR, values, owned, operation));
+  PetscCall(PetscSFReduceEnd(forest, MPIU_SCALAR, values, owned, operation));
+  PetscCall(VecRestoreArray(vector, &owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. The vector's value at each of this rank's unknowns. */
 PetscErrorCode ElementsGather(Elements *elements, Vec vector, PetscScalar values[])
 {
-  const PetscScalar *owned;
-  PetscLayout        layout;
-  PetscBool          same;
+  PetscLayout layout;
+  PetscBool   same;
 
   PetscFunctionBegin;
   PetscCall(VecGetLayout(vector, &layout));
   if (!elements->layout) PetscCall(Connect(elements, layout));
   PetscCall(PetscLayoutCompare(elements->layout, layout, &same));
   PetscCheck(same, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "The solution's size or distribution has changed; call SNESRelocalizeSetElements() again");
-  PetscCall(VecGetArrayRead(vector, &owned));
-  PetscCall(PetscSFBcastBegin(elements->to_rows, MPIU_SCALAR, owned, values, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(elements->to_rows, MPIU_SCALAR, owned, values, MPI_REPLACE));
-  PetscCall(VecRestoreArrayRead(vector, &owned));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Collective. Adds the values at this rank's unknowns to the vector, or replaces its entries by them. */
-PetscErrorCode ElementsToRows(const Elements *elements, const PetscScalar values[], MPI_Op operation, Vec vector)
-{
-  PetscScalar *owned;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArray(vector, &owned));
-  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_SCALAR, values, owned, operation));
-  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_SCALAR, values, owned, operation));
-  PetscCall(VecRestoreArray(vector, &owned));
+  PetscCall(UnknownsFromVec(elements->to_rows, vector, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -260,16 +279,7 @@ PetscErrorCode SNESRelocalizeComputeFunction(SNES snes, Vec x, Vec f, PETSC_UNUS
   PetscCall(PetscArrayzero(elements->force, elements->size));
   for (PetscInt e = 0; e < elements->count; e++) ElementsAddForce(elements, e);
   PetscCall(ElementsRaise(elements));
-  PetscCall(VecZeroEntries(f));
-  PetscCall(ElementsToRows(elements, elements->force, MPIU_SUM, f));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Assemble(Mat matrix)
-{
-  PetscFunctionBegin;
-  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(UnknownsToVec(elements->to_rows, elements->force, MPIU_SUM, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -287,8 +297,8 @@ PetscErrorCode SNESRelocalizeComputeJacobian(SNES snes, Vec x, Mat jacobian, Mat
     ElementsEvaluate(elements, ELEMENT_TANGENT, e);
     PetscCall(MatSetValues(matrix, size, rows, size, rows, elements->output, ADD_VALUES));
   }
-  PetscCall(Assemble(matrix));
-  if (jacobian != matrix) PetscCall(Assemble(jacobian));
+  PetscCall(MatAssemble(matrix));
+  if (jacobian != matrix) PetscCall(MatAssemble(jacobian));
   PetscCall(ElementsRaise(elements));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

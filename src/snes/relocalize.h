@@ -5,7 +5,7 @@
 #include <petscsf.h>
 #include <substruct.h>
 #include "factor/direct.h"
-#include "sys/sys.h"
+#include "sys/map.h"
 
 /* The solver's work vectors. */
 enum { WORK_TRIAL, WORK_TRIAL_RESIDUAL, WORK_COUNT };
@@ -32,7 +32,9 @@ typedef struct {
 /* elements.c */
 PetscErrorCode ElementsGet(SNES snes, Elements **elements, PetscBool *inherited);
 PetscErrorCode ElementsGather(Elements *elements, Vec vector, PetscScalar values[]);
-PetscErrorCode ElementsToRows(const Elements *elements, const PetscScalar values[], MPI_Op operation, Vec vector);
+PetscErrorCode ElementsSumCopies(const Elements *elements, PetscInt values[], PetscInt sum[]);
+PetscErrorCode UnknownsFromVec(PetscSF forest, Vec vector, PetscScalar values[]);
+PetscErrorCode UnknownsToVec(PetscSF forest, const PetscScalar values[], MPI_Op operation, Vec vector);
 void           ElementsEvaluate(Elements *elements, ElementQuantity quantity, PetscInt e);
 void           ElementsAddForce(Elements *elements, PetscInt e);
 PetscErrorCode ElementsRaise(Elements *elements);

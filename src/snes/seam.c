@@ -10,20 +10,7 @@ typedef struct {
   PetscInt *row;     /* of each unknown in the seam's vectors, or -1 if it is held */
   PetscInt *rows;    /* work space for one element */
   PetscSF   to_seam; /* from the free unknowns */
-
 } Seam;
-
-/* Gives each unknown the sum of its values on all ranks. sum[] gets that of each owned row. */
-static PetscErrorCode SumCopies(const Elements *elements, PetscInt values[], PetscInt sum[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(sum, elements->layout->n));
-  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
-  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
-  PetscCall(PetscSFBcastBegin(elements->to_rows, MPIU_INT, sum, values, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(elements->to_rows, MPIU_INT, sum, values, MPI_REPLACE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Takes the elements around the shared unknowns that a chosen patch holds on any rank. On return row[] is positive at the free unknowns,
    and owned[] at their rows. */
@@ -35,11 +22,11 @@ static PetscErrorCode FindElements(const Relocalize *relocalize, Seam *seam, Pet
   PetscFunctionBegin;
   for (const Patch *patch = relocalize->patches; patch < relocalize->patches + relocalize->count; patch++)
     for (PetscInt p = patch->free_count; patch->chosen && p < patch->size; p++) flag[patch->unknown[p]] = elements->ranks[patch->unknown[p]] > 1;
-  PetscCall(SumCopies(elements, flag, owned));
+  PetscCall(ElementsSumCopies(elements, flag, owned));
   PetscCall(PatchSurround(elements, relocalize->overlap, flag, &seam->patch));
-  PetscCall(SumCopies(elements, flag, owned));
+  PetscCall(ElementsSumCopies(elements, flag, owned));
   for (PetscInt i = 0; i < elements->size; i++) flag[i] = flag[i] == elements->ranks[i];
-  PetscCall(SumCopies(elements, flag, owned));
+  PetscCall(ElementsSumCopies(elements, flag, owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,41 +60,15 @@ static PetscErrorCode CreateSeam(const Relocalize *relocalize, Seam *seam, Vec *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies the free unknowns' values to the vector, or sums them into it. */
-static PetscErrorCode Collect(const Seam *seam, const PetscScalar values[], MPI_Op operation, Vec vector)
-{
-  PetscScalar *owned;
-
-  PetscFunctionBegin;
-  PetscCall(VecZeroEntries(vector));
-  PetscCall(VecGetArray(vector, &owned));
-  PetscCall(PetscSFReduceBegin(seam->to_seam, MPIU_SCALAR, values, owned, operation));
-  PetscCall(PetscSFReduceEnd(seam->to_seam, MPIU_SCALAR, values, owned, operation));
-  PetscCall(VecRestoreArray(vector, &owned));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetState(const Seam *seam, Vec x)
-{
-  const PetscScalar *owned;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(x, &owned));
-  PetscCall(PetscSFBcastBegin(seam->to_seam, MPIU_SCALAR, owned, seam->elements->state, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(seam->to_seam, MPIU_SCALAR, owned, seam->elements->state, MPI_REPLACE));
-  PetscCall(VecRestoreArrayRead(x, &owned));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ComputeForces(PETSC_UNUSED SNES inner, Vec x, Vec f, void *context)
 {
   const Seam *seam = (Seam *)context;
 
   PetscFunctionBegin;
-  PetscCall(SetState(seam, x));
+  PetscCall(UnknownsFromVec(seam->to_seam, x, seam->elements->state));
   PetscCall(PetscArrayzero(seam->elements->force, seam->elements->size));
   for (PetscInt m = 0; m < seam->patch.element_count; m++) ElementsAddForce(seam->elements, seam->patch.element[m]);
-  PetscCall(Collect(seam, seam->elements->force, MPIU_SUM, f));
+  PetscCall(UnknownsToVec(seam->to_seam, seam->elements->force, MPIU_SUM, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,17 +85,18 @@ static PetscErrorCode AddTangents(const Seam *seam, PetscBool evaluate, Mat matr
     if (evaluate) ElementsEvaluate(elements, ELEMENT_TANGENT, e);
     PetscCall(MatSetValues(matrix, size, seam->rows, size, seam->rows, elements->output, ADD_VALUES));
   }
-  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemble(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ComputeTangent(PETSC_UNUSED SNES inner, Vec x, PETSC_UNUSED Mat jacobian, Mat matrix, void *context)
 {
+  const Seam *seam = (Seam *)context;
+
   PetscFunctionBegin;
-  PetscCall(SetState((Seam *)context, x));
+  PetscCall(UnknownsFromVec(seam->to_seam, x, seam->elements->state));
   PetscCall(MatZeroEntries(matrix));
-  PetscCall(AddTangents((Seam *)context, PETSC_TRUE, matrix));
+  PetscCall(AddTangents(seam, PETSC_TRUE, matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -209,18 +171,18 @@ static PetscErrorCode Balance(const Relocalize *relocalize, Seam *seam, const In
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &residual));
-  PetscCall(Collect(seam, seam->elements->force, MPI_REPLACE, residual));
+  PetscCall(UnknownsToVec(seam->to_seam, seam->elements->force, MPI_REPLACE, residual));
   PetscCall(VecNorm(residual, NORM_2, &norm));
   if (norm > tolerance) {
     PetscCall(VecDuplicate(x, &load));
-    PetscCall(Collect(seam, seam->elements->state, MPI_REPLACE, x));
+    PetscCall(UnknownsToVec(seam->to_seam, seam->elements->state, MPI_REPLACE, x));
     PetscCall(ComputeForces(NULL, x, load, seam));
     PetscCall(VecAXPY(load, -1, residual));
     CaptureSuspend();
     const PetscErrorCode code = Iterate(seam, options, tolerance, relocalize->local_max_it, load, x, iterations);
     CaptureResume();
     PetscCall(code);
-    PetscCall(SetState(seam, x));
+    PetscCall(UnknownsFromVec(seam->to_seam, x, seam->elements->state));
     PetscCall(VecDestroy(&load));
   }
   PetscCall(VecDestroy(&residual));

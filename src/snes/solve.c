@@ -51,7 +51,7 @@ static PetscErrorCode Improve(SNES snes, PetscBool seam, PetscReal tolerance, Ve
   PetscCall(ElementsRaise(elements));
   if (!iterations) PetscFunctionReturn(PETSC_SUCCESS);
   relocalize->local_iterations += iterations;
-  PetscCall(ElementsToRows(elements, elements->state, MPI_REPLACE, x));
+  PetscCall(UnknownsToVec(elements->to_rows, elements->state, MPI_REPLACE, x));
   PetscCall(ComputeResidual(snes, x, f, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

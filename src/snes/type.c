@@ -227,14 +227,11 @@ PetscErrorCode SNESRelocalizeGetGlobalStep(SNES snes, PetscBool *global)
 @*/
 PetscErrorCode SNESRelocalizeGetLocalWork(SNES snes, PetscInt *subdomains, PetscInt *active, PetscInt *iterations)
 {
-  Relocalize *relocalize;
-
   PetscFunctionBegin;
   PetscCall(CheckType(snes));
-  PetscCall(GetData(snes, &relocalize));
-  if (subdomains) *subdomains = relocalize->total;
-  if (active) *active = relocalize->active;
-  if (iterations) *iterations = relocalize->local_iterations;
+  if (subdomains) *subdomains = ((Relocalize *)snes->data)->total;
+  if (active) *active = ((Relocalize *)snes->data)->active;
+  if (iterations) *iterations = ((Relocalize *)snes->data)->local_iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -273,6 +270,9 @@ static PetscErrorCode View(SNES snes, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  if (relocalize->per_rank > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomains per rank: %" PetscInt_FMT "\n", relocalize->per_rank));
+  else if (relocalize->size > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomain size: %" PetscInt_FMT "\n", relocalize->size));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  subdomain size and subdomains per rank: automatic\n"));
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "  local solves: overlap %" PetscInt_FMT ", tolerance %g, at most %" PetscInt_FMT " iterations and %" PetscInt_FMT " sweeps\n", relocalize->overlap,
     (double)relocalize->local_rtol, relocalize->local_max_it, relocalize->sweeps));

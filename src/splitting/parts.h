@@ -23,7 +23,6 @@ PetscErrorCode PartsCutAlgebraically(const Model *model, PetscBool from_owned_ro
 PetscErrorCode PartFromMat(Mat matrix, const PetscInt global[], Vec moduli, Part *part);
 PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum);
 PetscErrorCode PartSort(Part *part);
-PetscErrorCode PartDestroy(Part *part);
 PetscErrorCode PartsCreate(PetscInt count, Splitting *splitting);
 PetscErrorCode PartsDestroy(Splitting *splitting);
 PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies);

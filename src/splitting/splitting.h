@@ -26,6 +26,8 @@ typedef struct {
   struct Summary *summary;   /* private */
 } Part;
 
+PetscErrorCode PartDestroy(Part *part);
+
 /* The part of each item, and a fingerprint of the items and choices that gave it. */
 typedef struct {
   uint64_t  fingerprint;

@@ -80,6 +80,14 @@ PetscErrorCode RowsDestroy(Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MatAssemble(Mat mat)
+{
+  PetscFunctionBegin;
+  PetscCall(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Takes over the matrix. */
 PetscErrorCode MapCreate(Mat *mat, Map *map)
 {

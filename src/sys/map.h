@@ -18,6 +18,8 @@ PetscErrorCode RowsAppend(Rows *rows, Mat mat);
 PetscErrorCode RowsToMat(MPI_Comm comm, Rows *rows, PetscInt columns, Mat *mat);
 PetscErrorCode RowsDestroy(Rows *rows);
 
+PetscErrorCode MatAssemble(Mat mat);
+
 /* A matrix and its adjoint. A product with either is one exchange on a PetscSF. */
 typedef struct {
   Mat form[2];

@@ -37,14 +37,14 @@ static void AdviseOnSolver(Report *report)
 
   if (report->diagnosis.parts && !report->constrained)
     Suggest(report, "look at the free motions, and support them unless they are meant", "pc_dd_view_subdomains", "hdf5:parts.h5");
-  if (ksp->reason == KSP_DIVERGED_ITS && report->spectrum.converged) {
-    TextAdd(&value, "%" PetscInt_FMT, PetscMax(2 * ksp->max_it, 2 * report->spectrum.steps));
+  if (ksp->reason == KSP_DIVERGED_ITS && report->condition.converged) {
+    TextAdd(&value, "%" PetscInt_FMT, PetscMax(2 * ksp->max_it, 2 * report->condition.steps));
     Suggest(report, "the iteration was stopped early", "ksp_max_it", value.letters);
   } else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ProjectedGetState(ksp).attainable > 0) {
     TextAdd(&value, "%g", (double)ProjectedGetState(ksp).attainable);
     Suggest(report, "rounding keeps the true residual above the tolerance", "ksp_rtol", value.letters);
   }
-  if (HasType(ksp, KSPCG) && report->spectrum.steps && !report->spectrum.definite)
+  if (HasType(ksp, KSPCG) && report->condition.steps && !report->condition.definite)
     Suggest(report, "CG needs a symmetric definite system, which this is not", "ksp_type", own ? KSPPROJECTED : KSPGMRES);
   else if (own) Suggest(report, "iterating on the interface costs less, and tests the true residual", "ksp_type", KSPPROJECTED);
 }
@@ -108,15 +108,15 @@ static void AdviseOnSizes(PetscBool cut, PetscInt coarse_size, Report *report)
 
 void Advise(const Stages *stages, const Settings *settings, Report *report)
 {
-  const Spectrum *spectrum  = &report->spectrum;
-  const PetscBool algebraic = stages->substructures.algebraic;
-  CoarseSpace     spaces[SPACES];
-  const PetscInt  coarse_size = GetCoarseSpaces(stages, spaces);
+  const Condition *condition = &report->condition;
+  const PetscBool  algebraic = stages->substructures.algebraic;
+  CoarseSpace      spaces[SPACES];
+  const PetscInt   coarse_size = GetCoarseSpaces(stages, spaces);
 
   AdviseOnSolver(report);
   const PetscInt before = report->advice_count;
 
-  if (spectrum->steps && spectrum->largest > poor_condition * spectrum->smallest) {
+  if (condition->steps && condition->largest > poor_condition * condition->smallest) {
     AdviseOnSettings(settings, report);
     if (algebraic && !settings->capture) Suggest(report, "element matrices make better subdomains", "pc_dd_capture", "true");
     else if (algebraic) Suggest(report, "add whole element matrices, or give a near-null space; to see why the cut is algebraic", "ksp_view", "");

@@ -86,7 +86,7 @@ static PetscErrorCode CreateSolver(Probe *probe, PetscBool definite, KSP *ksp)
 }
 
 /* By CG or by GMRES. Gives no estimate if that breaks down. */
-static PetscErrorCode Iterate(Probe *probe, Vec load, PetscBool definite, Spectrum *spectrum)
+static PetscErrorCode Iterate(Probe *probe, Vec load, PetscBool definite, Condition *condition)
 {
   PetscReal          real[MOST_STEPS + 1] = {0}, imaginary[MOST_STEPS + 1] = {0};
   KSPConvergedReason reason;
@@ -98,13 +98,13 @@ static PetscErrorCode Iterate(Probe *probe, Vec load, PetscBool definite, Spectr
   PetscCall(VecDuplicate(load, &solution));
   PetscCall(KSPSolve(ksp, load, solution));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
-  *spectrum = (Spectrum){.definite = definite, .converged = (PetscBool)(reason > 0), .smallest = PETSC_MAX_REAL};
-  if (reason > 0 || reason == KSP_DIVERGED_ITS) PetscCall(KSPComputeEigenvalues(ksp, MOST_STEPS + 1, real, imaginary, &spectrum->steps));
-  for (PetscInt k = 0; k < spectrum->steps; k++) {
+  *condition = (Condition){.definite = definite, .converged = (PetscBool)(reason > 0), .smallest = PETSC_MAX_REAL};
+  if (reason > 0 || reason == KSP_DIVERGED_ITS) PetscCall(KSPComputeEigenvalues(ksp, MOST_STEPS + 1, real, imaginary, &condition->steps));
+  for (PetscInt k = 0; k < condition->steps; k++) {
     const PetscReal modulus = PetscHypotReal(real[k], imaginary[k]);
 
-    spectrum->smallest = PetscMin(spectrum->smallest, modulus);
-    spectrum->largest  = PetscMax(spectrum->largest, modulus);
+    condition->smallest = PetscMin(condition->smallest, modulus);
+    condition->largest  = PetscMax(condition->largest, modulus);
   }
   PetscCall(VecDestroy(&solution));
   PetscCall(KSPDestroy(&ksp));
@@ -112,7 +112,7 @@ static PetscErrorCode Iterate(Probe *probe, Vec load, PetscBool definite, Spectr
 }
 
 /* Of the interface problem if the solver has iterated on that, and else of the preconditioner, if it has been made, on its matrix. */
-PetscErrorCode EstimateSpectrum(const Stages *stages, PetscBool on_interface, Spectrum *spectrum)
+PetscErrorCode EstimateCondition(const Stages *stages, PetscBool on_interface, Condition *condition)
 {
   Probe     probe = {.problem  = on_interface ? stages->iteration : stages->preconditioner,
                      .matrix   = on_interface ? NULL : stages->substructures.matrix,
@@ -121,15 +121,15 @@ PetscErrorCode EstimateSpectrum(const Stages *stages, PetscBool on_interface, Sp
   Vec       load;
 
   PetscFunctionBegin;
-  *spectrum = (Spectrum){0};
+  *condition = (Condition){0};
   if (!probe.problem) PetscFunctionReturn(PETSC_SUCCESS);
   symmetric = on_interface ? probe.problem->symmetric : stages->substructures.subdomains.symmetric;
   if (on_interface && !symmetric) probe.weight = probe.problem->weight;
   PetscCall(MatCreateVecs(on_interface ? probe.problem->F : probe.matrix, &probe.work, &load));
   PetscCall(CreateLoad(&probe, stages->model.supports.ordinary, load, &trivial));
-  if (trivial) *spectrum = (Spectrum){.steps = 1, .definite = PETSC_TRUE, .converged = PETSC_TRUE, .smallest = 1, .largest = 1};
-  if (!spectrum->steps && symmetric) PetscCall(Iterate(&probe, load, PETSC_TRUE, spectrum));
-  if (!spectrum->steps) PetscCall(Iterate(&probe, load, PETSC_FALSE, spectrum));
+  if (trivial) *condition = (Condition){.steps = 1, .definite = PETSC_TRUE, .converged = PETSC_TRUE, .smallest = 1, .largest = 1};
+  if (!condition->steps && symmetric) PetscCall(Iterate(&probe, load, PETSC_TRUE, condition));
+  if (!condition->steps) PetscCall(Iterate(&probe, load, PETSC_FALSE, condition));
   PetscCall(VecDestroyEach(&load, &probe.work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -69,9 +69,9 @@ typedef struct {
   PetscBool definite;  /* if not, the bounds are on the moduli of the eigenvalues */
   PetscBool converged; /* if not, the true bounds may be much wider */
   PetscReal smallest, largest;
-} Spectrum;
+} Condition;
 
-PetscErrorCode EstimateSpectrum(const Stages *stages, PetscBool on_interface, Spectrum *spectrum);
+PetscErrorCode EstimateCondition(const Stages *stages, PetscBool on_interface, Condition *condition);
 
 /* census.c */
 enum { KERNEL_BINS = 8 };       /* dimensions 0 to 6, and more */
@@ -117,7 +117,7 @@ typedef struct {
   Census    census;
   Contrast  contrast;
   Costs     costs;
-  Spectrum  spectrum;
+  Condition condition;
   Diagnosis diagnosis;
   PetscInt  advice_count;
   Text      advice[MOST_ADVICE];

@@ -5,7 +5,7 @@
 #include "pc/diagnostics/diagnostics.h"
 
 /* Squared sines of angles: between a candidate and earlier ones that reproduce it on the part, and between a free motion and the computed modes. */
-static const PetscReal dependent = 1e-13, free_motion = 1e-8;
+static const PetscReal dependent = 1e-13, unstrained = 1e-8;
 /* A component of a direction, or of a position relative to the model's extent, that is printed as 0. */
 static const PetscReal negligible = 1e-5;
 
@@ -75,7 +75,7 @@ static void FindFree(const Candidates *candidates, const Gram *size, const Gram 
     independent_count++;
     const PetscReal strained = Reduce(strain, j, held_count, held);
 
-    if (strained > free_motion * Product(size, held[held_count], held[held_count])) held_count++;
+    if (strained > unstrained * Product(size, held[held_count], held[held_count])) held_count++;
     else {
       memcpy(free->motion[free->count], held[held_count], sizeof(Amplitudes));
       free->leading[free->count++] = j;

@@ -17,7 +17,7 @@ static void AddRange(Text *text, Range range)
   if (range.most > range.least) TextAdd(text, " to %" PetscInt_FMT, range.most);
 }
 
-static PetscErrorCode PrintOutcome(PetscViewer viewer, KSP ksp, PetscBool solved, const Spectrum *spectrum)
+static PetscErrorCode PrintOutcome(PetscViewer viewer, KSP ksp, PetscBool solved, const Condition *condition)
 {
   Text text = {0};
 
@@ -25,9 +25,10 @@ static PetscErrorCode PrintOutcome(PetscViewer viewer, KSP ksp, PetscBool solved
   TextAdd(&text, "%s", solved ? KSPConvergedReasons[ksp->reason] : "refused, because the load is unbalanced");
   if (solved) TextAddCount(&text, " after ", ksp->its, "iteration");
   PetscCall(Print(viewer, "outcome", &text));
-  if (spectrum->steps)
-    TextAdd(&text, "%s%.3g, estimated from eigenvalues%s between %.3g and %.3g", spectrum->converged ? "" : "at least ",
-            (double)(spectrum->largest / spectrum->smallest), spectrum->definite ? "" : " of modulus", (double)spectrum->smallest, (double)spectrum->largest);
+  if (condition->steps)
+    TextAdd(&text, "%s%.3g, estimated from eigenvalues%s between %.3g and %.3g", condition->converged ? "" : "at least ",
+            (double)(condition->largest / condition->smallest), condition->definite ? "" : " of modulus", (double)condition->smallest,
+            (double)condition->largest);
   else TextAdd(&text, "not estimated");
   PetscCall(Print(viewer, "condition", &text));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,7 +151,7 @@ PetscErrorCode ReportPrint(const Stages *stages, const Report *report, PetscView
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "Substruct report: %s%s under %s, on %d rank%s\n", pc->prefix ? pc->prefix : "", pc->type_name,
                                    ((PetscObject)report->ksp)->type_name, report->census.ranks, Plural(report->census.ranks)));
-  PetscCall(PrintOutcome(viewer, report->ksp, report->solved, &report->spectrum));
+  PetscCall(PrintOutcome(viewer, report->ksp, report->solved, &report->condition));
   PetscCall(PrintSizes(viewer, &stages->substructures, &report->census));
   PetscCall(PrintSpaces(viewer, stages, &report->census, &report->contrast));
   PetscCall(PrintSupports(viewer, stages->substructures.algebraic, report->diagnosis));

@@ -181,25 +181,19 @@ PetscErrorCode DiagnosticsOpenFields(Diagnostics diagnostics, MPI_Comm comm, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IsAmong(const char word[], const char *const words[], PetscBool *among)
-{
-  PetscFunctionBegin;
-  for (*among = PETSC_FALSE; *words && !*among; words++) PetscCall(PetscStrcasecmp(word, *words, among));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The value is a viewer in PETSc's notation, or empty if the option is turned off. True stands for standard output. */
 static PetscErrorCode ReadViewer(OptionItems PetscOptionsObject, const char name[], const char help[], const char setter[], char value[], PetscBool *given)
 {
   const char *const on[] = {"", "1", "true", "yes", "on", NULL}, *const off[] = {"0", "false", "no", "off", NULL};
   PetscBool among;
+  PetscInt  word;
 
   PetscFunctionBegin;
   value[0] = '\0';
   PetscCall(PetscOptionsString(name, help, setter, "", value, PETSC_MAX_PATH_LEN, given));
-  PetscCall(IsAmong(value, on, &among));
+  PetscCall(PetscEListFind(ChoiceCount(on), on, value, &word, &among));
   if (among) PetscCall(PetscStrncpy(value, PETSCVIEWERASCII, PETSC_MAX_PATH_LEN));
-  PetscCall(IsAmong(value, off, &among));
+  PetscCall(PetscEListFind(ChoiceCount(off), off, value, &word, &among));
   if (among) value[0] = '\0';
   PetscCheck(strchr(value, ':') || !strpbrk(value, "./"), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "%s takes a viewer, not a file name; write TYPE:%s, where TYPE is ascii, binary, hdf5 or vtk", name, value);

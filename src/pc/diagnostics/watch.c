@@ -95,7 +95,7 @@ static PetscErrorCode MakeReport(Diagnostics diagnostics, const Stages *stages, 
   PetscCall(MeasureContrast(&stages->substructures, &report->contrast));
   PetscCall(MeasureCosts(stages, diagnostics->setup, diagnostics->solve, &report->costs));
   SpanOpen((Listener){0}, &span); /* keeps the estimate's phases out of an outer solver's times */
-  error = report->solved ? EstimateSpectrum(stages, ProjectedGetState(report->ksp).on_interface, &report->spectrum) : PETSC_SUCCESS;
+  error = report->solved ? EstimateCondition(stages, ProjectedGetState(report->ksp).on_interface, &report->condition) : PETSC_SUCCESS;
   SpanClose(&span, &unreported);
   PetscCall(error);
   Advise(stages, settings, report);
