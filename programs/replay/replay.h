@@ -3,6 +3,7 @@
 #define SUBSTRUCT_REPLAY_H
 
 #include <substruct.h>
+#include "ksp/residual.h"
 #include "replay/reader.h"
 
 typedef enum { STATUS_SOLVED, STATUS_FAILED, STATUS_REFUSED } Status;
@@ -22,10 +23,8 @@ typedef struct {
   Mat          pmat;       /* one of the saved matrices */
   Vec          load;       /* without the part that the left null space takes */
   Vec          free;       /* 0 on the rows that the solvers take for prescribed, 1 elsewhere */
-  Vec          ordinary;   /* 0 on those rows and on those with a penalty, 1 elsewhere */
-  Vec          prescribed; /* load over diagonal on the rows that are not ordinary, 0 elsewhere */
-  PetscReal    inflation;  /* the whole load over what the ordinary rows carry, or 1 */
-  PetscBool    positive;   /* the diagonal, on the ordinary rows */
+  Vec          prescribed; /* load over diagonal on those rows and on those with a penalty, 0 elsewhere */
+  PetscBool    positive;   /* the diagonal, on the other rows */
 } System;
 
 /* system.c */
@@ -34,7 +33,7 @@ PetscErrorCode SystemDestroy(System *);
 PetscErrorCode SystemMultiply(const System *, Vec, Vec);
 PetscErrorCode SystemIsHermitian(const System *, PetscBool supports_too, PetscBool *);
 PetscErrorCode SystemIsFloating(const System *, PetscBool *);
-PetscErrorCode SystemMeasureAnswer(const System *, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap);
+PetscErrorCode SystemMeasureAnswer(const System *, Gauge *, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap);
 
 /* peers.c */
 PetscErrorCode PeerCreateMatrix(const System *, PC, Mat *);
@@ -50,6 +49,7 @@ typedef struct {
   KSP            ksp;
   PC             pc;
   Vec            u;
+  Gauge          gauge;
   PetscReal      relative, absolute; /* the tolerances that the answer is judged by */
   PetscReal      first_residual;
   PetscReal      residual, gap; /* both relative */

@@ -153,7 +153,7 @@ static PetscErrorCode AimAtTrueResidual(const System *system, Run *run)
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &chosen));
   if (!chosen) PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_pc_side", &chosen));
   if (has_norm && !chosen) PetscCall(KSPSetNormType(run->ksp, KSP_NORM_UNPRECONDITIONED));
-  PetscCall(KSPSetTolerances(run->ksp, run->relative / system->inflation, run->absolute / system->inflation, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPSetTolerances(run->ksp, run->relative / run->gauge.inflation, run->absolute / run->gauge.inflation, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPGetInitialGuessNonzero(run->ksp, &guessed));
   PetscCall(VecNorm(system->prescribed, NORM_INFINITY, &prescribed));
   if (guessed || !(prescribed > 0)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -184,6 +184,7 @@ static PetscErrorCode Configure(const System *system, const Request *request, Ru
   PetscCall(ours ? ConfigureOurs(saved, request, run->pc) : ConfigurePeer(system, run));
   if (saved->constraints) PetscCall(KSPProjectedSetConstraints(run->ksp, saved->constraints, saved->target));
   if (request->as_saved) PetscCall(KSPProjectedSetAugmentation(run->ksp, augmentation->count, augmentation->vectors));
+  PetscCall(GaugeSetUp(&run->gauge, run->ksp, saved->transposed, system->load));
   PetscCall(VecDuplicate(system->load, &run->u));
   if (guess->count && !direct) {
     PetscCall(VecCopy(guess->vectors[0], run->u));
@@ -244,7 +245,7 @@ static PetscErrorCode Judge(const System *system, Run *run)
   PetscFunctionBegin;
   PetscCall(KSPGetConvergedReason(run->ksp, &reason));
   if (system->saved.constraints) PetscCall(KSPProjectedGetMultipliers(run->ksp, &multipliers));
-  PetscCall(SystemMeasureAnswer(system, run->u, multipliers, &norm, &run->gap));
+  PetscCall(SystemMeasureAnswer(system, &run->gauge, run->u, multipliers, &norm, &run->gap));
   PetscCall(VecNorm(system->load, NORM_2, &load));
   if (load == 0) load = run->first_residual;
   run->residual = load > 0 ? norm / load : norm;
@@ -294,6 +295,7 @@ PetscErrorCode RunDestroy(Run *run)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&run->u));
+  PetscCall(GaugeDestroy(&run->gauge));
   PetscCall(KSPDestroy(&run->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,9 +5,6 @@
 /* Relative to a row's largest entry: what summing its terms in another order can change. */
 static const PetscReal rounding = 1e4 * PETSC_MACHINE_EPSILON;
 
-/* Supports with a value add a little to any load. As in the solvers, only a larger factor counts as an inflation. */
-static const PetscReal least_inflation = 10;
-
 PetscErrorCode SystemMultiply(const System *system, Vec x, Vec y)
 {
   return system->saved.transposed ? MatMultTranspose(system->saved.matrix, x, y) : MatMult(system->saved.matrix, x, y);
@@ -68,52 +65,30 @@ static PetscErrorCode MeasureRow(Mat mat, PetscInt row, PetscScalar *diagonal, P
 /* Sorts the rows by the ratio of their diagonal to the rest, with the thresholds that the decomposition uses. */
 static PetscErrorCode FindSupports(System *system)
 {
-  Vec *const   vectors[] = {&system->free, &system->ordinary, &system->prescribed};
-  PetscScalar *is_free, *is_ordinary, *value, diagonal;
+  PetscScalar *is_free, *value, diagonal;
   PetscReal    coupling;
   PetscInt     first, end;
   PetscBool    negative = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(VecDuplicate(system->load, vectors[v]));
+  PetscCall(VecDuplicate(system->load, &system->free));
+  PetscCall(VecDuplicate(system->load, &system->prescribed));
   PetscCall(VecCopy(system->load, system->prescribed));
   PetscCall(VecGetOwnershipRange(system->load, &first, &end));
   PetscCall(VecGetArrayWrite(system->free, &is_free));
-  PetscCall(VecGetArrayWrite(system->ordinary, &is_ordinary));
   PetscCall(VecGetArray(system->prescribed, &value));
   for (PetscInt i = 0; i < end - first; i++) {
     PetscCall(MeasureRow(system->saved.matrix, first + i, &diagonal, &coupling));
     const PetscBool held = (PetscBool)(PetscAbsScalar(diagonal) / mild_penalty >= coupling);
 
-    is_free[i]     = PetscAbsScalar(diagonal) / eliminated_penalty >= coupling ? 0 : 1;
-    is_ordinary[i] = held ? 0 : 1;
-    value[i]       = held && diagonal != (PetscScalar)0 ? value[i] / diagonal : 0;
+    is_free[i] = PetscAbsScalar(diagonal) / eliminated_penalty >= coupling ? 0 : 1;
+    value[i]   = held && diagonal != (PetscScalar)0 ? value[i] / diagonal : 0;
     if (!held && !(PetscRealPart(diagonal) > 0)) negative = PETSC_TRUE;
   }
   PetscCall(VecRestoreArrayWrite(system->free, &is_free));
-  PetscCall(VecRestoreArrayWrite(system->ordinary, &is_ordinary));
   PetscCall(VecRestoreArray(system->prescribed, &value));
   PetscCall(AnyRank(PETSC_COMM_WORLD, negative, &negative));
   system->positive = (PetscBool)!negative;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A penalty on a value that is not zero makes the load so large that any answer would pass beside it. */
-static PetscErrorCode FindInflation(System *system)
-{
-  PetscReal whole, own, carried;
-  Vec       force;
-
-  PetscFunctionBegin;
-  PetscCall(VecNorm(system->load, NORM_2, &whole));
-  PetscCall(VecDuplicate(system->load, &force));
-  PetscCall(VecPointwiseMult(force, system->ordinary, system->load));
-  PetscCall(VecNorm(force, NORM_2, &own));
-  PetscCall(MatResidual(system->saved.matrix, system->load, system->prescribed, force));
-  PetscCall(VecPointwiseMult(force, system->ordinary, force));
-  PetscCall(VecNorm(force, NORM_2, &carried));
-  PetscCall(VecDestroy(&force));
-  system->inflation = own < whole && carried > 0 && least_inflation * carried < whole ? whole / carried : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,17 +103,13 @@ PetscErrorCode SystemComplete(System *system)
   PetscCall(AttachSpace(&saved->lists[LIST_LEFT_NULL], saved->matrix, MatSetTransposeNullSpace));
   PetscCall(CreateLoad(system));
   PetscCall(FindSupports(system));
-  PetscCall(FindInflation(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemDestroy(System *system)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&system->load));
-  PetscCall(VecDestroy(&system->free));
-  PetscCall(VecDestroy(&system->ordinary));
-  PetscCall(VecDestroy(&system->prescribed));
+  PetscCall(VecDestroyEach(&system->load, &system->free, &system->prescribed));
   PetscCall(SavedProblemDestroy(&system->saved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,21 +166,21 @@ PetscErrorCode SystemIsFloating(const System *system, PetscBool *floating)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norm of a defect, or more if its ordinary rows are further from their own load. It overwrites the defect. */
-static PetscErrorCode MeasureDefect(const System *system, Vec defect, PetscReal *norm)
+/* The norm of u's defect, or more if penalties or the scaling of rows hide a part of it. It overwrites the defect. */
+static PetscErrorCode MeasureDefect(Gauge *gauge, Vec u, Vec defect, PetscReal *norm)
 {
-  PetscReal ordinary;
+  Judgement residual;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(defect, NORM_2, norm));
-  PetscCall(VecPointwiseMult(defect, system->ordinary, defect));
-  PetscCall(VecNorm(defect, NORM_2, &ordinary));
-  if (ordinary * system->inflation > *norm) *norm = ordinary * system->inflation;
+  PetscCall(GaugeRelax(gauge, defect, NULL));
+  PetscCall(GaugeJudge(gauge, u, *norm, defect, &residual));
+  *norm = residual.tested;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Some methods let the supports take the constraints' forces on prescribed unknowns, and others do not. Either answer counts. */
-static PetscErrorCode MeasureConstrained(const System *system, Vec defect, Vec multipliers, PetscReal *residual)
+static PetscErrorCode MeasureConstrained(const System *system, Gauge *gauge, Vec u, Vec defect, Vec multipliers, PetscReal *residual)
 {
   PetscReal other;
   Vec       force, whole;
@@ -219,10 +190,10 @@ static PetscErrorCode MeasureConstrained(const System *system, Vec defect, Vec m
   PetscCall(VecDuplicate(defect, &whole));
   PetscCall(MatMultHermitianTranspose(system->saved.constraints, multipliers, force));
   PetscCall(VecWAXPY(whole, -1, force, defect));
-  PetscCall(MeasureDefect(system, whole, residual));
+  PetscCall(MeasureDefect(gauge, u, whole, residual));
   PetscCall(VecPointwiseMult(force, system->free, force));
   PetscCall(VecAXPY(defect, -1, force));
-  PetscCall(MeasureDefect(system, defect, &other));
+  PetscCall(MeasureDefect(gauge, u, defect, &other));
   if (other < *residual) *residual = other;
   PetscCall(VecDestroy(&force));
   PetscCall(VecDestroy(&whole));
@@ -248,7 +219,7 @@ static PetscErrorCode MeasureGap(const SavedProblem *saved, Vec u, PetscReal *ga
 }
 
 /* The residual is |f - K u - C' mu|, not yet relative to anything. Without constraints there are no multipliers, and the gap is 0. */
-PetscErrorCode SystemMeasureAnswer(const System *system, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap)
+PetscErrorCode SystemMeasureAnswer(const System *system, Gauge *gauge, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap)
 {
   Vec defect;
 
@@ -257,7 +228,7 @@ PetscErrorCode SystemMeasureAnswer(const System *system, Vec u, Vec multipliers,
   PetscCall(VecDuplicate(u, &defect));
   PetscCall(SystemMultiply(system, u, defect));
   PetscCall(VecAYPX(defect, -1, system->load));
-  PetscCall(multipliers ? MeasureConstrained(system, defect, multipliers, residual) : MeasureDefect(system, defect, residual));
+  PetscCall(multipliers ? MeasureConstrained(system, gauge, u, defect, multipliers, residual) : MeasureDefect(gauge, u, defect, residual));
   if (multipliers) PetscCall(MeasureGap(&system->saved, u, gap));
   PetscCall(VecDestroy(&defect));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,7 +3,6 @@
    A penalty with a non-zero value puts a huge load on a few stiff rows, which take it up by moving alone. Relaxing those rows, with the others
    held, leaves the load that the structure really carries. A residual is relaxed in the same way, and must meet the tolerance against that
    load too. Divided by the sizes of its rows, it must also be small beside the displacement. */
-#include <petsc/private/kspimpl.h>
 #include "ksp/residual.h"
 
 /* Rows whose scale is within this factor of that of the loaded ones are relaxed with them. */
@@ -238,18 +237,18 @@ static PetscErrorCode ScaledNorm(const Gauge *gauge, Vec x, PetscReal *norm)
 }
 
 /* Collective. For the system that the KSP is about to solve. The rows are measured again only if the operator has changed. */
-PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load)
+PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, PetscBool transposed, Vec load)
 {
   PetscBool current;
   Mat       matrix, preconditioning;
 
   PetscFunctionBegin;
-  PetscCall(PCGetOperators(ksp->pc, &matrix, &preconditioning));
+  PetscCall(KSPGetOperators(ksp, &matrix, &preconditioning));
   PetscCall(SnapshotIsCurrent(gauge->snapshot, matrix, &current));
-  if (!current || gauge->transposed != ksp->transpose_solve) {
+  if (!current || gauge->transposed != transposed) {
     PetscCall(GaugeDestroy(gauge));
     gauge->matrix     = matrix;
-    gauge->transposed = ksp->transpose_solve;
+    gauge->transposed = transposed;
     PetscCall(VecDuplicate(load, &gauge->diagonal));
     PetscCall(VecDuplicate(load, &gauge->coupling));
     PetscCall(VecDuplicate(load, &gauge->scale));

@@ -29,7 +29,7 @@ typedef struct {
   PetscReal doubt;    /* the least that `tested` can be, as rounding may hide so much of the true residual */
 } Judgement;
 
-PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, Vec load);
+PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, PetscBool transposed, Vec load);
 PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u);
 PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judgement *residual);
 PetscErrorCode GaugeDestroy(Gauge *gauge);

@@ -302,7 +302,7 @@ static PetscErrorCode RunLoop(Loop *loop)
     PetscCall(VecDuplicate(best->multipliers, &loop->trial.multipliers));
     PetscCall(VecDuplicate(best->multipliers, &loop->gap));
   }
-  PetscCall(GaugeSetUp(&projected->gauge, ksp, ksp->vec_rhs));
+  PetscCall(GaugeSetUp(&projected->gauge, ksp, ksp->transpose_solve, ksp->vec_rhs));
   if (best->multipliers) PetscCall(MpcProjectionEnforce(&projected->mpc, best->u, loop->gap));
   PetscCall(Assess(loop, (PetscBool)(ksp->guess_zero && !best->multipliers), best));
   if (ksp->normtype != KSP_NORM_PRECONDITIONED) {

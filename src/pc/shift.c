@@ -93,7 +93,7 @@ PetscErrorCode ShiftBegin(Shift *shift, KSP ksp, Vec support_compliance)
   *shift = (Shift){.gauge = shift->gauge, .active = PETSC_TRUE, .guess_zero = ksp->guess_zero, .rtol = ksp->rtol, .abstol = ksp->abstol, .divtol = ksp->divtol};
   shift->checked = (PetscBool)(ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault);
   if (ksp->guess_zero) PetscCall(VecSet(ksp->vec_sol, 0));
-  if (shift->checked) PetscCall(GaugeSetUp(&shift->gauge, ksp, ksp->vec_rhs));
+  if (shift->checked) PetscCall(GaugeSetUp(&shift->gauge, ksp, ksp->transpose_solve, ksp->vec_rhs));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
   if (cg && support_compliance && !ksp->transpose_solve) PetscCall(StartAtSupports(shift, ksp, support_compliance));
   if (shift->checked && shift->gauge.inflation > 1) PetscCall(TakeOutPenalties(shift, ksp));
