@@ -265,11 +265,12 @@ int main(int argc, char **argv)
     nsize: {{1 2 5}}
     localrunfiles: data/version1.h5 data/version1_floating.h5
 
-  # A solver that refuses a damaged problem may leave memory behind.
+  # A solver may warn about a damaged problem, and one that refuses it may leave memory behind.
   test:
     suffix: mutations
     nsize: {{1 2}}
     args: -mutations 200 -malloc_dump 0
+    filter: grep -v "^Substruct warning"
     localrunfiles: data/version1.h5 data/version1_floating.h5
 
 TEST*/
