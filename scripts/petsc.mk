@@ -40,7 +40,7 @@ blas_libs      := $(call petsc_variable,BLASLAPACK_LIB)
 hdf5_libs      := $(call petsc_variable,HDF5_LIB)
 METIS_LIBS     ?= $(or $(call petsc_variable,METIS_LIB),-lmetis)
 
-# What tests and benchmarks are told; docs/building.md lists it.
+# What tests and benchmarks are told; docs/contributing.md lists it.
 export PETSC_DIR PETSC_ARCH MPIEXEC
 export MPICC             := $(CC)
 export PETSC_CFLAGS      := $(addprefix -I,$(petsc_folders))

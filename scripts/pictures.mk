@@ -1,4 +1,4 @@
-# The README's pictures, both of the demo's bracket. docs/diagnostics.md describes the targets.
+# The README's pictures, both of the demo's bracket. docs/building.md describes the targets.
 .PHONY: pictures picture-demo picture-convergence picture-tools
 
 # Debian's own interpreter is the one that sees Debian's packages.
