@@ -260,7 +260,9 @@ static PetscErrorCode RunCycles(Loop *loop)
     if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
     loop->rounding = best->residual.rounding;
     if (idle && verified && best->residual.tested <= near_rounding * loop->rounding) idle = MOST_IDLE_CYCLES;
-    else if (!ksp->reason && idle >= MOST_IDLE_CYCLES && verified) PetscCall(RouteFallBack(ksp, &changed));
+    else if (verified && (ksp->reason ? ksp->reason == KSP_DIVERGED_DTOL && ksp->its < ksp->max_it : idle >= MOST_IDLE_CYCLES))
+      PetscCall(RouteFallBack(ksp, &changed));
+    if (changed) ksp->reason = KSP_CONVERGED_ITERATING;
     if (changed) idle = 0;
     if (changed && !route->on_interface) loop->bias = 1;
     if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->residual.tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
