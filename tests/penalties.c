@@ -34,8 +34,8 @@ static const PetscReal YOUNG = 2e11, WEIGHT = 1e8, MOVED[2][2] = {{1e-4, 0}, {3e
 
 typedef struct {
   Form      form;
-  PetscReal penalty; /* over the modulus */
   PetscBool entries; /* the solver sees no elements */
+  PetscReal penalty; /* over the modulus */
   PetscReal stiffer; /* the inclusions over the rest; they alone have weight if it is not 1 */
   PetscReal mass;    /* lumped, over the modulus */
 } Square;
@@ -122,7 +122,7 @@ static void AddSupports(const Square *square, int side, Element *element)
   const Form      form       = square->form;
 
   if (form >= DIAGONAL && form <= NITSCHE)
-    for (int k = 0; k < 4; k++) Hold(square, side, form == DIAGONAL ? k / 2 : Gauss(k / 2), axes[k % 2], element);
+    for (int k = 0; k < 4; k++) Hold(square, side, form == DIAGONAL ? k > 1 : Gauss(k / 2), axes[k % 2], element);
   else if (side && (form == ROLLERS || form == FACE_ROLLERS))
     for (int k = 0; k < 2; k++) Hold(square, side, form == ROLLERS ? k : Gauss(k), INCLINE, element);
   else if (!side || !IsCut(square)) ZeroRows(side, form == SCALED_SUPPORTS ? square->penalty * YOUNG : 1, element);
@@ -332,8 +332,8 @@ static PetscErrorCode CheckPenalty(Square square, PetscInt usual[])
 
 static PetscErrorCode CheckPenalties(void)
 {
-  const PetscReal penalties[] = {1e6, 1e8, 1e10, 1e16, 1e30};
-  PetscInt        usual[2][LENGTH(methods)], only = FORMS;
+  const PetscReal penalties[]               = {1e6, 1e8, 1e10, 1e16, 1e30};
+  PetscInt        usual[2][LENGTH(methods)] = {{0}}, only = FORMS;
   PetscBool       all = PETSC_FALSE;
 
   PetscFunctionBeginUser;
@@ -344,7 +344,7 @@ static PetscErrorCode CheckPenalties(void)
     for (int entries = 0; entries < 2; entries++)
       for (PetscInt p = 0; p < (form == ZEROED_ROWS ? 1 : LENGTH(penalties)); p++)
         if (all || form == ZEROED_ROWS || (form + entries + p) % PetscSqr(PetscGlobalSize) == 0)
-          PetscCall(CheckPenalty((Square){(Form)form, penalties[p], (PetscBool)entries, 1, 0}, usual[entries]));
+          PetscCall(CheckPenalty((Square){(Form)form, (PetscBool)entries, penalties[p], 1, 0}, usual[entries]));
     PetscCall(Passed(FORM_NAMES[form]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

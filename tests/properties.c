@@ -273,11 +273,12 @@ int main(int argc, char **argv)
 
   # FETI's estimate misleads (812, 8101), or its iteration stalls (618, 2046, 8434, 14493). Condensed constraints meet subdomains that
   # all but float (3768, 13301). Displaced supports look like divergence (10257). PETSc's LU meets tiny units (234).
-  # Stiff rows take up all of the load (1126, 3700, 3790). PETSc's GMRES needs a restart (566, 6710).
+  # Stiff rows take up all of the load (1126, 3700, 3790). PETSc's GMRES needs a restart (566).
+  # A new set-up must not take one coarse vector's response for another's (5072, 6710).
   test:
     suffix: sturdy
     nsize: {{1 2}}
-    args: -seeds 618,812,2046,3768,8101,8434,10257,13301,14493,234,566,1126,3700,3790,6710 -must_converge
+    args: -seeds 618,812,2046,3768,8101,8434,10257,13301,14493,234,566,1126,3700,3790,5072,6710 -must_converge
     output_file: output/properties_quick.out
 
 TEST*/

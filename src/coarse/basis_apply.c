@@ -31,7 +31,7 @@ static PetscErrorCode MarkOrigins(const Block *x, PetscInt version, Block *y)
 {
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(x->width, &y->origin));
-  for (PetscInt j = 0; j < x->width; j++) y->origin[j] = (uint64_t)version;
+  for (PetscInt j = 0; j < x->width; j++) y->origin[j] = FingerprintWord(0, (uint64_t)version); /* bare, it would add to the row's number */
   for (PetscInt i = 0; i < x->rows; i++)
     for (PetscInt k = x->start[i]; k < x->start[i + 1]; k++) {
       uint64_t words[(sizeof(PetscScalar) + sizeof(uint64_t) - 1) / sizeof(uint64_t)] = {0}, origin = FingerprintWord(y->origin[x->place[k]], (uint64_t)i);
