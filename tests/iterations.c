@@ -35,11 +35,6 @@ static PetscErrorCode Start(PETSC_UNUSED InterfaceProblem *problem, Vec load, PE
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(PETSC_UNUSED InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec r, PETSC_UNUSED Vec alpha, PetscReal *norm)
-{
-  return VecNorm(r, NORM_2, norm);
-}
-
 static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt step, PetscReal norm, PetscBool *go_on)
 {
   Case *c = context;
@@ -65,7 +60,7 @@ static PetscErrorCode SetProblem(Case *c, PetscReal below, PetscReal diagonal, P
   PetscCall(MatAssemblyEnd(c->matrix, MAT_FINAL_ASSEMBLY));
   if (!c->load) PetscCall(MatCreateVecs(c->matrix, NULL, &c->load));
   PetscCall(VecSetNoise(c->load, 0));
-  PetscCall(InterfaceProblemCreate("a chain", (ProblemOps){.start = Start, .measure = Measure}, NULL, &c->problem));
+  PetscCall(InterfaceProblemCreate("a chain", (ProblemOps){.start = Start}, NULL, &c->problem));
   PetscCall(OperatorCreate(c->load, Multiply, c->matrix, &c->problem->F));
   PetscCall(OperatorCreate(c->load, Halve, NULL, &c->problem->M));
   c->problem->blocks = PETSC_TRUE;

@@ -14,7 +14,7 @@ typedef struct {
   ProblemPlan   plan;
   Mpc           mpc;
   NullSpace     null_space;
-  Basis         reactions[2];
+  Basis         responses[2];
 } Chain;
 
 static PetscErrorCode SetUpSubstructures(Chain *chain, const char letters[])
@@ -40,7 +40,7 @@ static PetscErrorCode ChainCreate(const char options[], const char letters[], Ch
   const CoarseSettings coarse = {.largest_redundant = 1000, .largest_gathered = 1000};
 
   PetscFunctionBeginUser;
-  *chain      = (Chain){.plan = {.balance = PETSC_TRUE, .splitting = PC_FETI_SPLITTING_CONDENSED}};
+  *chain                     = (Chain){.plan = {.balance = PETSC_TRUE, .load_splitting = PC_FETI_SPLITTING_CONDENSED}};
   chain->plan.preconditioner = chain->plan.projector = PC_FETI_PROJECTOR_DIRICHLET;
   chain->plan.balancing_solver = chain->plan.projector_solver = chain->plan.null_space_solver = coarse;
   PetscCall(ProblemCreate(&chain->system, "-parts 3 -source given %s", options));
@@ -53,7 +53,7 @@ static PetscErrorCode ChainCreate(const char options[], const char letters[], Ch
 static PetscErrorCode ChainDestroy(Chain *chain)
 {
   PetscFunctionBeginUser;
-  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&chain->reactions[form]));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&chain->responses[form]));
   PetscCall(NullSpaceDestroy(&chain->null_space));
   PetscCall(SubstructuresDestroy(&chain->substructures));
   PetscCall(SplittingReset(&chain->splitting));
@@ -166,14 +166,8 @@ static PetscErrorCode CheckFormulations(PetscBool floating)
     const char    *letters;
     PetscInt       projector, balancing; /* coarse vectors of the clamped square */
     PetscBool      whole;
-  } cases[] = {
-    {BddCreate,         "p",  0,  18, PETSC_TRUE },
-    {RobinRobinCreate,  "p",  0,  18, PETSC_TRUE },
-    {FetiCreate,        "d",  18, 0,  PETSC_TRUE },
-    {HybridSweepCreate, "dp", 0,  18, PETSC_TRUE },
-    {HybridCreate,      "dp", 6,  6,  PETSC_FALSE},
-    {MixedCreate,       "p",  0,  18, PETSC_FALSE}
-  };
+  } cases[] = {{BddCreate, "p", 0, 18, PETSC_TRUE},          {RobinRobinCreate, "p", 0, 18, PETSC_TRUE}, {FetiCreate, "d", 18, 0, PETSC_TRUE},
+               {HybridSweepCreate, "dp", 0, 18, PETSC_TRUE}, {HybridCreate, "dp", 6, 6, PETSC_FALSE},    {MixedCreate, "p", 0, 18, PETSC_FALSE}};
 
   PetscFunctionBeginUser;
   for (PetscInt c = 0; c < LENGTH(cases); c++) {
@@ -183,7 +177,7 @@ static PetscErrorCode CheckFormulations(PetscBool floating)
     if (floating && !cases[c].whole) continue;
     PetscCall(ChainCreate(floating ? "-support none -load balanced" : "-load random", cases[c].letters, &chain));
     PetscCall(Expect(NULL, chain.null_space.count == (floating ? 3 : 0), "%" PetscInt_FMT " null vectors", chain.null_space.count));
-    PetscCall(cases[c].create(&(Ingredients){&chain.substructures, &chain.mpc, &chain.plan, chain.reactions}, &problem));
+    PetscCall(cases[c].create(&(ProblemInput){&chain.substructures, &chain.mpc, &chain.plan, chain.responses}, &problem));
     PetscCall(ProblemSetNullSpace(problem, &chain.null_space));
     PetscCall(Expect(NULL, floating || (CoarseSpaceSize(problem->projector) == cases[c].projector && CoarseSpaceSize(problem->balancing) == cases[c].balancing),
                      "%s has %" PetscInt_FMT " vectors in G and %" PetscInt_FMT " in C", problem->name, CoarseSpaceSize(problem->projector),

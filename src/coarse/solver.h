@@ -10,6 +10,10 @@ typedef struct {
   PetscInt     largest_redundant, largest_gathered;
 } CoarseSettings;
 
+/* Up to the first size, a coarse factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
+   ready sooner than a parallel solver's LU, and needs under 2 GB. */
+enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000 };
+
 /* A solver for a coarse matrix, which may be empty or singular. */
 typedef struct _n_CoarseSolver *CoarseSolver;
 

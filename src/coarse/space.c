@@ -121,8 +121,8 @@ static PetscErrorCode Reduce(CoarseSpace space, const Columns *columns, Vec x, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += C E^-1 (W' r - known), and on request r -= F times that. `known` and x may be NULL. */
-static PetscErrorCode Respond(CoarseSpace space, Form form, Vec r, Vec known, Vec x, PetscBool relieve)
+/* x += C E^-1 (W' r - known), and on request r -= F times that, which gains some energy. `known`, x and `gain` may be NULL. */
+static PetscErrorCode Respond(CoarseSpace space, Form form, Vec r, Vec known, Vec x, PetscBool relieve, PetscReal *gain)
 {
   PetscFunctionBegin;
   PetscCall(Reduce(space, &space->vectors[OtherForm(form)], r, space->load));
@@ -130,23 +130,20 @@ static PetscErrorCode Respond(CoarseSpace space, Form form, Vec r, Vec known, Ve
   PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
   if (x) PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, x));
   if (relieve) PetscCall(AddCombination(space, -1, &space->images[form], space->amplitudes, r));
+  if (gain) PetscCall(VecDotRealPart(space->amplitudes, space->load, gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* x += Z r */
 PetscErrorCode BalancingRespond(CoarseSpace space, Form form, Vec r, Vec x)
 {
-  return space ? Respond(space, form, r, NULL, x, PETSC_FALSE) : PETSC_SUCCESS;
+  return space ? Respond(space, form, r, NULL, x, PETSC_FALSE, NULL) : PETSC_SUCCESS;
 }
 
 /* x += Z r and r -= F Z r, which gains the energy r' Z r. x and `gain` may be NULL. */
 PetscErrorCode BalancingCorrect(CoarseSpace space, Form form, Vec x, Vec r, PetscReal *gain)
 {
-  PetscFunctionBegin;
-  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Respond(space, form, r, NULL, x, PETSC_TRUE));
-  if (gain) PetscCall(VecDotRealPart(space->amplitudes, space->load, gain));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return space ? Respond(space, form, r, NULL, x, PETSC_TRUE, gain) : PETSC_SUCCESS;
 }
 
 /* z += Z (r - F z) */
@@ -155,7 +152,7 @@ PetscErrorCode BalancingFinish(CoarseSpace space, Form form, Vec r, Vec z)
   PetscFunctionBegin;
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Reduce(space, &space->images[OtherForm(form)], z, space->amplitudes));
-  PetscCall(Respond(space, form, r, space->amplitudes, z, PETSC_FALSE));
+  PetscCall(Respond(space, form, r, space->amplitudes, z, PETSC_FALSE, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,7 +165,7 @@ PetscErrorCode BalancingFinishBlock(CoarseSpace space, PetscInt count, const Vec
   PetscCall(VecBlockReserve(space->load, count, space->known));
   for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(space->images[ADJOINT].map, z[j], space->traces[j]));
   PetscCall(BasisReduceBlock(space->images[ADJOINT].basis, count, space->traces, space->known));
-  for (PetscInt j = 0; j < count; j++) PetscCall(Respond(space, PLAIN, r[j], space->known[j], z[j], PETSC_FALSE));
+  for (PetscInt j = 0; j < count; j++) PetscCall(Respond(space, PLAIN, r[j], space->known[j], z[j], PETSC_FALSE, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -41,6 +41,11 @@ static inline PetscBool CoarseSpaceIsSingular(CoarseSpace space)
   return (PetscBool)(space && CoarseSolverIsSingular(space->solver));
 }
 
+static inline PetscBool CoarseSpaceIsInexact(CoarseSpace space)
+{
+  return (PetscBool)(space && CoarseSolverIsInexact(space->solver));
+}
+
 /* Balancing, with Z = C E^-1 W' */
 PetscErrorCode BalancingRespond(CoarseSpace space, Form form, Vec r, Vec x);
 PetscErrorCode BalancingCorrect(CoarseSpace space, Form form, Vec x, Vec r, PetscReal *gain);

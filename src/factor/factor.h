@@ -22,6 +22,7 @@ typedef struct {
   Factor       factor;              /* of the regularised matrix */
   PetscBool    definite;            /* the factor is Cholesky's */
   PetscBool    positive;            /* see Inversion */
+  PetscBool    indefinite;          /* the matrix is Hermitian, and has been found to have negative eigenvalues */
   PetscInt     size, modes, kernel; /* one mode per fixing unknown; the first `kernel` are null vectors */
   PetscScalar *vectors[2];          /* size by modes: the right and the left ones, which are one array for a Hermitian matrix */
   PetscReal   *stiffness;           /* of each mode, relative to the regularisation; ascending in magnitude */

@@ -112,6 +112,7 @@ static PetscErrorCode Regularize(Inverse *inverse, const Inversion *inversion, P
     else break;
     round += factored;
   }
+  inverse->indefinite = (PetscBool)(inversion->hermitian && (stiffening > 0 || !inverse->definite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -262,6 +263,8 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   if (*done) {
     PetscCall(FindModes(inverse, inversion.hermitian));
     inverse->kernel = KernelByGap(inverse);
+    for (PetscInt j = inverse->kernel; j < inverse->modes; j++)
+      if (inverse->stiffness[j] < 0) inverse->indefinite = PETSC_TRUE;
     PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

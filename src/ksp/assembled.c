@@ -51,11 +51,6 @@ static PetscErrorCode Start(InterfaceProblem *problem, Vec load, Vec gap, Vec x,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(PETSC_UNUSED InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec r, PETSC_UNUSED Vec alpha, PetscReal *norm)
-{
-  return VecNorm(r, NORM_2, norm);
-}
-
 static PetscErrorCode Recover(InterfaceProblem *problem, Vec x, Vec u, Vec multipliers)
 {
   PetscFunctionBegin;
@@ -130,7 +125,7 @@ static PetscErrorCode Augment(InterfaceProblem *problem, Vec shape, PetscInt cou
 PetscErrorCode AssembledUpdate(KSP ksp, CoarseSpace projector, PetscInt count, const Vec augmentation[], const CoarseSettings *settings,
                                InterfaceProblem **problem)
 {
-  const ProblemOps ops       = {.start = Start, .measure = Measure, .recover = Recover, .destroy = Destroy};
+  const ProblemOps ops       = {.start = Start, .recover = Recover, .destroy = Destroy};
   Assembled       *assembled = *problem ? (*problem)->data : NULL;
   PetscBool        current   = PETSC_FALSE;
   Mat              matrix;

@@ -93,7 +93,8 @@ static PetscErrorCode FormIterate(const Arnoldi *arnoldi, PetscInt size)
   PetscCall(VecListAdd(1, size, arnoldi->left ? basis->w : basis->image, arnoldi->solution, 1, &arnoldi->x));
   for (PetscInt i = 0; i < terms; i++) {
     basis->coefficients[i] = arnoldi->left ? arnoldi->solution[i] : 0;
-    for (PetscInt j = 0; !arnoldi->left && j < size; j++) basis->coefficients[i] += arnoldi->hessenberg[j * (arnoldi->room + 1) + i] * arnoldi->solution[j];
+    if (arnoldi->left) continue;
+    for (PetscInt j = 0; j < size; j++) basis->coefficients[i] += arnoldi->hessenberg[j * (arnoldi->room + 1) + i] * arnoldi->solution[j];
   }
   PetscCall(VecSet(arnoldi->z, 0));
   PetscCall(VecListAdd(1, terms, arnoldi->left ? basis->image : basis->w, basis->coefficients, 1, &arnoldi->z));

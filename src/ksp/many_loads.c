@@ -26,7 +26,7 @@ static PetscErrorCode SearchTogether(KSP ksp, PetscInt count, const Vec forces[]
   Projected        *projected  = ksp->data;
   InterfaceProblem *problem    = projected->route.problem;
   Directions       *directions = &projected->krylov.directions;
-  const PetscInt    limit      = projected->settings.recycle;
+  const PetscInt    limit      = projected->settings.recycle + projected->block_room;
   Goal              goal       = {.most_steps = ksp->max_it};
   Vec              *x;
 
@@ -67,11 +67,12 @@ static PetscErrorCode SearchColumns(KSP ksp, Mat loads, PetscInt first, PetscInt
   }
   PetscCall(SearchTogether(ksp, count, forces, steps));
   *guessed = (PetscBool)(projected->route.problem->ops.recover_block != NULL);
-  for (PetscInt j = 0; *guessed && j < count; j++) {
-    PetscCall(MatDenseGetColumnVecWrite(solutions, first + j, &column));
-    PetscCall(VecCopy(forces[j], column));
-    PetscCall(MatDenseRestoreColumnVecWrite(solutions, first + j, &column));
-  }
+  if (*guessed)
+    for (PetscInt j = 0; j < count; j++) {
+      PetscCall(MatDenseGetColumnVecWrite(solutions, first + j, &column));
+      PetscCall(VecCopy(forces[j], column));
+      PetscCall(MatDenseRestoreColumnVecWrite(solutions, first + j, &column));
+    }
   PetscCall(VecDestroyVecs(count, &forces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,7 +127,6 @@ static PetscErrorCode SolveColumns(KSP ksp, Mat loads, PetscBool sound, Mat solu
 PetscErrorCode KSPMatSolve_Projected(KSP ksp, Mat loads, Mat solutions)
 {
   Projected     *projected = ksp->data;
-  const PetscInt recycle   = projected->settings.recycle;
   PCFailedReason failed;
   PetscErrorCode error;
   Fault          fault = {0};
@@ -137,9 +137,9 @@ PetscErrorCode KSPMatSolve_Projected(KSP ksp, Mat loads, Mat solutions)
   PetscCall(ProjectedGetFailedReason(ksp, &failed));
   if (!failed) PetscCall(ProjectedAttempt(ksp, RouteChoose, &fault));
   projected->krylov.learning = PETSC_FALSE;
-  projected->settings.recycle += projected->settings.restart;
-  error                       = SolveColumns(ksp, loads, (PetscBool)(!failed && !fault.code), solutions);
-  projected->settings.recycle = recycle;
+  projected->block_room      = projected->settings.restart;
+  error                      = SolveColumns(ksp, loads, (PetscBool)(!failed && !fault.code), solutions);
+  projected->block_room      = 0;
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

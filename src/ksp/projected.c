@@ -159,6 +159,7 @@ PetscErrorCode KSPProjectedSetConstraints(KSP ksp, Mat matrix, Vec target)
   if (matrix != projected->mpc.given) {
     PetscCall(MpcProjectionReset(&projected->mpc));
     PetscCall(InterfaceProblemDestroy(&projected->assembled));
+    ksp->setupstage = KSP_SETUP_NEW; /* the PC must hear of them before it judges the load */
   }
   PetscCall(MatDestroy(&projected->mpc.given));
   PetscCall(VecDestroy(&projected->mpc.target));
@@ -203,6 +204,7 @@ PetscErrorCode KSPProjectedSetAugmentation(KSP ksp, PetscInt count, const Vec ve
   projected = GetProjected(ksp);
   if (!projected) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(InterfaceProblemDestroy(&projected->assembled));
+  if (!count != !projected->settings.augmentation_count) ksp->setupstage = KSP_SETUP_NEW;
   PetscCall(VecListSet(count, vectors, &projected->settings.augmentation_count, &projected->settings.augmentation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,7 +45,8 @@ typedef struct {
   Gauge             gauge;
   Route             route;
   Outcome           outcome;
-  PetscBool         iterating; /* the solution vector lacks the correction that krylov.x stands for */
+  PetscBool         iterating;  /* the solution vector lacks the correction that krylov.x stands for */
+  PetscInt          block_room; /* further directions that are kept while the loads of a block are solved */
 } Projected;
 
 /* assembled.c */

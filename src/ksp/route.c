@@ -11,10 +11,10 @@ MethodChoice ChooseMethod(KSPProjectedMethod option, PetscBool symmetric, CycleE
   return (MethodChoice){KSP_PROJECTED_GMRES, latest == CYCLE_INDEFINITE ? "found indefinite" : "stalled"};
 }
 
-/* For the solver's own coarse matrices, whose options stand under its prefix. The sizes are those of the preconditioners. */
+/* For the solver's own coarse matrices, whose options stand under its prefix. */
 static PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings)
 {
-  *settings = (CoarseSettings){.largest_redundant = 2000, .largest_gathered = 32000};
+  *settings = (CoarseSettings){.largest_redundant = LARGEST_REDUNDANT, .largest_gathered = LARGEST_GATHERED};
   return InnerOptionsFind((PetscObject)ksp, "ksp_projected_coarse_", NULL, &settings->options);
 }
 

@@ -331,9 +331,9 @@ static PetscErrorCode Solve(KSP ksp)
   ksp->reason = KSP_CONVERGED_ITERATING;
   ksp->ttol = ksp->rnorm0 = 0;
   /* The iteration's own norm needs a first residual to be relative to. */
-  directions->count              = ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(directions->count, projected->settings.recycle);
-  loop.best                      = (Answer){.u = ksp->vec_sol, .multipliers = projected->mpc.multipliers, .defect = ksp->work[DEFECT]};
-  loop.trial                     = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
+  directions->count = ksp->normtype == KSP_NORM_PRECONDITIONED ? 0 : PetscMin(directions->count, projected->settings.recycle + projected->block_room);
+  loop.best         = (Answer){.u = ksp->vec_sol, .multipliers = projected->mpc.multipliers, .defect = ksp->work[DEFECT]};
+  loop.trial        = (Answer){.u = ksp->work[TRIAL], .defect = ksp->work[TRIAL_DEFECT]};
   const PetscInt       inherited = directions->count;
   const PetscErrorCode error     = RunLoop(&loop);
 

@@ -12,7 +12,7 @@ typedef struct _n_Diagnostics *Diagnostics;
 /* What the KSP has announced. */
 typedef struct {
   PetscBool iterates;    /* it wants the interface problem */
-  Mat       constraints; /* multi-point constraints for that problem to take in, or NULL */
+  Mat       mpc;         /* multi-point constraints for that problem to take in, or NULL */
   PetscBool constrained; /* it projects on constraints that this method does not take in */
 } Request;
 
@@ -25,8 +25,8 @@ typedef struct {
   InterfaceProblem *iteration, *preconditioner; /* each is made when first needed, and they may be one */
   NullSpace         null_space;
   PetscBool         has_null_space; /* it has been looked for */
-  Basis             reactions[2];   /* see Ingredients */
-  Ingredients       ingredients;
+  Basis             responses[2];   /* see ProblemInput */
+  ProblemInput      input;
 } Stages;
 
 typedef struct {
@@ -34,9 +34,15 @@ typedef struct {
   PetscBool      reusable; /* no setting has changed since they were made, and nothing has failed */
   Snapshot       snapshot;
   PCFailedReason failure;    /* of the latest set-up */
-  PetscInt       iterations; /* since then */
+  PetscInt       iterations; /* since then: its solver's, or without one its applications */
+  PetscBool      has_solver;
   PetscBool      preonly_judged;
 } Status;
+
+static inline void StatusCount(Status *status, PetscInt more)
+{
+  status->iterations += PetscMin(more, PETSC_MAX_INT - status->iterations);
+}
 
 /* A solve that will not take place. */
 typedef struct {
@@ -66,7 +72,7 @@ void DDRenew(DD dd);
 void DDInvalidate(DD dd);
 
 /* setup.c */
-Wishes         DDWishes(DD dd);
+PlanInput      DDPlanInput(DD dd);
 PetscErrorCode DDSetUp(DD dd);
 PetscErrorCode DDMakeIteration(DD dd);
 PetscErrorCode DDMakePreconditioner(DD dd);

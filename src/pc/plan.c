@@ -23,9 +23,6 @@ static const PetscReal factors_in_iterations = 15, widest_spread = 4;
    relative stiffness. Below this stiffness, less than two digits remain. */
 static const PetscReal lowest_condensed = 10 * PETSC_SQRT_MACHINE_EPSILON;
 
-/* Up to the first size, a coarse factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
-   ready sooner than a parallel solver's LU, and needs under 2 GB. */
-enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000 };
 /* A third level costs about a microsecond for each entry of the coarse matrix in a solve, or five times that if it must do without rigid
    motions. A factorisation costs as much at these sizes: its work per entry grows with the size in a solid, and with its root in a sheet. */
 enum { DIRECT_IN_SOLID = 32000, DIRECT_IN_SHEET = 1000000, WITHOUT_MOTIONS = 5 };
@@ -42,14 +39,14 @@ static void Explain(Plan *plan, Choice choice, const char format[], ...)
   va_end(arguments);
 }
 
-static PetscBool Condenses(const Wishes *wishes)
+static PetscBool Condenses(const PlanInput *input)
 {
-  return (PetscBool)(wishes->settings->handling == PC_DD_CONSTRAINTS_CONDENSE);
+  return (PetscBool)(input->settings->handling == PC_DD_CONSTRAINTS_CONDENSE);
 }
 
-PetscErrorCode PlanSplitting(const Wishes *wishes, Plan *plan)
+PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
 {
-  const Settings *settings = wishes->settings;
+  const Settings *settings = input->settings;
   const PetscInt  size     = settings->size;
 
   PetscFunctionBegin;
@@ -58,9 +55,9 @@ PetscErrorCode PlanSplitting(const Wishes *wishes, Plan *plan)
                                        .size          = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
                                        .largest_local = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
                                        .elements      = (PetscBool)settings->capture,
-                                       .algebraic     = (PetscBool)(wishes->type == METHOD_BDD && !Condenses(wishes)),
+                                       .algebraic     = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),
                                        .moduli        = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR)};
-  if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say");
+  if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say, where the solver cuts");
   else Explain(plan, CHOICE_SIZE, "%d unknowns where the solver cuts, which weighs the local factors against the coarse problem", AUTOMATIC_SUBDOMAIN_SIZE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,9 +109,9 @@ static PetscErrorCode ChooseTreatment(const HybridSettings *hybrid, PetscInt com
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static GenEOSearch Search(const Wishes *wishes, PetscBool eigensolver, PetscBool dual)
+static GenEOSearch Search(const PlanInput *input, PetscBool eigensolver, PetscBool dual)
 {
-  const PetscReal given     = wishes->settings->threshold;
+  const PetscReal given     = input->settings->threshold;
   const PetscReal threshold = given >= 0 ? PetscMax(given, nearly_floating) : eigensolver ? automatic_threshold : without_eigensolver;
 
   return (GenEOSearch){.threshold   = threshold,
@@ -125,14 +122,14 @@ static GenEOSearch Search(const Wishes *wishes, PetscBool eigensolver, PetscBool
                        .eigensolver = eigensolver};
 }
 
-static void ChooseGenEO(const Wishes *wishes, const Substructures *connected, Plan *plan)
+static void ChooseGenEO(const PlanInput *input, const Substructures *connected, Plan *plan)
 {
-  const PetscReal given     = wishes->settings->threshold;
+  const PetscReal given     = input->settings->threshold;
   const PetscBool symmetric = connected->subdomains.symmetric;
   LocalPlan      *local     = &plan->local;
 
-  local->geneo         = Search(wishes, (PetscBool)(given != 0 && symmetric && !Condenses(wishes)), local->has_dual);
-  local->geneo_partial = Search(wishes, PETSC_FALSE, local->has_dual);
+  local->geneo         = Search(input, (PetscBool)(given != 0 && symmetric && !Condenses(input)), local->has_dual);
+  local->geneo_partial = Search(input, PETSC_FALSE, local->has_dual);
   if (connected->algebraic) Explain(plan, CHOICE_GENEO, "none, because an algebraic cut has no Neumann matrices");
   else if (given == 0) Explain(plan, CHOICE_GENEO, "none, as the option says");
   else if (!local->geneo.eigensolver)
@@ -146,12 +143,12 @@ static void ChooseGenEO(const Wishes *wishes, const Substructures *connected, Pl
 
 /* The Neumann factors of BDD serve its preconditioner alone, so they need not be exact. Factors that are off by a spread multiply the iterations
    by its root at worst. The new matrix is taken to be used as much as the last one, and may lose no more iterations than new factors would cost. */
-static void ChooseInexactFactors(const Wishes *wishes, Plan *plan)
+static void ChooseInexactFactors(const PlanInput *input, Plan *plan)
 {
-  const BddSettings *bdd     = &wishes->settings->bdd;
+  const BddSettings *bdd     = &input->settings->bdd;
   LocalProblem      *problem = &plan->local.free_problems;
-  const char *const  exact   = Condenses(wishes) ? "condensing needs exact factors" : NULL;
-  const char *const  rounded = exact ? exact : wishes->settings->threshold == 0 ? "without GenEO modes, rounding them would cost iterations" : NULL;
+  const char *const  exact   = Condenses(input) ? "condensing needs exact factors" : NULL;
+  const char *const  rounded = exact ? exact : input->settings->threshold == 0 ? "without GenEO modes, rounding them would cost iterations" : NULL;
 
   if (bdd->single_precision != PETSC_DECIDE) {
     problem->single_from = bdd->single_precision ? 1 : 0;
@@ -164,40 +161,40 @@ static void ChooseInexactFactors(const Wishes *wishes, Plan *plan)
   if (!bdd->keep_factors) Explain(plan, CHOICE_KEPT_FACTORS, "no, as the option says");
   else if (exact) Explain(plan, CHOICE_KEPT_FACTORS, "no, because %s", exact);
   else {
-    problem->spread = PetscMin(PetscSqr(1 + factors_in_iterations / (PetscReal)PetscMax(wishes->iterations, 1)), widest_spread);
+    problem->spread = PetscMin(PetscSqr(1 + factors_in_iterations / (PetscReal)PetscMax(input->iterations, 1)), widest_spread);
     Explain(plan, CHOICE_KEPT_FACTORS, "for values in proportion within %.2g, because the last set-up served %" PetscInt_FMT " iterations",
-            (double)problem->spread, wishes->iterations);
+            (double)problem->spread, input->iterations);
   }
 }
 
-PetscErrorCode PlanSubstructures(const Wishes *wishes, const Substructures *connected, Plan *plan)
+PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *connected, Plan *plan)
 {
-  const Settings *settings = wishes->settings;
+  const Settings *settings = input->settings;
   LocalPlan      *local    = &plan->local;
 
   PetscFunctionBegin;
   local->scaling                = (PCDDScaling)settings->scaling;
-  local->has_dual               = (PetscBool)(wishes->type == METHOD_FETI || wishes->type == METHOD_HYBRID);
-  local->partial                = (PetscBool)(wishes->type == METHOD_HYBRID);
-  local->robin                  = (PetscBool)(wishes->type == METHOD_MIXED || connected->algebraic);
+  local->has_dual               = (PetscBool)(input->type == METHOD_FETI || input->type == METHOD_HYBRID);
+  local->partial                = (PetscBool)(input->type == METHOD_HYBRID);
+  local->robin                  = (PetscBool)(input->type == METHOD_MIXED || connected->algebraic);
   local->stiffness              = (PCMixedDDStiffness)settings->mixed.stiffness;
   local->layers                 = settings->mixed.layers;
-  local->free_problems.positive = (PetscBool) !(local->has_dual && wishes->iterates); /* a dual iteration has the local inverses in its operator */
-  PetscCall(InnerOptionsFind(wishes->owner, "pc_dd_dirichlet_", NULL, &local->dirichlet));
-  PetscCall(InnerOptionsFind(wishes->owner, "pc_dd_neumann_", NULL, &local->neumann));
+  local->free_problems.positive = (PetscBool) !(local->has_dual && input->iterates); /* a dual iteration has the local inverses in its operator */
+  PetscCall(InnerOptionsFind(input->owner, "pc_dd_dirichlet_", NULL, &local->dirichlet));
+  PetscCall(InnerOptionsFind(input->owner, "pc_dd_neumann_", NULL, &local->neumann));
   PetscCall(ChooseKernel(settings, connected, plan));
-  if (wishes->type == METHOD_FETI) local->treatment.letters[0] = 'd';
-  if (wishes->type == METHOD_HYBRID) PetscCall(ChooseTreatment(&settings->hybrid, connected->component_count, plan));
-  if (wishes->type == METHOD_BDD) ChooseInexactFactors(wishes, plan);
-  ChooseGenEO(wishes, connected, plan);
+  if (input->type == METHOD_FETI) local->treatment.letters[0] = 'd';
+  if (input->type == METHOD_HYBRID) PetscCall(ChooseTreatment(&settings->hybrid, connected->component_count, plan));
+  if (input->type == METHOD_BDD) ChooseInexactFactors(input, plan);
+  ChooseGenEO(input, connected, plan);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Under large deformation a floating subdomain keeps its translations but not its rotations, and may be indefinite. The eigensolver
    finds those modes if the tangent is symmetric. If it is not, the moments on the faces take their place. */
-static PetscErrorCode ChooseConstraints(const Wishes *wishes, const Substructures *substructures, Plan *plan)
+static PetscErrorCode ChooseConstraints(const PlanInput *input, const Substructures *substructures, Plan *plan)
 {
-  const PetscInt faces = PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS, named = wishes->settings->constraints;
+  const PetscInt faces = PC_DD_CONSTRAINT_FACES | PC_DD_CONSTRAINT_MOMENTS, named = input->settings->constraints;
   PetscInt       kernel = 0;
 
   PetscFunctionBegin;
@@ -213,7 +210,7 @@ static PetscErrorCode ChooseConstraints(const Wishes *wishes, const Substructure
     plan->augmented = faces;
     Explain(plan, CHOICE_CONSTRAINTS, "the faces have moments, because the nonsymmetric subdomains have lost their rotations");
   }
-  if (wishes->type == METHOD_MIXED && wishes->settings->mixed.coarse == PC_MIXEDDD_COARSE_INTERFACE) {
+  if (input->type == METHOD_MIXED && input->settings->mixed.coarse == PC_MIXEDDD_COARSE_INTERFACE) {
     plan->augmented |= faces;
     Explain(plan, CHOICE_CONSTRAINTS, "the faces have moments, as the option of the coarse space says");
   }
@@ -233,7 +230,7 @@ static PetscErrorCode ChooseCondensed(const Settings *settings, const Substructu
   }
   PetscCall(AnyRank(InterfaceOf(substructures)->comm, all_but_floats, &all_but_floats));
   plan->problem.condense = (PetscBool)!all_but_floats;
-  if (all_but_floats) Explain(plan, CHOICE_HANDLING, "the constraints are augmented, because a subdomain all but floats and condensing would lose every digit");
+  if (all_but_floats) Explain(plan, CHOICE_HANDLING, "nothing is condensed, because a subdomain all but floats and condensing would lose every digit");
   else if (settings->constraints > 0 || substructures->model->hints->vector_count) plan->problem.constraints = PetscMax(settings->constraints, 0);
   else {
     plan->problem.constraints = PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_EDGES | PC_DD_CONSTRAINT_FACES;
@@ -242,7 +239,7 @@ static PetscErrorCode ChooseCondensed(const Settings *settings, const Substructu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseThirdLevel(const Wishes *wishes, const Substructures *substructures, Plan *plan)
+static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructures *substructures, Plan *plan)
 {
   const Interface *interface = InterfaceOf(substructures);
   ProblemPlan     *problem   = &plan->problem;
@@ -250,13 +247,14 @@ static PetscErrorCode ChooseThirdLevel(const Wishes *wishes, const Substructures
 
   PetscFunctionBegin;
   problem->level_type = PCBDD;
-  PetscCall(InnerOptionsFind(wishes->owner, "pc_bdd_level_", NULL, &problem->level_options));
+  PetscCall(InnerOptionsFind(input->owner, "pc_bdd_level_", NULL, &problem->level_options));
   PetscCall(SumOverRanks(interface->comm, interface->groups, &groups));
   const PetscBool solid = (PetscBool)(groups > MOST_GROUPS_IN_SHEET * interface->total);
 
   if (!substructures->subdomains.symmetric) Explain(plan, CHOICE_LEVEL, "none, because the matrix is not symmetric");
-  else if (wishes->settings->bdd.direct_limit > 0) {
-    problem->direct_limit = wishes->settings->bdd.direct_limit;
+  else if (problem->constraints || substructures->model->hints->vector_count) Explain(plan, CHOICE_LEVEL, "none, because there are coarse constraints");
+  else if (input->settings->bdd.direct_limit > 0) {
+    problem->direct_limit = input->settings->bdd.direct_limit;
     Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->direct_limit);
   } else if (problem->balancing_solver.options.chosen) Explain(plan, CHOICE_LEVEL, "none, because the options name a coarse solver");
   else {
@@ -294,25 +292,29 @@ static void ChooseHybrid(const HybridSettings *hybrid, const Substructures *subs
   if (plan->problem.split_modes) Explain(plan, CHOICE_FORMULATION, "all rigid modes are balanced, because no letters ask for the kernels alone");
 }
 
-PetscErrorCode PlanProblem(const Wishes *wishes, const Substructures *substructures, Plan *plan)
+PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substructures, Plan *plan)
 {
   const PCFETIProjector stiffness[] = {PC_FETI_PROJECTOR_DIRICHLET, PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_SUPERLUMPED};
-  const Settings       *settings    = wishes->settings;
+  const Settings       *settings    = input->settings;
   ProblemPlan          *problem     = &plan->problem;
 
   PetscFunctionBegin;
   problem->preconditioner = stiffness[settings->feti.preconditioner];
-  problem->splitting      = (PCFETISplitting)settings->feti.splitting;
+  problem->load_splitting = (PCFETISplitting)settings->feti.splitting;
   problem->multipliers    = (PCFETIMultipliers)settings->feti.multipliers;
-  PetscCall(PlaceCoarseSolvers(wishes->owner, problem));
-  PetscCall(ChooseConstraints(wishes, substructures, plan));
-  if (Condenses(wishes)) PetscCall(ChooseCondensed(settings, substructures, plan));
-  switch (wishes->type) {
+  PetscCall(PlaceCoarseSolvers(input->owner, problem));
+  Explain(plan, CHOICE_PLACEMENT, "on every rank up to %d rows, which saves a message, and on one up to %d, unless the options name a solver",
+          LARGEST_REDUNDANT, LARGEST_GATHERED);
+  if (substructures->indefinite && plan->local.free_problems.positive)
+    Explain(plan, CHOICE_INVERSES, "made definite, because some subdomains are indefinite and the preconditioner must not be");
+  PetscCall(ChooseConstraints(input, substructures, plan));
+  if (Condenses(input)) PetscCall(ChooseCondensed(settings, substructures, plan));
+  switch (input->type) {
   case METHOD_BDD:
     problem->balance = (PetscBool)settings->bdd.balance;
     plan->iteration = plan->preconditioner = substructures->algebraic ? RobinRobinCreate : BddCreate;
     if (substructures->algebraic) Explain(plan, CHOICE_FORMULATION, "Robin problems stand in for Neumann's, because the cut is algebraic");
-    PetscCall(ChooseThirdLevel(wishes, substructures, plan));
+    PetscCall(ChooseThirdLevel(input, substructures, plan));
     break;
   case METHOD_FETI:
     problem->projector   = (PCFETIProjector)settings->feti.projector;
@@ -320,7 +322,7 @@ PetscErrorCode PlanProblem(const Wishes *wishes, const Substructures *substructu
     plan->preconditioner = problem->preconditioner == PC_FETI_PROJECTOR_SUPERLUMPED ? NULL : FetiCreate;
     break;
   case METHOD_HYBRID:
-    ChooseHybrid(&settings->hybrid, substructures, wishes->has_mpc, plan);
+    ChooseHybrid(&settings->hybrid, substructures, input->has_mpc, plan);
     break;
   case METHOD_MIXED:
     problem->balance     = (PetscBool)(settings->mixed.coarse != PC_MIXEDDD_COARSE_NONE);
@@ -332,9 +334,14 @@ PetscErrorCode PlanProblem(const Wishes *wishes, const Substructures *substructu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool PlanServes(const Plan *plan, const Substructures *substructures, PetscBool iterates)
+{
+  return (PetscBool)(!plan->local.has_dual || !substructures->indefinite || plan->local.free_problems.positive != iterates);
+}
+
 void PlanForNullSpace(const NullSpace *null_space, Plan *plan)
 {
-  if (!plan->needs_support || !null_space->count) return;
+  if (!null_space->count) return;
   plan->iteration = plan->preconditioner;
   Explain(plan, CHOICE_FORMULATION, "the primal problem, because the two-multiplier one needs a structure that is held");
 }
@@ -347,7 +354,7 @@ PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan)
     plan->problem.condense               = PETSC_FALSE;
     plan->problem.constraints            = plan->augmented;
     plan->reasons[CHOICE_CONSTRAINTS][0] = '\0';
-    Explain(plan, CHOICE_HANDLING, "the constraints are augmented, because condensing them left something loose");
+    Explain(plan, CHOICE_HANDLING, "nothing is condensed, because the constraints left something loose");
     return PETSC_TRUE;
   }
   if (plan->problem.projector > PC_FETI_PROJECTOR_SUPERLUMPED && CoarseSpaceIsSingular(problem->projector)) {
@@ -355,14 +362,26 @@ PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan)
     Explain(plan, CHOICE_PROJECTOR, "superlumped, because the other made G' Q G singular");
     return PETSC_TRUE;
   }
+  if (plan->problem.direct_limit && CoarseSpaceSize(problem->balancing) > plan->problem.direct_limit && !CoarseSpaceIsInexact(problem->balancing))
+    Explain(plan, CHOICE_LEVEL, "none, because it does not converge");
   return PETSC_FALSE;
 }
 
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
 {
-  const char *const names[CHOICES] = {"subdomain size",       "search for kernels", "treatment", "GenEO modes", "precision of Neumann factors",
-                                      "keep Neumann factors", "coarse constraints", "handling",  "projector",   "third level",
-                                      "formulation"};
+  const char *const names[CHOICES] = {[CHOICE_SIZE]         = "subdomain size",
+                                      [CHOICE_KERNEL]       = "search for kernels",
+                                      [CHOICE_TREATMENT]    = "treatment",
+                                      [CHOICE_GENEO]        = "GenEO modes",
+                                      [CHOICE_PRECISION]    = "precision of Neumann factors",
+                                      [CHOICE_KEPT_FACTORS] = "keep Neumann factors",
+                                      [CHOICE_INVERSES]     = "local inverses",
+                                      [CHOICE_CONSTRAINTS]  = "coarse constraints",
+                                      [CHOICE_HANDLING]     = "handling",
+                                      [CHOICE_PROJECTOR]    = "projector",
+                                      [CHOICE_PLACEMENT]    = "coarse factors",
+                                      [CHOICE_LEVEL]        = "third level",
+                                      [CHOICE_FORMULATION]  = "formulation"};
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  choices:\n"));

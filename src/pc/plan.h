@@ -15,9 +15,11 @@ typedef enum {
   CHOICE_GENEO,
   CHOICE_PRECISION,
   CHOICE_KEPT_FACTORS,
+  CHOICE_INVERSES,
   CHOICE_CONSTRAINTS,
   CHOICE_HANDLING,
   CHOICE_PROJECTOR,
+  CHOICE_PLACEMENT,
   CHOICE_LEVEL,
   CHOICE_FORMULATION,
   CHOICES
@@ -41,12 +43,15 @@ typedef struct {
   PetscBool       iterates;   /* `projected` will iterate on the interface problem */
   PetscBool       has_mpc;    /* under multi-point constraints */
   PetscInt        iterations; /* made with the last set-up */
-} Wishes;
+} PlanInput;
 
 /* Each comes before its stage, and fills in that stage's part. All are collective. */
-PetscErrorCode PlanSplitting(const Wishes *wishes, Plan *plan);
-PetscErrorCode PlanSubstructures(const Wishes *wishes, const Substructures *connected, Plan *plan);
-PetscErrorCode PlanProblem(const Wishes *wishes, const Substructures *substructures, Plan *plan);
+PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan);
+PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *connected, Plan *plan);
+PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substructures, Plan *plan);
+/* Whether factors that were made to the plan serve the iteration, or else PCApply(): of indefinite subdomains, a dual iteration needs the exact
+   inverses and a preconditioner definite ones. */
+PetscBool PlanServes(const Plan *plan, const Substructures *substructures, PetscBool iterates);
 /* Before the iteration is made, if it needs support. */
 void PlanForNullSpace(const NullSpace *null_space, Plan *plan);
 /* Whether a problem has shown that the plan cannot be followed. The plan is then changed, and the problem must be made again. */

@@ -8,7 +8,7 @@ static const PetscReal rounding_imbalance = 1e-8;
 
 static PetscErrorCode CheckEntries(DD dd, Vec f, Fault *fault)
 {
-  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->request.constraints ? dd->stages.model.supports.empty : NULL;
+  Vec                empty = dd->pc->mat == dd->pc->pmat && !dd->request.mpc ? dd->stages.model.supports.empty : NULL;
   const PetscScalar *load, *is_empty = NULL;
   PetscInt           first, end;
   PetscMPIInt        rank;
@@ -108,8 +108,9 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
   if (!error && !dd->status.failure && !once && f) error = FaultCatch((PetscBool)!ksp->errorifnotconverged, CheckSolve, ksp, &fault);
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(error);
-  pc->failedreason = dd->status.failure;
-  ksp->reason      = KSP_CONVERGED_ITERATING; /* Krylov methods would take the last solve's failure for their own */
+  pc->failedreason      = dd->status.failure;
+  dd->status.has_solver = PETSC_TRUE;
+  ksp->reason           = KSP_CONVERGED_ITERATING; /* Krylov methods would take the last solve's failure for their own */
   if (fault.code) PetscCall(WarnOnce((PetscObject)pc, fault.message));
   if (f && (fault.code || dd->status.failure)) {
     dd->refusal     = (RefusedSolve){ksp->ops->solve, fault.code == PETSC_ERR_NOT_CONVERGED ? FaultReason(&fault) : dd->status.failure};
@@ -132,7 +133,7 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscFunctionBegin;
   if (dd->status.failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
-  dd->status.iterations += PetscMin(PetscMax(ksp->its, 1), PETSC_MAX_INT - dd->status.iterations);
+  StatusCount(&dd->status, PetscMax(ksp->its, 1));
   PetscCall(ShiftEnd(&dd->shift, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));

@@ -65,7 +65,7 @@ PetscErrorCode DDReadSaveOption(DD dd, OptionItems PetscOptionsObject)
 
 /* The solver's own parts may not exist yet, or be those of an earlier matrix, so the matrix is decomposed once more.
    If that fails, the file gets no subdomains and the set-up reports why. */
-static PetscErrorCode SaveParts(Mat matrix, Hints hints, const Wishes *wishes, SavedProblem *problem)
+static PetscErrorCode SaveParts(Mat matrix, Hints hints, const PlanInput *input, SavedProblem *problem)
 {
   const char *const sources[] = {"given", "elements", "local matrices", "algebraic"};
   Splitting         splitting = {0};
@@ -77,7 +77,7 @@ static PetscErrorCode SaveParts(Mat matrix, Hints hints, const Wishes *wishes, S
   hints.components      = NULL; /* hints that are wrong must not cost the file its subdomains */
   hints.near_null_space = NULL;
   hints.dimension = hints.points = hints.vector_count = 0;
-  PetscCall(PlanSplitting(wishes, &plan));
+  PetscCall(PlanSplitting(input, &plan));
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   error = ModelCreate(matrix, &hints, &model);
   if (!error) error = SplittingSetUp(&model, plan.splitting, &splitting);
@@ -133,14 +133,14 @@ static PetscErrorCode SaveLoad(KSP ksp, Vec load, SavedProblem *problem)
 /* A matrix that is not square, or has no entries to save, is one that the set-up refuses with the reason. */
 static PetscErrorCode Save(DD dd, KSP ksp, Vec load, SavedProblem *problem)
 {
-  const Wishes wishes      = DDWishes(dd);
-  Mat          constraints = ksp ? ProjectedGetState(ksp).constraints : dd->request.constraints; /* a set-up knows only of those that it takes in */
-  PetscInt     rows, columns;
+  const PlanInput input       = DDPlanInput(dd);
+  Mat             constraints = ksp ? ProjectedGetState(ksp).constraints : dd->request.mpc; /* a set-up knows only of those that it takes in */
+  PetscInt        rows, columns;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(dd->pc->pmat, &rows, &columns));
   if (rows != columns || rows < 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaveParts(dd->pc->pmat, dd->hints, &wishes, problem));
+  PetscCall(SaveParts(dd->pc->pmat, dd->hints, &input, problem));
   PetscCall(SaveMatrices(dd->pc, &dd->hints, (PetscBool)(ksp != NULL), problem));
   if (!problem->matrix) PetscFunctionReturn(PETSC_SUCCESS);
   if (ksp) PetscCall(SaveLoad(ksp, load, problem));

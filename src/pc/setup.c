@@ -2,14 +2,14 @@
 #include "pc/dd.h"
 #include "sys/events.h"
 
-Wishes DDWishes(DD dd)
+PlanInput DDPlanInput(DD dd)
 {
-  return (Wishes){.owner      = (PetscObject)dd->pc,
-                  .type       = dd->type,
-                  .settings   = &dd->settings,
-                  .iterates   = (PetscBool)(dd->request.iterates && dd->pc->mat == dd->pc->pmat),
-                  .has_mpc    = (PetscBool)(dd->request.constraints != NULL),
-                  .iterations = dd->status.iterations};
+  return (PlanInput){.owner      = (PetscObject)dd->pc,
+                     .type       = dd->type,
+                     .settings   = &dd->settings,
+                     .iterates   = (PetscBool)(dd->request.iterates && dd->pc->mat == dd->pc->pmat),
+                     .has_mpc    = (PetscBool)(dd->request.mpc != NULL),
+                     .iterations = dd->status.iterations};
 }
 
 /* What every set-up makes anew. */
@@ -25,10 +25,10 @@ static PetscErrorCode ReleaseProblems(Stages *stages)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReleaseReactions(Stages *stages)
+static PetscErrorCode ReleaseResponses(Stages *stages)
 {
   PetscFunctionBegin;
-  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&stages->reactions[form]));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(BasisDestroy(&stages->responses[form]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,7 +36,7 @@ PetscErrorCode StagesDestroy(Stages *stages)
 {
   PetscFunctionBegin;
   PetscCall(ReleaseProblems(stages));
-  PetscCall(ReleaseReactions(stages));
+  PetscCall(ReleaseResponses(stages));
   PetscCall(SubstructuresDestroy(&stages->substructures));
   PetscCall(SplittingReset(&stages->splitting));
   PetscCall(ModelDestroy(&stages->model));
@@ -70,7 +70,7 @@ static PetscErrorCode Connect(Mat matrix, Mat constraints, Stages *stages)
   }
   PetscCall(SubstructuresConnect(matrix, &stages->model, &stages->splitting, promoted, &stages->substructures));
   PetscCall(VecDestroy(&promoted));
-  if (stages->substructures.generation != generation) PetscCall(ReleaseReactions(stages));
+  if (stages->substructures.generation != generation) PetscCall(ReleaseResponses(stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,7 +80,7 @@ static PetscErrorCode Factorize(DD dd)
   PetscErrorCode error     = PETSC_SUCCESS;
 
   PetscFunctionBegin;
-  if (dd->type == METHOD_HYBRID) error = CreateDualRows(dd->pc, &dd->settings.hybrid, dd->request.constraints, &treatment->rows);
+  if (dd->type == METHOD_HYBRID) error = CreateDualRows(dd->pc, &dd->settings.hybrid, dd->request.mpc, &treatment->rows);
   if (!error) error = SubstructuresFactorize(&dd->stages.substructures, &dd->plan.local);
   PetscCall(VecDestroy(&treatment->rows));
   PetscCall(error);
@@ -90,33 +90,33 @@ static PetscErrorCode Factorize(DD dd)
 /* Everything up to the interface problems. A stage keeps what it can if no setting has changed since the last set-up. */
 PetscErrorCode DDSetUp(DD dd)
 {
-  const Wishes wishes = DDWishes(dd);
-  Stages      *stages = &dd->stages;
-  Plan        *plan   = &dd->plan;
+  const PlanInput input  = DDPlanInput(dd);
+  Stages         *stages = &dd->stages;
+  Plan           *plan   = &dd->plan;
 
   PetscFunctionBegin;
   PetscCheck(dd->type == METHOD_BDD || dd->type == METHOD_FETI || dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
              "-pc_type %s cannot condense constraints; use -pc_dd_constraint_handling augment, or -pc_type bdd or feti", ((PetscObject)dd->pc)->type_name);
   PetscCall(ReleaseProblems(stages));
-  if (!dd->status.reusable || (plan->local.has_dual && plan->local.free_problems.positive == wishes.iterates)) {
-    PetscCall(ReleaseReactions(stages));
+  if (!dd->status.reusable || !PlanServes(plan, &stages->substructures, input.iterates)) {
+    PetscCall(ReleaseResponses(stages));
     PetscCall(SubstructuresDestroy(&stages->substructures));
     PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
   }
   PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
   PetscCall(MatGetNearNullSpace(dd->pc->mat, &dd->hints.near_null_space));
 
-  PetscCall(PlanSplitting(&wishes, plan));
-  plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !wishes.has_mpc);
+  PetscCall(PlanSplitting(&input, plan));
+  plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !input.has_mpc);
   PetscCall(Split(dd->pc->pmat, &dd->hints, plan->splitting, stages));
-  PetscCall(Connect(dd->pc->pmat, dd->request.constraints, stages));
+  PetscCall(Connect(dd->pc->pmat, dd->request.mpc, stages));
 
-  PetscCall(PlanSubstructures(&wishes, &stages->substructures, plan));
+  PetscCall(PlanSubstructures(&input, &stages->substructures, plan));
   PetscCall(Factorize(dd));
 
-  PetscCall(PlanProblem(&wishes, &stages->substructures, plan));
-  if (wishes.has_mpc) PetscCall(MpcCreate(&stages->substructures, dd->request.constraints, &plan->problem.mpc_solver, &stages->mpc));
-  stages->ingredients = (Ingredients){&stages->substructures, &stages->mpc, &plan->problem, stages->reactions};
+  PetscCall(PlanProblem(&input, &stages->substructures, plan));
+  if (input.has_mpc) PetscCall(MpcCreate(&stages->substructures, dd->request.mpc, &plan->problem.mpc_solver, &stages->mpc));
+  stages->input = (ProblemInput){&stages->substructures, &stages->mpc, &plan->problem, stages->responses};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +135,7 @@ static PetscErrorCode Formulate(Stages *stages, FormulationFn *formulation, Plan
   PetscFunctionBegin;
   do {
     PetscCall(InterfaceProblemDestroy(problem));
-    PetscCall(formulation(&stages->ingredients, problem));
+    PetscCall(formulation(&stages->input, problem));
   } while (PlanRevise(*problem, plan));
   PetscCall(NeedNullSpace(stages, ProblemFindings(*problem).anchored, plan));
   PetscCall(ProblemSetNullSpace(*problem, &stages->null_space));

@@ -43,7 +43,7 @@ static PetscErrorCode SetUp(DD dd)
   PetscFunctionBegin;
   dd->status.ready = PETSC_FALSE;
   PetscCall(DDSetUp(dd));
-  PetscCall(DDWishes(dd).iterates ? DDMakeIteration(dd) : DDMakePreconditioner(dd));
+  PetscCall(DDPlanInput(dd).iterates ? DDMakeIteration(dd) : DDMakePreconditioner(dd));
   dd->status = (Status){.ready = PETSC_TRUE, .reusable = PETSC_TRUE};
   PetscCall(SnapshotTake(dd->pc->pmat, &dd->status.snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -55,11 +55,12 @@ static PetscErrorCode PCSetUp_DD(PC pc)
   return Run(pc->data, SetUp, PETSC_TRUE);
 }
 
-/* Gives NULL after a failure. */
-static PetscErrorCode GetPreconditioner(DD dd, InterfaceProblem **problem)
+/* For so many loads. Gives NULL after a failure. */
+static PetscErrorCode GetPreconditioner(DD dd, PetscInt loads, InterfaceProblem **problem)
 {
   PetscFunctionBegin;
   if (!dd->stages.preconditioner && !dd->status.failure) PetscCall(Run(dd, DDMakePreconditioner, PETSC_FALSE));
+  if (!dd->status.has_solver) StatusCount(&dd->status, loads);
   dd->pc->failedreason = dd->status.failure; /* a load that was refused is forgotten */
   *problem             = dd->status.failure ? NULL : dd->stages.preconditioner;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -70,7 +71,7 @@ static PetscErrorCode PCApply_DD(PC pc, Vec f, Vec u)
   InterfaceProblem *problem;
 
   PetscFunctionBegin;
-  PetscCall(GetPreconditioner(pc->data, &problem));
+  PetscCall(GetPreconditioner(pc->data, 1, &problem));
   PetscCall(problem ? ProblemPreconditionWhole(problem, PLAIN, f, u) : VecFlagFailed(u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,7 +82,7 @@ static PetscErrorCode PCApplyTranspose_DD(PC pc, Vec f, Vec u)
   InterfaceProblem *problem;
 
   PetscFunctionBegin;
-  PetscCall(GetPreconditioner(pc->data, &problem));
+  PetscCall(GetPreconditioner(pc->data, 1, &problem));
   PetscCall(VecCopy(f, u));
   PetscCall(VecConjugate(u));
   PetscCall(problem ? ProblemPreconditionWhole(problem, ADJOINT, u, u) : VecFlagFailed(u));
@@ -96,8 +97,8 @@ static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
   Vec               block[WIDEST_BLOCK] = {NULL}, column;
 
   PetscFunctionBegin;
-  PetscCall(GetPreconditioner(pc->data, &problem));
   PetscCall(MatGetSize(forces, NULL, &columns));
+  PetscCall(GetPreconditioner(pc->data, columns, &problem));
   for (PetscInt first = 0; first < columns; first += WIDEST_BLOCK) {
     const PetscInt count = PetscMin(WIDEST_BLOCK, columns - first);
 
@@ -118,19 +119,20 @@ static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A method with dual unknowns takes multi-point constraints into its problem, and needs other factors for that than for PCApply(). */
+/* A method with dual unknowns takes multi-point constraints into its problem. */
 static PetscErrorCode PCRequestInterfaceProblem_DD(PC pc, PetscBool wanted, Mat constraints)
 {
   DD              dd      = pc->data;
   const PetscBool dual    = (PetscBool)(dd->type == METHOD_FETI || dd->type == METHOD_HYBRID);
   const Request   request = {.iterates    = (PetscBool)(wanted && (dual || !constraints)),
-                             .constraints = dual && wanted ? constraints : NULL,
+                             .mpc         = dual && wanted ? constraints : NULL,
                              .constrained = (PetscBool)(constraints && !(dual && wanted))};
 
   PetscFunctionBegin;
-  if (request.constraints != dd->request.constraints || (dual && request.iterates != dd->request.iterates)) DDInvalidate(dd);
-  PetscCall(PetscObjectReference((PetscObject)request.constraints));
-  PetscCall(MatDestroy(&dd->request.constraints));
+  if (request.mpc != dd->request.mpc || !PlanServes(&dd->plan, &dd->stages.substructures, (PetscBool)(request.iterates && pc->mat == pc->pmat)))
+    DDInvalidate(dd);
+  PetscCall(PetscObjectReference((PetscObject)request.mpc));
+  PetscCall(MatDestroy(&dd->request.mpc));
   dd->request = request;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,7 +145,8 @@ static PetscErrorCode PCGetInterfaceProblem_DD(PC pc, InterfaceProblem **problem
 
   PetscFunctionBegin;
   PetscCall(SnapshotIsCurrent(dd->status.snapshot, pc->mat, &current));
-  const PetscBool describes = (PetscBool)(current && dd->request.iterates && !dd->status.failure);
+  const PetscBool describes =
+    (PetscBool)(current && dd->request.iterates && !dd->status.failure && PlanServes(&dd->plan, &dd->stages.substructures, PETSC_TRUE));
 
   if (describes && !dd->stages.iteration) PetscCall(Run(dd, DDMakeIteration, PETSC_FALSE));
   *problem    = describes && !dd->status.failure ? dd->stages.iteration : NULL;
@@ -172,7 +175,7 @@ static PetscErrorCode PCReset_DD(PC pc)
   PetscCall(ShiftDestroy(&dd->shift));
   PetscCall(HintsReset(&dd->hints));
   PetscCall(SettingsReset(&dd->settings));
-  PetscCall(MatDestroy(&dd->request.constraints));
+  PetscCall(MatDestroy(&dd->request.mpc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

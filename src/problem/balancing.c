@@ -1,19 +1,15 @@
 /* The coarse space C = Jt Z that residuals are kept orthogonal to, its image F C, and the coarse matrix C' F C. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 #include "sys/events.h"
 
-/* Local directions, and the vectors of neighbouring constraints, can be nearly dependent, and would then amplify rounding errors. A small shift
-   stops that, and leaves the balancing of the modes exact. The preconditioner is linear to the rounding error over the shift. */
-static const PetscReal direction_shift = 1e-8;
+#define LIST_SPACE(create, shift) {create, shift},
 static const struct {
   CoarseVectorsFn *create;
   PetscReal        shift;
-} coarse_spaces[] = {
-  {ModesVectors, 0},
-  {SplitModesVectors, 0},
-  {ConstraintVectors, 1e-5},
-};
+} coarse_spaces[] = {COARSE_SPACES(LIST_SPACE)};
 
+/* Local directions can be nearly dependent too. */
+static const PetscReal direction_shift = 1e-8;
 /* Multipreconditioning adds no more directions than this to a subdomain, and none once they outnumber the interface unknowns. */
 enum { MOST_ENRICHMENTS = 24 };
 
@@ -29,18 +25,18 @@ PetscErrorCode BasisExchange(Map outer, Map inner, Basis x, Basis *result)
 }
 
 /* Those of S are kept for the next set-up. */
-PetscErrorCode BasisRespond(const Substructured *data, LocalOperator local, Form form, Basis x, Basis *y)
+PetscErrorCode BasisRespond(const Formulation *data, LocalOperator local, Form form, Basis x, Basis *y)
 {
   PetscFunctionBegin;
   if (local.kind == LOCAL_DIRICHLET) {
-    PetscCall(BasisApplyAgain(local, form, &data->substructures->subdomains, x, &data->reactions[form]));
-    *y = BasisShare(data->reactions[form]);
+    PetscCall(BasisApplyAgain(local, form, &data->substructures->subdomains, x, &data->responses[form]));
+    *y = BasisShare(data->responses[form]);
   } else PetscCall(BasisApply(local, form, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Notes `count` new columns of Z, from column `first` on. */
-static PetscErrorCode InsertShifts(Substructured *data, PetscInt first, PetscInt count, PetscReal shift)
+static PetscErrorCode InsertShifts(Formulation *data, PetscInt first, PetscInt count, PetscReal shift)
 {
   PetscFunctionBegin;
   PetscCall(PetscRealloc((size_t)(data->columns + count + 1) * sizeof(PetscReal), &data->shifts));
@@ -51,7 +47,7 @@ static PetscErrorCode InsertShifts(Substructured *data, PetscInt first, PetscInt
 }
 
 /* Z, right and left, from all coarse spaces. It is NULL if none is asked for. */
-PetscErrorCode CoarseVectorsGather(Substructured *data, const CoarseRequest *request, Basis z[2])
+PetscErrorCode CoarseVectorsGather(Formulation *data, const CoarseRequest *request, Basis z[2])
 {
   const PetscBool symmetric = data->substructures->subdomains.symmetric;
 
@@ -74,9 +70,9 @@ PetscErrorCode CoarseVectorsGather(Substructured *data, const CoarseRequest *req
 /* P C is dense, so with a projector the space is V = [C, Q G] under the condition G' V y = 0, whose multipliers get columns of zeros. */
 static PetscErrorCode AppendProjector(const InterfaceProblem *problem, Form form, Basis *z)
 {
-  const Substructured *data     = problem->data;
-  const Columns       *weighted = &problem->projector->images[form];
-  Basis                forces   = NULL;
+  const Formulation *data     = problem->data;
+  const Columns     *weighted = &problem->projector->images[form];
+  Basis              forces   = NULL;
 
   PetscFunctionBegin;
   PetscCall(BasisExchange(data->coupling.unscaled, weighted->map, weighted->basis, &forces));
@@ -110,7 +106,7 @@ static PetscErrorCode Border(CoarseSpace projector, Basis spread[2], Mat matrix,
 }
 
 /* The energies that the columns would have without cancellation. The diagonal of X is about k on primal unknowns, and 1 / k on dual ones. */
-static PetscErrorCode CreateReference(const Substructured *data, Basis spread, Vec *reference)
+static PetscErrorCode CreateReference(const Formulation *data, Basis spread, Vec *reference)
 {
   Vec scale = data->traces[0], dual_part = data->traces[1];
 
@@ -126,7 +122,7 @@ static PetscErrorCode CreateReference(const Substructured *data, Basis spread, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddShifts(const Substructured *data, Vec reference, Mat matrix, PetscBool *shifted)
+static PetscErrorCode AddShifts(const Formulation *data, Vec reference, Mat matrix, PetscBool *shifted)
 {
   const PetscScalar *energy;
   PetscScalar       *shift;
@@ -148,7 +144,7 @@ static PetscErrorCode AddShifts(const Substructured *data, Vec reference, Mat ma
 }
 
 /* Gives a space of the subdomains' modes an inexact solver, if that converges. */
-static PetscErrorCode TryThirdLevel(const Substructured *data, Mat matrix, CoarseSpace space)
+static PetscErrorCode TryThirdLevel(const Formulation *data, Mat matrix, CoarseSpace space)
 {
   const Substructures *substructures = data->substructures;
   PetscInt             count;
@@ -166,13 +162,13 @@ static PetscErrorCode TryThirdLevel(const Substructured *data, Mat matrix, Coars
 /* Makes the space from Z, from J' Jt Z and from the responses to that. All are released. */
 static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spread[2], Basis image[2])
 {
-  const Substructured *data  = problem->data;
-  const PetscInt       limit = data->plan->direct_limit;
-  const Map            J = data->coupling.unscaled, Jt = data->coupling.scaled;
-  PetscErrorCode       error = PETSC_SUCCESS;
-  PetscBool            shifted;
-  Mat                  matrix;
-  Vec                  reference;
+  const Formulation *data  = problem->data;
+  const PetscInt     limit = data->plan->direct_limit;
+  const Map          J = data->coupling.unscaled, Jt = data->coupling.scaled;
+  PetscErrorCode     error = PETSC_SUCCESS;
+  PetscBool          shifted;
+  Mat                matrix;
+  Vec                reference;
 
   PetscFunctionBegin;
   PetscCall(CoarseSpaceDestroy(&problem->balancing));
@@ -197,10 +193,10 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
 /* From the right and left bases Z, which are released. */
 static PetscErrorCode Balance(InterfaceProblem *problem, Basis z[2])
 {
-  const Substructured *data      = problem->data;
-  Basis                spread[2] = {NULL}, image[2] = {NULL};
-  TraceOperator        response;
-  PetscInt             size;
+  const Formulation *data      = problem->data;
+  Basis              spread[2] = {NULL}, image[2] = {NULL};
+  TraceOperator      response;
+  PetscInt           size;
 
   PetscFunctionBegin;
   PetscCall(SumOverRanks(InterfaceOf(data->substructures)->comm, data->columns, &size));
@@ -233,17 +229,19 @@ PetscErrorCode ProblemBalance(InterfaceProblem *problem, CoarseRequest request)
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
   PetscCall(CoarseVectorsGather(problem->data, &request, z));
-  PetscCall(Balance(problem, z));
+  const PetscErrorCode error = Balance(problem, z);
+
   PetscCall(PhaseEnd(PHASE_COARSE_SETUP));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Z of a symmetric problem gets each subdomain's share of a trace, unless that is zero. Only the new columns need local solves. */
 static PetscErrorCode AddDirections(InterfaceProblem *problem, Vec trace)
 {
-  Substructured *data = problem->data;
-  Basis          z[2] = {NULL}, spread[2] = {NULL}, image[2] = {NULL};
-  TraceOperator  response;
+  Formulation  *data = problem->data;
+  Basis         z[2] = {NULL}, spread[2] = {NULL}, image[2] = {NULL};
+  TraceOperator response;
 
   PetscFunctionBegin;
   PetscCall(BasisFromTrace(InterfaceOf(data->substructures), trace, &z[PLAIN]));
@@ -265,12 +263,12 @@ static PetscErrorCode AddDirections(InterfaceProblem *problem, Vec trace)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The directions are the subdomains' shares of Y Jt' r. */
+/* The directions are the subdomains' shares of Y Jt' r. After a failure the space is as it was. */
 PetscErrorCode ProblemEnrich(InterfaceProblem *problem, Vec r, PetscBool *done)
 {
-  Substructured *data = problem->data;
-  TraceOperator  preconditioner;
-  PetscInt       unknowns;
+  Formulation  *data = problem->data;
+  TraceOperator preconditioner;
+  PetscInt      unknowns;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(data->assembled, &unknowns));
@@ -280,10 +278,20 @@ PetscErrorCode ProblemEnrich(InterfaceProblem *problem, Vec r, PetscBool *done)
   PetscCall(OperatorGetFactors(problem->M, NULL, &preconditioner));
   PetscCall(MapApplyAdjoint(data->coupling.scaled, r, data->traces[0]));
   PetscCall(TraceOperatorApply(preconditioner, PLAIN, data->traces[0], data->traces[1]));
+  const PetscInt columns = data->columns;
+  CoarseSpace    former  = CoarseSpaceShare(problem->balancing);
+
   CaptureSuspend();
   const PetscErrorCode error = AddDirections(problem, data->traces[1]);
 
   CaptureResume();
+  if (error) {
+    PetscCall(PetscArraymove(data->shifts, data->shifts + data->columns - columns, columns));
+    data->columns = columns;
+    PetscCall(CoarseSpaceDestroy(&problem->balancing));
+    problem->balancing = CoarseSpaceShare(former);
+  }
+  PetscCall(CoarseSpaceDestroy(&former));
   PetscCall(error);
   *done = (PetscBool)(problem->balancing != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);

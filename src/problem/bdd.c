@@ -3,20 +3,20 @@
        F = A S A'      M = At Sd At'      C = At R
 
    Condensed constraints give BDDC, whose coarse problem is inside Sd. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
-PetscErrorCode BddCreate(const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode BddCreate(const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
-  const ProblemPlan   *plan          = ingredients->plan;
+  const Substructures *substructures = input->substructures;
+  const ProblemPlan   *plan          = input->plan;
   const Modes         *R             = substructures->modes[SOLVER_NEUMANN];
   const TraceOperator  S             = Uncoupled(LocalOperatorOf(substructures, SOLVER_DIRICHLET));
   TraceOperator        Sd;
 
   PetscFunctionBegin;
-  PetscCall(PrimalProblemCreate(sizeof(Substructured), ingredients, created));
+  PetscCall(PrimalProblemCreate(sizeof(Formulation), input, created));
   InterfaceProblem *problem = *created;
-  Substructured    *data    = problem->data;
+  Formulation      *data    = problem->data;
   const Map         A = data->coupling.unscaled, At = data->coupling.scaled;
 
   PetscCall(NeumannOperator(data, &Sd));
@@ -26,28 +26,28 @@ PetscErrorCode BddCreate(const Ingredients *ingredients, InterfaceProblem **crea
     PetscCall(ProblemBalance(problem, (CoarseRequest){.modes = plan->balance ? R : NULL, .constraints = PETSC_TRUE, .response = &Sd.local, .kernels = R}));
     data->anchored = (PetscBool)(plan->balance && !CoarseSpaceIsSingular(problem->balancing));
   }
-  PetscCall(SubstructuredComplete(problem));
+  PetscCall(FormulationComplete(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* BDD with Robin problems in place of Neumann's, M = At (S + T)^-1 At'. It is the preconditioner of the mixed method. With the neighbours' K_bb
    for T, those problems are principal submatrices of the assembled matrix, so it also serves an algebraic cut. */
-PetscErrorCode RobinRobinCreate(const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode RobinRobinCreate(const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
-  const Modes         *R             = ingredients->plan->balance ? substructures->modes[SOLVER_NEUMANN] : NULL;
+  const Substructures *substructures = input->substructures;
+  const Modes         *R             = input->plan->balance ? substructures->modes[SOLVER_NEUMANN] : NULL;
   const TraceOperator  S = Uncoupled(LocalOperatorOf(substructures, SOLVER_DIRICHLET)), robin = Uncoupled(LocalOperatorOf(substructures, SOLVER_ROBIN));
 
   PetscFunctionBegin;
-  PetscCall(PrimalProblemCreate(sizeof(Substructured), ingredients, created));
+  PetscCall(PrimalProblemCreate(sizeof(Formulation), input, created));
   InterfaceProblem *problem = *created;
-  Substructured    *data    = problem->data;
+  Formulation      *data    = problem->data;
   const Map         A = data->coupling.unscaled, At = data->coupling.scaled;
 
   PetscCall(OperatorCompose(A, S, &problem->F));
   PetscCall(OperatorCompose(At, robin, &problem->M));
   PetscCall(ProblemBalance(problem, (CoarseRequest){.modes = R, .constraints = PETSC_TRUE, .response = substructures->algebraic ? &robin.local : NULL}));
   data->anchored = (PetscBool)(R && !CoarseSpaceIsSingular(problem->balancing));
-  PetscCall(SubstructuredComplete(problem));
+  PetscCall(FormulationComplete(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

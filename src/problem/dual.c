@@ -1,10 +1,11 @@
 /* An interface problem with dual unknowns, on vectors: its first iterate, its true residual, and the displacement that an iterate stands for. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
 typedef struct {
-  Substructured base;
+  Formulation   base;
   const Mpc    *mpc;                      /* or NULL */
   Vec           gap;                      /* that the multi-point constraints leave once the supports are in place */
+  Vec           scaled;                   /* work space for their rows */
   TraceOperator response, preconditioner; /* X and Y */
   Basis         mode_forces;              /* S R, if the projector has GenEO modes */
 } Dual;
@@ -14,10 +15,10 @@ static PetscErrorCode ShareOut(const Dual *dual, Vec r, Vec trace)
 {
   PetscFunctionBegin;
   if (dual->mpc) {
-    PetscCall(VecCopy(r, dual->base.x));
-    PetscCall(MpcScale(dual->mpc, PLAIN, dual->base.x));
+    PetscCall(VecCopy(r, dual->scaled));
+    PetscCall(MpcScale(dual->mpc, PLAIN, dual->scaled));
   }
-  PetscCall(MapApplyAdjoint(dual->base.coupling.scaled, dual->mpc ? dual->base.x : r, trace));
+  PetscCall(MapApplyAdjoint(dual->base.coupling.scaled, dual->mpc ? dual->scaled : r, trace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,8 +43,8 @@ static PetscErrorCode ApplyWithMpc(void *context, Form form, Vec r, Vec z)
 /* r = J ((b_p, 0) - X (J' x + (0, b_d))), plus the gap if there is one. `state`, if not NULL, gets the subdomains' displacements. */
 static PetscErrorCode FindResidual(const Dual *dual, Form form, Vec b, Vec gap, Vec x, Vec r, Vec state)
 {
-  const Substructured *data  = &dual->base;
-  Vec                  given = data->traces[0], response = data->traces[1], part = data->traces[2];
+  const Formulation *data  = &dual->base;
+  Vec                given = data->traces[0], response = data->traces[1], part = data->traces[2];
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(part, data->dual, b));
@@ -80,10 +81,10 @@ static PetscErrorCode Equilibrate(CoarseSpace projector, Form form, Vec b, Vec x
 /* The subdomains' displacements at the iterate x, with the rigid motions R alpha that close the gaps best, and their average. */
 static PetscErrorCode Displace(const InterfaceProblem *problem, Form form, Vec b, Vec gap, Vec x, Vec trace, Vec average)
 {
-  const Dual          *dual      = problem->data;
-  const Substructured *data      = &dual->base;
-  CoarseSpace          projector = problem->projector;
-  Vec                  motion    = data->traces[0], alpha;
+  const Dual        *dual      = problem->data;
+  const Formulation *data      = &dual->base;
+  CoarseSpace        projector = problem->projector;
+  Vec                motion    = data->traces[0], alpha;
 
   PetscFunctionBegin;
   PetscCall(FindResidual(dual, form, b, gap, x, data->r, trace));
@@ -109,7 +110,7 @@ static PetscErrorCode Displace(const InterfaceProblem *problem, Form form, Vec b
 PetscErrorCode DualPreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u)
 {
   Dual           *dual   = problem->data;
-  Substructured  *data   = &dual->base;
+  Formulation    *data   = &dual->base;
   Load           *load   = &data->whole_load;
   const PetscBool lumped = (PetscBool)(dual->preconditioner.local.kind != LOCAL_DIRICHLET);
 
@@ -128,12 +129,12 @@ PetscErrorCode DualPreconditionWhole(InterfaceProblem *problem, Form form, Vec f
 
 static PetscErrorCode Start(InterfaceProblem *problem, Vec f, Vec gap, Vec x, Vec r)
 {
-  Dual          *dual = problem->data;
-  Substructured *data = &dual->base;
+  Dual        *dual = problem->data;
+  Formulation *data = &dual->base;
 
   PetscFunctionBegin;
   PetscCall(LoadsCondense(data, PLAIN, 1, &f, &data->load));
-  PetscCall(LoadShare(data, data->plan->splitting, &data->load));
+  PetscCall(LoadShare(data, data->plan->load_splitting, &data->load));
   if (dual->mpc) {
     PetscCall(MatMult(dual->mpc->given, data->load.prescribed, dual->gap));
     PetscCall(VecAYPX(dual->gap, -1, gap));
@@ -145,8 +146,8 @@ static PetscErrorCode Start(InterfaceProblem *problem, Vec f, Vec gap, Vec x, Ve
 
 static PetscErrorCode Recover(InterfaceProblem *problem, Vec x, Vec u, Vec multipliers)
 {
-  Dual          *dual = problem->data;
-  Substructured *data = &dual->base;
+  Dual        *dual = problem->data;
+  Formulation *data = &dual->base;
 
   PetscFunctionBegin;
   PetscCall(Displace(problem, PLAIN, data->load.shares, dual->gap, x, data->load.trace, data->assembled));
@@ -173,9 +174,9 @@ static PetscErrorCode Assemble(const Dual *dual, Vec forces, Vec alpha, Vec defe
 /* K u - f = A (S Bt' r_d + S R alpha) - r_p on the interface, and zero inside. */
 static PetscErrorCode Measure(InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec r, Vec alpha, PetscReal *norm)
 {
-  const Dual          *dual = problem->data;
-  const Substructured *data = &dual->base;
-  Vec                  gaps = data->traces[0], forces = data->traces[1], primal = data->traces[2];
+  const Dual        *dual = problem->data;
+  const Formulation *data = &dual->base;
+  Vec                gaps = data->traces[0], forces = data->traces[1], primal = data->traces[2];
 
   PetscFunctionBegin;
   PetscCall(ShareOut(dual, r, primal));
@@ -201,7 +202,7 @@ static PetscErrorCode PreconditionWithDefect(InterfaceProblem *problem, Vec r, V
 }
 
 /* A residual mixes forces and gaps. Dividing the former and multiplying the latter by the root of the stiffness makes both roots of energies. */
-static PetscErrorCode CreateResidualWeight(const Substructured *data, Vec *weight)
+static PetscErrorCode CreateResidualWeight(const Formulation *data, Vec *weight)
 {
   const Interface   *interface = InterfaceOf(data->substructures);
   const PetscScalar *length, *is_dual;
@@ -239,26 +240,27 @@ static PetscErrorCode Destroy(void *data)
   Dual *dual = data;
 
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&dual->gap));
+  PetscCall(VecDestroyEach(&dual->gap, &dual->scaled));
   PetscCall(BasisDestroy(&dual->mode_forces));
-  PetscCall(SubstructuredDestroy(data));
+  PetscCall(FormulationDestroy(data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DualProblemCreate(const char name[], const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode DualProblemCreate(const char name[], const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
+  const Substructures *substructures = input->substructures;
   const ProblemOps     ops           = {.start = Start, .measure = Measure, .recover = Recover, .destroy = Destroy};
 
   PetscFunctionBegin;
-  PetscCall(SubstructuredCreate(name, ops, sizeof(Dual), ingredients, substructures->dual, created));
+  PetscCall(FormulationCreate(name, ops, sizeof(Dual), input, substructures->dual, created));
   InterfaceProblem *problem = *created;
   Dual             *dual    = problem->data;
 
   PetscCall(CreateResidualWeight(&dual->base, &problem->weight));
-  if (!ingredients->mpc->given) PetscFunctionReturn(PETSC_SUCCESS);
-  dual->mpc = ingredients->mpc;
+  if (!input->mpc->given) PetscFunctionReturn(PETSC_SUCCESS);
+  dual->mpc = input->mpc;
   PetscCall(VecDuplicate(dual->mpc->diagonal, &dual->gap));
+  PetscCall(VecDuplicate(dual->base.x, &dual->scaled));
   if (!substructures->model->supports.prescribed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(substructures->matrix, NULL, &problem->unsupported));
   PetscCall(VecSet(problem->unsupported, 1));
@@ -284,6 +286,6 @@ PetscErrorCode DualProblemComplete(InterfaceProblem *problem)
   }
   if (problem->projector && problem->projector->stiffness)
     PetscCall(BasisApply(LocalOperatorOf(substructures, SOLVER_DIRICHLET), PLAIN, problem->projector->vectors[PLAIN].basis, &dual->mode_forces));
-  PetscCall(SubstructuredComplete(problem));
+  PetscCall(FormulationComplete(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

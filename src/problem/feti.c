@@ -4,29 +4,29 @@
 
    where X and Xq are S, K_bb or its diagonal. Condensed constraints give FETI-DP, in which no subdomain floats and there is no G.
    As a preconditioner of the whole system it is P-FETI, which has no superlumped form. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
-PetscErrorCode FetiCreate(const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode FetiCreate(const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
-  const ProblemPlan   *plan          = ingredients->plan;
+  const Substructures *substructures = input->substructures;
+  const ProblemPlan   *plan          = input->plan;
   const Modes         *R             = substructures->modes[SOLVER_NEUMANN];
-  const TraceOperator  X = Uncoupled(StiffnessOperator(substructures, plan->preconditioner)), Xq = Uncoupled(StiffnessOperator(substructures, plan->projector));
+  const LocalOperator  X = StiffnessOperator(substructures, plan->preconditioner), Xq = StiffnessOperator(substructures, plan->projector);
   TraceOperator        Sd;
-  Mat                  Q = NULL;
 
   PetscFunctionBegin;
-  PetscCall(DualProblemCreate("the dual problem", ingredients, created));
+  PetscCall(DualProblemCreate("the dual problem", input, created));
   InterfaceProblem *problem = *created;
-  Substructured    *data    = problem->data;
+  Formulation      *data    = problem->data;
   const Map         B = data->coupling.unscaled, Bt = data->coupling.scaled;
+  const ModeJumps   G = {B, R};
+  const Weight      Q = {Bt, Xq};
 
   PetscCall(NeumannOperator(data, &Sd));
   PetscCall(OperatorCompose(B, Sd, &problem->F));
-  PetscCall(OperatorCompose(Bt, X, &problem->M));
+  PetscCall(OperatorCompose(Bt, Uncoupled(X), &problem->M));
   if (!plan->condense) {
-    if (plan->projector != PC_FETI_PROJECTOR_IDENTITY) PetscCall(OperatorCompose(Bt, Xq, &Q));
-    PetscCall(ProblemProject(problem, R, &Q)); /* G = B R */
+    PetscCall(ProblemProject(problem, G, Q));
     PetscCall(ProblemBalance(problem, (CoarseRequest){.constraints = PETSC_TRUE}));
     data->anchored = (PetscBool)!CoarseSpaceIsSingular(problem->projector);
   }

@@ -37,7 +37,7 @@ typedef struct {
   PetscInt          constraints;               /* the kinds of coarse constraints, a sum of PCDDConstraint values; the user's vectors join them */
   PetscBool         condense;                  /* they are condensed, and not part of C */
   PCFETIProjector   preconditioner, projector; /* the local stiffness in the dual M, and in Q */
-  PCFETISplitting   splitting;
+  PCFETISplitting   load_splitting;
   PCFETIMultipliers multipliers;
   PetscInt          direct_limit; /* if positive, a larger C' F C gets a third level of this type, where that works */
   PCType            level_type;
@@ -50,11 +50,11 @@ typedef struct {
   const Substructures *substructures;
   const Mpc           *mpc;
   const ProblemPlan   *plan;
-  Basis               *reactions; /* two: what S and its adjoint last gave to coarse vectors. Columns that have not changed are taken from them. */
-} Ingredients;
+  Basis               *responses; /* two: what S and its adjoint last gave to coarse vectors. Columns that have not changed are taken from them. */
+} ProblemInput;
 
 /* Collective. The problem needs InterfaceProblemDestroy() even after an error. */
-typedef PetscErrorCode FormulationFn(const Ingredients *ingredients, InterfaceProblem **problem);
+typedef PetscErrorCode FormulationFn(const ProblemInput *input, InterfaceProblem **problem);
 
 FormulationFn BddCreate;         /* F = A S A', M = At Sd At', C = At R */
 FormulationFn FetiCreate;        /* F = B Sd B', M = Bt X Bt', G = B R */

@@ -3,7 +3,7 @@
        F = J Spd J'      M = Jt Sdp Jt'      G = J Rd      Q = Jt Xq Jt', or the identity      C = Jt Rp
 
    Spd holds the primal unknowns and frees the dual ones, and Rd is its kernel. Sdp and Rp are the reverse. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
 /* The local problem that frees one kind of unknown is Dirichlet's if there are none of that kind, and Neumann's if there are no others. */
 static SolverKind Freeing(SolverKind partial, PetscBool any_freed, PetscBool any_held)
@@ -11,27 +11,26 @@ static SolverKind Freeing(SolverKind partial, PetscBool any_freed, PetscBool any
   return !any_freed ? SOLVER_DIRICHLET : any_held ? partial : SOLVER_NEUMANN;
 }
 
-PetscErrorCode HybridCreate(const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode HybridCreate(const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
-  const ProblemPlan   *plan          = ingredients->plan;
+  const Substructures *substructures = input->substructures;
+  const ProblemPlan   *plan          = input->plan;
   const SolverKind     dual_free     = Freeing(SOLVER_DUAL_FREE, substructures->any_dual, substructures->any_primal);
   const SolverKind     primal_free   = Freeing(SOLVER_PRIMAL_FREE, substructures->any_primal, substructures->any_dual);
   const Modes         *Rd = substructures->modes[dual_free], *Rp = substructures->modes[primal_free];
   const TraceOperator  Spd = Uncoupled(LocalOperatorOf(substructures, dual_free)), Sdp = Uncoupled(LocalOperatorOf(substructures, primal_free));
-  const TraceOperator  Xq = Uncoupled(StiffnessOperator(substructures, plan->projector));
-  Mat                  Q  = NULL;
 
   PetscFunctionBegin;
-  PetscCall(DualProblemCreate("the hybrid problem", ingredients, created));
+  PetscCall(DualProblemCreate("the hybrid problem", input, created));
   InterfaceProblem *problem = *created;
-  Substructured    *data    = problem->data;
+  Formulation      *data    = problem->data;
   const Map         J = data->coupling.unscaled, Jt = data->coupling.scaled;
+  const ModeJumps   G = {J, Rd};
+  const Weight      Q = {Jt, StiffnessOperator(substructures, plan->projector)};
 
   PetscCall(OperatorCompose(J, Spd, &problem->F));
   PetscCall(OperatorCompose(Jt, Sdp, &problem->M));
-  if (plan->projector != PC_FETI_PROJECTOR_IDENTITY) PetscCall(OperatorCompose(Jt, Xq, &Q));
-  PetscCall(ProblemProject(problem, Rd, &Q)); /* G = J Rd */
+  PetscCall(ProblemProject(problem, G, Q));
   PetscCall(ProblemBalance(problem, (CoarseRequest){.modes       = plan->balance && !plan->split_modes ? Rp : NULL,
                                                     .split_modes = plan->split_modes,
                                                     .constraints = PETSC_TRUE,
@@ -43,7 +42,7 @@ PetscErrorCode HybridCreate(const Ingredients *ingredients, InterfaceProblem **c
 
 /* Its preconditioner is BDD with a sweep for M. Mp and Md are balancing Neumann-Neumann on one kind of unknown, with the other held. */
 typedef struct {
-  Substructured     base;
+  Formulation       base;
   InterfaceProblem *primal, *dual;
   Vec               first, defect;
 } Sweep;
@@ -74,16 +73,16 @@ static PetscErrorCode DestroySweep(void *data)
   PetscCall(InterfaceProblemDestroy(&sweep->primal));
   PetscCall(InterfaceProblemDestroy(&sweep->dual));
   PetscCall(VecDestroyEach(&sweep->first, &sweep->defect));
-  PetscCall(SubstructuredDestroy(data));
+  PetscCall(FormulationDestroy(data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateBlock(const Ingredients *ingredients, Mat F, SolverKind kind, PetscBool balance, InterfaceProblem **block)
+static PetscErrorCode CreateBlock(const ProblemInput *input, Mat F, SolverKind kind, PetscBool balance, InterfaceProblem **block)
 {
-  const Substructures *substructures = ingredients->substructures;
+  const Substructures *substructures = input->substructures;
 
   PetscFunctionBegin;
-  PetscCall(PrimalProblemCreate(sizeof(Substructured), ingredients, block));
+  PetscCall(PrimalProblemCreate(sizeof(Formulation), input, block));
   PetscCall(PetscObjectReference((PetscObject)((*block)->F = F)));
   PetscCall(OperatorCompose(substructures->average, Uncoupled(LocalSolverFlexibility(substructures->solvers[kind])), &(*block)->M));
   PetscCall(ProblemBalance(*block, (CoarseRequest){.modes = balance ? substructures->modes[kind] : NULL}));
@@ -91,15 +90,15 @@ static PetscErrorCode CreateBlock(const Ingredients *ingredients, Mat F, SolverK
 }
 
 /* Needs both kinds of unknown. */
-PetscErrorCode HybridSweepCreate(const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode HybridSweepCreate(const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
-  const PetscBool      balance       = ingredients->plan->balance;
+  const Substructures *substructures = input->substructures;
+  const PetscBool      balance       = input->plan->balance;
   const Modes         *R             = substructures->modes[SOLVER_NEUMANN];
   const LocalOperator  S = LocalOperatorOf(substructures, SOLVER_DIRICHLET), Sd = LocalOperatorOf(substructures, SOLVER_NEUMANN);
 
   PetscFunctionBegin;
-  PetscCall(PrimalProblemCreate(sizeof(Sweep), ingredients, created));
+  PetscCall(PrimalProblemCreate(sizeof(Sweep), input, created));
   InterfaceProblem *problem = *created;
   Sweep            *sweep   = problem->data;
 
@@ -110,7 +109,7 @@ PetscErrorCode HybridSweepCreate(const Ingredients *ingredients, InterfaceProble
   PetscCall(OperatorCreate(sweep->base.x, ApplySweep, sweep, &problem->M));
   PetscCall(ProblemBalance(problem, (CoarseRequest){.modes = balance ? R : NULL, .constraints = PETSC_TRUE, .response = &Sd, .kernels = R}));
   sweep->base.anchored = (PetscBool)(balance && !CoarseSpaceIsSingular(problem->balancing));
-  PetscCall(CreateBlock(ingredients, problem->F, SOLVER_PRIMAL_FREE, balance, &sweep->primal));
-  PetscCall(CreateBlock(ingredients, problem->F, SOLVER_DUAL_FREE, PETSC_TRUE, &sweep->dual));
+  PetscCall(CreateBlock(input, problem->F, SOLVER_PRIMAL_FREE, balance, &sweep->primal));
+  PetscCall(CreateBlock(input, problem->F, SOLVER_DUAL_FREE, PETSC_TRUE, &sweep->dual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* From loads on the whole structure to loads on the interface, and from interface displacements back. Supports are dealt with here. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
 static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
 {
@@ -23,23 +23,19 @@ PetscErrorCode LoadDestroy(Load *load)
                         &load->trace);
 }
 
-static PetscErrorCode Multiply(Mat matrix, Form form, Vec x, Vec y)
-{
-  return form == PLAIN ? MatMult(matrix, x, y) : MatMultHermitianTranspose(matrix, x, y);
-}
-
 /* y = x / diag(K) on the prescribed rows, and zero elsewhere. y may be x. */
 static PetscErrorCode Comply(const Supports *supports, Form form, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  if (form == ADJOINT) PetscCall(VecConjugate(supports->compliance));
-  PetscCall(supports->prescribed ? VecPointwiseMult(y, supports->compliance, x) : VecSet(y, 0));
-  if (form == ADJOINT) PetscCall(VecConjugate(supports->compliance));
+  PetscCall(supports->prescribed ? VecCopy(x, y) : VecSet(y, 0));
+  if (form == ADJOINT) PetscCall(VecConjugate(y));
+  if (supports->prescribed) PetscCall(VecPointwiseMult(y, supports->compliance, y));
+  if (form == ADJOINT) PetscCall(VecConjugate(y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sets the prescribed values, takes their forces and what cannot be balanced off the load, and cuts it into its interior and interface parts. */
-static PetscErrorCode Restrict(const Substructured *data, Form form, Vec f, Load *load)
+static PetscErrorCode Restrict(const Formulation *data, Form form, Vec f, Load *load)
 {
   const Supports *supports = &data->substructures->model->supports;
   PetscReal       largest  = 0;
@@ -49,7 +45,7 @@ static PetscErrorCode Restrict(const Substructured *data, Form form, Vec f, Load
   PetscCall(Comply(supports, form, f, load->prescribed));
   if (form == PLAIN ? supports->in_columns : supports->in_rows) PetscCall(VecNorm(load->prescribed, NORM_INFINITY, &largest));
   if (largest > 0) {
-    PetscCall(Multiply(data->substructures->matrix, form, load->prescribed, load->whole));
+    PetscCall(MatMultInForm(data->substructures->matrix, form, load->prescribed, load->whole));
     PetscCall(VecAYPX(load->whole, -1, f));
   } else PetscCall(VecCopy(f, load->whole));
   PetscCall(VecListRemoveSpan(data->null_space->count, data->null_space->vectors[OtherForm(form)], load->whole));
@@ -57,7 +53,7 @@ static PetscErrorCode Restrict(const Substructured *data, Form form, Vec f, Load
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LoadsCondense(const Substructured *data, Form form, PetscInt count, const Vec forces[], Load loads[])
+PetscErrorCode LoadsCondense(const Formulation *data, Form form, PetscInt count, const Vec forces[], Load loads[])
 {
   Vec interior[WIDEST_BLOCK], reactions[WIDEST_BLOCK];
 
@@ -76,7 +72,7 @@ PetscErrorCode LoadsCondense(const Substructured *data, Form form, PetscInt coun
 }
 
 /* With no splitting each copy takes f_b / m; the classical one weighs f_b; the condensed one weighs the whole. */
-PetscErrorCode LoadShare(const Substructured *data, PCFETISplitting splitting, Load *load)
+PetscErrorCode LoadShare(const Formulation *data, PCFETISplitting splitting, Load *load)
 {
   const Map assembly = InterfaceOf(data->substructures)->assembly;
 
@@ -90,7 +86,7 @@ PetscErrorCode LoadShare(const Substructured *data, PCFETISplitting splitting, L
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Combine(const Substructured *data, Form form, Load *load, Vec inside, Vec assembled, Vec u)
+static PetscErrorCode Combine(const Formulation *data, Form form, Load *load, Vec inside, Vec assembled, Vec u)
 {
   const Supports *supports = &data->substructures->model->supports;
 
@@ -99,7 +95,7 @@ static PetscErrorCode Combine(const Substructured *data, Form form, Load *load, 
   PetscCall(InterfaceExtend(InterfaceOf(data->substructures), inside, assembled, u));
   PetscCall(VecListRemoveSpan(data->null_space->count, data->null_space->vectors[form], u));
   if (form == PLAIN ? supports->in_rows : supports->in_columns) { /* a penalty yields a little to the structure */
-    PetscCall(Multiply(data->substructures->matrix, form, u, load->whole));
+    PetscCall(MatMultInForm(data->substructures->matrix, form, u, load->whole));
     PetscCall(Comply(supports, form, load->whole, load->whole));
     PetscCall(VecAXPY(u, -1, load->whole));
   }
@@ -107,7 +103,7 @@ static PetscErrorCode Combine(const Substructured *data, Form form, Load *load, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LoadsRecover(const Substructured *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[])
+PetscErrorCode LoadsRecover(const Formulation *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[])
 {
   Vec interior[WIDEST_BLOCK], held[WIDEST_BLOCK], inside[WIDEST_BLOCK];
 

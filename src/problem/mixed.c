@@ -5,11 +5,11 @@
    whose two terms are the unbalanced forces and the gaps. So
 
        F = Pm + N (S + T)^-1, with N = T - T Pm - Pm T      M = I      C = T R, tested by R */
-#include "problem/substructured.h"
+#include "problem/building.h"
 #include "sys/events.h"
 
 typedef struct {
-  Substructured base;
+  Formulation   base;
   Mat           Pm;
   LocalOperator T, robin; /* the latter is (S + T)^-1 */
 } Mixed;
@@ -40,9 +40,9 @@ static PetscErrorCode FindDefect(const Mixed *mixed, Vec mu, Vec b, Vec defect)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyF(void *context, PETSC_UNUSED Form form, Vec mu, Vec y)
+static PetscErrorCode ApplyF(void *context, Form form, Vec mu, Vec y)
 {
-  return FindDefect(context, mu, NULL, y);
+  return form == PLAIN ? FindDefect(context, mu, NULL, y) : PETSC_ERR_SUP;
 }
 
 static PetscErrorCode ApplyIdentity(PETSC_UNUSED void *context, PETSC_UNUSED Form form, Vec r, Vec z)
@@ -52,7 +52,7 @@ static PetscErrorCode ApplyIdentity(PETSC_UNUSED void *context, PETSC_UNUSED For
 
 static PetscErrorCode Start(InterfaceProblem *problem, Vec f, PETSC_UNUSED Vec gap, Vec mu, Vec r)
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(LoadsCondense(data, PLAIN, 1, &f, &data->load));
@@ -66,7 +66,7 @@ static PetscErrorCode Start(InterfaceProblem *problem, Vec f, PETSC_UNUSED Vec g
 /* average = At u */
 static PetscErrorCode Displace(const Mixed *mixed, Vec mu, Vec average)
 {
-  const Substructured *data = &mixed->base;
+  const Formulation *data = &mixed->base;
 
   PetscFunctionBegin;
   PetscCall(SolveRobin(mixed, mu, data->load.shares, data->traces[0]));
@@ -77,7 +77,7 @@ static PetscErrorCode Displace(const Mixed *mixed, Vec mu, Vec average)
 /* The defect mixes forces and gaps beyond telling apart, so the residual is computed from the displacement. */
 static PetscErrorCode Measure(InterfaceProblem *problem, Vec mu, PETSC_UNUSED Vec r, PETSC_UNUSED Vec alpha, PetscReal *norm)
 {
-  const Substructured *data = problem->data;
+  const Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(Displace(problem->data, mu, data->assembled));
@@ -91,7 +91,7 @@ static PetscErrorCode Measure(InterfaceProblem *problem, Vec mu, PETSC_UNUSED Ve
 
 static PetscErrorCode Recover(InterfaceProblem *problem, Vec mu, Vec u, PETSC_UNUSED Vec multipliers)
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(Displace(problem->data, mu, data->assembled));
@@ -135,7 +135,7 @@ static PetscErrorCode CreateImage(const Mixed *mixed, Form form, Basis x, Basis 
 static PetscErrorCode Balance(InterfaceProblem *problem)
 {
   Mixed               *mixed         = problem->data;
-  Substructured       *data          = &mixed->base;
+  Formulation         *data          = &mixed->base;
   const Substructures *substructures = data->substructures;
   const CoarseRequest  request       = {.modes = data->plan->balance ? substructures->modes[SOLVER_NEUMANN] : NULL, .constraints = PETSC_TRUE};
   Basis                z[2], image[2] = {NULL};
@@ -168,19 +168,19 @@ static PetscErrorCode Destroy(void *data)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&((Mixed *)data)->Pm));
-  PetscCall(SubstructuredDestroy(data));
+  PetscCall(FormulationDestroy(data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Needs a structure that is held: R would not hold the left null vectors of F, and the coarse problem would have no solution. */
-PetscErrorCode MixedCreate(const Ingredients *ingredients, InterfaceProblem **created)
+PetscErrorCode MixedCreate(const ProblemInput *input, InterfaceProblem **created)
 {
-  const Substructures *substructures = ingredients->substructures;
+  const Substructures *substructures = input->substructures;
   const ProblemOps     ops           = {.start = Start, .measure = Measure, .recover = Recover, .destroy = Destroy};
   Map                  mean;
 
   PetscFunctionBegin;
-  PetscCall(SubstructuredCreate("the two-multiplier problem", ops, sizeof(Mixed), ingredients, NULL, created));
+  PetscCall(FormulationCreate("the two-multiplier problem", ops, sizeof(Mixed), input, NULL, created));
   InterfaceProblem *problem = *created;
   Mixed            *mixed   = problem->data;
 
@@ -193,7 +193,9 @@ PetscErrorCode MixedCreate(const Ingredients *ingredients, InterfaceProblem **cr
   PetscCall(OperatorCreate(mixed->base.traces[0], ApplyF, mixed, &problem->F));
   PetscCall(OperatorCreate(mixed->base.traces[0], ApplyIdentity, NULL, &problem->M));
   PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
-  PetscCall(Balance(problem));
+  const PetscErrorCode error = Balance(problem);
+
   PetscCall(PhaseEnd(PHASE_COARSE_SETUP));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

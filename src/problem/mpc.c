@@ -2,7 +2,7 @@
 
    J gets the rows C At, and Jt the rows N^-1 C D^-1 A, where D = diag(K) and N = C D^-1 C'. As N^-1 is dense, the stored Jt has diag(N)^-1
    in its place, and MpcScale() makes up the difference. The rows come last on each rank: the tail of the problem's vectors. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
 /* Sets `marks` to 1 on the unknowns that appear in C, and to 0 elsewhere. */
 PetscErrorCode MpcMarkUnknowns(Mat constraints, Vec marks)

@@ -119,7 +119,7 @@ static PetscErrorCode SpanSamples(Sampler *sampler, PetscInt *count, Vec basis[]
 static PetscErrorCode ScaledForce(Mat matrix, Form form, Vec scale, Vec u, Vec force)
 {
   PetscFunctionBegin;
-  PetscCall(form == PLAIN ? MatMult(matrix, u, force) : MatMultHermitianTranspose(matrix, u, force));
+  PetscCall(MatMultInForm(matrix, form, u, force));
   PetscCall(VecPointwiseMult(force, scale, force));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

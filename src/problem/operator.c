@@ -87,8 +87,8 @@ PetscErrorCode OperatorApplyBlock(Mat op, PetscInt count, const Vec x[], const V
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(op, &parts));
-  if (parts->apply) {
-    for (PetscInt j = 0; j < count; j++) PetscCall(parts->apply(parts->context, PLAIN, x[j], y[j]));
+  if (parts->apply || parts->inner.coarse) {
+    for (PetscInt j = 0; j < count; j++) PetscCall(OperatorApply(op, PLAIN, x[j], y[j]));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecBlockReserve(parts->traces[0], count, parts->traces));

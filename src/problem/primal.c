@@ -1,9 +1,9 @@
 /* The primal interface problem A S A' u = A b. Its unknown is the displacement of the interface, and its residual is the true one. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
 static PetscErrorCode Start(InterfaceProblem *problem, Vec f, PETSC_UNUSED Vec gap, Vec x, Vec r)
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(LoadsCondense(data, PLAIN, 1, &f, &data->load));
@@ -12,21 +12,16 @@ static PetscErrorCode Start(InterfaceProblem *problem, Vec f, PETSC_UNUSED Vec g
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(PETSC_UNUSED InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec r, PETSC_UNUSED Vec alpha, PetscReal *norm)
-{
-  return VecNorm(r, NORM_2, norm);
-}
-
 static PetscErrorCode Recover(InterfaceProblem *problem, Vec x, Vec u, PETSC_UNUSED Vec multipliers)
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   return LoadsRecover(data, PLAIN, 1, &data->load, &x, NULL, &u);
 }
 
 static PetscErrorCode StartBlock(InterfaceProblem *problem, PetscInt count, const Vec forces[], const Vec r[])
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(LoadsCondense(data, PLAIN, count, forces, data->block));
@@ -36,7 +31,7 @@ static PetscErrorCode StartBlock(InterfaceProblem *problem, PetscInt count, cons
 
 static PetscErrorCode RecoverBlock(InterfaceProblem *problem, PetscInt count, const Vec x[], const Vec u[])
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(LoadsRecover(data, PLAIN, count, data->block, x, NULL, u));
@@ -47,7 +42,7 @@ static PetscErrorCode RecoverBlock(InterfaceProblem *problem, PetscInt count, co
 /* z = (Z + (I - Z F) M (I - F Z)) r */
 PetscErrorCode PrimalApplyBalanced(InterfaceProblem *problem, Form form, Vec r, Vec z)
 {
-  Vec balanced = ((Substructured *)problem->data)->r;
+  Vec balanced = ((Formulation *)problem->data)->r;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(r, balanced));
@@ -59,7 +54,7 @@ PetscErrorCode PrimalApplyBalanced(InterfaceProblem *problem, Form form, Vec r, 
 
 static PetscErrorCode PreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u)
 {
-  Substructured *data = problem->data;
+  Formulation *data = problem->data;
 
   PetscFunctionBegin;
   PetscCall(LoadsCondense(data, form, 1, &f, &data->whole_load));
@@ -73,7 +68,7 @@ PetscErrorCode PrimalPreconditionWholeBlock(InterfaceProblem *problem, PetscInt 
   Vec *r, *z;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(((Substructured *)problem->data)->x, 2 * count, &r));
+  PetscCall(VecDuplicateVecs(((Formulation *)problem->data)->x, 2 * count, &r));
   z = r + count;
   PetscCall(StartBlock(problem, count, loads, r));
   for (PetscInt j = 0; j < count; j++) {
@@ -87,15 +82,14 @@ PetscErrorCode PrimalPreconditionWholeBlock(InterfaceProblem *problem, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PrimalProblemCreate(size_t size, const Ingredients *ingredients, InterfaceProblem **problem)
+PetscErrorCode PrimalProblemCreate(size_t size, const ProblemInput *input, InterfaceProblem **problem)
 {
   const ProblemOps ops = {.start              = Start,
-                          .measure            = Measure,
                           .recover            = Recover,
-                          .destroy            = SubstructuredDestroy,
+                          .destroy            = FormulationDestroy,
                           .start_block        = StartBlock,
                           .recover_block      = RecoverBlock,
                           .precondition_whole = PreconditionWhole};
 
-  return SubstructuredCreate("the primal problem", ops, size, ingredients, NULL, problem);
+  return FormulationCreate("the primal problem", ops, size, input, NULL, problem);
 }

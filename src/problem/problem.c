@@ -59,7 +59,7 @@ static PetscErrorCode Prepare(InterfaceProblem *problem, Vec r, Vec relaxed, Vec
 {
   PetscFunctionBegin;
   PetscCall(ProjectorRelax(problem->projector, r, relaxed, alpha));
-  if (problem->balancing && CoarseSolverIsInexact(problem->balancing->solver)) PetscCall(BalancingCorrect(problem->balancing, PLAIN, NULL, relaxed, NULL));
+  if (CoarseSpaceIsInexact(problem->balancing)) PetscCall(BalancingCorrect(problem->balancing, PLAIN, NULL, relaxed, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,7 +81,7 @@ PetscErrorCode ProblemMeasure(InterfaceProblem *problem, Vec x, Vec r, PetscReal
   PetscFunctionBegin;
   PetscCall(Reserve(problem, 1, r));
   PetscCall(ProjectorRelax(problem->projector, r, problem->relaxed[0], problem->alpha[0]));
-  PetscCall(problem->ops.measure(problem, x, problem->relaxed[0], problem->alpha[0], norm));
+  PetscCall(problem->ops.measure ? problem->ops.measure(problem, x, problem->relaxed[0], problem->alpha[0], norm) : VecNorm(r, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,7 @@ PetscErrorCode OperatorCreate(Vec shape, OperatorFn *apply, void *context, Mat *
 /* outer inner outer', which carries an operator on traces to the space of an interface problem. The inner operator must outlive it. */
 PetscErrorCode OperatorCompose(Map outer, TraceOperator inner, Mat *op);
 PetscErrorCode OperatorApply(Mat op, Form form, Vec x, Vec y);
-/* With block solves in the subdomains, for a composed operator without a coarse part; y may then be x. Any other takes one vector at a time. */
+/* With block solves in the subdomains, if the operator is a composed one without a coarse part; y may then be x. Any other takes one vector at a time. */
 PetscErrorCode OperatorApplyBlock(Mat op, PetscInt count, const Vec x[], const Vec y[]);
 /* The factors of a composed operator, which are borrowed. Any other gives zeros. */
 PetscErrorCode OperatorGetFactors(Mat op, Map *outer, TraceOperator *inner);
@@ -27,7 +27,7 @@ typedef struct InterfaceProblem InterfaceProblem;
 typedef struct {
   /* Takes the load and, under multi-point constraints C u = a, their gap. Sets an x with G' x = g, and r = rhs - F x. */
   PetscErrorCode (*start)(InterfaceProblem *problem, Vec load, Vec gap, Vec x, Vec r);
-  /* |K u - f| for the displacement that x stands for. r is its residual once the GenEO modes have moved by alpha. */
+  /* |K u - f| for the displacement that x stands for. r is its residual once the GenEO modes have moved by alpha. NULL means |r|. */
   PetscErrorCode (*measure)(InterfaceProblem *problem, Vec x, Vec r, Vec alpha, PetscReal *norm);
   /* The displacement under the load that was started last, and the constraints' multipliers unless those are NULL. */
   PetscErrorCode (*recover)(InterfaceProblem *problem, Vec x, Vec u, Vec multipliers);

@@ -1,13 +1,13 @@
 /* The projector of a problem with dual unknowns: G = J R, Q G, and the coarse matrix G' Q G. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 #include "sys/events.h"
 
 /* With c times their energies as the GenEO modes' stiffness, the preconditioned spectrum starts at c / (c + 1), and those modes lie near c. */
 static const PetscReal mode_stiffening = 5;
 
-/* S, K_bb or its diagonal. */
 LocalOperator StiffnessOperator(const Substructures *substructures, PCFETIProjector kind)
 {
+  if (kind == PC_FETI_PROJECTOR_IDENTITY) return (LocalOperator){0};
   if (kind == PC_FETI_PROJECTOR_DIRICHLET) return LocalOperatorOf(substructures, SOLVER_DIRICHLET);
   return kind == PC_FETI_PROJECTOR_LUMPED ? LumpedOperator(&substructures->subdomains) : DiagonalOperator(&substructures->subdomains);
 }
@@ -20,19 +20,17 @@ typedef struct {
 
 /* For Q = Jt X Jt', x = Jt' G and y = X x. The identity is scaled to a stiffness, as that of the GenEO modes is added to it.
    `scale` gets the size of the diagonal of X. */
-static PetscErrorCode Weigh(const Substructured *data, Mat Q, Form form, Weighted *weighted, Vec scale)
+static PetscErrorCode Weigh(const Formulation *data, Map J, Weight Q, Form form, Weighted *weighted, Vec scale)
 {
   const Substructures *substructures = data->substructures;
-  TraceOperator        stiffness;
   PetscScalar          mean;
 
   PetscFunctionBegin;
-  weighted->map = data->coupling.unscaled;
-  if (Q) PetscCall(OperatorGetFactors(Q, &weighted->map, &stiffness));
-  PetscCall(BasisExchange(weighted->map, data->coupling.unscaled, weighted->modes, &weighted->x));
-  if (Q) {
+  weighted->map = Q.X.apply ? Q.Jt : J;
+  PetscCall(BasisExchange(weighted->map, J, weighted->modes, &weighted->x));
+  if (Q.X.apply) {
     PetscCall(VecCopy(substructures->diagonal, scale));
-    PetscCall(BasisRespond(data, stiffness.local, form, weighted->x, &weighted->y));
+    PetscCall(BasisRespond(data, Q.X, form, weighted->x, &weighted->y));
     if (substructures->any_primal) PetscCall(BasisScaleRows(data->dual, weighted->y, &weighted->y));
   } else {
     PetscCall(VecMean(substructures->diagonal, &mean));
@@ -58,11 +56,9 @@ static PetscErrorCode AddModeStiffness(PetscInt subdomains, const Modes modes[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* R has the kernels among the modes and, in a wholly dual problem, the GenEO modes too. Q is a composed operator, or NULL for the identity, and is
-   released. */
-PetscErrorCode ProblemProject(InterfaceProblem *problem, const Modes modes[], Mat *Q)
+PetscErrorCode ProblemProject(InterfaceProblem *problem, ModeJumps G, Weight Q)
 {
-  const Substructured *data          = problem->data;
+  const Formulation   *data          = problem->data;
   const Substructures *substructures = data->substructures;
   const PetscBool      symmetric     = substructures->subdomains.symmetric;
   Weighted             sides[2] = {{.modes = NULL}}, *right = &sides[PLAIN], *left = &sides[symmetric ? PLAIN : ADJOINT];
@@ -70,27 +66,25 @@ PetscErrorCode ProblemProject(InterfaceProblem *problem, const Modes modes[], Ma
   Vec                  reference, scale = data->traces[0];
 
   PetscFunctionBegin;
-  if (!substructures->any_dual) {
-    PetscCall(MatDestroy(Q));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (!substructures->any_dual) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
   for (Form form = PLAIN; form <= (symmetric ? PLAIN : ADJOINT); form++) {
-    PetscCall(BasisFromModes(InterfaceOf(substructures), modes, form, substructures->any_primal, &sides[form].modes));
-    PetscCall(Weigh(data, *Q, form, &sides[form], scale));
+    PetscCall(BasisFromModes(InterfaceOf(substructures), G.R, form, substructures->any_primal, &sides[form].modes));
+    PetscCall(Weigh(data, G.J, Q, form, &sides[form], scale));
   }
-  PetscCall(CoarseSpaceCreate((Columns[]){{data->coupling.unscaled, right->modes}, {data->coupling.unscaled, left->modes}},
-                              (Columns[]){{right->map, right->y}, {left->map, left->y}}, &problem->projector));
-  PetscCall(MatDestroy(Q));
+  PetscCall(
+    CoarseSpaceCreate((Columns[]){{G.J, right->modes}, {G.J, left->modes}}, (Columns[]){{right->map, right->y}, {left->map, left->y}}, &problem->projector));
   PetscCall(BasisInnerProduct(left->x, right->y, &matrix));
-  if (problem->projector && !substructures->any_primal) PetscCall(AddModeStiffness(substructures->subdomains.count, modes, problem->projector, matrix));
+  if (problem->projector && !substructures->any_primal) PetscCall(AddModeStiffness(substructures->subdomains.count, G.R, problem->projector, matrix));
   PetscCall(BasisColumnEnergies(right->x, scale, &reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(BasisDestroy(&sides[form].modes));
     PetscCall(BasisDestroy(&sides[form].x));
     PetscCall(BasisDestroy(&sides[form].y));
   }
-  PetscCall(CoarseSpaceFactorize(problem->projector, &matrix, &reference, symmetric, &data->plan->projector_solver));
+  const PetscErrorCode error = CoarseSpaceFactorize(problem->projector, &matrix, &reference, symmetric, &data->plan->projector_solver);
+
   PetscCall(PhaseEnd(PHASE_COARSE_SETUP));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* The coarse space of constraints on faces, edges and corners: as vectors of C, or condensed in the Neumann problems. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
 static PetscErrorCode CreateTraces(const Interface *interface, PetscInt count, const Vec vectors[], Vec *traces[])
 {
@@ -12,7 +12,7 @@ static PetscErrorCode CreateTraces(const Interface *interface, PetscInt count, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSources(const Substructured *data, ConstraintSources *sources)
+static PetscErrorCode CreateSources(const Formulation *data, ConstraintSources *sources)
 {
   const Substructures *substructures = data->substructures;
   const Interface     *interface     = InterfaceOf(substructures);
@@ -47,7 +47,7 @@ static PetscErrorCode DestroySources(ConstraintSources *sources)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode NeumannOperator(Substructured *data, TraceOperator *neumann)
+PetscErrorCode NeumannOperator(Formulation *data, TraceOperator *neumann)
 {
   const Substructures *substructures = data->substructures;
   ConstraintSources    sources;
@@ -76,7 +76,7 @@ static PetscErrorCode SeparateOn(Vec mask, Basis constraints, Basis *separate)
 }
 
 /* On dual unknowns the vectors are the forces E on every copy but the first. */
-static PetscErrorCode AppendDual(const Substructured *data, Basis constraints, Basis *vectors)
+static PetscErrorCode AppendDual(const Formulation *data, Basis constraints, Basis *vectors)
 {
   Basis forces;
   Vec   mask;
@@ -92,7 +92,7 @@ static PetscErrorCode AppendDual(const Substructured *data, Basis constraints, B
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ConstraintVectors(const Substructured *data, const CoarseRequest *request, Basis vectors[2])
+PetscErrorCode ConstraintVectors(const Formulation *data, const CoarseRequest *request, Basis vectors[2])
 {
   const Substructures *substructures = data->substructures;
   const Equilibration  equilibration = {&substructures->subdomains, request->kernels};

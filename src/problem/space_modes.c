@@ -1,7 +1,7 @@
 /* The coarse space of the subdomains' kernels and GenEO modes, or of what stands in for them on an algebraic cut. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
-PetscErrorCode ModesVectors(const Substructured *data, const CoarseRequest *request, Basis vectors[2])
+PetscErrorCode ModesVectors(const Formulation *data, const CoarseRequest *request, Basis vectors[2])
 {
   const Substructures *substructures = data->substructures;
 

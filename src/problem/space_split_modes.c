@@ -1,8 +1,8 @@
 /* The coarse space of the hybrid method. A rigid motion that moves both primal and dual unknowns is in the kernel of neither partial problem.
    It gives two vectors: the displacement of the primal unknowns, and the forces that close its jumps on the dual ones. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
-PetscErrorCode SplitModesVectors(const Substructured *data, const CoarseRequest *request, Basis vectors[2])
+PetscErrorCode SplitModesVectors(const Formulation *data, const CoarseRequest *request, Basis vectors[2])
 {
   const Substructures *substructures = data->substructures;
   Vec                  primal        = data->traces[0];

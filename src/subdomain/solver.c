@@ -211,16 +211,16 @@ PetscErrorCode LocalSolverDestroy(LocalSolver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Whether all local matrices are Hermitian and have Cholesky factors. */
+/* Collective. Whether all local matrices are Hermitian and semidefinite. */
 PetscErrorCode LocalSolverIsDefinite(LocalSolver solver, PetscBool *definite)
 {
-  PetscBool pivoted = (PetscBool)!solver->subdomains->symmetric;
+  PetscBool others = (PetscBool)!solver->subdomains->symmetric;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < solver->subdomains->count; s++)
-    if (!solver->each[s].inverse.definite) pivoted = PETSC_TRUE;
-  PetscCall(AnyRank(solver->subdomains->interface.comm, pivoted, &pivoted));
-  *definite = (PetscBool)!pivoted;
+    if (solver->each[s].inverse.indefinite) others = PETSC_TRUE;
+  PetscCall(AnyRank(solver->subdomains->interface.comm, others, &others));
+  *definite = (PetscBool)!others;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

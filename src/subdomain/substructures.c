@@ -220,12 +220,14 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
 {
   const Subdomains *subdomains = &substructures->subdomains;
   LocalProblem      problem    = plan->free_problems;
+  PetscBool         inside, whole = PETSC_TRUE; /* definite */
 
   PetscFunctionBegin;
   problem.options = &plan->neumann;
   if (plan->has_dual) PetscCall(MarkDual(substructures, &plan->treatment));
   PetscCall(LocalSolverSetUp(subdomains, (LocalProblem){.options = &plan->dirichlet}, &substructures->solvers[SOLVER_DIRICHLET]));
-  if (problem.positive) PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_DIRICHLET], &problem.positive));
+  PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_DIRICHLET], &inside));
+  problem.positive = (PetscBool)(problem.positive && inside);
   if (plan->robin) PetscCall(GatherNeighbors(substructures, plan));
   PetscCall(Scale(substructures, plan->scaling));
   if (plan->partial && substructures->any_dual && substructures->any_primal) PetscCall(SetUpPartial(substructures, problem, plan->geneo_partial));
@@ -234,9 +236,13 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
   if (substructures->algebraic) {
     PetscCall(ModesDestroy(subdomains->count, &substructures->modes[SOLVER_NEUMANN]));
     PetscCall(ModesFromMotions(subdomains, substructures->components, &substructures->modes[SOLVER_NEUMANN]));
-  } else PetscCall(SetUpFree(substructures, SOLVER_NEUMANN, problem, plan->geneo));
-  problem.robin    = &substructures->robin;
-  problem.positive = PETSC_FALSE;
+  } else {
+    PetscCall(SetUpFree(substructures, SOLVER_NEUMANN, problem, plan->geneo));
+    PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_NEUMANN], &whole));
+  }
+  substructures->indefinite = (PetscBool)(inside && !whole);
+  problem.robin             = &substructures->robin;
+  problem.positive          = PETSC_FALSE;
   if (plan->robin) PetscCall(LocalSolverSetUp(subdomains, problem, &substructures->solvers[SOLVER_ROBIN]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

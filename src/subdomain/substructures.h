@@ -40,7 +40,8 @@ typedef struct {
 
   Vec         dual; /* a trace that is 1 on the dual unknowns, or NULL */
   PetscBool   any_dual, any_primal;
-  Map         average; /* At */
+  PetscBool   indefinite; /* some Neumann problem is, though no Dirichlet problem: only then does `positive` change a factor */
+  Map         average;    /* At */
   Robin       robin;
   LocalSolver solvers[SOLVER_KINDS]; /* NULL where the plan has none */
   Modes      *modes[SOLVER_KINDS];   /* of the Neumann problems, and of the partial ones */
@@ -49,7 +50,7 @@ typedef struct {
 /* Collective. The first half of a set-up, whose results a plan may draw on. It takes the Splitting's matrices. Unknowns that `promoted`, a vector
    of the matrix's layout or NULL, marks go on the interface. If the subdomains keep their unknowns, what has not changed is kept. */
 PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures);
-/* Collective. The second half. The plan may differ from the last one only in `free_problems.spread`, unless the interface is new. */
+/* Collective. The second half. A subdomain whose values have not changed keeps its factors and modes, whatever the plan. */
 PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalPlan *plan);
 PetscErrorCode SubstructuresDestroy(Substructures *substructures);
 

@@ -57,6 +57,11 @@ typedef struct {
 PetscErrorCode SnapshotTake(Mat mat, Snapshot *snapshot);
 PetscErrorCode SnapshotIsCurrent(Snapshot snapshot, Mat mat, PetscBool *current);
 
+static inline PetscErrorCode MatMultInForm(Mat mat, Form form, Vec x, Vec y)
+{
+  return form == PLAIN ? MatMult(mat, x, y) : MatMultHermitianTranspose(mat, x, y);
+}
+
 static inline PetscErrorCode MapApply(Map map, Vec x, Vec y)
 {
   return MatMult(map.form[PLAIN], x, y);

@@ -68,7 +68,7 @@ static void AdviseOnSettings(const Settings *settings, Report *report)
 /* Larger coarse spaces, the cheapest first. */
 static void AdviseOnCoarseSpace(const Stages *stages, const Settings *settings, PetscBool condensed, Report *report)
 {
-  const PetscInt  constraints = stages->ingredients.plan->constraints;
+  const PetscInt  constraints = stages->input.plan->constraints;
   const PetscBool spectral    = (PetscBool)(stages->substructures.subdomains.symmetric && !condensed);
   Text            value       = {0};
 

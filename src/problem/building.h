@@ -3,8 +3,8 @@
    Primal and dual are the two ends of one problem, whose unknown holds displacements where the interface is primal and forces where it is dual:
        F = J X J'      M = Jt Y Jt'      G = J R      C = Jt Z
    J assembles the primal unknowns and takes the jumps of the dual ones, Jt is its scaled form, and X and Y act in each subdomain. */
-#ifndef SUBSTRUCT_SUBSTRUCTURED_H
-#define SUBSTRUCT_SUBSTRUCTURED_H
+#ifndef SUBSTRUCT_BUILDING_H
+#define SUBSTRUCT_BUILDING_H
 
 #include "coarse/constraints.h"
 #include "problem/formulations.h"
@@ -24,7 +24,8 @@ typedef struct {
   const Substructures *substructures;
   const ProblemPlan   *plan;
   const NullSpace     *null_space;
-  Basis               *reactions;
+  PetscReal            flexibility; /* that the preconditioner of the whole system gives to null vectors and empty rows */
+  Basis               *responses;
   Vec                  dual;     /* a trace that marks the dual unknowns, or NULL */
   Coupling             coupling; /* J and Jt */
   Condensation         condensation;
@@ -36,38 +37,52 @@ typedef struct {
 
   Load load, whole_load, block[WIDEST_BLOCK]; /* of the iteration, of the preconditioner of the whole system, and of a block */
   Vec  traces[3], x, r, assembled;            /* work space, which holds nothing between calls */
-} Substructured;
+} Formulation;
 
 static inline TraceOperator Uncoupled(LocalOperator local)
 {
   return (TraceOperator){local, NULL};
 }
 
-/* substructured.c. `size` is that of the formulation's data. With `dual` NULL, J is the assembly A. */
-PetscErrorCode SubstructuredCreate(const char name[], ProblemOps ops, size_t size, const Ingredients *ingredients, Vec dual, InterfaceProblem **problem);
+/* formulation.c. `size` is that of the formulation's data. With `dual` NULL, J is the assembly A. */
+PetscErrorCode FormulationCreate(const char name[], ProblemOps ops, size_t size, const ProblemInput *input, Vec dual, InterfaceProblem **problem);
 /* Once F and M are set: enables what their factors allow. */
-PetscErrorCode SubstructuredComplete(InterfaceProblem *problem);
-PetscErrorCode SubstructuredDestroy(void *data);
+PetscErrorCode FormulationComplete(InterfaceProblem *problem);
+PetscErrorCode FormulationDestroy(void *data);
 
 /* load.c. The interiors follow the traces if there are any, and otherwise the assembled displacements. */
-PetscErrorCode LoadsCondense(const Substructured *data, Form form, PetscInt count, const Vec forces[], Load loads[]);
-PetscErrorCode LoadShare(const Substructured *data, PCFETISplitting splitting, Load *load);
-PetscErrorCode LoadsRecover(const Substructured *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[]);
+PetscErrorCode LoadsCondense(const Formulation *data, Form form, PetscInt count, const Vec forces[], Load loads[]);
+PetscErrorCode LoadShare(const Formulation *data, PCFETISplitting splitting, Load *load);
+PetscErrorCode LoadsRecover(const Formulation *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[]);
 PetscErrorCode LoadDestroy(Load *load);
 
 /* primal.c: a problem without dual unknowns. The caller sets F, M and C. */
-PetscErrorCode PrimalProblemCreate(size_t size, const Ingredients *ingredients, InterfaceProblem **problem);
+PetscErrorCode PrimalProblemCreate(size_t size, const ProblemInput *input, InterfaceProblem **problem);
 PetscErrorCode PrimalApplyBalanced(InterfaceProblem *problem, Form form, Vec r, Vec z);
 PetscErrorCode PrimalPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[]);
 
 /* dual.c: a problem with dual unknowns. The caller sets F, M and the coarse spaces between these two calls. */
-PetscErrorCode DualProblemCreate(const char name[], const Ingredients *ingredients, InterfaceProblem **problem);
+PetscErrorCode DualProblemCreate(const char name[], const ProblemInput *input, InterfaceProblem **problem);
 PetscErrorCode DualProblemComplete(InterfaceProblem *problem);
 PetscErrorCode DualPreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u);
 
 /* projector.c */
+
+/* G = J R, where R has the kernels among the modes and, in a wholly dual problem, the GenEO modes too. */
+typedef struct {
+  Map          J;
+  const Modes *R;
+} ModeJumps;
+
+/* Q = Jt X Jt', or the identity if there is no X. */
+typedef struct {
+  Map           Jt;
+  LocalOperator X;
+} Weight;
+
+/* S, K_bb or its diagonal; for the identity, no operator. */
 LocalOperator  StiffnessOperator(const Substructures *substructures, PCFETIProjector kind);
-PetscErrorCode ProblemProject(InterfaceProblem *problem, const Modes modes[], Mat *Q);
+PetscErrorCode ProblemProject(InterfaceProblem *problem, ModeJumps G, Weight Q);
 
 /* What Z is to hold. */
 typedef struct {
@@ -79,20 +94,29 @@ typedef struct {
 } CoarseRequest;
 
 /* A coarse space: the traces that it gives to Z, or NULL. The left ones, at ADJOINT, are needed only for a nonsymmetric matrix. */
-typedef PetscErrorCode CoarseVectorsFn(const Substructured *data, const CoarseRequest *request, Basis vectors[2]);
-CoarseVectorsFn        ModesVectors, SplitModesVectors, ConstraintVectors;
+typedef PetscErrorCode CoarseVectorsFn(const Formulation *data, const CoarseRequest *request, Basis vectors[2]);
+
+/* All coarse spaces, each with the shift of its columns. Nearly dependent vectors, as those of neighbouring constraints can be, would amplify
+   rounding errors. A small shift stops that, and the preconditioner is then linear to the rounding error over the shift. */
+#define COARSE_SPACES(SPACE) \
+  SPACE(ModesVectors, 0) \
+  SPACE(SplitModesVectors, 0) \
+  SPACE(ConstraintVectors, 1e-5)
+
+#define DECLARE_SPACE(create, shift) CoarseVectorsFn create;
+COARSE_SPACES(DECLARE_SPACE)
 
 /* balancing.c */
-PetscErrorCode CoarseVectorsGather(Substructured *data, const CoarseRequest *request, Basis z[2]);
+PetscErrorCode CoarseVectorsGather(Formulation *data, const CoarseRequest *request, Basis z[2]);
 PetscErrorCode ProblemBalance(InterfaceProblem *problem, CoarseRequest request);
 PetscErrorCode ProblemEnrich(InterfaceProblem *problem, Vec r, PetscBool *done);
 /* outer' inner X, as a sparse basis: traces carried into the problem's space and back. */
 PetscErrorCode BasisExchange(Map outer, Map inner, Basis x, Basis *result);
 /* The responses of a local operator to a sparse basis. */
-PetscErrorCode BasisRespond(const Substructured *data, LocalOperator local, Form form, Basis x, Basis *y);
+PetscErrorCode BasisRespond(const Formulation *data, LocalOperator local, Form form, Basis x, Basis *y);
 
 /* space_constraints.c: Sd, or with condensed constraints the partly assembled inverse. */
-PetscErrorCode NeumannOperator(Substructured *data, TraceOperator *neumann);
+PetscErrorCode NeumannOperator(Formulation *data, TraceOperator *neumann);
 
 /* mpc.c */
 PetscErrorCode MpcAppendRows(const Mpc *mpc, const Substructures *substructures, Coupling *coupling);

@@ -1,18 +1,18 @@
 /* What all interface problems on Substructures have: the coupling, the null space, and a preconditioner of the whole system. */
-#include "problem/substructured.h"
+#include "problem/building.h"
 
-PetscErrorCode SubstructuredCreate(const char name[], ProblemOps ops, size_t size, const Ingredients *ingredients, Vec dual, InterfaceProblem **problem)
+PetscErrorCode FormulationCreate(const char name[], ProblemOps ops, size_t size, const ProblemInput *input, Vec dual, InterfaceProblem **problem)
 {
-  const Substructures *substructures = ingredients->substructures;
+  const Substructures *substructures = input->substructures;
   const Interface     *interface     = InterfaceOf(substructures);
-  Substructured       *data;
+  Formulation         *data;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc(size, &data));
   PetscCall(InterfaceProblemCreate(name, ops, data, problem));
-  *data = (Substructured){.substructures = substructures, .plan = ingredients->plan, .reactions = ingredients->reactions, .dual = dual};
-  PetscCall(CouplingCreate(interface, substructures->average, dual, ingredients->plan->multipliers, &data->coupling));
-  if (dual && ingredients->mpc->given) PetscCall(MpcAppendRows(ingredients->mpc, substructures, &data->coupling));
+  *data = (Formulation){.substructures = substructures, .plan = input->plan, .responses = input->responses, .dual = dual};
+  PetscCall(CouplingCreate(interface, substructures->average, dual, input->plan->multipliers, &data->coupling));
+  if (dual && input->mpc->given) PetscCall(MpcAppendRows(input->mpc, substructures, &data->coupling));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(data->traces); k++) PetscCall(InterfaceCreateTrace(interface, &data->traces[k]));
   PetscCall(MatCreateVecs(data->coupling.unscaled.form[PLAIN], NULL, &data->x));
   PetscCall(VecDuplicate(data->x, &data->r));
@@ -21,7 +21,7 @@ PetscErrorCode SubstructuredCreate(const char name[], ProblemOps ops, size_t siz
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SubstructuredComplete(InterfaceProblem *problem)
+PetscErrorCode FormulationComplete(InterfaceProblem *problem)
 {
   TraceOperator response, preconditioner;
 
@@ -33,9 +33,9 @@ PetscErrorCode SubstructuredComplete(InterfaceProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SubstructuredDestroy(void *destroyed)
+PetscErrorCode FormulationDestroy(void *destroyed)
 {
-  Substructured *data = destroyed;
+  Formulation *data = destroyed;
 
   PetscFunctionBegin;
   PetscCall(CouplingDestroy(&data->coupling));
@@ -51,7 +51,7 @@ PetscErrorCode SubstructuredDestroy(void *destroyed)
 
 Findings ProblemFindings(const InterfaceProblem *problem)
 {
-  const Substructured *data = problem->data;
+  const Formulation *data = problem->data;
 
   return (Findings){data->anchored, data->condensation ? CondensationOperator(data->condensation).coarse : NULL};
 }
@@ -60,12 +60,16 @@ Findings ProblemFindings(const InterfaceProblem *problem)
 PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *null_space)
 {
   const PetscReal  least_on_interface = 1e-5;
-  Substructured   *data               = problem->data;
+  Formulation     *data               = problem->data;
   const Interface *interface          = InterfaceOf(data->substructures);
+  PetscReal        stiffness          = 0;
   Vec              interior;
 
   PetscFunctionBegin;
   data->null_space = null_space;
+  for (PetscInt s = 0; s < interface->count; s++) stiffness = PetscMax(stiffness, data->substructures->subdomains.each[s].scale[0]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stiffness, 1, MPIU_REAL, MPIU_MAX, interface->comm));
+  data->flexibility = stiffness > 0 ? 1 / stiffness : 1;
   if (data->dual || !null_space->count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(null_space->count, &problem->null_vectors));
   PetscCall(InterfaceCreateInterior(interface, &interior));
@@ -83,7 +87,7 @@ PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *n
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsSingular(const Substructured *data)
+static PetscBool IsSingular(const Formulation *data)
 {
   return (PetscBool)(data->null_space->count || data->substructures->model->supports.empty);
 }
@@ -92,33 +96,25 @@ static PetscBool IsSingular(const Substructured *data)
    other fields may hold what this matrix does not, and a singular preconditioner would hide that part of the residual from the solver. */
 PetscErrorCode ProblemPreconditionWhole(InterfaceProblem *problem, Form form, Vec f, Vec u)
 {
-  const Substructured *data       = problem->data;
-  const Subdomains    *subdomains = &data->substructures->subdomains;
-  const NullSpace     *null_space = data->null_space;
-  PetscScalar          resultants[MOST_NULL_VECTORS];
-  PetscReal            stiffness = 0;
-  Vec                  empty = data->substructures->model->supports.empty, yielded = NULL;
+  const Formulation *data       = problem->data;
+  const NullSpace   *null_space = data->null_space;
+  PetscScalar        resultants[MOST_NULL_VECTORS];
+  Vec                empty = data->substructures->model->supports.empty, yielded = NULL;
 
   PetscFunctionBegin;
-  if (IsSingular(data)) {
-    for (PetscInt s = 0; s < subdomains->count; s++) stiffness = PetscMax(stiffness, subdomains->each[s].scale[0]);
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stiffness, 1, MPIU_REAL, MPIU_MAX, subdomains->interface.comm));
-  }
-  const PetscReal flexibility = stiffness > 0 ? 1 / stiffness : 1;
-
   PetscCall(VecListDot(null_space->count, null_space->vectors[OtherForm(form)], 1, &f, resultants));
   if (empty) PetscCall(VecDuplicate(f, &yielded));
   if (empty) PetscCall(VecPointwiseMult(yielded, empty, f));
   PetscCall(problem->ops.precondition_whole(problem, form, f, u));
-  PetscCall(VecListAdd(flexibility, null_space->count, null_space->vectors[form], resultants, 1, &u));
-  if (empty) PetscCall(VecAXPY(u, flexibility, yielded));
+  PetscCall(VecListAdd(data->flexibility, null_space->count, null_space->vectors[form], resultants, 1, &u));
+  if (empty) PetscCall(VecAXPY(u, data->flexibility, yielded));
   PetscCall(VecDestroy(&yielded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProblemPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[])
 {
-  const Substructured *data = problem->data;
+  const Formulation *data = problem->data;
 
   PetscFunctionBegin;
   if (problem->blocks && !data->dual && !IsSingular(data)) PetscCall(PrimalPreconditionWholeBlock(problem, count, loads));
