@@ -38,7 +38,7 @@ $(c_checks): $(build)/lint/%.ok: %.c $(c_headers) .clang-tidy $(build)/obj/flags
 	$(quiet)clang-tidy --quiet $< -- $(source_flags) $(mpi_includes) -fno-caret-diagnostics
 	@touch $@
 
-lint:
+lint: lint-structure
 	@clang-format --dry-run --Werror $(c_sources) $(c_headers)
 	shellcheck --external-sources $(shell_files)
 	flake8 --max-line-length=160 $(python_files)

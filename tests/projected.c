@@ -106,7 +106,12 @@ static PetscErrorCode CheckGivingUp(const char method[], const char iteration[])
   PetscCall(ProblemCreate(&problem, "-parts 6 -cells 6"));
   PetscCall(SolverCreate(&solver, &problem, "%s -ksp_projected_method %s", method, iteration));
   PetscCall(KSPSetTolerances(solver.ksp, 1e-19, 0, PETSC_DEFAULT, 300));
+  Warnings warnings;
+
+  PetscCall(WarningsBegin(&warnings));
   PetscCall(ExpectStop(&solver, KSP_DIVERGED_BREAKDOWN, -1));
+  PetscCall(WarningsEnd(&warnings));
+  PetscCall(ExpectWarning(&solver, &warnings, "levelled off"));
   PetscCall(ExpectResidual(&solver, 1e-9));
   PetscCall(SolverDestroy(&solver));
   PetscCall(ProblemDestroy(&problem));

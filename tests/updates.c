@@ -4,7 +4,7 @@ static const char help[] = "A later set-up remakes only the subdomains that have
 #include "support/support.h"
 
 /* GenEO modes are chosen by the neighbours' stiffness too, so those that a subdomain keeps are not quite the ones that it would find. */
-#define SOLVER TIGHT " -pc_dd_adaptive_threshold 0 %s %s"
+#define SOLVER TIGHT " -pc_dd_adaptive_threshold 0 %s %s %s"
 
 typedef enum { NOTHING, ONE_ELEMENT, ALL_ELEMENTS, SHIFT, SUPPORT, SKEW } Change;
 typedef enum { KEEPS_ALL, KEEPS_ALL_BUT_ONE, KEEPS_NONE, KEEPS_ANY } Kept;
@@ -100,7 +100,8 @@ static PetscErrorCode CheckSteps(const char source[], const char method[])
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "-parts 3 -cells 3 -load random -keep_supports %s", source));
-  PetscCall(SolverCreate(&solver, &problem, SOLVER, method, problem.source == FROM_GIVEN ? "" : "-pc_dd_subdomains_per_rank 4"));
+  PetscCall(SolverCreate(&solver, &problem, SOLVER, method, problem.source == FROM_GIVEN ? "" : "-pc_dd_subdomains_per_rank 4",
+                         strstr(method, "-pc_type bdd") ? "-pc_bdd_keep_factors false" : ""));
   PetscCall(SolverSolve(&solver));
   for (PetscInt step = 0; step < LENGTH(STEPS); step++) {
     PetscCall(Reassemble(STEPS[step].change, &problem));

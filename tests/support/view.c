@@ -88,7 +88,7 @@ PetscErrorCode ExpectRoutes(const Solver *solver)
   const PetscBool coarse = Has(view.text, ": size ");
 
   if (coarse && handling == PC_DD_CONSTRAINTS_CONDENSE)
-    PetscCall(ExpectWords(solver, &view, null_vectors || solver->augmented ? "the constraints are augmented" : "condensed constraints: "));
+    PetscCall(ExpectWords(solver, &view, null_vectors || solver->augmented ? "nothing is condensed" : "condensed constraints: "));
   if (coarse && Has(solver->options.text, "coarse_pc_factor_mat_solver_type superlu_dist")) PetscCall(ExpectWords(solver, &view, "by superlu_dist"));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPROJECTED, &projected));
   if (!projected || !Has(view.text, "last solve: ")) PetscFunctionReturn(PETSC_SUCCESS);
