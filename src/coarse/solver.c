@@ -1,7 +1,7 @@
 /* Solves with a sparse distributed coarse matrix: on every rank while it is small, then on one, and then on a sub-communicator.
 
    A singular matrix (dependent coarse vectors, a structure that floats) is shifted by a hair, and each solve is refined a fixed number of
-   times. That is a linear generalised inverse, and needs no rank-revealing factorisation, which the parallel solvers do not offer. */
+   times. That is a linear generalised inverse, and works with any direct solver, whether or not it reveals the rank. */
 #include "coarse/backends.h"
 #include "sys/events.h"
 
