@@ -1,5 +1,6 @@
 /* Storage of element matrices. Recording only appends: all sorting and merging waits for the set-up. */
 #include "capture/record.h"
+#include "sys/dense.h"
 
 /* Chunks double between these sizes, so that a small matrix wastes little and a large one seldom allocates. */
 static const size_t smallest_chunk = 4096, largest_chunk = (size_t)4 << 20;
@@ -165,13 +166,6 @@ static void PackSquare(const Insertion *insertion, PetscInt size, const Unknown 
     }
 }
 
-static PetscBool AllZero(size_t count, const PetscScalar value[])
-{
-  for (size_t k = 0; k < count; k++)
-    if (value[k] != (PetscScalar)0) return PETSC_FALSE;
-  return PETSC_TRUE;
-}
-
 static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, PetscInt size, const Unknown unknowns[], PetscBool one_sided)
 {
   const size_t   square = (size_t)size * (size_t)size, header = sizeof(Element) + (size_t)size * sizeof(PetscInt);
@@ -184,7 +178,7 @@ static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, Pets
   const PetscBool hermitian = (PetscBool)(!one_sided && PackTriangle(insertion->value, size, unknowns, packed));
   const size_t    entries   = hermitian ? (square + (size_t)size) / 2 : square;
   if (!hermitian) PackSquare(insertion, size, unknowns, packed);
-  if (AllZero(entries, packed)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (AllZero((ptrdiff_t)entries, packed)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscBool repeated =
     (PetscBool)(last && last->size == size && last->hermitian == hermitian && !memcmp(last->value, packed, entries * sizeof(PetscScalar)));
   if (!repeated) ArenaCommit(&batch->values, entries * sizeof(PetscScalar));

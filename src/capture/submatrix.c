@@ -1,5 +1,4 @@
 /* The record of a principal submatrix. Elements stay on their ranks, wherever the submatrix puts its rows. */
-#include <petscsf.h>
 #include "capture/record.h"
 
 /* The submatrix's index of each matrix row that this rank's elements touch, or -1. */
@@ -36,12 +35,10 @@ static PetscErrorCode NumberOwnedRows(PetscLayout layout, IS chosen, PetscInt of
   PetscCall(PetscMalloc1(count, &index));
   for (PetscInt k = 0; k < count; k++) index[k] = offset + k;
   for (PetscInt i = 0; i < layout->n; i++) of_owned[i] = -1;
-  PetscCall(PetscSFCreate(layout->comm, &to_owners));
   PetscCall(ISGetIndices(chosen, &row));
-  PetscCall(PetscSFSetGraphLayout(to_owners, layout, count, NULL, PETSC_COPY_VALUES, row));
+  PetscCall(StarCreate(layout, count, NULL, row, &to_owners));
   PetscCall(ISRestoreIndices(chosen, &row));
-  PetscCall(PetscSFReduceBegin(to_owners, MPIU_INT, index, of_owned, MPI_MAX));
-  PetscCall(PetscSFReduceEnd(to_owners, MPIU_INT, index, of_owned, MPI_MAX));
+  PetscCall(StarReduce(to_owners, MPIU_INT, index, of_owned, MPI_MAX));
   PetscCall(PetscSFDestroy(&to_owners));
   PetscCall(PetscFree(index));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,10 +55,8 @@ static PetscErrorCode RenumberingCreate(const Record *record, PetscLayout layout
   PetscCall(PetscMalloc1(renumbering->rows.size, &renumbering->index));
   PetscCall(PetscMalloc1(layout->n, &of_owned));
   PetscCall(NumberOwnedRows(layout, chosen, of_owned));
-  PetscCall(PetscSFCreate(layout->comm, &to_owners));
-  PetscCall(PetscSFSetGraphLayout(to_owners, layout, renumbering->rows.size, NULL, PETSC_COPY_VALUES, renumbering->rows.global));
-  PetscCall(PetscSFBcastBegin(to_owners, MPIU_INT, of_owned, renumbering->index, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(to_owners, MPIU_INT, of_owned, renumbering->index, MPI_REPLACE));
+  PetscCall(StarCreate(layout, renumbering->rows.size, NULL, renumbering->rows.global, &to_owners));
+  PetscCall(StarBroadcast(to_owners, MPIU_INT, of_owned, renumbering->index));
   PetscCall(PetscFree(of_owned));
   PetscCall(PetscSFDestroy(&to_owners));
   for (PetscInt t = 0; t < record->count; t++)

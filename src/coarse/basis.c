@@ -120,8 +120,7 @@ PetscErrorCode BasisGetStar(Basis basis, PetscSF *star)
     for (PetscInt s = 0, k = 0; s < basis->count; s++)
       for (PetscInt j = 0; j < basis->blocks[s].width; j++) roots[k++] = basis->blocks[s].column[j];
     PetscCall(PetscLayoutCreateFromSizes(basis->comm, basis->owned, PETSC_DECIDE, 1, &layout));
-    PetscCall(PetscSFCreate(basis->comm, &basis->star));
-    PetscCall(PetscSFSetGraphLayout(basis->star, layout, leaves, NULL, PETSC_OWN_POINTER, roots));
+    PetscCall(StarCreate(layout, leaves, NULL, roots, &basis->star));
     PetscCall(PetscLayoutDestroy(&layout));
     PetscCall(PetscFree(roots));
   }
@@ -155,8 +154,7 @@ PetscErrorCode BasisExpand(Basis basis, Vec coefficients, Vec y)
   PetscFunctionBegin;
   PetscCall(BasisGetStar(basis, &star));
   PetscCall(VecGetArrayRead(coefficients, &job.in));
-  PetscCall(PetscSFBcastBegin(star, MPIU_SCALAR, job.in, basis->gathered, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(star, MPIU_SCALAR, job.in, basis->gathered, MPI_REPLACE));
+  PetscCall(StarBroadcast(star, MPIU_SCALAR, job.in, basis->gathered));
   PetscCall(VecRestoreArrayRead(coefficients, &job.in));
   PetscCall(VecGetArrayWrite(y, &job.out));
   PetscCall(ForEach(basis->count, PETSC_TRUE, ExpandBlock, &job));
@@ -172,8 +170,7 @@ static PetscErrorCode SumGathered(Basis basis, Vec coefficients)
   PetscFunctionBegin;
   PetscCall(VecSet(coefficients, 0));
   PetscCall(VecGetArray(coefficients, &out));
-  PetscCall(PetscSFReduceBegin(basis->star, MPIU_SCALAR, basis->gathered, out, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(basis->star, MPIU_SCALAR, basis->gathered, out, MPIU_SUM));
+  PetscCall(StarReduce(basis->star, MPIU_SCALAR, basis->gathered, out, MPIU_SUM));
   PetscCall(VecRestoreArray(coefficients, &out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -312,14 +309,8 @@ PetscErrorCode BasisFromVectors(PetscInt count, const Vec vectors[], Basis *basi
   PetscCall(VecGetLocalSize(vectors[0], &start[1]));
   PetscCall(BasisCreate(comm, 1, start, rank ? 0 : count, basis));
   PetscCall(BlockAllocate((*basis)->blocks, count));
-  for (PetscInt j = 0; j < count; j++) {
-    const PetscScalar *array;
-
-    (*basis)->blocks->column[j] = j;
-    PetscCall(VecGetArrayRead(vectors[j], &array));
-    DenseCopyColumns(start[1], 1, array, 1, (*basis)->blocks->value + j, count);
-    PetscCall(VecRestoreArrayRead(vectors[j], &array));
-  }
+  for (PetscInt j = 0; j < count; j++) (*basis)->blocks->column[j] = j;
+  PetscCall(VecListToColumns(count, vectors, count, (*basis)->blocks->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

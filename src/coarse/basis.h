@@ -2,7 +2,6 @@
 #ifndef SUBSTRUCT_BASIS_H
 #define SUBSTRUCT_BASIS_H
 
-#include <petscsf.h>
 #include "subdomain/subdomain.h"
 
 /* The columns that are not zero on one subdomain, stored by rows: densely, or compressed if the block is sparse. */

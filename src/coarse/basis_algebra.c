@@ -111,8 +111,7 @@ PetscErrorCode BasisEmbed(Basis x, PetscInt offset, PetscInt owned, Basis *resul
   PetscCall(SumOverLowerRanks(x->comm, owned, &first));
   PetscCall(PetscMalloc2(x->owned, &renumbered, leaves, &columns));
   for (PetscInt j = 0; j < x->owned; j++) renumbered[j] = first + offset + j;
-  PetscCall(PetscSFBcastBegin(star, MPIU_INT, renumbered, columns, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(star, MPIU_INT, renumbered, columns, MPI_REPLACE));
+  PetscCall(StarBroadcast(star, MPIU_INT, renumbered, columns));
   PetscCall(Duplicate(x, &made));
   made->owned = owned;
   for (PetscInt s = 0, k = 0; s < x->count; s++)

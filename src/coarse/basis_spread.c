@@ -35,8 +35,7 @@ static PetscErrorCode FindGhosts(Mat exchange, Rows *matrix, PetscSF *star)
     if (!own) PetscCall(PetscFindInt(matrix->column[k], count, ghosts, &place));
     matrix->column[k] = own ? matrix->column[k] - layout->rstart : layout->n + place;
   }
-  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)exchange), star));
-  PetscCall(PetscSFSetGraphLayout(*star, layout, count, NULL, PETSC_OWN_POINTER, ghosts));
+  PetscCall(StarCreate(layout, count, NULL, ghosts, star));
   PetscCall(PetscFree(ghosts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -59,14 +58,6 @@ static PetscErrorCode PackWanted(PetscSF star, const BasisRow own[], Rows *packe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Broadcast(PetscSF star, MPI_Datatype type, const void *roots, void *leaves)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFBcastBegin(star, type, roots, leaves, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(star, type, roots, leaves, MPI_REPLACE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Collective. Completes the rows by those of the star's leaves. */
 static PetscErrorCode FetchRows(PetscSF star, Spreading *spreading)
 {
@@ -80,8 +71,8 @@ static PetscErrorCode FetchRows(PetscSF star, Spreading *spreading)
   PetscCall(PackWanted(star, spreading->rows, &packed));
   PetscCall(PetscSFGetGraph(star, &own, &ghosts, NULL, &owner));
   PetscCall(PetscMalloc2(ghosts, &first, ghosts, &end));
-  PetscCall(Broadcast(star, MPIU_INT, packed.start, first));
-  PetscCall(Broadcast(star, MPIU_INT, own ? packed.start + 1 : NULL, end));
+  PetscCall(StarBroadcast(star, MPIU_INT, packed.start, first));
+  PetscCall(StarBroadcast(star, MPIU_INT, own ? packed.start + 1 : NULL, end));
   for (PetscInt g = 0; g < ghosts; g++) entries += end[g] - first[g];
   PetscCall(PetscMalloc1(entries, &source));
   PetscCall(PetscMalloc2(entries, &spreading->fetched_column, entries, &spreading->fetched_value));
@@ -91,8 +82,8 @@ static PetscErrorCode FetchRows(PetscSF star, Spreading *spreading)
   }
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)star), &entry_star));
   PetscCall(PetscSFSetGraph(entry_star, packed.entries, entries, NULL, PETSC_OWN_POINTER, source, PETSC_OWN_POINTER));
-  PetscCall(Broadcast(entry_star, MPIU_INT, packed.column, spreading->fetched_column));
-  PetscCall(Broadcast(entry_star, MPIU_SCALAR, packed.value, spreading->fetched_value));
+  PetscCall(StarBroadcast(entry_star, MPIU_INT, packed.column, spreading->fetched_column));
+  PetscCall(StarBroadcast(entry_star, MPIU_SCALAR, packed.value, spreading->fetched_value));
   PetscCall(PetscSFDestroy(&entry_star));
   PetscCall(PetscFree2(first, end));
   PetscCall(RowsDestroy(&packed));

@@ -153,20 +153,6 @@ static PetscErrorCode AddConstraints(Group *group, const ConstraintSources *sour
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Tabulate(const Interface *interface, PetscInt count, const Vec traces[], PetscInt stride, PetscScalar column[])
-{
-  PetscFunctionBegin;
-  for (PetscInt j = 0; j < count; j++) {
-    const PetscScalar *array;
-
-    if (!traces[j]) continue;
-    PetscCall(VecGetArrayRead(traces[j], &array));
-    DenseCopyColumns(interface->copies, 1, array, 1, column + j, stride);
-    PetscCall(VecRestoreArrayRead(traces[j], &array));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode GetGroup(const Interface *interface, Group model, PetscInt g, Group *group)
 {
   PetscFunctionBegin;
@@ -194,10 +180,10 @@ PetscErrorCode ConstraintsCreate(const Interface *interface, const ConstraintSou
   model.stride     = model.first_user + sources->user_count;
   PetscCall(PetscCalloc2((size_t)interface->copies * model.stride, &table, interface->copies, &model.node));
   model.table = table;
-  PetscCall(Tabulate(interface, FIRST_COORDINATE, fixed, model.stride, table));
-  PetscCall(Tabulate(interface, sources->dimension, sources->coordinates, model.stride, table + FIRST_COORDINATE));
-  PetscCall(Tabulate(interface, sources->motion_count, sources->motions, model.stride, table + model.first_motion));
-  PetscCall(Tabulate(interface, sources->user_count, sources->user, model.stride, table + model.first_user));
+  PetscCall(VecListToColumns(FIRST_COORDINATE, fixed, model.stride, table));
+  PetscCall(VecListToColumns(sources->dimension, sources->coordinates, model.stride, table + FIRST_COORDINATE));
+  PetscCall(VecListToColumns(sources->motion_count, sources->motions, model.stride, table + model.first_motion));
+  PetscCall(VecListToColumns(sources->user_count, sources->user, model.stride, table + model.first_user));
   for (PetscInt g = 0; g < interface->groups && !has_edges; g++) {
     PetscCall(GetGroup(interface, model, g, &group));
     has_edges = (PetscBool)(InterfaceMultiplicity(interface, interface->group_start[g]) > 2 && group.nodes > 1);

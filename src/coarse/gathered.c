@@ -24,27 +24,15 @@ PetscErrorCode GatheredCreate(Mat matrix, PetscBool everywhere, Gathered *gather
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Gather(Gathered *gathered, Vec x)
-{
-  PetscFunctionBegin;
-  PetscCall(VecScatterBegin(gathered->gather, x, gathered->whole, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(gathered->gather, x, gathered->whole, INSERT_VALUES, SCATTER_FORWARD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Collective. Factorises the matrix with `shifts` on its diagonal. `done` is this rank's view. */
 PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault)
 {
-  const PetscScalar *shift;
-  PetscReal         *added;
-  PetscErrorCode     error;
+  PetscReal     *added;
+  PetscErrorCode error;
 
   PetscFunctionBegin;
-  PetscCall(Gather(gathered, shifts));
-  PetscCall(PetscMalloc1(gathered->matrix.size, &added));
-  PetscCall(VecGetArrayRead(gathered->whole, &shift));
-  for (PetscInt i = 0; i < gathered->matrix.size; i++) added[i] = PetscRealPart(shift[i]);
-  PetscCall(VecRestoreArrayRead(gathered->whole, &shift));
+  PetscCall(ScatterInsert(gathered->gather, shifts, gathered->whole, SCATTER_FORWARD));
+  PetscCall(VecCopyRealParts(gathered->whole, &added));
   PetscCall(FactorDestroy(&gathered->factor));
   PetscCall(FactorCreate(options, definite, &gathered->factor));
   error = FactorCompute(gathered->factor, &gathered->matrix, added, done, fault);
@@ -59,7 +47,7 @@ PetscErrorCode GatheredSolve(Gathered *gathered, Form form, Vec load, Vec soluti
   PetscInt     first, end;
 
   PetscFunctionBegin;
-  PetscCall(Gather(gathered, load));
+  PetscCall(ScatterInsert(gathered->gather, load, gathered->whole, SCATTER_FORWARD));
   PetscCall(VecGetArray(gathered->whole, &whole));
   PetscCall(FactorSolve(gathered->factor, form, 1, whole));
   if (gathered->everywhere) {
@@ -69,9 +57,7 @@ PetscErrorCode GatheredSolve(Gathered *gathered, Form form, Vec load, Vec soluti
     PetscCall(VecRestoreArrayWrite(solution, &owned));
   }
   PetscCall(VecRestoreArray(gathered->whole, &whole));
-  if (gathered->everywhere) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecScatterBegin(gathered->gather, gathered->whole, solution, INSERT_VALUES, SCATTER_REVERSE));
-  PetscCall(VecScatterEnd(gathered->gather, gathered->whole, solution, INSERT_VALUES, SCATTER_REVERSE));
+  if (!gathered->everywhere) PetscCall(ScatterInsert(gathered->gather, gathered->whole, solution, SCATTER_REVERSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

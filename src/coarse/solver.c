@@ -294,11 +294,7 @@ PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
   PetscFunctionBegin;
   if (!*solver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&(*solver)->matrix));
-  PetscCall(VecDestroy(&(*solver)->scale));
-  PetscCall(VecDestroy(&(*solver)->sign));
-  PetscCall(VecDestroy(&(*solver)->load));
-  PetscCall(VecDestroy(&(*solver)->defect));
-  PetscCall(VecDestroy(&(*solver)->correction));
+  PetscCall(VecDestroyEach(&(*solver)->scale, &(*solver)->sign, &(*solver)->load, &(*solver)->defect, &(*solver)->correction));
   PetscCall(GatheredDestroy(&(*solver)->gathered));
   PetscCall(PCDestroy(&(*solver)->direct));
   PetscCall(LevelDestroy(&(*solver)->level));

@@ -76,8 +76,7 @@ static PetscErrorCode CopyEntries(Vec from, Vec to)
 PetscErrorCode TeamTakeLoad(const Team *team, Vec load)
 {
   PetscFunctionBegin;
-  PetscCall(VecScatterBegin(team->scatter, load, team->moved, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(team->scatter, load, team->moved, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(ScatterInsert(team->scatter, load, team->moved, SCATTER_FORWARD));
   if (team->member) PetscCall(CopyEntries(team->moved, team->load));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -87,8 +86,7 @@ PetscErrorCode TeamGiveSolution(const Team *team, Vec solution)
 {
   PetscFunctionBegin;
   if (team->member) PetscCall(CopyEntries(team->solution, team->moved));
-  PetscCall(VecScatterBegin(team->scatter, team->moved, solution, INSERT_VALUES, SCATTER_REVERSE));
-  PetscCall(VecScatterEnd(team->scatter, team->moved, solution, INSERT_VALUES, SCATTER_REVERSE));
+  PetscCall(ScatterInsert(team->scatter, team->moved, solution, SCATTER_REVERSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,9 +96,7 @@ PetscErrorCode TeamDestroy(Team *team)
   PetscFunctionBegin;
   PetscCall(ISDestroy(&team->rows));
   PetscCall(VecScatterDestroy(&team->scatter));
-  PetscCall(VecDestroy(&team->moved));
-  PetscCall(VecDestroy(&team->load));
-  PetscCall(VecDestroy(&team->solution));
+  PetscCall(VecDestroyEach(&team->moved, &team->load, &team->solution));
   if (team->member) PetscCallMPI(MPI_Comm_free(&team->comm));
   *team = (Team){0};
   PetscFunctionReturn(PETSC_SUCCESS);

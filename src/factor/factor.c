@@ -1,6 +1,7 @@
-/* Chooses between the built-in Cholesky factor and a PETSc factorisation, and gives the latter plain arrays. */
+/* Chooses between the built-in Cholesky factor and a PETSc factorisation, and makes the latter solve on arrays. */
 #include "factor/factor.h"
 #include "factor/packed.h"
+#include "sys/map.h"
 
 struct _n_Factor {
   InnerOptions options;
@@ -135,8 +136,7 @@ PetscErrorCode FactorDestroy(Factor *factor)
   if (!*factor) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PackedDestroy(&(*factor)->cholesky));
   PetscCall(PCDestroy(&(*factor)->pc));
-  PetscCall(VecDestroy(&(*factor)->load));
-  PetscCall(VecDestroy(&(*factor)->solution));
+  PetscCall(VecDestroyEach(&(*factor)->load, &(*factor)->solution));
   PetscCall(PetscFree(*factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

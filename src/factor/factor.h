@@ -1,4 +1,4 @@
-/* Sequential direct solvers on plain arrays, for one vector or a block stored by rows. */
+/* Sequential direct solvers for a Sparse matrix, and one vector or a block stored by rows. */
 #ifndef SUBSTRUCT_FACTOR_H
 #define SUBSTRUCT_FACTOR_H
 

@@ -42,13 +42,6 @@ static inline size_t PackedBytes(const Packed *packed)
          (size_t)(packed->first_row[packed->supernodes] + packed->size) * sizeof(PetscInt);
 }
 
-static inline PetscBool AllZero(PetscInt n, const PetscScalar x[])
-{
-  for (PetscInt i = 0; i < n; i++)
-    if (x[i] != (PetscScalar)0) return PETSC_FALSE;
-  return PETSC_TRUE;
-}
-
 static inline void Conjugate(size_t n, PetscScalar x[])
 {
   for (size_t i = 0; PetscDefined(USE_COMPLEX) && i < n; i++) x[i] = PetscConj(x[i]);

@@ -15,8 +15,7 @@ PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *avera
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(MatDuplicate(interface->assembly.form[form], MAT_COPY_VALUES, &average->form[form]));
   PetscCall(MatDiagonalScale(average->form[PLAIN], total, own));
   PetscCall(MatDiagonalScale(average->form[ADJOINT], own, total));
-  PetscCall(VecDestroy(&own));
-  PetscCall(VecDestroy(&total));
+  PetscCall(VecDestroyEach(&own, &total));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,7 +7,6 @@
 
 #include <substruct.h>
 #include "splitting/splitting.h"
-#include "sys/map.h"
 
 typedef struct {
   PetscInt  size;

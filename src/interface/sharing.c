@@ -1,5 +1,4 @@
 /* Finds the subdomains that share each unknown, and numbers the copies. */
-#include <petscsf.h>
 #include "interface/interface.h"
 
 /* Lets every copy of an interface unknown see a number from each of the others. Copies are in the parts' order here. */
@@ -11,29 +10,12 @@ typedef struct {
   PetscInt *unknown; /* per copy, its place in its part */
 } Exchange;
 
-static PetscErrorCode CreateStar(PetscLayout layout, PetscInt leaves, const PetscInt roots[], PetscSF *star)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFCreate(layout->comm, star));
-  PetscCall(PetscSFSetGraphLayout(*star, layout, leaves, NULL, PETSC_OWN_POINTER, roots));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Broadcast(PetscSF star, const PetscInt roots[], PetscInt leaves[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFBcastBegin(star, MPIU_INT, roots, leaves, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(star, MPIU_INT, roots, leaves, MPI_REPLACE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Sets each leaf to the sum of the leaves on its root, plus what the root held. */
 static PetscErrorCode SumOverCopies(PetscSF star, PetscInt roots[], PetscInt leaves[])
 {
   PetscFunctionBegin;
-  PetscCall(PetscSFReduceBegin(star, MPIU_INT, leaves, roots, MPI_SUM));
-  PetscCall(PetscSFReduceEnd(star, MPIU_INT, leaves, roots, MPI_SUM));
-  PetscCall(Broadcast(star, roots, leaves));
+  PetscCall(StarReduce(star, MPIU_INT, leaves, roots, MPI_SUM));
+  PetscCall(StarBroadcast(star, MPIU_INT, roots, leaves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,7 +42,7 @@ static PetscErrorCode FindCopies(PetscLayout layout, Vec promoted, Interface *in
     for (PetscInt i = 0; i < layout->n; i++) per_row[i] = marks[i] != (PetscScalar)0;
     PetscCall(VecRestoreArrayRead(promoted, &marks));
   }
-  PetscCall(CreateStar(layout, total, rows, &star));
+  PetscCall(StarCreate(layout, total, NULL, rows, &star));
   PetscCall(SumOverCopies(star, per_row, holders));
   PetscCall(PetscSFDestroy(&star));
   for (PetscInt s = 0, k = 0; s < interface->count; s++) {
@@ -73,7 +55,7 @@ static PetscErrorCode FindCopies(PetscLayout layout, Vec promoted, Interface *in
     interface->interior_start[s + 1] = k - exchange->copies;
   }
   interface->copies = exchange->copies;
-  PetscCall(CreateStar(layout, exchange->copies, rows, &exchange->to_row));
+  PetscCall(StarCreate(layout, exchange->copies, NULL, rows, &exchange->to_row));
   PetscCall(PetscFree2(rows, holders));
   PetscCall(PetscFree(per_row));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,13 +76,13 @@ static PetscErrorCode ConnectPeers(PetscLayout layout, Exchange *exchange)
   PetscCall(PetscMalloc2(layout->n, &row_slot, exchange->copies, &first_slot));
   for (PetscInt i = 0, slot = slot_layout->rstart; i < layout->n; slot += degree[i++]) row_slot[i] = slot;
   PetscCall(PetscCalloc1(exchange->copies + 1, &exchange->start));
-  PetscCall(Broadcast(exchange->to_row, row_slot, first_slot));
-  PetscCall(Broadcast(exchange->to_row, degree, exchange->start + 1));
+  PetscCall(StarBroadcast(exchange->to_row, MPIU_INT, row_slot, first_slot));
+  PetscCall(StarBroadcast(exchange->to_row, MPIU_INT, degree, exchange->start + 1));
   for (PetscInt c = 0; c < exchange->copies; c++) exchange->start[c + 1] += exchange->start[c];
   PetscCall(PetscMalloc1(exchange->start[exchange->copies], &slots));
   for (PetscInt c = 0; c < exchange->copies; c++)
     for (PetscInt k = exchange->start[c]; k < exchange->start[c + 1]; k++) slots[k] = first_slot[c] + k - exchange->start[c];
-  PetscCall(CreateStar(slot_layout, exchange->start[exchange->copies], slots, &exchange->to_slot));
+  PetscCall(StarCreate(slot_layout, exchange->start[exchange->copies], NULL, slots, &exchange->to_slot));
   PetscCall(PetscFree(slots));
   PetscCall(PetscFree2(row_slot, first_slot));
   PetscCall(PetscLayoutDestroy(&slot_layout));
@@ -116,7 +98,7 @@ static PetscErrorCode ShareWithPeers(const Exchange *exchange, const PetscInt mi
   PetscCall(PetscMalloc1(exchange->slots, &gathered));
   PetscCall(PetscSFGatherBegin(exchange->to_row, MPIU_INT, mine, gathered));
   PetscCall(PetscSFGatherEnd(exchange->to_row, MPIU_INT, mine, gathered));
-  PetscCall(Broadcast(exchange->to_slot, gathered, lists));
+  PetscCall(StarBroadcast(exchange->to_slot, MPIU_INT, gathered, lists));
   for (PetscInt c = 0; c < exchange->copies; c++) PetscCall(PetscSortInt(exchange->start[c + 1] - exchange->start[c], lists + exchange->start[c]));
   PetscCall(PetscFree(gathered));
   PetscFunctionReturn(PETSC_SUCCESS);

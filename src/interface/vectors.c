@@ -16,20 +16,12 @@ PetscErrorCode InterfaceCreateInterior(const Interface *interface, Vec *interior
   return VecCreateOwned(interface->comm, interface->interior_start[interface->count], interior);
 }
 
-static PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, ScatterMode direction)
-{
-  PetscFunctionBegin;
-  PetscCall(VecScatterBegin(scatter, from, to, INSERT_VALUES, direction));
-  PetscCall(VecScatterEnd(scatter, from, to, INSERT_VALUES, direction));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* `interior` may be NULL. */
 PetscErrorCode InterfaceRestrict(const Interface *interface, Vec global, Vec interior, Vec assembled)
 {
   PetscFunctionBegin;
-  if (interior) PetscCall(Move(interface->to_interior, global, interior, SCATTER_FORWARD));
-  PetscCall(Move(interface->to_assembled, global, assembled, SCATTER_FORWARD));
+  if (interior) PetscCall(ScatterInsert(interface->to_interior, global, interior, SCATTER_FORWARD));
+  PetscCall(ScatterInsert(interface->to_assembled, global, assembled, SCATTER_FORWARD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,8 +29,8 @@ PetscErrorCode InterfaceRestrict(const Interface *interface, Vec global, Vec int
 PetscErrorCode InterfaceExtend(const Interface *interface, Vec interior, Vec assembled, Vec global)
 {
   PetscFunctionBegin;
-  if (interior) PetscCall(Move(interface->to_interior, interior, global, SCATTER_REVERSE));
-  PetscCall(Move(interface->to_assembled, assembled, global, SCATTER_REVERSE));
+  if (interior) PetscCall(ScatterInsert(interface->to_interior, interior, global, SCATTER_REVERSE));
+  PetscCall(ScatterInsert(interface->to_assembled, assembled, global, SCATTER_REVERSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,7 +71,6 @@ PetscErrorCode InterfaceZeroPrescribed(const Interface *interface, Vec global)
   PetscCall(InterfaceRestrict(interface, global, interior, assembled));
   PetscCall(VecSet(global, 0));
   PetscCall(InterfaceExtend(interface, interior, assembled, global));
-  PetscCall(VecDestroy(&interior));
-  PetscCall(VecDestroy(&assembled));
+  PetscCall(VecDestroyEach(&interior, &assembled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,5 @@
 /* Keeps the user's hints, and checks them against the matrix. */
 #include "model/stages.h"
-#include "sys/map.h"
 
 PetscErrorCode HintsSetSubdomains(Hints *hints, PetscInt count, const Mat matrices[], const IS rows[])
 {

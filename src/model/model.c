@@ -137,14 +137,12 @@ PetscErrorCode ModelCreate(Mat matrix, const Hints *hints, Model *model)
 
 PetscErrorCode ModelTrim(Model *model)
 {
-  Vec *const vectors[] = {&model->diagonal, &model->coupling, &model->unknown, &model->multipliers};
-
   PetscFunctionBegin;
   model->record = NULL;
   PetscCall(MatDestroy(&model->matrix));
   PetscCall(MatDestroy(&model->local));
   PetscCall(PetscFree(model->local_global));
-  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(VecDestroy(vectors[v]));
+  PetscCall(VecDestroyEach(&model->diagonal, &model->coupling, &model->unknown, &model->multipliers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,9 +153,7 @@ PetscErrorCode ModelDestroy(Model *model)
   PetscCall(PetscLayoutDestroy(&model->layout));
   PetscCall(MatNullSpaceDestroy(&model->near_null_space));
   PetscCall(MatNullSpaceDestroy(&model->null_space));
-  PetscCall(VecDestroy(&model->supports.compliance));
-  PetscCall(VecDestroy(&model->supports.ordinary));
-  PetscCall(VecDestroy(&model->supports.empty));
+  PetscCall(VecDestroyEach(&model->supports.compliance, &model->supports.ordinary, &model->supports.empty));
   *model = (Model){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

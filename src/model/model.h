@@ -2,8 +2,8 @@
 #ifndef SUBSTRUCT_MODEL_H
 #define SUBSTRUCT_MODEL_H
 
-#include <petscsf.h>
 #include "capture/capture.h"
+#include "sys/map.h"
 
 /* What the user has told us besides the matrix. Start from {0}. */
 typedef struct {

@@ -15,8 +15,7 @@ PetscErrorCode RowCopiesCreate(PetscLayout layout, PetscInt count, const PetscIn
     leaf[foreign]   = c;
     root[foreign++] = rows[c];
   }
-  PetscCall(PetscSFCreate(layout->comm, &copies->to_other_ranks));
-  PetscCall(PetscSFSetGraphLayout(copies->to_other_ranks, layout, foreign, leaf, PETSC_COPY_VALUES, root));
+  PetscCall(StarCreate(layout, foreign, leaf, root, &copies->to_other_ranks));
   PetscCall(PetscFree2(leaf, root));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -29,8 +28,7 @@ PetscErrorCode RowCopiesFromRows(RowCopies *copies, Vec rows)
   PetscCall(VecGetArrayRead(rows, &row));
   for (PetscInt c = 0; c < copies->count; c++)
     if (copies->owned[c] >= 0) copies->value[c] = row[copies->owned[c]];
-  PetscCall(PetscSFBcastBegin(copies->to_other_ranks, MPIU_SCALAR, row, copies->value, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(copies->to_other_ranks, MPIU_SCALAR, row, copies->value, MPI_REPLACE));
+  PetscCall(StarBroadcast(copies->to_other_ranks, MPIU_SCALAR, row, copies->value));
   PetscCall(VecRestoreArrayRead(rows, &row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -44,8 +42,7 @@ PetscErrorCode RowCopiesSumToRows(const RowCopies *copies, Vec rows)
   PetscCall(VecGetArray(rows, &row));
   for (PetscInt c = 0; c < copies->count; c++)
     if (copies->owned[c] >= 0) row[copies->owned[c]] += copies->value[c];
-  PetscCall(PetscSFReduceBegin(copies->to_other_ranks, MPIU_SCALAR, copies->value, row, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(copies->to_other_ranks, MPIU_SCALAR, copies->value, row, MPIU_SUM));
+  PetscCall(StarReduce(copies->to_other_ranks, MPIU_SCALAR, copies->value, row, MPIU_SUM));
   PetscCall(VecRestoreArray(rows, &row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,5 @@
 /* Supports and multiplier rows, read off the final matrix, so that it does not matter how the application imposed them. */
 #include "model/stages.h"
-#include "sys/map.h"
 
 /* A sequential matrix may have global[], by which rows with equal indices are one, and those with negative indices are left out. */
 static void MeasureRow(PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[], const PetscInt global[], PetscScalar *diagonal,
@@ -156,8 +155,7 @@ static PetscErrorCode SupportsLoadOtherRows(const Model *model, PetscBool *loade
   PetscCall(VecPointwiseMult(force, force, model->unknown));
   PetscCall(VecNorm(force, NORM_INFINITY, &largest));
   *loaded = (PetscBool)(largest > 0);
-  PetscCall(VecDestroy(&motion));
-  PetscCall(VecDestroy(&force));
+  PetscCall(VecDestroyEach(&motion, &force));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -43,8 +43,7 @@ static PetscErrorCode SendToColumns(PetscLayout layout, const Entries *sent, Ent
   PetscSF         to_columns;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFCreate(layout->comm, &to_columns));
-  PetscCall(PetscSFSetGraphLayout(to_columns, layout, sent->count, NULL, PETSC_OWN_POINTER, sent->column));
+  PetscCall(StarCreate(layout, sent->count, NULL, sent->column, &to_columns));
   PetscCall(PetscSFComputeDegreeBegin(to_columns, &degree));
   PetscCall(PetscSFComputeDegreeEnd(to_columns, &degree));
   for (PetscInt j = 0; j < layout->n; j++) received->count += degree[j];

@@ -4,17 +4,11 @@
 /* The part's indices are not sorted yet. moduli may be NULL. */
 PetscErrorCode PartFromMat(Mat matrix, const PetscInt global[], Vec moduli, Part *part)
 {
-  const PetscScalar *modulus;
-
   PetscFunctionBegin;
   PetscCall(SparseFromMat(matrix, &part->stiffness));
   PetscCall(PetscMalloc1(part->stiffness.size, &part->global));
   PetscCall(PetscArraycpy(part->global, global, part->stiffness.size));
-  if (!moduli) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(part->stiffness.size, &part->modulus));
-  PetscCall(VecGetArrayRead(moduli, &modulus));
-  for (PetscInt i = 0; i < part->stiffness.size; i++) part->modulus[i] = PetscRealPart(modulus[i]);
-  PetscCall(VecRestoreArrayRead(moduli, &modulus));
+  if (moduli) PetscCall(VecCopyRealParts(moduli, &part->modulus));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

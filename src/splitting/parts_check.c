@@ -1,6 +1,5 @@
 /* Comparisons of the parts with the matrix. All are collective, and expect the supports to be removed. */
 #include "splitting/parts.h"
-#include "sys/dense.h"
 
 /* Relative to a row's entries: what summing them in another order can change. */
 static const PetscReal rounding = 1e3 * PETSC_MACHINE_EPSILON;
@@ -27,7 +26,7 @@ static void CopyDiagonals(const Splitting *splitting, PetscScalar entries[], Pet
 }
 
 /* Puts on the parts what the matrix's diagonal has beyond theirs: shifts, springs, lumped masses. Each copy takes a
-   share in proportion to its own entry, so that a soft part is not swamped by what belongs to a stiff one. */
+   share in proportion to its own entry, so that a flexible part is not swamped by what belongs to a stiff one. */
 PetscErrorCode PartsMatchDiagonal(const Model *model, Splitting *splitting)
 {
   RowCopies copies, weights;
@@ -128,8 +127,7 @@ PetscErrorCode PartsFindMismatch(const Model *model, const Splitting *splitting,
   PetscCall(VecMax(difference, row, &largest));
   if (largest <= 0) *row = -1;
   PetscCall(RowCopiesDestroy(&copies));
-  PetscCall(VecDestroy(&probe));
-  PetscCall(VecDestroy(&difference));
+  PetscCall(VecDestroyEach(&probe, &difference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,7 +239,6 @@ PetscErrorCode PartsResistTranslation(const Model *model, const Splitting *split
   PetscCall(VecMax(in_parts, NULL, &excess));
   *resist = (PetscBool)(loaded < loaded_share * unknowns && excess > 0);
   PetscCall(RowCopiesDestroy(&copies));
-  PetscCall(VecDestroy(&in_matrix));
-  PetscCall(VecDestroy(&in_parts));
+  PetscCall(VecDestroyEach(&in_matrix, &in_parts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -79,20 +79,6 @@ static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inver
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetRealParts(Vec trace, PetscReal *parts[])
-{
-  const PetscScalar *array;
-  PetscInt           size;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(trace, &size));
-  PetscCall(PetscMalloc1(size, parts));
-  PetscCall(VecGetArrayRead(trace, &array));
-  for (PetscInt i = 0; i < size; i++) (*parts)[i] = PetscRealPart(array[i]);
-  PetscCall(VecRestoreArrayRead(trace, &array));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 typedef struct {
   const Subdomains *subdomains;
   LocalSolver       solver;
@@ -152,7 +138,7 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEO
   PetscFunctionBegin;
   if (!*modes) PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
   search.modes = *modes;
-  PetscCall(GetRealParts(weights, &search.weight));
+  PetscCall(VecCopyRealParts(weights, &search.weight));
   PetscCall(ForEach(subdomains->count, LocalSolverOperator(solver).concurrent, SearchSubdomain, &search));
   PetscCall(PetscFree(search.weight));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -166,7 +152,7 @@ PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Mo
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
-  PetscCall(GetRealParts(components, &component));
+  PetscCall(VecCopyRealParts(components, &component));
   for (PetscInt c = 0; !subdomains->motions && c < subdomains->interface.copies; c++) width = PetscMax(width, (PetscInt)component[c] + 1);
   for (PetscInt s = 0; s < subdomains->count; s++) {
     const Subdomain *subdomain = &subdomains->each[s];

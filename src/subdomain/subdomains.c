@@ -153,9 +153,7 @@ PetscErrorCode SubdomainsSetMotions(Subdomains *subdomains, PetscInt count, cons
     PetscCall(VecRestoreArrayRead(interior, &inside));
     PetscCall(VecRestoreArrayRead(trace, &outside));
   }
-  PetscCall(VecDestroy(&interior));
-  PetscCall(VecDestroy(&assembled));
-  PetscCall(VecDestroy(&trace));
+  PetscCall(VecDestroyEach(&interior, &assembled, &trace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

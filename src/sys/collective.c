@@ -1,4 +1,4 @@
-/* Agreement between ranks: on failures, flags and counts. */
+/* Communication between ranks: agreement on failures, flags and counts, and blocking exchanges. */
 #include "sys/failure.h"
 
 /* Where the innermost FaultCatch() wants a numerical failure, or NULL. While that holds one, a silent error handler is pushed. */
@@ -90,5 +90,38 @@ PetscErrorCode SumOverLowerRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Scan(&mine, sum, 1, MPIU_INT, MPI_SUM, comm));
   *sum -= mine;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Connects `count` leaves to rows of the layout. The leaves are the listed ones, or the first if the list is NULL. */
+PetscErrorCode StarCreate(PetscLayout layout, PetscInt count, PetscInt leaves[], const PetscInt roots[], PetscSF *star)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFCreate(layout->comm, star));
+  PetscCall(PetscSFSetGraphLayout(*star, layout, count, leaves, PETSC_COPY_VALUES, roots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StarBroadcast(PetscSF star, MPI_Datatype type, const void *roots, void *leaves)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFBcastBegin(star, type, roots, leaves, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(star, type, roots, leaves, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StarReduce(PetscSF star, MPI_Datatype type, const void *leaves, void *roots, MPI_Op operation)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFReduceBegin(star, type, leaves, roots, operation));
+  PetscCall(PetscSFReduceEnd(star, type, leaves, roots, operation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ScatterInsert(VecScatter scatter, Vec from, Vec to, ScatterMode direction)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(scatter, from, to, INSERT_VALUES, direction));
+  PetscCall(VecScatterEnd(scatter, from, to, INSERT_VALUES, direction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,6 +27,13 @@ static inline PetscReal Squared(PetscScalar x)
   return PetscRealPart(x * PetscConj(x));
 }
 
+static inline PetscBool AllZero(ptrdiff_t n, const PetscScalar x[])
+{
+  for (ptrdiff_t i = 0; i < n; i++)
+    if (x[i] != (PetscScalar)0) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 void           DenseMultiply(Form form_a, Form form_b, PetscInt m, PetscInt n, PetscInt k, PetscScalar alpha, const PetscScalar a[], const PetscScalar b[],
                              PetscScalar beta, PetscScalar c[]);
 void           DenseCopyColumns(PetscInt rows, PetscInt width, const PetscScalar from[], PetscInt from_width, PetscScalar to[], PetscInt to_width);

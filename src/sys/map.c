@@ -1,4 +1,4 @@
-/* Distributed sparse matrices: built row by row, and kept with their adjoints. */
+/* Distributed sparse matrices: built row by row, kept with their adjoints, multiplied, and watched for changes. */
 #include "sys/map.h"
 
 /* Makes room for more entries. */
@@ -142,32 +142,15 @@ PetscErrorCode MatAddProduct(Mat sum, PetscScalar factor, Mat a, Mat b)
 /* Afterwards the matrix stores every diagonal entry. */
 PetscErrorCode MatAddDiagonal(Mat sum, Vec entries)
 {
-  const PetscScalar *entry;
-  PetscInt           first, end;
-  Rows               rows = {0};
-  Mat                diagonal;
+  PetscInt size;
+  Mat      diagonal;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(entries, &first, &end));
-  PetscCall(VecGetArrayRead(entries, &entry));
-  for (PetscInt i = first; i < end; i++) {
-    PetscCall(RowsAdd(&rows, i, entry[i - first]));
-    PetscCall(RowsEnd(&rows));
-  }
-  PetscCall(VecRestoreArrayRead(entries, &entry));
-  PetscCall(RowsToMat(PetscObjectComm((PetscObject)sum), &rows, end - first, &diagonal));
+  PetscCall(VecGetLocalSize(entries, &size));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)sum), size, size, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, &diagonal));
+  PetscCall(MatDiagonalSet(diagonal, entries, INSERT_VALUES));
   PetscCall(MatAXPY(sum, 1, diagonal, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A zero vector of which this rank owns `size` entries. */
-PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x)
-{
-  PetscFunctionBegin;
-  PetscCall(VecCreate(comm, x));
-  PetscCall(VecSetSizes(*x, size, PETSC_DETERMINE));
-  PetscCall(VecSetType(*x, VECSTANDARD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,21 +171,5 @@ PetscErrorCode SnapshotIsCurrent(Snapshot snapshot, Mat mat, PetscBool *current)
   PetscFunctionBegin;
   PetscCall(SnapshotTake(mat, &now));
   *current = (PetscBool)(now.id == snapshot.id && now.state == snapshot.state);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Replaces a list of vectors by copies of others. With none, it destroys the list. */
-PetscErrorCode VecListSet(PetscInt count, const Vec vectors[], PetscInt *list_count, Vec *list[])
-{
-  PetscFunctionBegin;
-  PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A number of vectors cannot be negative, but is %" PetscInt_FMT, count);
-  for (PetscInt j = 0; j < *list_count; j++) PetscCall(VecDestroy(&(*list)[j]));
-  PetscCall(PetscFree(*list));
-  PetscCall(PetscCalloc1(count, list));
-  *list_count = count;
-  for (PetscInt j = 0; j < count; j++) {
-    PetscCall(VecDuplicate(vectors[j], &(*list)[j]));
-    PetscCall(VecCopy(vectors[j], (*list)[j]));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

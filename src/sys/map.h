@@ -1,4 +1,4 @@
-/* Distributed sparse matrices: built row by row, and kept with their adjoints. */
+/* Distributed linear maps, and lists of the vectors that they act on. */
 #ifndef SUBSTRUCT_MAP_H
 #define SUBSTRUCT_MAP_H
 
@@ -39,10 +39,12 @@ PetscErrorCode VecBlockRestoreArrays(PetscInt count, const Vec vectors[], PetscS
 PetscErrorCode VecBlockReserve(Vec shape, PetscInt count, Vec block[WIDEST_BLOCK]);
 PetscErrorCode VecBlockDestroy(Vec block[WIDEST_BLOCK]);
 PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x);
+PetscErrorCode VecCopyRealParts(Vec x, PetscReal *parts[]);
 PetscErrorCode VecDestroyAll(size_t count, Vec *const vectors[]);
 /* Destroys the vectors whose addresses are its arguments. */
 #define VecDestroyEach(...) VecDestroyAll(sizeof((Vec *[]){__VA_ARGS__}) / sizeof(Vec *), (Vec *[]){__VA_ARGS__})
 PetscErrorCode VecListSet(PetscInt count, const Vec vectors[], PetscInt *list_count, Vec *list[]);
+PetscErrorCode VecListToColumns(PetscInt count, const Vec vectors[], PetscInt width, PetscScalar block[]);
 PetscErrorCode VecListDot(PetscInt m, const Vec a[], PetscInt n, const Vec b[], PetscScalar products[]);
 PetscErrorCode VecListAdd(PetscScalar factor, PetscInt m, const Vec a[], const PetscScalar coefficients[], PetscInt n, const Vec b[]);
 PetscErrorCode VecListOrthogonalize(PetscInt count, const Vec basis[], Vec x, PetscScalar coefficients[], PetscReal *norm_left);

@@ -1,4 +1,4 @@
-/* Square sparse matrices on plain arrays. */
+/* Square sparse matrices in compressed rows, outside any PETSc object. */
 #include "sys/sys.h"
 
 /* Leaves everything but start[0] for the caller to fill. */

@@ -1,10 +1,11 @@
-/* The bottom layer: collective errors, and sparse and dense matrices on plain arrays. */
+/* The bottom layer: collective errors and exchanges, options, hashes, and sequential sparse matrices. */
 #ifndef SUBSTRUCT_SYS_H
 #define SUBSTRUCT_SYS_H
 
 #include <fenv.h>
 #include <stdint.h>
 #include <petscksp.h>
+#include <petscsf.h>
 #include "sys/compat.h"
 
 /* A failure that one rank has met and the others do not know of yet. Start from {0}. */
@@ -19,6 +20,11 @@ PetscErrorCode AnyRank(MPI_Comm comm, PetscBool mine, PetscBool *any);
 PetscErrorCode SumOverRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum);
 PetscErrorCode MaxOverRanks(MPI_Comm comm, PetscInt mine, PetscInt *largest);
 PetscErrorCode SumOverLowerRanks(MPI_Comm comm, PetscInt mine, PetscInt *sum);
+
+PetscErrorCode StarCreate(PetscLayout layout, PetscInt count, PetscInt leaves[], const PetscInt roots[], PetscSF *star);
+PetscErrorCode StarBroadcast(PetscSF star, MPI_Datatype type, const void *roots, void *leaves);
+PetscErrorCode StarReduce(PetscSF star, MPI_Datatype type, const void *leaves, void *roots, MPI_Op operation);
+PetscErrorCode ScatterInsert(VecScatter scatter, Vec from, Vec to, ScatterMode direction);
 
 PetscErrorCode CheckHostBuild(void);
 PetscErrorCode CallIsolated(PetscErrorCode (*call)(void *context), void *context);

@@ -1,6 +1,6 @@
-/* Products between lists of vectors. A piece of each vector stays in the cache while it meets all of the other list.
+/* Vectors and lists of them. In a product between two lists, a piece of each vector stays in the cache while it meets all of the other list.
 
-   The solvers use these and not VecMDot() and VecMAXPY(), whose rounding in recent PETSc depends on where the vectors lie in memory. */
+   The solvers use these products and not VecMDot() and VecMAXPY(), whose rounding in recent PETSc depends on where the vectors lie in memory. */
 #include "sys/map.h"
 #include "sys/tiles.h"
 
@@ -206,5 +206,63 @@ PetscErrorCode VecDestroyAll(size_t count, Vec *const vectors[])
 {
   PetscFunctionBegin;
   for (size_t k = 0; k < count; k++) PetscCall(VecDestroy(vectors[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A zero vector of which this rank owns `size` entries. */
+PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCreate(comm, x));
+  PetscCall(VecSetSizes(*x, size, PETSC_DETERMINE));
+  PetscCall(VecSetType(*x, VECSTANDARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces a list of vectors by copies of others. With none, it destroys the list. */
+PetscErrorCode VecListSet(PetscInt count, const Vec vectors[], PetscInt *list_count, Vec *list[])
+{
+  PetscFunctionBegin;
+  PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A number of vectors cannot be negative, but is %" PetscInt_FMT, count);
+  for (PetscInt j = 0; j < *list_count; j++) PetscCall(VecDestroy(&(*list)[j]));
+  PetscCall(PetscFree(*list));
+  PetscCall(PetscCalloc1(count, list));
+  *list_count = count;
+  for (PetscInt j = 0; j < count; j++) {
+    PetscCall(VecDuplicate(vectors[j], &(*list)[j]));
+    PetscCall(VecCopy(vectors[j], (*list)[j]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The real parts of this rank's entries. The caller frees them. */
+PetscErrorCode VecCopyRealParts(Vec x, PetscReal *parts[])
+{
+  const PetscScalar *array;
+  PetscInt           size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &size));
+  PetscCall(PetscMalloc1(size, parts));
+  PetscCall(VecGetArrayRead(x, &array));
+  for (PetscInt i = 0; i < size; i++) (*parts)[i] = PetscRealPart(array[i]);
+  PetscCall(VecRestoreArrayRead(x, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes this rank's entries of the vectors the first columns of a block of the given width. A NULL vector leaves its column as it is. */
+PetscErrorCode VecListToColumns(PetscInt count, const Vec vectors[], PetscInt width, PetscScalar block[])
+{
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++) {
+    const PetscScalar *array;
+    PetscInt           size;
+
+    if (!vectors[j]) continue;
+    PetscCall(VecGetLocalSize(vectors[j], &size));
+    PetscCall(VecGetArrayRead(vectors[j], &array));
+    DenseCopyColumns(size, 1, array, 1, block + j, width);
+    PetscCall(VecRestoreArrayRead(vectors[j], &array));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

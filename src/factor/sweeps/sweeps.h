@@ -72,7 +72,7 @@ INLINED void Forward(Columns columns)
   }
 }
 
-/* With the plain transpose. The rows that were solved last are read last. */
+/* With the transpose, not conjugated. The rows that were solved last are read last. */
 INLINED void Backward(Columns columns)
 {
   const ptrdiff_t j = columns.first;
