@@ -45,6 +45,16 @@ PetscErrorCode CaptureEnable(void);
 /* Matrices that are created between these calls are the plugin's own, and are not recorded. The calls nest. */
 void CaptureSuspend(void);
 void CaptureResume(void);
+
+/* Makes a call between those two. Recording resumes even if it fails. */
+#define CallSuspended(call) \
+  do { \
+    CaptureSuspend(); \
+    const PetscErrorCode suspended_code = (call); \
+    CaptureResume(); \
+    PetscCall(suspended_code); \
+  } while (0)
+
 /* Gives NULL if the matrix is not being recorded. */
 PetscErrorCode CaptureGetRecord(Mat matrix, const Record **record);
 

@@ -7,7 +7,7 @@ PetscErrorCode HookScale(Mat mat, PetscScalar factor)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].scale(mat, factor));
+  PetscCall(watch->original.table[PHASE_USUAL].scale(mat, factor));
   if (factor == (PetscScalar)0) PetscCall(RecordClear(&watch->record));
   for (PetscInt t = 0; t < watch->record.count; t++) watch->record.terms[t].factor *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -19,7 +19,7 @@ static PetscErrorCode StoreOrRetrieve(Mat mat, PetscBool store)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall((store ? watch->original[PHASE_USUAL].store : watch->original[PHASE_USUAL].retrieve)(mat));
+  PetscCall((store ? watch->original.store : watch->original.retrieve)(mat));
   PetscCall(RecordClear(store ? &watch->stored : &watch->record));
   PetscCall(store ? RecordAdd(&watch->stored, 1, &watch->record) : RecordAdd(&watch->record, 1, &watch->stored));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,7 +65,7 @@ PetscErrorCode HookDuplicate(Mat mat, MatDuplicateOption option, Mat *duplicate)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].duplicate(mat, option, duplicate));
+  PetscCall(watch->original.table[PHASE_USUAL].duplicate(mat, option, duplicate));
   if (option == MAT_COPY_VALUES && !CaptureIsSuspended()) PetscCall(RecordAdd(&record, 1, &watch->record));
   PetscCall(ReplaceRecordOf(*duplicate, &record));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,8 +87,8 @@ static PetscErrorCode Combine(Mat Y, PetscBool add, PetscScalar factor, Mat X, M
     hooked[k] = (PetscBool)(pair[k]->ops->axpy == HookAXPY || pair[k]->ops->copy == HookCopy);
     if (!hooked[k]) continue;
     PetscCall(GetWatch(pair[k], &watch));
-    if (pair[k]->ops->axpy == HookAXPY) pair[k]->ops->axpy = watch->original[PHASE_USUAL].axpy;
-    if (pair[k]->ops->copy == HookCopy) pair[k]->ops->copy = watch->original[PHASE_USUAL].copy;
+    if (pair[k]->ops->axpy == HookAXPY) pair[k]->ops->axpy = watch->original.table[PHASE_USUAL].axpy;
+    if (pair[k]->ops->copy == HookCopy) pair[k]->ops->copy = watch->original.table[PHASE_USUAL].copy;
   }
   CallSuspended(add ? MatAXPY(Y, factor, X, structure) : MatCopy(X, Y, structure));
   for (int k = 0; k < 2; k++) {
@@ -129,7 +129,7 @@ PetscErrorCode HookSubMatrix(Mat mat, IS rows, IS columns, MatReuse reuse, Mat *
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].createsubmatrix(mat, rows, columns, reuse, submatrix));
+  PetscCall(watch->original.table[PHASE_USUAL].createsubmatrix(mat, rows, columns, reuse, submatrix));
   if (columns) PetscCall(FollowSubMatrix(mat, rows, columns, *submatrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,7 +142,7 @@ PetscErrorCode HookSubMatrices(Mat mat, PetscInt count, const IS rows[], const I
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].createsubmatrices(mat, count, rows, columns, reuse, submatrices));
+  PetscCall(watch->original.table[PHASE_USUAL].createsubmatrices(mat, count, rows, columns, reuse, submatrices));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)mat), &ranks));
   if (ranks == 1 && count == 1) PetscCall(FollowSubMatrix(mat, rows[0], columns[0], (*submatrices)[0]));
   PetscFunctionReturn(PETSC_SUCCESS);

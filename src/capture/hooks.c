@@ -57,8 +57,8 @@ static PetscErrorCode WatchCreate(Mat mat, const Type *type, Watch **watch)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(watch));
-  (*watch)->original[PHASE_USUAL] = type->original;
-  (*watch)->upper_only            = type->upper_only;
+  (*watch)->original   = type->original;
+  (*watch)->upper_only = type->upper_only;
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *watch));
   PetscCall(ContainerSetDestroy(container, WatchDestroy));
@@ -106,7 +106,7 @@ static PetscErrorCode SetValues(Phase phase, PetscBool blocked, Mat mat, PetscIn
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  CallSuspended((blocked ? watch->original[phase].setvaluesblocked : watch->original[phase].setvalues)(mat, m, rows, n, columns, value, mode));
+  CallSuspended((blocked ? watch->original.table[phase].setvaluesblocked : watch->original.table[phase].setvalues)(mat, m, rows, n, columns, value, mode));
   if (!suspensions && mode == ADD_VALUES && m == n && value && mat->rmap->N == mat->cmap->N) {
     const Insertion insertion = {m, blocked ? PetscAbsInt(mat->rmap->bs) : 1, rows, columns, value, watch->by_columns, watch->upper_only};
 
@@ -122,7 +122,7 @@ static PetscErrorCode AssemblyEnd(Phase phase, Mat mat, MatAssemblyType type)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  CallSuspended(watch->original[phase].assemblyend(mat, type));
+  CallSuspended(watch->original.table[phase].assemblyend(mat, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,7 +132,7 @@ static PetscErrorCode SetOption(Phase phase, Mat mat, MatOption option, PetscBoo
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[phase].setoption(mat, option, flag));
+  PetscCall(watch->original.table[phase].setoption(mat, option, flag));
   if (option == MAT_ROW_ORIENTED) watch->by_columns = (PetscBool)!flag;
   if (option == MAT_SORTED_FULL) InstallHooks(mat, watch, phase); /* it replaces setvalues */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -144,7 +144,7 @@ static PetscErrorCode ZeroEntries(Phase phase, Mat mat)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[phase].zeroentries(mat));
+  PetscCall(watch->original.table[phase].zeroentries(mat));
   PetscCall(RecordClear(&watch->record));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,40 +182,34 @@ static PetscErrorCode SetUp(Mat mat)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original[PHASE_USUAL].setup(mat));
+  PetscCall(watch->original.table[PHASE_USUAL].setup(mat));
   InstallHooks(mat, watch, PHASE_HASHING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const Operations hooks[PHASE_COUNT] = {
-  {SetValuesUsual, SetValuesBlockedUsual, AssemblyEndUsual, SetOptionUsual, ZeroEntriesUsual, SetUp, HookScale, HookDuplicate, HookAXPY, HookCopy,
-   HookSubMatrix, HookSubMatrices, HookStore, HookRetrieve},
-  {SetValuesHashing, SetValuesBlockedHashing, AssemblyEndHashing, SetOptionHashing, ZeroEntriesHashing, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL}};
-
-#define HOOK(operation) \
+#define HOOK(operation, usual, hashing) \
   do { \
-    if (!hooks[phase].operation || !mat->ops->operation || mat->ops->operation == hooks[PHASE_USUAL].operation || \
-        mat->ops->operation == hooks[PHASE_HASHING].operation) \
-      break; \
-    watch->original[phase].operation = mat->ops->operation; \
-    mat->ops->operation              = hooks[phase].operation; \
+    if (!mat->ops->operation || mat->ops->operation == (usual) || mat->ops->operation == (hashing)) break; \
+    watch->original.table[phase].operation = mat->ops->operation; \
+    mat->ops->operation                    = phase == PHASE_USUAL ? (usual) : (hashing); \
   } while (0)
 
 /* Hooks the operations that the matrix has and that are not hooked yet. */
 void InstallHooks(Mat mat, Watch *watch, Phase phase)
 {
-  HOOK(setvalues);
-  HOOK(setvaluesblocked);
-  HOOK(assemblyend);
-  HOOK(setoption);
-  HOOK(zeroentries);
-  HOOK(setup);
-  HOOK(scale);
-  HOOK(duplicate);
-  HOOK(axpy);
-  HOOK(copy);
-  HOOK(createsubmatrix);
-  HOOK(createsubmatrices);
+  HOOK(setvalues, SetValuesUsual, SetValuesHashing);
+  HOOK(setvaluesblocked, SetValuesBlockedUsual, SetValuesBlockedHashing);
+  HOOK(assemblyend, AssemblyEndUsual, AssemblyEndHashing);
+  HOOK(setoption, SetOptionUsual, SetOptionHashing);
+  HOOK(zeroentries, ZeroEntriesUsual, ZeroEntriesHashing);
+  if (phase == PHASE_HASHING) return;
+  HOOK(setup, SetUp, SetUp);
+  HOOK(scale, HookScale, HookScale);
+  HOOK(duplicate, HookDuplicate, HookDuplicate);
+  HOOK(axpy, HookAXPY, HookAXPY);
+  HOOK(copy, HookCopy, HookCopy);
+  HOOK(createsubmatrix, HookSubMatrix, HookSubMatrix);
+  HOOK(createsubmatrices, HookSubMatrices, HookSubMatrices);
 }
 
 static PetscErrorCode Create(Type *type, Mat mat)
@@ -230,11 +224,11 @@ static PetscErrorCode Create(Type *type, Mat mat)
   if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WatchCreate(mat, type, &watch));
   InstallHooks(mat, watch, PHASE_USUAL);
-  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatStoreValues_C", &watch->original[PHASE_USUAL].store));
-  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatRetrieveValues_C", &watch->original[PHASE_USUAL].retrieve));
-  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatStoreValues_C", hooks[PHASE_USUAL].store));
-  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatRetrieveValues_C", hooks[PHASE_USUAL].retrieve));
-  type->original = watch->original[PHASE_USUAL];
+  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatStoreValues_C", &watch->original.store));
+  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatRetrieveValues_C", &watch->original.retrieve));
+  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatStoreValues_C", HookStore));
+  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatRetrieveValues_C", HookRetrieve));
+  type->original = watch->original;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

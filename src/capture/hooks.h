@@ -1,45 +1,40 @@
-/* What the hooks in a matrix's operation table share. Private to this folder. */
+/* What the hooks in a matrix's operation table share, and how they change its record. Private to this folder. */
 #ifndef SUBSTRUCT_HOOKS_H
 #define SUBSTRUCT_HOOKS_H
 
 #include <petsc/private/matimpl.h>
-#include "capture/record.h"
-
-typedef struct {
-  PetscErrorCode (*setvalues)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
-  PetscErrorCode (*setvaluesblocked)(Mat, PetscInt, const PetscInt[], PetscInt, const PetscInt[], const PetscScalar[], InsertMode);
-  PetscErrorCode (*assemblyend)(Mat, MatAssemblyType);
-  PetscErrorCode (*setoption)(Mat, MatOption, PetscBool);
-  PetscErrorCode (*zeroentries)(Mat);
-  PetscErrorCode (*setup)(Mat);
-  PetscErrorCode (*scale)(Mat, PetscScalar);
-  PetscErrorCode (*duplicate)(Mat, MatDuplicateOption, Mat *);
-  PetscErrorCode (*axpy)(Mat, PetscScalar, Mat, MatStructure);
-  PetscErrorCode (*copy)(Mat, Mat, MatStructure);
-  PetscErrorCode (*createsubmatrix)(Mat, IS, IS, MatReuse, Mat *);
-  PetscErrorCode (*createsubmatrices)(Mat, PetscInt, const IS[], const IS[], MatReuse, Mat *[]);
-  PetscErrorCode (*store)(Mat), (*retrieve)(Mat); /* composed with the matrix, not in its table */
-} Operations;
+#include "capture/capture.h"
 
 /* A matrix without preallocation puts its table aside, hooks included, and works on a hash table until it is assembled
    or preallocated. The operations of that phase have hooks of their own, so each hook knows which original to call. */
 typedef enum { PHASE_USUAL, PHASE_HASHING, PHASE_COUNT } Phase;
 
+/* What the hooks have replaced. */
+typedef struct {
+  struct _MatOps table[PHASE_COUNT];
+  PetscErrorCode (*store)(Mat), (*retrieve)(Mat); /* composed with the matrix */
+} Operations;
+
 /* Composed with a hooked matrix. */
 typedef struct {
-  Operations original[PHASE_COUNT];
+  Operations original;
   Record     record, stored; /* the second as at MatStoreValues() */
   PetscBool  by_columns, upper_only;
 } Watch;
 
-/* Makes a call whose inner insertions are not recorded. Recording resumes even if it fails. */
-#define CallSuspended(call) \
-  do { \
-    CaptureSuspend(); \
-    const PetscErrorCode suspended_code = (call); \
-    CaptureResume(); \
-    PetscCall(suspended_code); \
-  } while (0)
+/* The arguments of MatSetValues() or MatSetValuesBlocked(), for as many rows as columns. */
+typedef struct {
+  PetscInt           blocks, block_size;
+  const PetscInt    *rows, *columns;
+  const PetscScalar *value;
+  PetscBool          by_columns;
+  PetscBool          upper_only; /* the matrix mirrors its upper triangle and ignores the lower one */
+} Insertion;
+
+PetscErrorCode RecordInsert(Record *record, const Insertion *insertion);
+PetscErrorCode RecordAdd(Record *record, PetscScalar factor, const Record *other);
+PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted);
+PetscErrorCode RecordClear(Record *record);
 
 /* hooks.c */
 PetscErrorCode HooksRegister(void);

@@ -1,5 +1,5 @@
-/* Storage of element matrices. Recording only appends: all sorting and merging waits for the set-up. */
-#include "capture/record.h"
+/* Storage of element matrices, and the rows that they touch. Recording only appends: all sorting and merging waits for the set-up. */
+#include "capture/hooks.h"
 #include "sys/dense.h"
 
 /* Chunks double between these sizes, so that a small matrix wastes little and a large one seldom allocates. */
@@ -78,19 +78,14 @@ static PetscErrorCode BatchRelease(Batch *batch)
 
 static PetscErrorCode AddTerm(Record *record, Batch *batch, PetscScalar factor)
 {
-  Term *terms;
-
   PetscFunctionBegin;
   for (PetscInt t = 0; t < record->count; t++) {
     if (record->terms[t].batch != batch) continue;
     record->terms[t].factor += factor;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscMalloc1(record->count + 1, &terms));
-  PetscCall(PetscArraycpy(terms, record->terms, record->count));
-  PetscCall(PetscFree(record->terms));
-  terms[record->count++] = (Term){batch, factor};
-  record->terms          = terms;
+  PetscCall(PetscRealloc((size_t)(record->count + 1) * sizeof(Term), &record->terms));
+  record->terms[record->count++] = (Term){batch, factor};
   batch->references++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -250,4 +245,36 @@ void ElementGetRow(const Element *element, PetscInt k, PetscScalar row[])
     value += size - l - 1;
   }
   for (PetscInt l = k; l < size; l++) row[l] = value[l];
+}
+
+/* Counts the recorded indices that other ranks own, with their repetitions, and lists them unless foreign is NULL. */
+static PetscInt ListForeignRows(const Record *record, PetscLayout layout, PetscInt foreign[])
+{
+  PetscInt count = 0;
+
+  for (PetscInt t = 0; t < record->count; t++)
+    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
+      for (PetscInt k = 0; k < element->size; k++) {
+        if (element->index[k] >= layout->rstart && element->index[k] < layout->rend) continue;
+        if (foreign) foreign[count] = element->index[k];
+        count++;
+      }
+  return count;
+}
+
+PetscErrorCode RecordListRows(const Record *record, PetscLayout layout, RecordRows *rows)
+{
+  PetscInt count = ListForeignRows(record, layout, NULL), *foreign;
+
+  PetscFunctionBegin;
+  *rows = (RecordRows){.first = layout->rstart, .end = layout->rend};
+  PetscCall(PetscMalloc1(count, &foreign));
+  if (count) count = ListForeignRows(record, layout, foreign);
+  PetscCall(PetscSortRemoveDupsInt(&count, foreign));
+  PetscCall(PetscMalloc1(count + layout->n, &rows->global));
+  for (; rows->below < count && foreign[rows->below] < rows->first; rows->below++) rows->global[rows->size++] = foreign[rows->below];
+  for (PetscInt row = rows->first; row < rows->end; row++) rows->global[rows->size++] = row;
+  for (PetscInt k = rows->below; k < count; k++) rows->global[rows->size++] = foreign[k];
+  PetscCall(PetscFree(foreign));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* The record of a principal submatrix. Elements stay on their ranks, wherever the submatrix puts its rows. */
-#include "capture/record.h"
+#include "capture/hooks.h"
 
 /* The submatrix's index of each matrix row that this rank's elements touch, or -1. */
 typedef struct {
@@ -94,25 +94,6 @@ static PetscErrorCode RestrictBatch(const Renumbering *renumbering, const Batch 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether this rank's rows are its columns, in the same order. */
-static PetscErrorCode AreSame(IS rows, IS columns, PetscBool *same)
-{
-  const PetscInt *row, *column;
-  PetscInt        height, width;
-
-  PetscFunctionBegin;
-  PetscCall(ISGetLocalSize(rows, &height));
-  PetscCall(ISGetLocalSize(columns, &width));
-  *same = (PetscBool)(height == width);
-  if (!*same || rows == columns) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ISGetIndices(rows, &row));
-  PetscCall(ISGetIndices(columns, &column));
-  PetscCall(PetscArraycmp(row, column, height, same));
-  PetscCall(ISRestoreIndices(rows, &row));
-  PetscCall(ISRestoreIndices(columns, &column));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Collective. Fills an empty record. It stays empty if the submatrix is not principal. */
 PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted)
 {
@@ -122,7 +103,7 @@ PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows,
   PetscFunctionBegin;
   PetscCall(AnyRank(layout->comm, (PetscBool)(record->count > 0), &recorded));
   if (!recorded) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AreSame(rows, columns, &possible));
+  PetscCall(ISEqualUnsorted(rows, columns, &possible));
   PetscCall(AnyRank(layout->comm, (PetscBool)!possible, &impossible));
   if (impossible) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RenumberingCreate(record, layout, rows, &renumbering));

@@ -5,38 +5,18 @@
 /* Relative to a row's terms: above what summing them in another order can change, and below the error of a differenced Jacobian. */
 static const PetscReal same_product = 1e5 * PETSC_MACHINE_EPSILON;
 
-static PetscErrorCode StoresEntries(Mat mat, PetscBool *stores)
-{
-  PetscBool is_nest, is_unassembled;
-  PetscInt  rows = 0, columns = 0;
-  Mat       local, **blocks;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &is_nest));
-  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATIS, &is_unassembled));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, stores, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, MATSEQDENSE,
-                                          MATMPIDENSE, MATSEQSELL, MATMPISELL, MATCONSTANTDIAGONAL, MATNEST, ""));
-  if (is_unassembled) {
-    PetscCall(MatISGetLocalMat(mat, &local));
-    PetscCall(StoresEntries(local, stores));
-  }
-  if (is_nest) PetscCall(MatNestGetSubMats(mat, &rows, &columns, &blocks));
-  for (PetscInt k = 0; *stores && k < rows * columns; k++)
-    if (blocks[k / columns][k % columns]) PetscCall(StoresEntries(blocks[k / columns][k % columns], stores));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Gives NULL if the matrix is not assembled, or can only be multiplied. */
 PetscErrorCode EntriesOfMatrix(Mat mat, Mat *entries)
 {
-  const PetscObjectState state = ((PetscObject)mat)->state;
-  PetscBool              stores, lacks, is_aij;
+  const PetscObjectState state  = ((PetscObject)mat)->state;
+  MatType                opaque = NULL;
+  PetscBool              assembled, lacks, is_aij;
 
   PetscFunctionBegin;
   *entries = NULL;
-  PetscCall(MatAssembled(mat, &stores));
-  if (stores) PetscCall(StoresEntries(mat, &stores));
-  PetscCall(AnyRank(PetscObjectComm((PetscObject)mat), (PetscBool)!stores, &lacks));
+  PetscCall(MatAssembled(mat, &assembled));
+  if (assembled) PetscCall(MatFindOpaqueType(mat, &opaque));
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)mat), (PetscBool)(!assembled || opaque), &lacks));
   if (lacks) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (is_aij) PetscCall(PetscObjectReference((PetscObject)(*entries = mat)));

@@ -7,7 +7,6 @@ static PetscErrorCode HasRows(Mat matrix, PetscBool *has_rows)
   return PetscObjectBaseTypeCompareAny((PetscObject)matrix, has_rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, "");
 }
 
-/* Sets `opaque` to the type of the matrix, or of a matrix inside it, if that stores no entries. */
 PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque)
 {
   PetscBool has_rows, converts, is_nest, is_unassembled;
@@ -128,10 +127,7 @@ PetscErrorCode ModelCreate(Mat matrix, const Hints *hints, Model *model)
 {
   PetscFunctionBegin;
   *model = (Model){.comm = PetscObjectComm((PetscObject)matrix), .hints = hints};
-  CaptureSuspend();
-  const PetscErrorCode error = Read(matrix, model);
-  CaptureResume();
-  PetscCall(error);
+  CallSuspended(Read(matrix, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -68,12 +68,15 @@ PetscErrorCode ModelCreate(Mat matrix, const Hints *hints, Model *model);
 PetscErrorCode ModelTrim(Model *model);
 PetscErrorCode ModelDestroy(Model *model);
 
+/* Sets `opaque` to the type of an assembled matrix, or of a matrix inside it, if that stores no entries. Otherwise leaves it as it is. */
+PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque);
+
 /* The hints as vectors. These are made on demand, so that none outlasts a set-up; the caller destroys them. All are collective. */
 
 /* The component of each row, from 0. NULL if no hint tells. */
 PetscErrorCode ModelCreateComponents(const Model *model, Vec *components);
-/* One coordinate of each row, measured from the mean. */
-PetscErrorCode ModelCreateCoordinate(const Model *model, PetscInt axis, Vec *coordinate);
+/* One coordinate of each row, measured from the mean, which `centre` gets unless it is NULL. */
+PetscErrorCode ModelCreateCoordinate(const Model *model, PetscInt axis, Vec *coordinate, PetscReal *centre);
 /* 1 on the rows of one component. */
 PetscErrorCode ModelCreateTranslation(const Model *model, PetscInt component, Vec *translation);
 /* By a unit angle about an axis through the centre. It needs ModelHasRigidMotions(); the axis of a plane model is 2. */

@@ -41,7 +41,7 @@ PetscErrorCode ModelCreateComponents(const Model *model, Vec *components)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateCoordinate(const Model *model, PetscInt axis, Vec *coordinate, PetscReal *centre)
+PetscErrorCode ModelCreateCoordinate(const Model *model, PetscInt axis, Vec *coordinate, PetscReal *centre)
 {
   PetscScalar *x, mean;
 
@@ -52,15 +52,8 @@ static PetscErrorCode CreateCoordinate(const Model *model, PetscInt axis, Vec *c
   PetscCall(VecRestoreArrayWrite(*coordinate, &x));
   PetscCall(VecMean(*coordinate, &mean));
   PetscCall(VecShift(*coordinate, -mean));
-  *centre = PetscRealPart(mean);
+  if (centre) *centre = PetscRealPart(mean);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ModelCreateCoordinate(const Model *model, PetscInt axis, Vec *coordinate)
-{
-  PetscReal centre;
-
-  return CreateCoordinate(model, axis, coordinate, &centre);
 }
 
 PetscErrorCode ModelCreateTranslation(const Model *model, PetscInt component, Vec *translation)
@@ -105,7 +98,7 @@ static PetscErrorCode CreateRigidMotions(const Model *model, PetscInt *count, Ve
   *count = dimension * (dimension + 1) / 2;
   PetscCall(PetscMalloc1(*count, motions));
   for (PetscInt d = 0; d < dimension; d++) {
-    PetscCall(CreateCoordinate(model, d, &coordinate, &centre[d]));
+    PetscCall(ModelCreateCoordinate(model, d, &coordinate, &centre[d]));
     PetscCall(VecDestroy(&coordinate));
     PetscCall(ModelCreateTranslation(model, d, &(*motions)[d]));
   }

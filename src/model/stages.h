@@ -4,7 +4,6 @@
 
 #include "model/model.h"
 
-PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque);
 PetscErrorCode MatCreateWithRows(Mat matrix, Mat *with_rows);
 PetscErrorCode ModelCheckHints(const Model *model, Fault *fault);
 PetscErrorCode ModelCountComponents(Model *model);

@@ -27,7 +27,7 @@ static PetscErrorCode CreateSources(const Formulation *data, ConstraintSources *
                                  .dimension  = hints->dimension,
                                  .user_count = hints->vector_count};
   PetscCall(CreateTraces(interface, hints->vector_count, hints->vectors, &sources->user));
-  for (PetscInt d = 0; d < hints->dimension; d++) PetscCall(ModelCreateCoordinate(substructures->model, d, &coordinates[d]));
+  for (PetscInt d = 0; d < hints->dimension; d++) PetscCall(ModelCreateCoordinate(substructures->model, d, &coordinates[d], NULL));
   PetscCall(CreateTraces(interface, hints->dimension, coordinates, &sources->coordinates));
   for (PetscInt d = 0; d < hints->dimension; d++) PetscCall(VecDestroy(&coordinates[d]));
   PetscCall(ModelCreateMotions(substructures->model, substructures->algebraic, &count, &motions));
