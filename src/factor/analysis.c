@@ -1,6 +1,6 @@
 /* The pattern of a Cholesky factor. It is found on the graph of nodes, where it costs little beside the factorisation. */
-#include "factor/ordering.h"
 #include "factor/packed.h"
+#include "sys/graph.h"
 
 /* A wider supernode is cut, so that the strips of its products stay in the first cache. */
 enum { WIDEST_SUPERNODE = 144 };
@@ -10,37 +10,38 @@ static const PetscReal zeros_if_narrow = 0.2, zeros_if_wide = 0.03;
 
 /* The elimination tree. Nodes are known by their turn here, and `order` gives their number in the graph. */
 typedef struct {
-  const NodeGraph *graph;
-  PetscInt        *order, *turn;
-  PetscInt        *parent; /* the number of nodes at a root */
-  PetscInt        *height; /* the rows of a node's first column */
-  PetscInt        *column; /* that column, and one beyond the last node */
-  PetscInt        *work[2];
+  const Graph *graph;
+  PetscInt    *first; /* the rows of each node of the graph */
+  PetscInt    *order, *turn;
+  PetscInt    *parent; /* the number of nodes at a root */
+  PetscInt    *height; /* the rows of a node's first column */
+  PetscInt    *column; /* that column, and one beyond the last node */
+  PetscInt    *work[2];
 } Tree;
 
 static inline PetscInt Width(const Tree *tree, PetscInt j)
 {
-  return tree->graph->first[tree->order[j] + 1] - tree->graph->first[tree->order[j]];
+  return tree->graph->weight[tree->order[j]];
 }
 
 /* Row i of the factor has the nodes on the paths from its earlier neighbours up to i. */
 static void GrowTree(Tree *tree)
 {
-  const NodeGraph *graph   = tree->graph;
-  PetscInt        *reached = tree->work[0];
+  const Graph *graph   = tree->graph;
+  PetscInt    *reached = tree->work[0];
 
-  for (PetscInt i = 0; i < graph->count; i++) tree->turn[tree->order[i]] = i;
-  for (PetscInt i = 0; i < graph->count; i++) {
+  for (PetscInt i = 0; i < graph->size; i++) tree->turn[tree->order[i]] = i;
+  for (PetscInt i = 0; i < graph->size; i++) {
     const PetscInt width = Width(tree, i);
 
-    tree->parent[i] = graph->count;
+    tree->parent[i] = graph->size;
     tree->height[i] = width;
     reached[i]      = i;
     for (PetscInt k = graph->start[tree->order[i]]; k < graph->start[tree->order[i] + 1]; k++)
       for (PetscInt j = tree->turn[graph->neighbor[k]]; j < i && reached[j] != i; j = tree->parent[j]) {
         reached[j] = i;
         tree->height[j] += width;
-        if (tree->parent[j] == graph->count) tree->parent[j] = i;
+        if (tree->parent[j] == graph->size) tree->parent[j] = i;
       }
   }
 }
@@ -54,7 +55,7 @@ static void Permute(PetscInt count, const PetscInt place[], PetscInt values[], P
 /* Renumbers the nodes so that each subtree is a run, and each node follows its tallest child. The factor's fill stays the same. */
 static void Postorder(Tree *tree)
 {
-  const PetscInt count = tree->graph->count;
+  const PetscInt count = tree->graph->size;
   PetscInt      *size = tree->work[0], *tallest = tree->work[1], *place = tree->turn, *end = tree->column;
 
   for (PetscInt j = 0; j <= count; j++) {
@@ -97,7 +98,7 @@ typedef struct {
 /* A run of nodes with nested columns joins the supernode of its last child, if that adds few zeros. */
 static void FindRuns(const Tree *tree, Runs *runs)
 {
-  const PetscInt count = tree->graph->count;
+  const PetscInt count = tree->graph->size;
   size_t         kept  = 0; /* the entries of the last supernode that are not such zeros */
 
   for (PetscInt first = 0, end = 1; first < count; first = end++) {
@@ -149,8 +150,8 @@ static PetscErrorCode LayOut(const Tree *tree, const Runs *runs, PetscInt next[]
       packed->tallest             = PetscMax(packed->tallest, height);
     }
   }
-  for (PetscInt j = 0; j < tree->graph->count; j++)
-    for (PetscInt i = tree->column[j]; i < tree->column[j + 1]; i++) packed->permutation[i] = tree->graph->first[tree->order[j]] + i - tree->column[j];
+  for (PetscInt j = 0; j < tree->graph->size; j++)
+    for (PetscInt i = tree->column[j]; i < tree->column[j + 1]; i++) packed->permutation[i] = tree->first[tree->order[j]] + i - tree->column[j];
   PetscCall(PetscMalloc1(packed->size + packed->tallest + 2 * LANES, &packed->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,10 +159,10 @@ static PetscErrorCode LayOut(const Tree *tree, const Runs *runs, PetscInt next[]
 /* Walks the paths of GrowTree() again, by runs, which fills each run's rows in ascending order. The pieces of a cut run take its last rows. */
 static void ListRows(const Tree *tree, const Runs *runs, PetscInt next[], Packed *packed)
 {
-  const NodeGraph *graph   = tree->graph;
-  PetscInt        *reached = tree->work[1];
+  const Graph *graph   = tree->graph;
+  PetscInt    *reached = tree->work[1];
 
-  for (PetscInt i = 0; i < graph->count; i++) {
+  for (PetscInt i = 0; i < graph->size; i++) {
     const PetscInt own = runs->of_node[i];
 
     reached[own] = i;
@@ -183,25 +184,26 @@ static void ListRows(const Tree *tree, const Runs *runs, PetscInt next[], Packed
 static PetscErrorCode OrderNodes(Tree *tree, const PetscInt turn[])
 {
   PetscFunctionBegin;
-  if (!turn) PetscCall(NodeGraphDissect(tree->graph, tree->order));
-  for (PetscInt v = 0; turn && v < tree->graph->count; v++) {
+  if (!turn) PetscCall(MetisDissect(tree->graph, tree->order));
+  for (PetscInt v = 0; turn && v < tree->graph->size; v++) {
     tree->order[v] = v;
-    tree->turn[v]  = turn[tree->graph->first[v]];
+    tree->turn[v]  = turn[tree->first[v]];
   }
-  if (turn) PetscCall(PetscSortIntWithArray(tree->graph->count, tree->turn, tree->order));
+  if (turn) PetscCall(PetscSortIntWithArray(tree->graph->size, tree->turn, tree->order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* For a matrix that is not empty. Its rows are eliminated by ascending turn[], or by nested dissection if that is NULL. */
 PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed *packed)
 {
-  NodeGraph graph;
-  Tree      tree = {.graph = &graph};
-  Runs      runs = {0};
+  Graph graph;
+  Tree  tree = {.graph = &graph};
+  Runs  runs = {0};
 
   PetscFunctionBegin;
-  PetscCall(NodeGraphCreate(matrix, &graph));
-  const PetscInt n = graph.count + 1;
+  PetscCall(SparseFindNodes(matrix, &graph.size, &tree.first));
+  PetscCall(GraphOfNodes(matrix, graph.size, tree.first, &graph));
+  const PetscInt n = graph.size + 1;
 
   PetscCall(PetscCalloc7(n, &tree.order, n, &tree.turn, n, &tree.parent, n, &tree.height, n, &tree.column, n, &tree.work[0], n, &tree.work[1]));
   PetscCall(PetscCalloc3(n, &runs.first, n, &runs.of_node, n, &runs.height));
@@ -214,7 +216,8 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed
   ListRows(&tree, &runs, tree.work[0], packed);
   PetscCall(PetscFree3(runs.first, runs.of_node, runs.height));
   PetscCall(PetscFree7(tree.order, tree.turn, tree.parent, tree.height, tree.column, tree.work[0], tree.work[1]));
-  PetscCall(NodeGraphDestroy(&graph));
+  PetscCall(GraphDestroy(&graph));
+  PetscCall(PetscFree(tree.first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,21 @@
 
 #include "factor/direct.h"
 
+enum { REMEMBERED_ORDERINGS = 64 }; /* more than the patterns among the parts of a box */
+
+/* The latest orderings, by pattern. Start from {0}. */
+typedef struct {
+  PetscInt count;
+  struct {
+    uint64_t  pattern;
+    PetscInt  nodes;
+    PetscInt *order;
+  } each[REMEMBERED_ORDERINGS];
+} Orderings;
+
+PetscErrorCode OrderingsFind(Orderings *orderings, const Sparse *matrix, PetscInt turn[]);
+PetscErrorCode OrderingsDestroy(Orderings *orderings);
+
 /* The built-in Cholesky factor where it applies, or else a PETSc factorisation. One Factor serves one sparsity pattern. */
 typedef struct _n_Factor *Factor;
 
@@ -49,7 +64,8 @@ PetscErrorCode InverseFit(Inverse *inverse, const Sparse *matrix, const PetscRea
 PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, PetscInt vectors, PetscScalar x[], PetscScalar amplitudes[]);
 PetscErrorCode InverseDestroy(Inverse *inverse);
 
-PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt width, const PetscScalar motions[], PetscInt *count, PetscInt fixed[]);
+PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt width, const PetscScalar motions[], const PetscInt motion_row[], PetscInt *count,
+                              PetscInt fixed[]);
 void           SparseScales(const Sparse *matrix, PetscReal scale[]);
 
 #endif

@@ -47,40 +47,14 @@ static PetscErrorCode FindNodes(const Model *model, PetscBool from_owned_rows, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills start[], and neighbor[] too once it is allocated. */
-static void ListNeighbors(const Nodes *nodes, PetscInt seen_from[], Graph *graph)
-{
-  const Sparse *matrix = &nodes->whole->stiffness;
-  PetscInt      edges  = 0;
-
-  for (PetscInt n = 0; n < nodes->own; n++) seen_from[n] = -1;
-  for (PetscInt n = 0; n < nodes->own; n++) {
-    seen_from[n] = n;
-    for (PetscInt k = matrix->start[nodes->first[n]]; k < matrix->start[nodes->first[n + 1]]; k++) {
-      const PetscInt other = nodes->node[matrix->column[k]];
-
-      if (other >= nodes->own || seen_from[other] == n) continue;
-      seen_from[other] = n;
-      if (graph->neighbor) graph->neighbor[edges] = other;
-      edges++;
-    }
-    graph->start[n + 1] = edges;
-  }
-}
-
 static PetscErrorCode CutNodes(const Nodes *nodes, const SplittingChoices *choices, Partition *partition)
 {
   const PetscBool exact  = (PetscBool)(choices->per_rank > 0);
   const PetscInt  wanted = exact ? choices->per_rank : (PetscInt)((PetscReal)nodes->first[nodes->own] / (own_share * (PetscReal)choices->size) + 0.5);
-  Graph           graph  = {.size = nodes->own};
+  Graph           graph;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(graph.size + 1, &graph.start));
-  PetscCall(PetscMalloc1(graph.size, &graph.weight));
-  ListNeighbors(nodes, graph.weight, &graph);
-  PetscCall(PetscMalloc1(graph.start[graph.size], &graph.neighbor));
-  ListNeighbors(nodes, graph.weight, &graph);
-  for (PetscInt n = 0; n < graph.size; n++) graph.weight[n] = nodes->first[n + 1] - nodes->first[n];
+  PetscCall(GraphOfNodes(&nodes->whole->stiffness, nodes->own, nodes->first, &graph));
   PetscCall(GraphCut(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
   PetscCall(GraphPackComponents(&graph, PetscMax(wanted, 1), &partition->count, partition->label));
   PetscCall(GraphDestroy(&graph));

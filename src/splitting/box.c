@@ -24,15 +24,8 @@ static PetscInt Degree(const Graph *graph, PetscInt v)
 
 static void MeasureDistances(const Graph *graph, PetscInt origin, PetscInt distance[], PetscInt queue[])
 {
-  for (PetscInt v = 0; v < graph->size; v++) distance[v] = -1;
-  distance[origin] = 0;
-  queue[0]         = origin;
-  for (PetscInt head = 0, tail = 1; head < tail; head++)
-    for (PetscInt k = graph->start[queue[head]]; k < graph->start[queue[head] + 1]; k++) {
-      if (distance[graph->neighbor[k]] >= 0) continue;
-      distance[graph->neighbor[k]] = distance[queue[head]] + 1;
-      queue[tail++]                = graph->neighbor[k];
-    }
+  for (PetscInt v = 0; v < graph->size; v++) distance[v] = graph->size;
+  (void)GraphSearch(graph, origin, distance, queue);
 }
 
 static PetscInt CountNearerNeighbors(const Graph *graph, const PetscInt distance[], PetscInt v)

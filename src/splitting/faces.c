@@ -8,9 +8,6 @@ static const PetscReal face_share = 0.7;
 /* Leaves the top 6 bits of a hash, which pick one of the 64 bits of an element's signature. */
 enum { SIGNATURE_SHIFT = 64 - 6 };
 
-/* The faces of a tetrahedron or a quadrilateral: a first size for lists that grow as needed. */
-enum { USUAL_FACES = 4 };
-
 /* How many samples estimate the elements in a subdomain of a given size. */
 enum { SAMPLES = 4 };
 
@@ -112,40 +109,26 @@ static PetscInt ListTouching(const Cells *cells, PetscInt cell, PetscInt touchin
   return count;
 }
 
-/* Gives each cell the neighbours that pass its own test, with the number of unknowns shared, and the threshold of that test. */
-static PetscErrorCode FindCandidates(const Cells *cells, Graph *graph, PetscInt *common[], PetscInt threshold[])
+/* Gives each cell a row: the neighbours that pass its own test, with the number of unknowns shared. Also gives the threshold of that test. */
+static PetscErrorCode FindCandidates(const Cells *cells, Rows *candidates, PetscInt threshold[])
 {
-  PetscSegBuffer neighbors, counts;
-  PetscInt      *touching, *shared;
+  PetscInt *touching, *shared;
 
   PetscFunctionBegin;
-  PetscCall(PetscSegBufferCreate(sizeof(PetscInt), USUAL_FACES * (size_t)cells->count + 1, &neighbors));
-  PetscCall(PetscSegBufferCreate(sizeof(PetscInt), USUAL_FACES * (size_t)cells->count + 1, &counts));
   PetscCall(PetscCalloc2(cells->count + 1, &touching, cells->count, &shared));
   for (PetscInt c = 0; c < cells->count; c++) {
     const PetscInt count = ListTouching(cells, c, touching, shared);
-    PetscInt       most = 1, kept = 0, *neighbor, *unknowns;
+    PetscInt       most  = 1;
 
     shared[c] = 0;
     for (PetscInt k = 0; k < count; k++) most = PetscMax(most, shared[touching[k]]);
     threshold[c] = (PetscInt)PetscCeilReal(face_share * (PetscReal)most);
     for (PetscInt k = 0; k < count; k++) {
-      if (shared[touching[k]] >= threshold[c]) touching[kept++] = touching[k];
-      else shared[touching[k]] = 0;
-    }
-    PetscCall(PetscSegBufferGetInts(neighbors, (size_t)kept, &neighbor));
-    PetscCall(PetscSegBufferGetInts(counts, (size_t)kept, &unknowns));
-    for (PetscInt k = 0; k < kept; k++) {
-      neighbor[k]         = touching[k];
-      unknowns[k]         = shared[touching[k]];
+      if (shared[touching[k]] >= threshold[c]) PetscCall(RowsAdd(candidates, touching[k], (PetscReal)shared[touching[k]]));
       shared[touching[k]] = 0;
     }
-    graph->start[c + 1] = graph->start[c] + kept;
+    PetscCall(RowsEnd(candidates));
   }
-  PetscCall(PetscSegBufferExtractAlloc(neighbors, &graph->neighbor));
-  PetscCall(PetscSegBufferExtractAlloc(counts, common));
-  PetscCall(PetscSegBufferDestroy(&neighbors));
-  PetscCall(PetscSegBufferDestroy(&counts));
   PetscCall(PetscFree2(touching, shared));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,13 +141,13 @@ static void Link(Graph *graph, PetscInt from, PetscInt to)
 
 /* A face passes the tests of both its cells. A cell that has lost unknowns to supports has smaller faces than its
    neighbours expect, so there its own test decides. Until neighbor[] is allocated, this only counts. */
-static void LinkFaces(const Cells *cells, const Graph *candidates, const PetscInt common[], const PetscInt threshold[], Graph *graph)
+static void LinkFaces(const Cells *cells, const Rows *candidates, const PetscInt threshold[], Graph *graph)
 {
   for (PetscInt c = 0; c < cells->count; c++)
     for (PetscInt k = candidates->start[c]; k < candidates->start[c + 1]; k++) {
-      const PetscInt other = candidates->neighbor[k];
+      const PetscInt other = candidates->column[k];
 
-      if (common[k] >= threshold[other]) Link(graph, c, other);
+      if ((PetscInt)PetscRealPart(candidates->value[k]) >= threshold[other]) Link(graph, c, other);
       else if (cells->mesh->element[cells->element[c]]->clipped) {
         Link(graph, c, other);
         Link(graph, other, c);
@@ -175,23 +158,21 @@ static void LinkFaces(const Cells *cells, const Graph *candidates, const PetscIn
 /* A cell weighs as many elements as it hosts. */
 static PetscErrorCode CreateFaceGraph(const Cells *cells, Graph *graph)
 {
-  Graph     candidates = {0};
-  PetscInt *common, *threshold;
+  Rows      candidates = {0};
+  PetscInt *threshold;
 
   PetscFunctionBegin;
   *graph = (Graph){.size = cells->count};
-  PetscCall(PetscCalloc1(cells->count + 1, &candidates.start));
   PetscCall(PetscMalloc1(cells->count, &threshold));
-  PetscCall(FindCandidates(cells, &candidates, &common, threshold));
+  PetscCall(FindCandidates(cells, &candidates, threshold));
   PetscCall(PetscCalloc1(cells->count + 2, &graph->start));
-  LinkFaces(cells, &candidates, common, threshold, graph);
+  LinkFaces(cells, &candidates, threshold, graph);
   for (PetscInt c = 0; c < cells->count; c++) graph->start[c + 2] += graph->start[c + 1];
   PetscCall(PetscMalloc1(graph->start[cells->count + 1], &graph->neighbor));
-  LinkFaces(cells, &candidates, common, threshold, graph);
+  LinkFaces(cells, &candidates, threshold, graph);
   PetscCall(PetscCalloc1(cells->count, &graph->weight));
   for (PetscInt e = 0; e < cells->mesh->elements; e++) graph->weight[cells->cell[e]]++;
-  PetscCall(GraphDestroy(&candidates));
-  PetscCall(PetscFree(common));
+  PetscCall(RowsDestroy(&candidates));
   PetscCall(PetscFree(threshold));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

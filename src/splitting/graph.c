@@ -1,15 +1,6 @@
 /* Connectivity of labelled graphs. */
 #include "splitting/partition.h"
 
-PetscErrorCode GraphDestroy(Graph *graph)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(graph->start));
-  PetscCall(PetscFree(graph->neighbor));
-  PetscCall(PetscFree(graph->weight));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Lists the items of each label in ascending order, from member[first[label]] on. Negative labels are left out. The caller frees both arrays. */
 PetscErrorCode GroupByLabel(PetscInt size, const PetscInt label[], PetscInt count, PetscInt *first[], PetscInt *member[])
 {

@@ -77,7 +77,7 @@ static PetscErrorCode FindPieces(const Model *model, const Sparse *matrix, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* RowCopies the rows of one piece. place[] is -1 on prescribed rows, and work space on the others. */
+/* Copies the rows of one piece. place[] is -1 on prescribed rows, and work space on the others. */
 static PetscErrorCode ExtractPiece(const Part *whole, PetscInt size, const PetscInt rows[], PetscInt place[], Part *piece)
 {
   const Sparse *matrix  = &whole->stiffness;

@@ -1,6 +1,5 @@
 /* Cuts a graph into connected parts, and remembers the result. */
 #include "splitting/partition.h"
-#include "sys/metis.h"
 
 /* With fewer vertices to a part, METIS leaves parts empty and complains on standard output. */
 static const PetscInt fewest_vertices_for_metis = 8;
@@ -16,7 +15,7 @@ static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt
   if (is_box) PetscFunctionReturn(PETSC_SUCCESS);
   *count = PetscMax(1, PetscMin(wanted, graph->size / fewest_vertices_for_metis));
   if (*count > 1) {
-    PetscCall(MetisPartition(graph->size, graph->start, graph->neighbor, graph->weight, *count, label));
+    PetscCall(MetisPartition(graph, *count, label));
     PetscCall(GraphMergeFragments(graph, count, label));
   } else PetscCall(PetscArrayzero(label, graph->size));
   PetscCall(GraphSplitLargest(graph, wanted, count, label));

@@ -69,12 +69,8 @@ static PetscErrorCode MultiplyCopies(const Splitting *splitting, RowCopies *copi
 
     PetscCall(PetscMalloc1(matrix->size, &x));
     PetscCall(PetscArraycpy(x, copies->value + copy, matrix->size));
-    for (PetscInt i = 0; i < matrix->size; i++) {
-      PetscScalar sum = 0;
-
-      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) sum += matrix->value[k] * x[matrix->column[k]];
-      copies->value[copy++] = sum;
-    }
+    SparseMultiplyTrailing(matrix, 0, 1, x, copies->value + copy);
+    copy += matrix->size;
     PetscCall(PetscFree(x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,6 +3,7 @@
 #define SUBSTRUCT_SPLITTING_H
 
 #include "model/model.h"
+#include "sys/graph.h"
 
 typedef enum { SOURCE_GIVEN, SOURCE_ELEMENTS, SOURCE_LOCAL_MATRICES, SOURCE_ALGEBRAIC } Source;
 
@@ -53,15 +54,7 @@ typedef struct {
 PetscErrorCode SplittingSetUp(const Model *model, SplittingChoices choices, Splitting *splitting);
 PetscErrorCode SplittingReset(Splitting *splitting);
 
-/* Undirected, without loops, and on one rank. */
-typedef struct {
-  PetscInt  size;
-  PetscInt *start, *neighbor;
-  PetscInt *weight; /* of each vertex, positive */
-} Graph;
-
 PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[]);
-PetscErrorCode GraphDestroy(Graph *graph);
 PetscErrorCode GroupByLabel(PetscInt size, const PetscInt label[], PetscInt count, PetscInt *first[], PetscInt *member[]);
 
 #endif

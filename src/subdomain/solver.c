@@ -45,20 +45,6 @@ static PetscErrorCode ListUnknowns(const Subdomain *subdomain, const LocalProble
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseFixingUnknowns(const Subdomain *subdomain, const Local *local, const Sparse *matrix, PetscInt width, PetscInt *count,
-                                           PetscInt fixed[])
-{
-  PetscScalar *motions;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(local->free_count * width, &motions));
-  for (PetscInt i = 0; width && i < local->free_count; i++)
-    DenseCopyColumns(1, width, subdomain->motions + local->free[i] * width, width, motions + i * width, width);
-  PetscCall(FixingUnknowns(matrix, width, motions, count, fixed));
-  PetscCall(PetscFree(motions));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const LocalProblem *problem, PetscBool built_in, Local *local, PetscBool *done,
                                 Fault *cause)
 {
@@ -81,7 +67,7 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   PetscCall(PetscMalloc2(matrix->size, &fixed, matrix->size, &turn));
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
-    PetscCall(ChooseFixingUnknowns(subdomain, local, matrix, problem->geometric ? subdomains->motions : 0, &count, fixed));
+    PetscCall(FixingUnknowns(matrix, problem->geometric ? subdomains->motions : 0, subdomain->motions, local->free, &count, fixed));
   const PetscInt  interior   = local->free_count + local->held_count - subdomain->boundary;
   const Inversion inversion  = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in, problem->positive, interior};
   const PetscErrorCode error = InverseSetUp(&local->inverse, inversion, done, cause);

@@ -1,5 +1,4 @@
 /* Takes the parts over in the interface's order, and notes which have changed since the last set-up. */
-#include "factor/ordering.h"
 #include "subdomain/subdomain.h"
 
 enum { LARGEST_NODE = 8 };

@@ -1,7 +1,7 @@
 /* Every call of METIS. */
 #include <metis.h>
 #include <pthread.h>
-#include "sys/metis.h"
+#include "sys/graph.h"
 
 static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER; /* METIS has one random sequence */
 
@@ -33,19 +33,18 @@ static PetscErrorCode Dissect(void *context)
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Run(PetscErrorCode (*job)(void *), PetscInt size, const PetscInt start[], const PetscInt neighbor[], const PetscInt weight[],
-                          PetscInt parts, PetscInt result[])
+static PetscErrorCode Run(PetscErrorCode (*job)(void *), const Graph *graph, PetscInt parts, PetscInt result[])
 {
-  const PetscInt edges   = start[size];
+  const PetscInt size = graph->size, edges = graph->start[size];
   Request        request = {.size = (idx_t)size, .parts = (idx_t)parts};
 
   PetscFunctionBegin;
   PetscCheck((PetscInt)(idx_t)edges == edges, PETSC_COMM_SELF, PETSC_ERR_SUP,
              "A rank's graph has %" PetscInt_FMT " edges, too many for the integers of METIS; use more ranks", edges);
   PetscCall(PetscMalloc5(size + 1, &request.start, edges, &request.neighbor, size, &request.weight, size, &request.result, size, &request.inverse));
-  for (PetscInt v = 0; v <= size; v++) request.start[v] = (idx_t)start[v];
-  for (PetscInt k = 0; k < edges; k++) request.neighbor[k] = (idx_t)neighbor[k];
-  for (PetscInt v = 0; v < size; v++) request.weight[v] = (idx_t)weight[v];
+  for (PetscInt v = 0; v <= size; v++) request.start[v] = (idx_t)graph->start[v];
+  for (PetscInt k = 0; k < edges; k++) request.neighbor[k] = (idx_t)graph->neighbor[k];
+  for (PetscInt v = 0; v < size; v++) request.weight[v] = (idx_t)graph->weight[v];
   (void)pthread_mutex_lock(&turn);
   const PetscErrorCode error = CallIsolated(job, &request);
 
@@ -59,15 +58,15 @@ static PetscErrorCode Run(PetscErrorCode (*job)(void *), PetscInt size, const Pe
 }
 
 /* Gives each vertex its part. The parts may be disconnected: asking METIS for connected ones costs more than mending them. */
-PetscErrorCode MetisPartition(PetscInt size, const PetscInt start[], const PetscInt neighbor[], const PetscInt weight[], PetscInt parts, PetscInt part[])
+PetscErrorCode MetisPartition(const Graph *graph, PetscInt parts, PetscInt part[])
 {
-  return Run(Partition, size, start, neighbor, weight, parts, part);
+  return Run(Partition, graph, parts, part);
 }
 
 /* Nested dissection: lists the vertices in the order of their elimination. */
-PetscErrorCode MetisDissect(PetscInt size, const PetscInt start[], const PetscInt neighbor[], const PetscInt weight[], PetscInt order[])
+PetscErrorCode MetisDissect(const Graph *graph, PetscInt order[])
 {
-  if (start[size]) return Run(Dissect, size, start, neighbor, weight, 0, order);
-  for (PetscInt v = 0; v < size; v++) order[v] = v;
+  if (graph->start[graph->size]) return Run(Dissect, graph, 0, order);
+  for (PetscInt v = 0; v < graph->size; v++) order[v] = v;
   return PETSC_SUCCESS;
 }
