@@ -43,6 +43,5 @@ typedef struct {
 } Level;
 
 PetscErrorCode LevelCreate(const Team *team, Mat matrix, PetscInt count, const Vec motions[], PCType type, const InnerOptions *options, Level *level);
-PetscErrorCode LevelDestroy(Level *level);
 
 #endif

@@ -1,4 +1,4 @@
-/* Creating a basis, and its products with vectors. */
+/* Creating a basis, empty or from modes or vectors, and its products with vectors. */
 #include "coarse/basis.h"
 #include "sys/tiles.h"
 

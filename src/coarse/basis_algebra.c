@@ -24,28 +24,22 @@ static PetscErrorCode Duplicate(Basis x, Basis *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* BasisSpread() with a dense result. */
-PetscErrorCode BasisMultiply(Mat exchange, Basis x, Basis *result)
+PetscErrorCode BasisMakeDense(Basis x, Basis *result)
 {
-  Basis sparse = NULL, made;
+  Basis made;
 
   PetscFunctionBegin;
-  PetscCall(BasisSpread(exchange, x, &sparse));
-  PetscCall(Duplicate(sparse, &made));
-  PetscCall(BasisDestroy(&sparse));
+  PetscCall(Duplicate(x, &made));
   PetscCall(Replace(result, made, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From an AIJ matrix whose rows are those of a trace. */
-PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis)
+/* BasisSpread() with a dense result. */
+PetscErrorCode BasisMultiply(Mat exchange, Basis x, Basis *result)
 {
-  Basis sparse;
-
   PetscFunctionBegin;
-  PetscCall(BasisFromMatSparse(interface, mat, &sparse));
-  PetscCall(Duplicate(sparse, basis));
-  PetscCall(BasisDestroy(&sparse));
+  PetscCall(BasisSpread(exchange, x, result));
+  PetscCall(BasisMakeDense(*result, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,16 +2,22 @@
 #include <petsc/private/hashmapi.h>
 #include "coarse/basis.h"
 
-static PetscErrorCode Compress(const Rows *rows, PetscHMapI places, Block *block)
+/* Turns a block's rows, whose columns are global and ascend, into a sparse block. Empties the rows. */
+PetscErrorCode BlockFromRows(Rows *rows, Block *block)
 {
-  PetscInt filled = 0;
+  PetscHMapI places;
+  PetscInt   filled = 0;
 
   PetscFunctionBegin;
+  if (!rows->entries) {
+    PetscCall(RowsDestroy(rows));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscHMapICreate(&places));
   for (PetscInt i = 0; i < rows->rows; i++)
     for (PetscInt k = rows->start[i], above = i ? rows->start[i - 1] : k; k < rows->start[i + 1]; k++, above++)
       if (above >= rows->start[i] || rows->column[above] != rows->column[k]) PetscCall(PetscHMapISet(places, rows->column[k], 0));
   PetscCall(PetscHMapIGetSize(places, &block->width));
-  if (!block->width) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(block->width, &block->column));
   PetscCall(PetscHMapIGetKeys(places, &filled, block->column));
   PetscCall(PetscSortInt(block->width, block->column));
@@ -25,17 +31,6 @@ static PetscErrorCode Compress(const Rows *rows, PetscHMapI places, Block *block
     if (next < block->width && block->column[next] == rows->column[k]) block->place[k] = next;
     else PetscCall(PetscHMapIGet(places, rows->column[k], &block->place[k]));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Turns a block's rows, whose columns are global and ascend, into a sparse block. Empties the rows. */
-PetscErrorCode BlockFromRows(Rows *rows, Block *block)
-{
-  PetscHMapI places;
-
-  PetscFunctionBegin;
-  PetscCall(PetscHMapICreate(&places));
-  PetscCall(Compress(rows, places, block));
   PetscCall(PetscHMapIDestroy(&places));
   PetscCall(RowsDestroy(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,7 +53,7 @@ static PetscErrorCode AppendRow(Mat mat, PetscInt row, Rows *rows)
 }
 
 /* From an AIJ matrix whose rows are those of a trace. */
-PetscErrorCode BasisFromMatSparse(const Interface *interface, Mat mat, Basis *basis)
+PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis)
 {
   PetscInt owned;
   Rows     rows = {0};

@@ -1,4 +1,4 @@
-/* Condensed constraints: the Neumann problems with E' u held, and the coarse problem for the values of E' u.
+/* Condensed coarse constraints: the Neumann problems with E' u held, and the coarse problem for the values of E' u.
 
    In a basis that has E' u among its coordinates, this holds those coordinates. The basis is changed on the factorised problem, not on the
    matrix, where averages would fill the factor. With Y = [Sd E, -R] and the small bordered matrix N = [E' Sd E, -E' R; -R' E, 0],

@@ -1,4 +1,4 @@
-/* Constraints on faces, edges and corners: weighted sums of a group's unknowns, made by the subdomain with its first copy. */
+/* Coarse constraints on faces, edges and corners: weighted sums of a group's unknowns, made by the subdomain with its first copy. */
 #include "coarse/constraints.h"
 
 /* A candidate that the group's other constraints reproduce to this accuracy is dropped. */
@@ -202,6 +202,7 @@ PetscErrorCode ConstraintsCreate(const Interface *interface, const ConstraintSou
   PetscCall(MapCreate(&sums, &map));
   PetscCall(MatTimes(interface->assembly.form[ADJOINT], map.form[ADJOINT], &copies));
   PetscCall(BasisFromMat(interface, copies, constraints));
+  PetscCall(BasisMakeDense(*constraints, constraints));
   PetscCall(MatDestroy(&copies));
   PetscCall(MapDestroy(&map));
   PetscFunctionReturn(PETSC_SUCCESS);

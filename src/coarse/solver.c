@@ -25,8 +25,8 @@ struct _n_CoarseSolver {
   Level     level;  /* or its inexact one */
 };
 
-/* Scales each row by the energy that its rounding errors are relative to. A multiplier has none, and is scaled by its largest entry. */
-static PetscErrorCode Equilibrate(CoarseSolver solver, Vec reference, Vec sign)
+/* Scales each row by the energy that its rounding errors are relative to. A multiplier row has none, and is scaled by its largest entry. */
+static PetscErrorCode Equilibrate(CoarseSolver solver, Vec reference)
 {
   const PetscScalar *energy = NULL, *largest;
   PetscScalar       *scale, *signs;
@@ -37,7 +37,7 @@ static PetscErrorCode Equilibrate(CoarseSolver solver, Vec reference, Vec sign)
   PetscCall(VecGetLocalSize(solver->scale, &owned));
   if (reference) PetscCall(VecGetArrayRead(reference, &energy));
   PetscCall(VecGetArray(solver->scale, &scale));
-  PetscCall(VecGetArrayWrite(sign, &signs));
+  PetscCall(VecGetArrayWrite(solver->sign, &signs));
   for (PetscInt i = 0; i < owned; i++) {
     const PetscReal given = energy ? PetscRealPart(energy[i]) : 0, size = PetscMax(given, PetscAbsScalar(scale[i]));
 
@@ -53,7 +53,7 @@ static PetscErrorCode Equilibrate(CoarseSolver solver, Vec reference, Vec sign)
   for (PetscInt i = 0; i < owned; i++) scale[i] = PetscRealPart(signs[i]) < 0 && PetscRealPart(largest[i]) > 0 ? 1 / largest[i] : 1;
   PetscCall(VecRestoreArrayWrite(solver->correction, &scale));
   PetscCall(VecRestoreArrayRead(solver->defect, &largest));
-  PetscCall(VecRestoreArrayWrite(sign, &signs));
+  PetscCall(VecRestoreArrayWrite(solver->sign, &signs));
   PetscCall(MatDiagonalScale(solver->matrix, solver->correction, solver->correction));
   PetscCall(VecPointwiseMult(solver->scale, solver->scale, solver->correction));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -159,7 +159,7 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, PetscBool de
 }
 
 /* Collective. Takes over the matrix, which should be semidefinite if it is `hermitian`. `reference` holds, for each coarse vector, the energy
-   that its row would have without cancellation, or a negative number for a multiplier; NULL means the diagonal. */
+   that its row would have without cancellation, or a negative number for a multiplier row; NULL means the diagonal. */
 PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitian, const CoarseSettings *settings, CoarseSolver *created)
 {
   CoarseSolver solver;
@@ -177,7 +177,7 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
   PetscCall(MatCreateVecs(solver->matrix, &solver->scale, &solver->load));
   PetscCall(MatCreateVecs(solver->matrix, &solver->defect, &solver->correction));
   PetscCall(VecDuplicate(solver->scale, &solver->sign));
-  PetscCall(Equilibrate(solver, reference, solver->sign));
+  PetscCall(Equilibrate(solver, reference));
   PetscCall(Place(solver, settings));
   for (int definite = hermitian; definite >= 0 && !regular; definite--)
     for (int attempt = 0; attempt < ATTEMPTS && !regular; attempt++)
@@ -297,7 +297,8 @@ PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver)
   PetscCall(VecDestroyEach(&(*solver)->scale, &(*solver)->sign, &(*solver)->load, &(*solver)->defect, &(*solver)->correction));
   PetscCall(GatheredDestroy(&(*solver)->gathered));
   PetscCall(PCDestroy(&(*solver)->direct));
-  PetscCall(LevelDestroy(&(*solver)->level));
+  PetscCall(KSPDestroy(&(*solver)->level.ksp));
+  PetscCall(PCDestroy(&(*solver)->level.pc));
   PetscCall(TeamDestroy(&(*solver)->team));
   PetscCall(PetscFree(*solver));
   PetscFunctionReturn(PETSC_SUCCESS);

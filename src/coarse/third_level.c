@@ -174,11 +174,3 @@ PetscErrorCode LevelCreate(const Team *team, Mat matrix, PetscInt count, const V
   if (!failed) PetscCall(ChooseSteps(team, level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode LevelDestroy(Level *level)
-{
-  PetscFunctionBegin;
-  PetscCall(KSPDestroy(&level->ksp));
-  PetscCall(PCDestroy(&level->pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

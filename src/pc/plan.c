@@ -224,7 +224,7 @@ static PetscErrorCode ChooseCondensed(const Settings *settings, const Substructu
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < substructures->subdomains.count; s++) {
-    const Inverse *inverse = LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s, NULL);
+    const Inverse *inverse = LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s);
 
     if (inverse->kernel < inverse->modes && PetscAbsReal(inverse->stiffness[inverse->kernel]) < lowest_condensed) all_but_floats = PETSC_TRUE;
   }

@@ -1,5 +1,5 @@
 /* Products with the interface rows of a subdomain's stiffness, a node's rows at a time. */
-#include "subdomain/boundary.h"
+#include "subdomain/local.h"
 #include "sys/tiles.h"
 
 enum { GROUPED_ROWS = 3 };

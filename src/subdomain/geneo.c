@@ -2,7 +2,7 @@
 
    That makes it local, and a few block solves with the Neumann factor find its low end. The block Lanczos method works on Sd W, in the inner
    product of W and beside the kernel. It starts from the modes of the generalised inverse, so a subdomain without GenEO modes costs one block solve. */
-#include "subdomain/modes.h"
+#include "subdomain/local.h"
 
 /* No subdomain gives more modes than this share of its unknowns, or than the search's count, whichever is more. */
 static const PetscReal largest_share = 0.02;

@@ -1,5 +1,5 @@
-/* The modes that a subdomain gives to the coarse space: its kernel, and the motions that cost it next to nothing. */
-#include "subdomain/modes.h"
+/* The modes that a subdomain gives to the coarse space: its kernel, and the motions that cost it next to nothing. Also the loads that are in balance with the kernel. */
+#include "subdomain/local.h"
 
 /* A mode whose trace is this small beside the whole does not move the interface. The amplitudes at a contrast of 1e12 differ by 1e-6. */
 static const PetscReal invisible_trace = 1e-9;
@@ -101,7 +101,7 @@ static PetscBool StillServe(const Search *search, PetscInt s, PetscReal share)
   const Modes *modes = &search->modes[s];
 
   if (modes->version == search->subdomains->each[s].value_version) return PETSC_TRUE;
-  return (PetscBool)(modes->version >= LocalSolverGetVersion(search->solver, s) && share <= larger_share * modes->share);
+  return (PetscBool)(modes->version >= search->solver->each[s].factored_version && share <= larger_share * modes->share);
 }
 
 static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
@@ -114,15 +114,14 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   const PetscBool  refine    = (PetscBool)(search->geneo.eigensolver && search->subdomains->symmetric && subdomain->boundary);
   GenEOSearch      geneo     = search->geneo;
   Modes           *modes     = &search->modes[s];
-  const PetscInt  *free;
-  const Inverse   *inverse = LocalSolverGetInverse(search->solver, s, &free);
+  const Local     *local     = &search->solver->each[s];
 
   PetscFunctionBegin;
   if (StillServe(search, s, share)) PetscFunctionReturn(PETSC_SUCCESS);
   geneo.threshold *= cost;
   geneo.essential *= cost;
   PetscCall(ModesRelease(modes));
-  PetscCall(FindModes(subdomain, inverse, free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
+  PetscCall(FindModes(subdomain, &local->inverse, local->free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, geneo, weight, modes));
   modes->version = subdomain->value_version;
   modes->share   = share;

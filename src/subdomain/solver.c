@@ -1,5 +1,5 @@
 /* The set-up of local problems with any set of held unknowns: Dirichlet, Neumann, hybrid and Robin. */
-#include "subdomain/solver.h"
+#include "subdomain/local.h"
 #include "sys/events.h"
 
 /* A Robin matrix that multiplies the entries by more than this needs an ordering of its own. */
@@ -216,10 +216,8 @@ PetscInt LocalSolverGetVersion(LocalSolver solver, PetscInt s)
   return solver->each[s].factored_version;
 }
 
-/* `free`, if not NULL, gets the unknowns on which the inverse acts. */
-const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s, const PetscInt *free[])
+const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s)
 {
-  if (free) *free = solver->each[s].free;
   return &solver->each[s].inverse;
 }
 

@@ -1,6 +1,5 @@
 /* Solves with the local problems, for one vector or a block. */
-#include "subdomain/boundary.h"
-#include "subdomain/solver.h"
+#include "subdomain/local.h"
 #include "sys/events.h"
 #include "sys/tiles.h"
 
@@ -151,7 +150,7 @@ PetscErrorCode LocalSolverRespond(LocalSolver solver, Form form, PetscInt count,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For the Dirichlet solver: adds a noisy combination of the motions that remain free when the interface is held. */
+/* For the Dirichlet solver: adds a noisy combination of the null vectors that remain when the interface is held. */
 PetscErrorCode LocalSolverAddLooseMotion(LocalSolver solver, Form form, PetscInt sequence, Vec interior)
 {
   const Interface *interface = &solver->subdomains->interface;

@@ -29,8 +29,7 @@ typedef struct {
 PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Splitting *splitting);
 PetscErrorCode SubdomainShed(Subdomain *subdomain);
 PetscErrorCode SubdomainsSetMotions(Subdomains *subdomains, PetscInt count, const Vec motions[]);
-PetscErrorCode SubdomainsGetDiagonal(const Subdomains *subdomains, Vec trace);
-PetscErrorCode SubdomainsGetModuli(const Subdomains *subdomains, Vec trace);
+PetscErrorCode SubdomainsGetWeights(const Subdomains *subdomains, PCDDScaling scaling, Vec trace);
 PetscErrorCode SubdomainsFindComponents(const Subdomains *subdomains, Vec trace);
 PetscErrorCode SubdomainsDestroy(Subdomains *subdomains);
 
@@ -88,7 +87,7 @@ PetscErrorCode LocalSolverRespond(LocalSolver solver, Form form, PetscInt count,
 PetscErrorCode LocalSolverAddLooseMotion(LocalSolver solver, Form form, PetscInt sequence, Vec interior);
 PetscErrorCode LocalSolverAddMemory(LocalSolver solver, Memory *memory);
 PetscInt       LocalSolverGetVersion(LocalSolver solver, PetscInt s);
-const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s, const PetscInt *free[]);
+const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s);
 
 /* The traces of a subdomain's kernel, followed by those of its GenEO modes. */
 typedef struct {

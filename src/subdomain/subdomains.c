@@ -156,7 +156,8 @@ PetscErrorCode SubdomainsSetMotions(Subdomains *subdomains, PetscInt count, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillTrace(const Subdomains *subdomains, PetscBool moduli, Vec trace)
+/* The shear moduli for that scaling, and otherwise diag(K_bb). */
+PetscErrorCode SubdomainsGetWeights(const Subdomains *subdomains, PCDDScaling scaling, Vec trace)
 {
   PetscScalar *array;
 
@@ -165,20 +166,11 @@ static PetscErrorCode FillTrace(const Subdomains *subdomains, PetscBool moduli, 
   for (PetscInt s = 0, c = 0; s < subdomains->count; s++) {
     const Subdomain *subdomain = &subdomains->each[s];
 
-    for (PetscInt i = 0; i < subdomain->boundary; i++) array[c++] = (moduli ? subdomain->modulus : subdomain->scale)[subdomain->interior + i];
+    for (PetscInt i = 0; i < subdomain->boundary; i++)
+      array[c++] = (scaling == PC_DD_SCALING_SHEAR ? subdomain->modulus : subdomain->scale)[subdomain->interior + i];
   }
   PetscCall(VecRestoreArrayWrite(trace, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SubdomainsGetDiagonal(const Subdomains *subdomains, Vec trace)
-{
-  return FillTrace(subdomains, PETSC_FALSE, trace);
-}
-
-PetscErrorCode SubdomainsGetModuli(const Subdomains *subdomains, Vec trace)
-{
-  return FillTrace(subdomains, PETSC_TRUE, trace);
 }
 
 /* Collective. Guesses the component of each copy from the pattern: its place in its node, where nodes have the commonest size. */

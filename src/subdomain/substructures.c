@@ -88,7 +88,7 @@ PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *s
   PetscCall(SubdomainsUpdate(&substructures->subdomains, splitting));
   PetscCall(InterfaceCreateTrace(interface, &substructures->diagonal));
   PetscCall(InterfaceCreateTrace(interface, &substructures->total_diagonal));
-  PetscCall(SubdomainsGetDiagonal(&substructures->subdomains, substructures->diagonal));
+  PetscCall(SubdomainsGetWeights(&substructures->subdomains, PC_DD_SCALING_STIFFNESS, substructures->diagonal));
   PetscCall(VecCopy(substructures->diagonal, substructures->total_diagonal));
   PetscCall(InterfaceSumCopies(interface, substructures->total_diagonal));
   PetscCall(FindComponents(substructures));
@@ -159,7 +159,7 @@ static PetscErrorCode Scale(Substructures *substructures, PCDDScaling scaling)
   PetscFunctionBegin;
   if (scaling == PC_DD_SCALING_SHEAR) {
     PetscCall(VecDuplicate(substructures->diagonal, &moduli));
-    PetscCall(SubdomainsGetModuli(&substructures->subdomains, moduli));
+    PetscCall(SubdomainsGetWeights(&substructures->subdomains, PC_DD_SCALING_SHEAR, moduli));
   }
   if (scaling == PC_DD_SCALING_DELUXE) PetscCall(ScaleDeluxe(substructures));
   else PetscCall(AverageCreate(InterfaceOf(substructures), by_diagonal ? substructures->diagonal : moduli, &substructures->average));
