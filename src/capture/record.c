@@ -1,4 +1,5 @@
 /* Storage of element matrices, and the rows that they touch. Recording only appends: all sorting and merging waits for the set-up. */
+#include <petsc/private/hashseti.h>
 #include "capture/hooks.h"
 #include "sys/dense.h"
 
@@ -247,34 +248,26 @@ void ElementGetRow(const Element *element, PetscInt k, PetscScalar row[])
   for (PetscInt l = k; l < size; l++) row[l] = value[l];
 }
 
-/* Counts the recorded indices that other ranks own, with their repetitions, and lists them unless foreign is NULL. */
-static PetscInt ListForeignRows(const Record *record, PetscLayout layout, PetscInt foreign[])
-{
-  PetscInt count = 0;
-
-  for (PetscInt t = 0; t < record->count; t++)
-    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
-      for (PetscInt k = 0; k < element->size; k++) {
-        if (element->index[k] >= layout->rstart && element->index[k] < layout->rend) continue;
-        if (foreign) foreign[count] = element->index[k];
-        count++;
-      }
-  return count;
-}
-
 PetscErrorCode RecordListRows(const Record *record, PetscLayout layout, RecordRows *rows)
 {
-  PetscInt count = ListForeignRows(record, layout, NULL), *foreign;
+  PetscHSetI foreign;
+  PetscInt   count;
 
   PetscFunctionBegin;
   *rows = (RecordRows){.first = layout->rstart, .end = layout->rend};
-  PetscCall(PetscMalloc1(count, &foreign));
-  if (count) count = ListForeignRows(record, layout, foreign);
-  PetscCall(PetscSortRemoveDupsInt(&count, foreign));
+  PetscCall(PetscHSetICreate(&foreign));
+  for (PetscInt t = 0; t < record->count; t++)
+    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
+      for (PetscInt k = 0; k < element->size; k++)
+        if (element->index[k] < layout->rstart || element->index[k] >= layout->rend) PetscCall(PetscHSetIAdd(foreign, element->index[k]));
+  PetscCall(PetscHSetIGetSize(foreign, &count));
   PetscCall(PetscMalloc1(count + layout->n, &rows->global));
-  for (; rows->below < count && foreign[rows->below] < rows->first; rows->below++) rows->global[rows->size++] = foreign[rows->below];
-  for (PetscInt row = rows->first; row < rows->end; row++) rows->global[rows->size++] = row;
-  for (PetscInt k = rows->below; k < count; k++) rows->global[rows->size++] = foreign[k];
-  PetscCall(PetscFree(foreign));
+  if (count) PetscCall(PetscHSetIGetElems(foreign, &rows->size, rows->global));
+  PetscCall(PetscHSetIDestroy(&foreign));
+  PetscCall(PetscSortInt(count, rows->global));
+  while (rows->below < count && rows->global[rows->below] < rows->first) rows->below++;
+  for (PetscInt k = count - 1; k >= rows->below; k--) rows->global[k + layout->n] = rows->global[k];
+  for (PetscInt i = 0; i < layout->n; i++) rows->global[rows->below + i] = rows->first + i;
+  rows->size = count + layout->n;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

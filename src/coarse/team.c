@@ -56,19 +56,15 @@ PetscErrorCode TeamTakeMatrix(const Team *team, Mat matrix, Mat *taken)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Between vectors of one local size on different communicators. */
 static PetscErrorCode CopyEntries(Vec from, Vec to)
 {
-  const PetscScalar *in;
-  PetscScalar       *out;
-  PetscInt           size;
+  PetscScalar *out;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(from, &size));
-  PetscCall(VecGetArrayRead(from, &in));
   PetscCall(VecGetArrayWrite(to, &out));
-  PetscCall(PetscArraycpy(out, in, size));
+  PetscCall(VecListToColumns(1, &from, 1, out));
   PetscCall(VecRestoreArrayWrite(to, &out));
-  PetscCall(VecRestoreArrayRead(from, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -85,8 +85,7 @@ static PetscErrorCode SolveWithPETSc(Factor factor, Form form, PetscInt vectors,
   PetscFunctionBegin;
   PetscCall(VecGetSize(factor->load, &size));
   for (PetscInt v = 0; v < vectors; v++) {
-    PetscScalar       *load;
-    const PetscScalar *solution;
+    PetscScalar *load;
 
     PetscCall(VecGetArrayWrite(factor->load, &load));
     DenseCopyColumns(size, 1, x + v, vectors, load, 1);
@@ -95,9 +94,7 @@ static PetscErrorCode SolveWithPETSc(Factor factor, Form form, PetscInt vectors,
     PetscCall(VecRestoreArrayWrite(factor->load, &load));
     if (padding) continue;
     PetscCall(DirectSolverApply(factor->pc, factor->definite ? PLAIN : form, factor->load, factor->solution));
-    PetscCall(VecGetArrayRead(factor->solution, &solution));
-    DenseCopyColumns(size, 1, solution, 1, x + v, vectors);
-    PetscCall(VecRestoreArrayRead(factor->solution, &solution));
+    PetscCall(VecListToColumns(1, &factor->solution, vectors, x + v));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

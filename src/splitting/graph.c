@@ -1,4 +1,4 @@
-/* Connectivity of labelled graphs. */
+/* The connected pieces of a labelled graph, and how they are merged, halved and packed. */
 #include "splitting/partition.h"
 
 /* Lists the items of each label in ascending order, from member[first[label]] on. Negative labels are left out. The caller frees both arrays. */
@@ -15,6 +15,20 @@ PetscErrorCode GroupByLabel(PetscInt size, const PetscInt label[], PetscInt coun
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From the first `tail` vertices of the queue, breadth first: each vertex with a negative mark gets that of the one it is reached from.
+   If there are labels, no step goes from one to another. */
+static void Flood(const Graph *graph, const PetscInt label[], PetscInt tail, PetscInt queue[], PetscInt mark[])
+{
+  for (PetscInt head = 0; head < tail && tail < graph->size; head++)
+    for (PetscInt k = graph->start[queue[head]]; k < graph->start[queue[head] + 1]; k++) {
+      const PetscInt v = queue[head], w = graph->neighbor[k];
+
+      if (mark[w] >= 0 || (label && label[w] != label[v])) continue;
+      mark[w]       = mark[v];
+      queue[tail++] = w;
+    }
+}
+
 /* Numbers the connected pieces of each label, or of the whole graph if label is NULL. */
 PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], PetscInt *count, PetscInt component[])
 {
@@ -28,34 +42,8 @@ PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], P
     if (component[seed] >= 0) continue;
     queue[0]        = seed;
     component[seed] = (*count)++;
-    for (PetscInt head = 0, tail = 1; head < tail; head++)
-      for (PetscInt k = graph->start[queue[head]]; k < graph->start[queue[head] + 1]; k++) {
-        const PetscInt w = graph->neighbor[k];
-
-        if (component[w] >= 0 || (label && label[w] != label[seed])) continue;
-        component[w]  = component[seed];
-        queue[tail++] = w;
-      }
+    Flood(graph, label, 1, queue, component);
   }
-  PetscCall(PetscFree(queue));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Gives vertices with a negative label that of the nearest labelled vertex. */
-static PetscErrorCode SpreadLabels(const Graph *graph, PetscInt label[])
-{
-  PetscInt *queue, tail = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(graph->size, &queue));
-  for (PetscInt v = 0; v < graph->size; v++)
-    if (label[v] >= 0) queue[tail++] = v;
-  for (PetscInt head = 0; head < tail && tail < graph->size; head++)
-    for (PetscInt k = graph->start[queue[head]]; k < graph->start[queue[head] + 1]; k++) {
-      if (label[graph->neighbor[k]] >= 0) continue;
-      label[graph->neighbor[k]] = label[queue[head]];
-      queue[tail++]             = graph->neighbor[k];
-    }
   PetscCall(PetscFree(queue));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,10 +51,10 @@ static PetscErrorCode SpreadLabels(const Graph *graph, PetscInt label[])
 /* In a connected graph, keeps the largest piece of each label and gives the other pieces to their neighbours. Unused labels vanish. */
 PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt label[])
 {
-  PetscInt *piece, *size, *largest, *renamed, pieces, used = 0;
+  PetscInt *piece, *size, *largest, *renamed, *queue, pieces, used = 0, kept = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc4(graph->size, &piece, graph->size, &size, *count, &largest, *count, &renamed));
+  PetscCall(PetscCalloc5(graph->size, &piece, graph->size, &size, *count, &largest, *count, &renamed, graph->size, &queue));
   PetscCall(GraphFindComponents(graph, label, &pieces, piece));
   for (PetscInt v = 0; v < graph->size; v++) size[piece[v]]++;
   for (PetscInt l = 0; l < *count; l++) largest[l] = -1;
@@ -76,8 +64,10 @@ PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt
     if (largest[l] >= 0) renamed[l] = used++;
   for (PetscInt v = 0; v < graph->size; v++) label[v] = piece[v] == largest[label[v]] ? renamed[label[v]] : -1;
   *count = used;
-  PetscCall(SpreadLabels(graph, label));
-  PetscCall(PetscFree4(piece, size, largest, renamed));
+  for (PetscInt v = 0; v < graph->size; v++)
+    if (label[v] >= 0) queue[kept++] = v;
+  Flood(graph, NULL, kept, queue, label);
+  PetscCall(PetscFree5(piece, size, largest, renamed, queue));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
