@@ -42,6 +42,7 @@ PetscErrorCode BasisReduceBlock(Basis basis, PetscInt count, const Vec x[], cons
 PetscErrorCode BasisFromModes(const Interface *interface, const Modes modes[], Form form, PetscBool kernel_only, Basis *basis);
 PetscErrorCode BasisFromVectors(PetscInt count, const Vec vectors[], Basis *basis);
 PetscErrorCode BasisFromTrace(const Interface *interface, Vec trace, Basis *basis);
+PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis);
 
 /* Each of these makes a new basis. The result may replace an argument, which is then released. */
 PetscErrorCode BasisMakeDense(Basis x, Basis *result);
@@ -54,7 +55,6 @@ PetscErrorCode BasisJoin(Basis x, Basis y, Basis *result);
 PetscErrorCode BasisSeparate(Basis x, Basis *result);
 
 /* A sparse basis takes far less memory where columns come from neighbours. It serves as the argument of BasisApply(), and of the functions below. */
-PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis);
 PetscErrorCode BasisSpread(Mat exchange, Basis x, Basis *result);
 PetscErrorCode BasisApplyAgain(LocalOperator local, Form form, const Subdomains *subdomains, Basis x, Basis *latest);
 PetscErrorCode BasisInnerProduct(Basis x, Basis y, Mat *product);

@@ -1,4 +1,4 @@
-/* Sparse bases: those whose blocks are stored in compressed rows. */
+/* Blocks from the rows of a sparse matrix. */
 #include <petsc/private/hashmapi.h>
 #include "coarse/basis.h"
 
@@ -52,7 +52,7 @@ static PetscErrorCode AppendRow(Mat mat, PetscInt row, Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From an AIJ matrix whose rows are those of a trace. */
+/* A dense basis, from an AIJ matrix whose rows are those of a trace. */
 PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis)
 {
   PetscInt owned;
@@ -65,5 +65,6 @@ PetscErrorCode BasisFromMat(const Interface *interface, Mat mat, Basis *basis)
     for (PetscInt i = 0; i < block->rows; i++) PetscCall(AppendRow(mat, interface->first_copy + block->first_row + i, &rows));
     PetscCall(BlockFromRows(&rows, block));
   }
+  PetscCall(BasisMakeDense(*basis, basis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -202,7 +202,6 @@ PetscErrorCode ConstraintsCreate(const Interface *interface, const ConstraintSou
   PetscCall(MapCreate(&sums, &map));
   PetscCall(MatTimes(interface->assembly.form[ADJOINT], map.form[ADJOINT], &copies));
   PetscCall(BasisFromMat(interface, copies, constraints));
-  PetscCall(BasisMakeDense(*constraints, constraints));
   PetscCall(MatDestroy(&copies));
   PetscCall(MapDestroy(&map));
   PetscFunctionReturn(PETSC_SUCCESS);
