@@ -16,12 +16,12 @@ static const char        automatic[]       = "automatic";
 
 enum { LONGEST_VALUE = 128, MOST_FIELDS = 32 };
 
-/* An integer in Settings: a positive count if it has no words, a set of bits if they are `constraints`, and else the number of a word.
-   It takes PETSC_DECIDE if that is its default. */
+/* An integer in Settings: a positive count, 0 or 1, the number of a word, or a bit for each word. It takes PETSC_DECIDE if that is its default. */
 typedef struct {
-  int                method;
-  PetscInt           initial;
-  size_t             offset;
+  int      method;
+  PetscInt initial;
+  size_t   offset;
+  enum { COUNT, FLAG, WORD, SET_OF_WORDS } kind;
   const char *const *words;
   const char        *name, *setter, *help;
 } Option;
@@ -30,45 +30,45 @@ typedef struct {
 
 /* clang-format off */
 static const Option options[OPTIONS] = {
-  [OPTION_PER_RANK] = {ANY_METHOD, PETSC_DECIDE, AT(per_rank), NULL,
+  [OPTION_PER_RANK] = {ANY_METHOD, PETSC_DECIDE, AT(per_rank), COUNT, NULL,
     "-pc_dd_subdomains_per_rank", "PCDDSetSubdomainsPerRank", "Subdomains on each rank, or automatic"},
-  [OPTION_SIZE] = {ANY_METHOD, PETSC_DECIDE, AT(size), NULL,
+  [OPTION_SIZE] = {ANY_METHOD, PETSC_DECIDE, AT(size), COUNT, NULL,
     "-pc_dd_subdomain_size", "PCDDSetSubdomainSize", "Unknowns per subdomain, or automatic"},
-  [OPTION_CAPTURE] = {ANY_METHOD, 1, AT(capture), flags,
+  [OPTION_CAPTURE] = {ANY_METHOD, 1, AT(capture), FLAG, flags,
     "-pc_dd_capture", "PCDDSetCapture", "Cut subdomains from the captured elements"},
-  [OPTION_SCALING] = {ANY_METHOD, PC_DD_SCALING_STIFFNESS, AT(scaling), scalings,
+  [OPTION_SCALING] = {ANY_METHOD, PC_DD_SCALING_STIFFNESS, AT(scaling), WORD, scalings,
     "-pc_dd_scaling", "PCDDSetScaling", "Weights of the copies of an interface unknown"},
-  [OPTION_KERNEL] = {ANY_METHOD, PC_DD_KERNEL_AUTO, AT(kernel), kernels,
+  [OPTION_KERNEL] = {ANY_METHOD, PC_DD_KERNEL_AUTO, AT(kernel), WORD, kernels,
     "-pc_dd_kernel", "PCDDSetKernel", "How kernels are looked for"},
-  [OPTION_HANDLING] = {ANY_METHOD, PC_DD_CONSTRAINTS_AUGMENT, AT(handling), handlings,
+  [OPTION_HANDLING] = {ANY_METHOD, PC_DD_CONSTRAINTS_AUGMENT, AT(handling), WORD, handlings,
     "-pc_dd_constraint_handling", "PCDDSetConstraintHandling", "How the coarse constraints enter"},
-  [OPTION_CONSTRAINTS] = {ANY_METHOD, PETSC_DECIDE, AT(constraints), constraints,
+  [OPTION_CONSTRAINTS] = {ANY_METHOD, PETSC_DECIDE, AT(constraints), SET_OF_WORDS, constraints,
     "-pc_dd_constraints", "PCDDSetConstraints", "A list of corners, triangles, edges, faces, moments, strains; or none, or automatic"},
-  [OPTION_BDD_BALANCE] = {METHOD_BDD, 1, AT(bdd.balance), flags,
+  [OPTION_BDD_BALANCE] = {METHOD_BDD, 1, AT(bdd.balance), FLAG, flags,
     "-pc_bdd_balance", "PCBDDSetBalance", "Use the coarse problem of the rigid modes"},
-  [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct_limit), NULL,
+  [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct_limit), COUNT, NULL,
     "-pc_bdd_direct_limit", "PCBDDSetDirectLimit", "Largest coarse problem without a third level, or automatic"},
-  [OPTION_BDD_KEEP_FACTORS] = {METHOD_BDD, 1, AT(bdd.keep_factors), flags,
+  [OPTION_BDD_KEEP_FACTORS] = {METHOD_BDD, 1, AT(bdd.keep_factors), FLAG, flags,
     "-pc_bdd_keep_factors", "PCBDDSetKeepFactors", "Keep a subdomain's Neumann factor while new values are close to its own"},
-  [OPTION_BDD_SINGLE_PRECISION] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.single_precision), flags,
+  [OPTION_BDD_SINGLE_PRECISION] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.single_precision), FLAG, flags,
     "-pc_bdd_single_precision", "PCBDDSetSinglePrecision", "Store the Neumann factors in single precision: true, false or automatic"},
-  [OPTION_FETI_PRECONDITIONER] = {METHOD_FETI, PC_FETI_PRECONDITIONER_DIRICHLET, AT(feti.preconditioner), preconditioners,
+  [OPTION_FETI_PRECONDITIONER] = {METHOD_FETI, PC_FETI_PRECONDITIONER_DIRICHLET, AT(feti.preconditioner), WORD, preconditioners,
     "-pc_feti_preconditioner", "PCFETISetPreconditioner", "Local stiffness in the preconditioner"},
-  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, PC_FETI_PROJECTOR_DIRICHLET, AT(feti.projector), projectors,
+  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, PC_FETI_PROJECTOR_DIRICHLET, AT(feti.projector), WORD, projectors,
     "-pc_feti_projector", "PCFETISetProjector", "Weight Q of the projector"},
-  [OPTION_FETI_SPLITTING] = {METHOD_FETI, PC_FETI_SPLITTING_CONDENSED, AT(feti.splitting), splittings,
+  [OPTION_FETI_SPLITTING] = {METHOD_FETI, PC_FETI_SPLITTING_CONDENSED, AT(feti.splitting), WORD, splittings,
     "-pc_feti_splitting", "PCFETISetSplitting", "How the load is shared out"},
-  [OPTION_FETI_MULTIPLIERS] = {METHOD_FETI, PC_FETI_MULTIPLIERS_REDUNDANT, AT(feti.multipliers), multipliers,
+  [OPTION_FETI_MULTIPLIERS] = {METHOD_FETI, PC_FETI_MULTIPLIERS_REDUNDANT, AT(feti.multipliers), WORD, multipliers,
     "-pc_feti_multipliers", "PCFETISetMultipliers", "Which jumps have a multiplier"},
-  [OPTION_HYBRID_PROJECTOR] = {METHOD_HYBRID, PC_FETI_PROJECTOR_DIRICHLET, AT(hybrid.projector), projectors,
+  [OPTION_HYBRID_PROJECTOR] = {METHOD_HYBRID, PC_FETI_PROJECTOR_DIRICHLET, AT(hybrid.projector), WORD, projectors,
     "-pc_hybriddd_projector", "PCHybridDDSetProjector", "Weight Q of the projector"},
-  [OPTION_HYBRID_BALANCE] = {METHOD_HYBRID, 1, AT(hybrid.balance), flags,
+  [OPTION_HYBRID_BALANCE] = {METHOD_HYBRID, 1, AT(hybrid.balance), FLAG, flags,
     "-pc_hybriddd_balance", "PCHybridDDSetBalance", "Use the coarse problem of the primal unknowns"},
-  [OPTION_MIXED_STIFFNESS] = {METHOD_MIXED, PC_MIXEDDD_STIFFNESS_LUMPED, AT(mixed.stiffness), stiffnesses,
+  [OPTION_MIXED_STIFFNESS] = {METHOD_MIXED, PC_MIXEDDD_STIFFNESS_LUMPED, AT(mixed.stiffness), WORD, stiffnesses,
     "-pc_mixeddd_stiffness", "PCMixedDDSetStiffness", "What stands in for the rest of the structure"},
-  [OPTION_MIXED_LAYERS] = {METHOD_MIXED, 2, AT(mixed.layers), NULL,
+  [OPTION_MIXED_LAYERS] = {METHOD_MIXED, 2, AT(mixed.layers), COUNT, NULL,
     "-pc_mixeddd_strip_layers", "PCMixedDDSetStripLayers", "Layers of nodes in the strip"},
-  [OPTION_MIXED_COARSE] = {METHOD_MIXED, PC_MIXEDDD_COARSE_RIGID, AT(mixed.coarse), coarse_spaces,
+  [OPTION_MIXED_COARSE] = {METHOD_MIXED, PC_MIXEDDD_COARSE_RIGID, AT(mixed.coarse), WORD, coarse_spaces,
     "-pc_mixeddd_coarse", "PCMixedDDSetCoarse", "Coarse space"},
 };
 /* clang-format on */
@@ -124,7 +124,7 @@ static PetscErrorCode CheckValue(const Option *option, PetscInt value)
   if (value == PETSC_DECIDE && option->initial == PETSC_DECIDE) PetscFunctionReturn(PETSC_SUCCESS);
   if (!option->words) PetscCheck(value > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s must be positive, not %" PetscInt_FMT, option->name, value);
   else {
-    const PetscInt count = ChoiceCount(option->words), end = option->words == constraints ? 1 << count : count;
+    const PetscInt count = ChoiceCount(option->words), end = option->kind == SET_OF_WORDS ? 1 << count : count;
 
     PetscCheck(value >= 0 && value < end, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%s() has no value %" PetscInt_FMT, option->setter, value);
   }
@@ -187,7 +187,7 @@ static void FormatValue(const Option *option, PetscInt value, char text[LONGEST_
   text[0] = '\0';
   if (value == PETSC_DECIDE) AppendToList(automatic, text);
   else if (!option->words) (void)snprintf(text, LONGEST_VALUE, "%" PetscInt_FMT, value);
-  else if (option->words != constraints) AppendToList(option->words[value], text);
+  else if (option->kind != SET_OF_WORDS) AppendToList(option->words[value], text);
   else if (!value) AppendToList("none", text);
   else
     for (int k = 0; constraints[k]; k++)
@@ -223,7 +223,7 @@ static PetscErrorCode ReadText(OptionItems PetscOptionsObject, const Option *opt
   if (!given || (!text[0] && !option->words)) PetscFunctionReturn(PETSC_SUCCESS);
   if (strcmp(text, automatic) == 0) *value = PETSC_DECIDE;
   else if (!option->words) PetscCall(PetscOptionsStringToInt(text, value));
-  else if (option->words == constraints) PetscCall(ParseConstraints(text, value));
+  else if (option->kind == SET_OF_WORDS) PetscCall(ParseConstraints(text, value));
   else {
     PetscCall(PetscOptionsStringToBool(text, &flag));
     *value = flag ? 1 : 0;
@@ -239,7 +239,7 @@ static PetscErrorCode ReadOption(OptionItems PetscOptionsObject, const Option *o
   PetscFunctionBegin;
   if (option->initial == PETSC_DECIDE) PetscCall(ReadText(PetscOptionsObject, option, value));
   else if (!option->words) PetscCall(PetscOptionsInt(option->name, option->help, option->setter, *value, value, NULL));
-  else if (option->words != flags) PetscCall(OptionsReadChoice(PetscOptionsObject, option->name, option->help, option->setter, option->words, value));
+  else if (option->kind != FLAG) PetscCall(OptionsReadChoice(PetscOptionsObject, option->name, option->help, option->setter, option->words, value));
   else {
     PetscCall(PetscOptionsBool(option->name, option->help, option->setter, flag, &flag, NULL));
     *value = flag ? 1 : 0;

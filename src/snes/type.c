@@ -11,17 +11,22 @@ enum { DEFAULT_LOCAL_MAX_IT = 10, DEFAULT_SWEEPS = 3 };
 /* The solver's data, or NULL if it is of another type. */
 static PetscErrorCode GetData(SNES snes, Relocalize **relocalize)
 {
+  PetscBool ours;
+
   PetscFunctionBegin;
   PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  *relocalize = snes->ops->solve == SNESSolve_Relocalize ? (Relocalize *)snes->data : NULL;
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESRELOCALIZE, &ours));
+  *relocalize = ours ? (Relocalize *)snes->data : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckType(SNES snes)
 {
+  Relocalize *relocalize;
+
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCheck(snes->ops->solve == SNESSolve_Relocalize, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This getter needs the SNES type relocalize, not %s",
+  PetscCall(GetData(snes, &relocalize));
+  PetscCheck(relocalize, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This getter needs the SNES type relocalize, not %s",
              ((PetscObject)snes)->type_name ? ((PetscObject)snes)->type_name : "an unset one");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
