@@ -5,7 +5,7 @@
 #include <petsc/private/pcimpl.h>
 #include "pc/pc.h"
 #include "pc/plan.h"
-#include "pc/shift.h"
+#include "pc/correction.h"
 
 typedef struct _n_Diagnostics *Diagnostics;
 
@@ -59,7 +59,7 @@ typedef struct {
   Plan         plan;
   Stages       stages;
   Status       status;
-  Shift        shift;
+  Correction   correction;
   RefusedSolve refusal;
   Diagnostics  diagnostics;
   char        *save_file; /* or NULL */

@@ -1,4 +1,4 @@
-/* Around a solve: refuses a load that has no answer, and calls for the shift of the system and for the diagnostics. */
+/* Around a solve: refuses a load that has no answer, and calls for the check of a foreign solver and for the diagnostics. */
 #include <petsc/private/kspimpl.h>
 #include "pc/dd.h"
 #include "sys/failure.h"
@@ -120,7 +120,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
   if (once || !f) DiagnosticsBeginSolve(dd);
   if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
-  if (!own) PetscCall(ShiftBegin(&dd->shift, ksp, supports->in_columns && !supports->in_rows && pc->mat == pc->pmat ? supports->compliance : NULL));
+  if (!own) PetscCall(CorrectionBegin(&dd->correction, ksp, supports->in_columns && !supports->in_rows && pc->mat == pc->pmat ? supports->compliance : NULL));
   DiagnosticsBeginSolve(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,7 +134,7 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   if (dd->status.failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
   StatusCount(&dd->status, PetscMax(ksp->its, 1));
-  PetscCall(ShiftEnd(&dd->shift, ksp));
+  PetscCall(CorrectionEnd(&dd->correction, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));
   if (once && f && ksp->reason > 0) PetscCall(WarnOfOneApplication(ksp, f, u, &dd->status.preonly_judged));

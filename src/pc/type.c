@@ -172,7 +172,7 @@ static PetscErrorCode PCReset_DD(PC pc)
   PetscFunctionBegin;
   dd->status = (Status){0};
   PetscCall(StagesDestroy(&dd->stages));
-  PetscCall(ShiftDestroy(&dd->shift));
+  PetscCall(CorrectionDestroy(&dd->correction));
   PetscCall(HintsReset(&dd->hints));
   PetscCall(SettingsReset(&dd->settings));
   PetscCall(MatDestroy(&dd->request.mpc));

@@ -1,6 +1,6 @@
 /* Prepares the system for a Krylov method of PETSc's, and checks its answer. */
-#ifndef SUBSTRUCT_SHIFT_H
-#define SUBSTRUCT_SHIFT_H
+#ifndef SUBSTRUCT_CORRECTION_H
+#define SUBSTRUCT_CORRECTION_H
 
 #include "ksp/residual.h"
 
@@ -11,10 +11,10 @@ typedef struct {
   Vec       load, start; /* the user's load and the start that was taken out of the system, or NULL if the system is as given */
   PetscBool guess_zero;
   PetscReal rtol, abstol, divtol;
-} Shift;
+} Correction;
 
-PetscErrorCode ShiftBegin(Shift *shift, KSP ksp, Vec support_compliance);
-PetscErrorCode ShiftEnd(Shift *shift, KSP ksp);
-PetscErrorCode ShiftDestroy(Shift *shift);
+PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, Vec support_compliance);
+PetscErrorCode CorrectionEnd(Correction *correction, KSP ksp);
+PetscErrorCode CorrectionDestroy(Correction *correction);
 
 #endif

@@ -2,7 +2,7 @@
    system for a correction instead, as PCBDDC gives them one. An answer that claims to meet the unpreconditioned norm is then checked,
    and the method goes on from the true residual if it falls short. */
 #include <petsc/private/kspimpl.h>
-#include "pc/shift.h"
+#include "pc/correction.h"
 #include "sys/failure.h"
 
 /* An estimate that is off by less than this factor stands, as does a relative residual that only rounding keeps above the tolerance. */
@@ -28,7 +28,7 @@ static PetscErrorCode CreateDefect(KSP ksp, Vec *defect)
 
 /* MatZeroRows() leaves a matrix that is symmetric only on vectors that vanish at the supports. CG stays among those if it starts right.
    Where supports have a small diagonal entry, the forces of their displacements then dwarf the load, and are no sign of divergence. */
-static PetscErrorCode StartAtSupports(Shift *shift, KSP ksp, Vec support_compliance)
+static PetscErrorCode StartAtSupports(Correction *correction, KSP ksp, Vec support_compliance)
 {
   const PetscScalar *compliance, *load;
   PetscScalar       *guess;
@@ -47,56 +47,57 @@ static PetscErrorCode StartAtSupports(Shift *shift, KSP ksp, Vec support_complia
   PetscCall(VecRestoreArray(ksp->vec_sol, &guess));
   PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &load));
   PetscCall(VecRestoreArrayRead(support_compliance, &compliance));
-  if (!shift->checked || !(shift->gauge.load > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!correction->checked || !(correction->gauge.load > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateDefect(ksp, &defect));
   PetscCall(VecNorm(defect, NORM_2, &norm));
   PetscCall(VecDestroy(&defect));
-  if (norm > shift->gauge.load && ksp->divtol < PETSC_MAX_REAL / (norm / shift->gauge.load)) ksp->divtol *= norm / shift->gauge.load;
+  if (norm > correction->gauge.load && ksp->divtol < PETSC_MAX_REAL / (norm / correction->gauge.load)) ksp->divtol *= norm / correction->gauge.load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeOutPenalties(Shift *shift, KSP ksp)
+static PetscErrorCode TakeOutPenalties(Correction *correction, KSP ksp)
 {
   Vec defect;
 
   PetscFunctionBegin;
   PetscCall(CreateDefect(ksp, &defect));
-  PetscCall(VecDuplicate(ksp->vec_sol, &shift->start));
-  PetscCall(VecCopy(ksp->vec_sol, shift->start));
-  PetscCall(GaugeRelax(&shift->gauge, defect, shift->start));
-  shift->load     = ksp->vec_rhs;
-  ksp->vec_rhs    = defect;
-  ksp->guess_zero = PETSC_TRUE;
-  ksp->abstol     = PetscMax(ksp->abstol, ksp->rtol * shift->gauge.load / shift->gauge.inflation);
-  ksp->rtol       = 0;
+  PetscCall(VecDuplicate(ksp->vec_sol, &correction->start));
+  PetscCall(VecCopy(ksp->vec_sol, correction->start));
+  PetscCall(GaugeRelax(&correction->gauge, defect, correction->start));
+  correction->load = ksp->vec_rhs;
+  ksp->vec_rhs     = defect;
+  ksp->guess_zero  = PETSC_TRUE;
+  ksp->abstol      = PetscMax(ksp->abstol, ksp->rtol * correction->gauge.load / correction->gauge.inflation);
+  ksp->rtol        = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void RestoreSettings(Shift *shift, KSP ksp)
+static void RestoreSettings(Correction *correction, KSP ksp)
 {
-  ksp->guess_zero = shift->guess_zero;
-  ksp->rtol       = shift->rtol;
-  ksp->abstol     = shift->abstol;
-  ksp->divtol     = shift->divtol;
-  shift->active   = PETSC_FALSE;
+  ksp->guess_zero    = correction->guess_zero;
+  ksp->rtol          = correction->rtol;
+  ksp->abstol        = correction->abstol;
+  ksp->divtol        = correction->divtol;
+  correction->active = PETSC_FALSE;
 }
 
 /* `support_compliance` is 1 / diagonal on the supports whose rows alone have been zeroed, or NULL. A test of the user's own is left alone. */
-PetscErrorCode ShiftBegin(Shift *shift, KSP ksp, Vec support_compliance)
+PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, Vec support_compliance)
 {
   PetscBool cg;
 
   PetscFunctionBegin;
-  if (shift->active) RestoreSettings(shift, ksp); /* after a solve that raised an error */
-  PetscCall(VecDestroy(&shift->load));
-  PetscCall(VecDestroy(&shift->start));
-  *shift = (Shift){.gauge = shift->gauge, .active = PETSC_TRUE, .guess_zero = ksp->guess_zero, .rtol = ksp->rtol, .abstol = ksp->abstol, .divtol = ksp->divtol};
-  shift->checked = (PetscBool)(ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault);
+  if (correction->active) RestoreSettings(correction, ksp); /* after a solve that raised an error */
+  PetscCall(VecDestroy(&correction->load));
+  PetscCall(VecDestroy(&correction->start));
+  *correction = (Correction){
+    .gauge = correction->gauge, .active = PETSC_TRUE, .guess_zero = ksp->guess_zero, .rtol = ksp->rtol, .abstol = ksp->abstol, .divtol = ksp->divtol};
+  correction->checked = (PetscBool)(ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault);
   if (ksp->guess_zero) PetscCall(VecSet(ksp->vec_sol, 0));
-  if (shift->checked) PetscCall(GaugeSetUp(&shift->gauge, ksp, ksp->transpose_solve, ksp->vec_rhs));
+  if (correction->checked) PetscCall(GaugeSetUp(&correction->gauge, ksp, ksp->transpose_solve, ksp->vec_rhs));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
-  if (cg && support_compliance && !ksp->transpose_solve) PetscCall(StartAtSupports(shift, ksp, support_compliance));
-  if (shift->checked && shift->gauge.inflation > 1) PetscCall(TakeOutPenalties(shift, ksp));
+  if (cg && support_compliance && !ksp->transpose_solve) PetscCall(StartAtSupports(correction, ksp, support_compliance));
+  if (correction->checked && correction->gauge.inflation > 1) PetscCall(TakeOutPenalties(correction, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,7 +118,7 @@ static PetscErrorCode Assess(Gauge *gauge, KSP ksp, Vec *defect, Judgement *resi
 }
 
 /* Runs the method again, within the iterations that are left, and adds the correction to the solution. Its reason stands only if it is a failure. */
-static PetscErrorCode Correct(Shift *shift, KSP ksp, Vec defect, PetscReal reduction)
+static PetscErrorCode Correct(Correction *correction, KSP ksp, Vec defect, PetscReal reduction)
 {
   const KSPConvergedReason reason = ksp->reason;
   const PetscInt           done   = ksp->its;
@@ -133,10 +134,10 @@ static PetscErrorCode Correct(Shift *shift, KSP ksp, Vec defect, PetscReal reduc
   ksp->abstol     = 0;
   ksp->reason     = KSP_CONVERGED_ITERATING;
   ksp->max_it -= done;
-  const PetscErrorCode error      = (*ksp->ops->solve)(ksp);
-  Vec                  correction = ksp->vec_sol;
+  const PetscErrorCode error = (*ksp->ops->solve)(ksp);
+  Vec                  step  = ksp->vec_sol;
 
-  RestoreSettings(shift, ksp);
+  RestoreSettings(correction, ksp);
   ksp->vec_rhs = load;
   ksp->vec_sol = u;
   ksp->rnorm0  = rnorm0;
@@ -144,16 +145,16 @@ static PetscErrorCode Correct(Shift *shift, KSP ksp, Vec defect, PetscReal reduc
   ksp->totalits += ksp->its;
   ksp->its += done;
   if (!error && ksp->reason > 0) {
-    PetscCall(VecAXPY(u, 1, correction));
+    PetscCall(VecAXPY(u, 1, step));
     ksp->reason = reason;
   }
-  PetscCall(VecDestroy(&correction));
+  PetscCall(VecDestroy(&step));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A restart would overwrite the coefficients from which the user has asked for eigenvalues. */
-static PetscErrorCode CheckAnswer(Shift *shift, KSP ksp, PetscReal reference)
+static PetscErrorCode CheckAnswer(Correction *correction, KSP ksp, PetscReal reference)
 {
   const PetscReal tolerance = PetscMax(ksp->rtol * reference, ksp->abstol), harmless = harmless_residual * reference;
   PetscBool       passes = PETSC_FALSE, again = PETSC_TRUE;
@@ -165,12 +166,12 @@ static PetscErrorCode CheckAnswer(Shift *shift, KSP ksp, PetscReal reference)
     const PetscReal before = residual.tested;
     Vec             defect;
 
-    PetscCall(Assess(&shift->gauge, ksp, &defect, &residual));
+    PetscCall(Assess(&correction->gauge, ksp, &defect, &residual));
     const PetscBool reachable = (PetscBool)(residual.doubt <= PetscMax(tolerance, harmless));
 
     passes                     = (PetscBool)(reachable && residual.tested <= PetscMax(harmless_drift * tolerance, harmless));
     again                      = (PetscBool)(!passes && reachable && residual.tested < progress * before && ksp->its < ksp->max_it && !ksp->calc_sings);
-    const PetscErrorCode error = again ? Correct(shift, ksp, defect, PetscMax(tolerance, harmless) / residual.tested) : PETSC_SUCCESS;
+    const PetscErrorCode error = again ? Correct(correction, ksp, defect, PetscMax(tolerance, harmless) / residual.tested) : PETSC_SUCCESS;
 
     PetscCall(VecDestroy(&defect));
     PetscCall(error);
@@ -185,32 +186,32 @@ static PetscErrorCode CheckAnswer(Shift *shift, KSP ksp, PetscReal reference)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ShiftEnd(Shift *shift, KSP ksp)
+PetscErrorCode CorrectionEnd(Correction *correction, KSP ksp)
 {
-  const PetscReal reference = shift->load ? shift->gauge.load : ksp->rnorm0;
+  const PetscReal reference = correction->load ? correction->gauge.load : ksp->rnorm0;
 
   PetscFunctionBegin;
-  if (!shift->active) PetscFunctionReturn(PETSC_SUCCESS);
-  RestoreSettings(shift, ksp);
-  if (shift->load) {
-    PetscCall(VecAXPY(ksp->vec_sol, 1, shift->start));
-    PetscCall(VecDestroy(&shift->start));
+  if (!correction->active) PetscFunctionReturn(PETSC_SUCCESS);
+  RestoreSettings(correction, ksp);
+  if (correction->load) {
+    PetscCall(VecAXPY(ksp->vec_sol, 1, correction->start));
+    PetscCall(VecDestroy(&correction->start));
     PetscCall(VecDestroy(&ksp->vec_rhs));
-    ksp->vec_rhs = shift->load;
-    shift->load  = NULL;
+    ksp->vec_rhs     = correction->load;
+    correction->load = NULL;
     if (ksp->reason == KSP_CONVERGED_ATOL && ksp->rnorm > ksp->abstol) ksp->reason = KSP_CONVERGED_RTOL;
   }
-  if (shift->checked && reference > 0 && (ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL))
-    PetscCall(CheckAnswer(shift, ksp, reference));
+  if (correction->checked && reference > 0 && (ksp->reason == KSP_CONVERGED_RTOL || ksp->reason == KSP_CONVERGED_ATOL))
+    PetscCall(CheckAnswer(correction, ksp, reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ShiftDestroy(Shift *shift)
+PetscErrorCode CorrectionDestroy(Correction *correction)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&shift->load));
-  PetscCall(VecDestroy(&shift->start));
-  PetscCall(GaugeDestroy(&shift->gauge));
-  *shift = (Shift){0};
+  PetscCall(VecDestroy(&correction->load));
+  PetscCall(VecDestroy(&correction->start));
+  PetscCall(GaugeDestroy(&correction->gauge));
+  *correction = (Correction){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
