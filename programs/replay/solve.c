@@ -132,7 +132,7 @@ static PetscErrorCode ConfigurePeer(const System *system, Run *run)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  if (ranks > 1) (void)LimitThreads(0);
+  if (ranks > 1) (void)LimitThreads(ONE_THREAD);
   PetscCall(PeerCreateMatrix(system, run->pc, &pmat));
   PetscCall(KSPSetOperators(run->ksp, system->saved.matrix, pmat));
   PetscCall(MatDestroy(&pmat));

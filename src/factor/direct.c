@@ -99,10 +99,10 @@ PetscErrorCode DirectSolverFactorize(PC pc, PetscBool *done, Fault *fault)
 
   PetscFunctionBegin;
   PetscCall(PetscPushErrorHandler(RecordError, &raised));
-  const int            depth = LimitThreads(0);
-  const PetscErrorCode error = CallIsolated(SetUp, pc);
+  const ThreadLimits   limits = LimitThreads(ONE_THREAD);
+  const PetscErrorCode error  = CallIsolated(SetUp, pc);
 
-  (void)LimitThreads(depth);
+  (void)LimitThreads(limits);
   PetscCall(PetscPopErrorHandler());
   PetscCall(PCGetFailedReason(pc, &reason));
   *done = (PetscBool)(!error && reason == PC_NOERROR);
@@ -114,10 +114,10 @@ PetscErrorCode DirectSolverFactorize(PC pc, PetscBool *done, Fault *fault)
 
 static PetscErrorCode Apply(PC pc, Form form, Vec load, Vec solution)
 {
-  const int            depth = LimitThreads(0);
-  const PetscErrorCode error = form == PLAIN ? PCApply(pc, load, solution) : PCApplyTranspose(pc, load, solution);
+  const ThreadLimits   limits = LimitThreads(ONE_THREAD);
+  const PetscErrorCode error  = form == PLAIN ? PCApply(pc, load, solution) : PCApplyTranspose(pc, load, solution);
 
-  (void)LimitThreads(depth);
+  (void)LimitThreads(limits);
   return error;
 }
 

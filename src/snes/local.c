@@ -82,7 +82,7 @@ static PetscErrorCode CreatePattern(Local *local)
   PetscCall(PetscCalloc1(size, &mark));
   for (PetscInt row = 0; row < size; row++) entries = ListColumns(local, row, mark, entries, NULL);
   PetscCall(SparseAllocate(size, entries, tangent));
-  PetscCall(PetscArrayzero(mark, size));
+  for (PetscInt row = 0; row < size; row++) mark[row] = 0;
   for (PetscInt row = 0; row < size; row++) {
     tangent->start[row + 1] = ListColumns(local, row, mark, tangent->start[row], tangent->column);
     PetscCall(PetscSortInt(tangent->start[row + 1] - tangent->start[row], tangent->column + tangent->start[row]));

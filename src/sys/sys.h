@@ -28,7 +28,15 @@ PetscErrorCode ScatterInsert(VecScatter scatter, Vec from, Vec to, ScatterMode d
 
 PetscErrorCode CheckHostBuild(void);
 PetscErrorCode CallIsolated(PetscErrorCode (*call)(void *context), void *context);
-int            LimitThreads(int depth);
+
+/* How deeply parallel regions may nest, and how many threads each has. MUMPS waits for ever if it is promised more than can start. */
+typedef struct {
+  int depth, count;
+} ThreadLimits;
+
+#define ONE_THREAD ((ThreadLimits){.depth = 0, .count = 1})
+
+ThreadLimits LimitThreads(ThreadLimits limits);
 
 /* PetscCall() for a call that may divide by zero on good input. PetscFPTrapPush() would reset the program's floating-point environment. */
 #define CallUntrapped(call) \

@@ -146,21 +146,24 @@ PetscErrorCode ScratchDestroy(Scratch *scratch)
 }
 
 /* Direct solvers such as CHOLMOD and SuperLU_DIST start threads that slow ranks which already fill the cores.
-   This sets how deeply parallel regions may nest (0 forbids them), and returns the former depth. It does nothing in a program without OpenMP. */
-int LimitThreads(int depth)
+   This sets OpenMP's limits, and returns the former ones. It does nothing in a program without OpenMP. */
+ThreadLimits LimitThreads(ThreadLimits limits)
 {
-  static int (*get)(void);
-  static void (*set)(int);
+  static int (*get_depth)(void), (*get_count)(void);
+  static void (*set_depth)(int), (*set_count)(int);
   static PetscBool searched;
-  int              former;
 
   if (!searched) {
-    *(void **)&get = dlsym(NULL, "omp_get_max_active_levels");
-    *(void **)&set = dlsym(NULL, "omp_set_max_active_levels");
-    searched       = PETSC_TRUE;
+    *(void **)&get_depth = dlsym(NULL, "omp_get_max_active_levels");
+    *(void **)&set_depth = dlsym(NULL, "omp_set_max_active_levels");
+    *(void **)&get_count = dlsym(NULL, "omp_get_max_threads");
+    *(void **)&set_count = dlsym(NULL, "omp_set_num_threads");
+    searched             = PETSC_TRUE;
   }
-  if (!get || !set) return depth;
-  former = get();
-  set(depth);
+  if (!get_depth || !set_depth || !get_count || !set_count) return limits;
+  const ThreadLimits former = {get_depth(), get_count()};
+
+  set_depth(limits.depth);
+  set_count(limits.count);
   return former;
 }
