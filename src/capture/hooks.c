@@ -187,29 +187,38 @@ static PetscErrorCode SetUp(Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define HOOK(operation, usual, hashing) \
+#define PHASE_HOOKS(Name) \
+  .setvalues = SetValues##Name, .setvaluesblocked = SetValuesBlocked##Name, .assemblyend = AssemblyEnd##Name, .setoption = SetOption##Name, \
+  .zeroentries = ZeroEntries##Name
+
+static const struct _MatOps hooks[PHASE_COUNT] = {{PHASE_HOOKS(Usual), .setup = SetUp, .scale = HookScale, .duplicate = HookDuplicate, .axpy = HookAXPY,
+                                                   .copy = HookCopy, .createsubmatrix = HookSubMatrix, .createsubmatrices = HookSubMatrices},
+                                                  {PHASE_HOOKS(Hashing)}};
+
+#define HOOK(operation) \
   do { \
-    if (!mat->ops->operation || mat->ops->operation == (usual) || mat->ops->operation == (hashing)) break; \
+    if (!hooks[phase].operation || !mat->ops->operation || mat->ops->operation == hooks[PHASE_USUAL].operation || \
+        mat->ops->operation == hooks[PHASE_HASHING].operation) \
+      break; \
     watch->original.table[phase].operation = mat->ops->operation; \
-    mat->ops->operation                    = phase == PHASE_USUAL ? (usual) : (hashing); \
+    mat->ops->operation                    = hooks[phase].operation; \
   } while (0)
 
 /* Hooks the operations that the matrix has and that are not hooked yet. */
 void InstallHooks(Mat mat, Watch *watch, Phase phase)
 {
-  HOOK(setvalues, SetValuesUsual, SetValuesHashing);
-  HOOK(setvaluesblocked, SetValuesBlockedUsual, SetValuesBlockedHashing);
-  HOOK(assemblyend, AssemblyEndUsual, AssemblyEndHashing);
-  HOOK(setoption, SetOptionUsual, SetOptionHashing);
-  HOOK(zeroentries, ZeroEntriesUsual, ZeroEntriesHashing);
-  if (phase == PHASE_HASHING) return;
-  HOOK(setup, SetUp, SetUp);
-  HOOK(scale, HookScale, HookScale);
-  HOOK(duplicate, HookDuplicate, HookDuplicate);
-  HOOK(axpy, HookAXPY, HookAXPY);
-  HOOK(copy, HookCopy, HookCopy);
-  HOOK(createsubmatrix, HookSubMatrix, HookSubMatrix);
-  HOOK(createsubmatrices, HookSubMatrices, HookSubMatrices);
+  HOOK(setvalues);
+  HOOK(setvaluesblocked);
+  HOOK(assemblyend);
+  HOOK(setoption);
+  HOOK(zeroentries);
+  HOOK(setup);
+  HOOK(scale);
+  HOOK(duplicate);
+  HOOK(axpy);
+  HOOK(copy);
+  HOOK(createsubmatrix);
+  HOOK(createsubmatrices);
 }
 
 static PetscErrorCode Create(Type *type, Mat mat)
