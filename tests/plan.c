@@ -95,7 +95,7 @@ static PetscErrorCode CheckLateConstraint(const char type[])
   PetscCall(MatAssemblyEnd(pin, MAT_FINAL_ASSEMBLY));
   PetscCall(SolverCreate(&solver, &problem, TIGHT " -pc_type %s", type));
   PetscCall(KSPSetUp(solver.ksp));
-  PetscCall(KSPProjectedSetConstraints(solver.ksp, pin, NULL));
+  PetscCall(SolverSetMpc(&solver, pin, NULL));
   PetscCall(SolverSolve(&solver));
   PetscCall(KSPProjectedGetMultipliers(solver.ksp, &multiplier));
   PetscCall(VecSum(multiplier, &reaction));

@@ -73,6 +73,7 @@ static PetscErrorCode CheckStopping(Problem *problem, const char method[])
   Solver             solver;
   PetscReal          load;
   KSPConvergedReason reason;
+  Warnings           warnings;
 
   PetscFunctionBeginUser;
   PetscCall(VecNorm(problem->load, NORM_2, &load));
@@ -85,7 +86,10 @@ static PetscErrorCode CheckStopping(Problem *problem, const char method[])
 
   /* The recurrence falls below any tolerance; the true residual cannot. The answer must survive the attempt. */
   PetscCall(KSPSetTolerances(solver.ksp, 1e-19, 0, PETSC_DEFAULT, 300));
+  PetscCall(WarningsBegin(&warnings));
   PetscCall(KSPSolve(solver.ksp, problem->load, solver.u));
+  PetscCall(WarningsEnd(&warnings));
+  PetscCall(ExpectWarning(&solver, &warnings, "levelled off"));
   PetscCall(KSPGetConvergedReason(solver.ksp, &reason));
   PetscCall(Expect(&solver, reason < 0, "%s at a tolerance of 1e-19", KSPConvergedReasons[reason]));
   PetscCall(ExpectResidual(&solver, 1e-9));
@@ -99,15 +103,14 @@ static PetscErrorCode CheckStopping(Problem *problem, const char method[])
 /* Below rounding, the solver must give up by itself, long before the limit. On this problem GMRES levels off above the machine's precision. */
 static PetscErrorCode CheckGivingUp(const char method[], const char iteration[])
 {
-  Problem problem;
-  Solver  solver;
+  Problem  problem;
+  Solver   solver;
+  Warnings warnings;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "-parts 6 -cells 6"));
   PetscCall(SolverCreate(&solver, &problem, "%s -ksp_projected_method %s", method, iteration));
   PetscCall(KSPSetTolerances(solver.ksp, 1e-19, 0, PETSC_DEFAULT, 300));
-  Warnings warnings;
-
   PetscCall(WarningsBegin(&warnings));
   PetscCall(ExpectStop(&solver, KSP_DIVERGED_BREAKDOWN, -1));
   PetscCall(WarningsEnd(&warnings));

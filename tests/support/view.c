@@ -48,16 +48,19 @@ static const char *SourceOf(const Solver *solver, const View *view)
   return problem->source == FROM_AIJ || Has(view->text, "larger than the subdomains wanted") ? ROUTE_ENTRIES : ROUTE_LOCAL;
 }
 
-/* The problem that `projected` iterates on. Only a structure that is held has a two-multiplier one, and only an interface a hybrid one. */
+/* The problem that `projected` iterates on. Only a structure that is held has a two-multiplier one, and only dual unknowns a hybrid one. */
 static const char *ProblemOf(const Solver *solver, PetscBool held)
 {
-  PCType   type       = "";
-  PetscInt subdomains = 0;
+  PCType      type       = "";
+  const char *treatment  = NULL;
+  PetscInt    subdomains = 0;
 
   (void)PCGetType(solver->pc, &type);
   (void)PCDDGetSubdomainCount(solver->pc, NULL, &subdomains);
   if (solver->assembled) return "on the assembled system";
   if (!strcmp(type, PCFETI)) return "on the dual problem";
+  if (!strcmp(type, PCHYBRIDDD)) (void)PCHybridDDGetTreatment(solver->pc, &treatment);
+  if (treatment && treatment[0] && !strchr(treatment, 'd')) return "on the primal problem";
   if (!strcmp(type, PCHYBRIDDD) && subdomains > 1) return "on the hybrid problem";
   return !strcmp(type, PCMIXEDDD) && held ? "on the two-multiplier problem" : "on the primal problem";
 }
