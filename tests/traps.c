@@ -19,7 +19,7 @@ static const char *const MODELS[] = {
 };
 
 static const char *const VARIANTS[] = {
-  "-pc_type bdd " UNDER_CG,
+  ("-pc_type bdd " UNDER_CG),
   "-pc_type bdd -pc_dd_scaling deluxe -pc_dd_constraint_handling condense",
   "-pc_type bdd -pc_dd_capture 0 -pc_dd_subdomains_per_rank 2 -pc_bdd_direct_limit 4",
   "-pc_type feti -ksp_projected_method mpcg -pc_dd_adaptive_threshold 0.5",

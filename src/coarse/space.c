@@ -14,6 +14,7 @@ PetscErrorCode CoarseSpaceCreate(const Columns vectors[2], const Columns images[
   CoarseSpace space;
 
   PetscFunctionBegin;
+  PetscCheck(basis || map, PETSC_COMM_SELF, PETSC_ERR_PLIB, "A coarse space needs a basis or a map");
   PetscCall(PetscNew(&space));
   *created          = space;
   space->references = 1;

@@ -57,9 +57,10 @@ static void FillBox(const Grid *grid, PetscInt box, PetscBool simplices, Body *b
     BodyCell      *cell    = &body->cells[body->cell_count++];
 
     *cell = (BodyCell){.node_count = simplices ? dim + 1 : 1 << dim, .nodes = {origin}};
-    for (PetscInt a = 1; a < cell->node_count; a++) {
-      cell->nodes[a] = simplices ? cell->nodes[a - 1] + stride[path[a - 1]] : origin;
-      for (PetscInt d = 0; !simplices && d < dim; d++) cell->nodes[a] += (gmsh_corner[a] >> d & 1) * stride[d];
+    for (PetscInt d = 0; simplices && d < dim; d++) cell->nodes[d + 1] = cell->nodes[d] + stride[path[d]];
+    for (PetscInt a = 1; !simplices && a < (dim == 2 ? 4 : 8); a++) {
+      cell->nodes[a] = origin;
+      for (PetscInt d = 0; d < dim; d++) cell->nodes[a] += (gmsh_corner[a] >> d & 1) * stride[d];
     }
   }
 }
