@@ -48,6 +48,8 @@ PLEX = ("-dm_plex_simplex 0 -dm_plex_box_faces 8,8 -petscpartitioner_type simple
 STOKES = "-mx 16 -my 16 -stokes_ksp_type fgmres -stokes_pc_type fieldsplit -stokes_fieldsplit_u_ksp_type cg -stokes_fieldsplit_p_pc_type jacobi"
 RUBBER = ("-dm_plex_dim 3 -dm_plex_simplex 0 -dm_plex_box_faces 2,2,2 -petscpartitioner_type simple -def_petscspace_degree 2 -pres_petscspace_degree 1 "
           "-bc_fixed 1 -bc_pressure 2 -wall_pressure 0.4 -ksp_type fgmres -pc_type fieldsplit -pc_fieldsplit_type schur -fieldsplit_pressure_pc_type jacobi")
+# Where subdomains are nearly free to rotate, classical Gram-Schmidt alone lets GMRES's estimate drift from the true residual.
+REFINED = " -fieldsplit_deformation_ksp_gmres_cgs_refinement_type refine_always"
 NOTHING, SVD = "-pc_bddc_symmetric", "-pc_bddc_coarse_pc_type svd"
 
 CASES = [
@@ -65,7 +67,7 @@ CASES = [
     Case("ex29", KSP + "ex29", "-da_refine 3", source=ENTRIES),
     Case("ex43", KSP + "ex43", STOKES, "stokes_fieldsplit_u_"),
     Case("ex43 MATIS", KSP + "ex43", STOKES + " -dm_mat_type is", "stokes_fieldsplit_u_", pcbddc=NOTHING),
-    Case("ex77", SNES + "ex77", RUBBER, "fieldsplit_deformation_"),
+    Case("ex77", SNES + "ex77", RUBBER + REFINED, "fieldsplit_deformation_"),
 ]
 
 

@@ -244,6 +244,12 @@ typedef struct {
   PetscBool   feels_links; /* its preconditioner suffers where its interface cuts stiff links */
 } Method;
 
+#if PETSC_VERSION_GE(3, 26, 0)
+  #define MODIFIED_GRAM_SCHMIDT " -ksp_orthogonalization mgs"
+#else
+  #define MODIFIED_GRAM_SCHMIDT " -ksp_gmres_modifiedgramschmidt"
+#endif
+
 static const Method methods[] = {
   {.options = "-pc_type bdd", .takes_entries = PETSC_TRUE},
   {.options = "-pc_type feti"},
@@ -252,7 +258,7 @@ static const Method methods[] = {
   {.options = "-pc_type bjacobi -sub_pc_type lu", .takes_entries = PETSC_TRUE, .feels_links = PETSC_TRUE},
   {.options = "-pc_type bdd " UNDER_CG, .takes_entries = PETSC_TRUE, .needs_symmetry = PETSC_TRUE},
   {.options = "-pc_type feti " UNDER_CG, .needs_symmetry = PETSC_TRUE},
-  {.options = "-pc_type bdd " UNDER_GMRES " -ksp_gmres_modifiedgramschmidt", .takes_entries = PETSC_TRUE},
+  {.options = "-pc_type bdd " UNDER_GMRES MODIFIED_GRAM_SCHMIDT, .takes_entries = PETSC_TRUE},
 };
 
 typedef struct {

@@ -14,7 +14,6 @@ PetscErrorCode CoarseSpaceCreate(const Columns vectors[2], const Columns images[
   CoarseSpace space;
 
   PetscFunctionBegin;
-  PetscCheck(basis || map, PETSC_COMM_SELF, PETSC_ERR_PLIB, "A coarse space needs a basis or a map");
   PetscCall(PetscNew(&space));
   *created          = space;
   space->references = 1;
@@ -22,8 +21,10 @@ PetscErrorCode CoarseSpaceCreate(const Columns vectors[2], const Columns images[
     PetscCall(Keep(&vectors[form], &space->vectors[form]));
     if (images) PetscCall(Keep(&images[form], &space->images[form]));
   }
-  PetscCall(basis ? VecCreateOwned(basis->comm, basis->owned, &space->load) : MatCreateVecs(map, &space->load, NULL));
-  PetscCall(map ? MatCreateVecs(map, basis ? &space->between : NULL, &space->work) : VecCreateOwned(basis->comm, basis->rows, &space->work));
+  if (basis) {
+    PetscCall(VecCreateOwned(basis->comm, basis->owned, &space->load));
+    PetscCall(map ? MatCreateVecs(map, &space->between, &space->work) : VecCreateOwned(basis->comm, basis->rows, &space->work));
+  } else PetscCall(MatCreateVecs(map, &space->load, &space->work));
   PetscCall(VecDuplicate(space->load, &space->amplitudes));
   PetscCall(VecGetSize(space->load, &space->size));
   if (!space->size) PetscCall(CoarseSpaceDestroy(created));
