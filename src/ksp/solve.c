@@ -216,7 +216,7 @@ static PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual)
 {
   Projected      *projected = ksp->data;
   const char     *prefix    = ((PetscObject)ksp)->prefix;
-  const PetscReal margin = 2, reached = residual->tested / ksp->rnorm0;
+  const PetscReal margin = 3, reached = residual->tested / ksp->rnorm0;
   const PetscReal likely = PetscMax(reached, PetscMin(residual->rounding / ksp->rnorm0, near_rounding * reached));
   char            message[512];
 
