@@ -39,14 +39,16 @@ objects          = $(patsubst %.c,$(build)/obj/%.o,$1)
 replay_sources  := $(wildcard programs/replay/*.c)
 library_sources := $(sort $(shell find src -name '*.c'))
 common_sources  := $(wildcard tutorials/common/*.c)
+model_sources   := $(wildcard benchmarks/models/*.c)
 support_sources := $(wildcard tests/support/*.c)
 tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
-linked_programs := $(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c))
+structures      := $(build)/benchmarks/structures
+linked_programs := $(filter-out $(structures),$(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c)))
 c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
 # and so takes the output of any inlined function that can fail for uninitialised.
-source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Iprograms -Itests -Itutorials $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
+source_flags   = -std=c99 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Iprograms -Itests -Itutorials -Ibenchmarks $(petsc_includes) $(launcher_flag) $(CPPFLAGS)
 compile        = $(CC) $(source_flags) -fPIC -fvisibility=hidden -ffp-contract=fast -Wno-maybe-uninitialized $(OPENMP) $(CFLAGS)
 library_libs  := $(METIS_LIBS) $(petsc_libs) $(hdf5_libs) $(blas_libs) $(OPENMP) -pthread -ldl -lm
 link           = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^)
@@ -62,7 +64,7 @@ $(build)/obj/flags: FORCE
 	$(require_petsc)
 	$(call remember,$(compile) $(subst ',,$(list_headers)) $(LDFLAGS) $(library_libs))
 $(build)/obj/sources: FORCE
-	$(call remember,$(library_sources) $(replay_sources) $(common_sources) $(support_sources))
+	$(call remember,$(library_sources) $(replay_sources) $(common_sources) $(model_sources) $(support_sources))
 
 $(build)/obj/%.o: %.c $(build)/obj/flags
 	$(call announce,CC)
@@ -78,6 +80,7 @@ $(library): $(call objects,$(library_sources)) $(build)/obj/sources
 
 $(build)/obj/library.a: $(call objects,$(library_sources) $(filter-out %/main.c,$(replay_sources)))
 $(build)/obj/common.a: $(call objects,$(common_sources))
+$(build)/obj/models.a: $(call objects,$(model_sources))
 $(build)/obj/support.a: $(call objects,$(support_sources))
 $(build)/obj/%.a: $(build)/obj/sources
 	$(quiet)rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
@@ -89,7 +92,7 @@ $(replay): $(build)/obj/programs/replay/main.o $(build)/obj/library.a
 	$(quiet)$(link) $(library_libs)
 
 # Tests link the library's objects, so they reach its internal functions.
-$(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,support.a common.a library.a)
+$(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,support.a models.a common.a library.a)
 	$(call announce,LD)
 	$(quiet)$(link) $(library_libs)
 
@@ -98,6 +101,10 @@ $(patsubst %.c,$(build)/%,$(shell grep -l 'include.*substruct\.h' tutorials/*.c)
 $(tutorials): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
 	$(call announce,LD)
 	$(quiet)$(link) $(if $(filter $(library),$^),$(library) -Xlinker -rpath=$(build)) $(petsc_libs) -lm
+
+$(structures): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,models.a common.a)
+	$(call announce,LD)
+	$(quiet)$(link) $(petsc_libs) -lm
 
 # A PETSc may have no Fortran modules, or ones that another release of the compiler wrote.
 fortran_tutorials := $(patsubst %.F90,$(build)/%,$(wildcard tutorials/*.F90))
@@ -125,7 +132,7 @@ demo: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
 	$(MPIEXEC) -n 2 $(build)/tutorials/mesh -mesh $(build)/bracket.msh -options_file tutorials/bracket.options \
 	  $(if $(hdf5_libs),-output $(build)/bracket.h5) -dll_append $(library) -ksp_type projected -pc_type bdd
 
-bench: $(library) $(tutorials)
+bench: $(library) $(tutorials) $(structures)
 	@$(PYTHON) benchmarks/bench.py --cases='$(CASES)' --solvers='$(SOLVERS)' $(addprefix --repeats=,$(REPEATS)) $(addprefix --limit=,$(LIMIT)) \
 	  $(addprefix --ranks=,$(RANKS)) $(addprefix --size=,$(SIZE))
 
