@@ -94,9 +94,14 @@ save -part 2
 refuses 'Cannot read the mesh.*without partitions' 2 "${mesh[@]}"
 save -save_parametric
 refuses 'Parametric coordinates' 1 "${mesh[@]}"
-save
-sed -i '/^.Nodes/{n;n;d}' bar.msh
-refuses 'Cannot read the mesh.*PETSc says' 2 "${mesh[@]}"
+# A line is lost or doubled, or the first count is too large.
+for damaged in msh22:Nodes msh22:Elements msh41:Entities msh41:Nodes msh41:Elements; do
+  for damage in 'n;n;d' 'n;n;n;p' 'n;s/^/1/'; do
+    save -format "${damaged%:*}"
+    sed -i "/^.${damaged#*:}/{$damage}" bar.msh
+    refuses "counts in its .${damaged#*:} section disagree" 2 "${mesh[@]}"
+  done
+done
 save -format msh40
 refuses 'save it as 2.2 or 4.1' 1 "${mesh[@]}"
 echo "solid part" >bar.msh
