@@ -1,110 +1,152 @@
 /* Supports and multiplier rows, read off the final matrix, so that it does not matter how the application imposed them. */
+#include <petsc/private/hashmapiv.h>
 #include "model/stages.h"
 
-/* A sequential matrix may have global[], by which rows with equal indices are one, and those with negative indices are left out. */
-static void MeasureRow(PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[], const PetscInt global[], PetscScalar *diagonal,
-                       PetscScalar *coupling)
-{
-  PetscReal sum = 0;
+/* What the rows of a matrix with MatGetRow() add up to. The arrays have one entry for each owned row, and start at zero. */
+enum { DIAGONALS, COUPLINGS, READERS, TALLIES };
+typedef struct {
+  PetscInt        first, end;
+  const PetscInt *global; /* a sequential matrix may have it: rows with equal indices are one, and those with negative indices are left out */
+  PetscScalar    *of[WIDEST_BLOCK];
+  PetscHMapIV     foreign[TALLIES]; /* the same for other ranks' rows */
+} Tally;
 
-  for (PetscInt k = 0; k < length; k++) {
-    if (global ? global[column[k]] == global[row] : column[k] == row) *diagonal += value[k];
-    else if (!global || global[column[k]] >= 0) sum += PetscAbsScalar(value[k]);
-  }
-  *coupling += sum;
+static inline PetscErrorCode TallyAdd(const Tally *tally, int which, PetscInt row, PetscScalar value)
+{
+  if (row < tally->first || row >= tally->end) return PetscHMapIVAddValue(tally->foreign[which], row, value);
+  tally->of[which][row - tally->first] += value;
+  return PETSC_SUCCESS;
 }
 
-/* For a matrix that has MatGetRow(). The arrays have one entry for each owned row, and start at zero.
-   A matrix that stores its upper triangle alone adds to `mirrored`, which is NULL if it is sequential, what belongs to other ranks' rows. */
-static PetscErrorCode MeasureRows(Mat matrix, const PetscInt global[], PetscScalar diagonal[], PetscScalar coupling[], Vec mirrored)
+static PetscErrorCode MeasureRow(const Tally *tally, PetscBool upper_only, PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[])
+{
+  const PetscInt *global = tally->global;
+  PetscReal       sum    = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < length; k++) {
+    const PetscInt other = column[k];
+
+    if (value[k] == (PetscScalar)0 || (upper_only && other < row) || (global && (global[row] < 0 || global[other] < 0))) continue;
+    if (global ? global[other] == global[row] : other == row) {
+      tally->of[DIAGONALS][row - tally->first] += upper_only && other > row ? 2 * value[k] : value[k];
+      continue;
+    }
+    sum += PetscAbsScalar(value[k]);
+    PetscCall(TallyAdd(tally, READERS, other, 1));
+    if (upper_only) PetscCall(TallyAdd(tally, READERS, row, 1));
+    if (upper_only) PetscCall(TallyAdd(tally, COUPLINGS, other, PetscAbsScalar(value[k])));
+  }
+  tally->of[COUPLINGS][row - tally->first] += sum;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureRows(Mat matrix, Tally *tally)
 {
   PetscBool upper_only;
-  PetscInt  first, end;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
-  PetscCall(MatGetOwnershipRange(matrix, &first, &end));
+  PetscCall(MatGetOwnershipRange(matrix, &tally->first, &tally->end));
   PetscCall(MatGetRowUpperTriangular(matrix));
-  for (PetscInt row = first; row < end; row++) {
+  for (PetscInt row = tally->first; row < tally->end; row++) {
     const PetscInt    *column;
     const PetscScalar *value;
-    PetscInt           length, lower = 0;
+    PetscInt           length;
 
     PetscCall(MatGetRow(matrix, row, &length, &column, &value));
-    while (upper_only && lower < length && column[lower] < row) lower++;
-    if (length) MeasureRow(row, length - lower, column + lower, value + lower, global, &diagonal[row - first], &coupling[row - first]);
-    for (PetscInt k = lower; upper_only && k < length; k++) {
-      if (column[k] >= end) PetscCall(VecSetValue(mirrored, column[k], PetscAbsScalar(value[k]), ADD_VALUES));
-      else if (column[k] > row) MeasureRow(column[k], 1, &row, &value[k], global, &diagonal[column[k] - first], &coupling[column[k] - first]);
-    }
+    PetscCall(MeasureRow(tally, upper_only, row, length, column, value));
     PetscCall(MatRestoreRow(matrix, row, &length, &column, &value));
   }
   PetscCall(MatRestoreRowUpperTriangular(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureAssembled(const Model *model)
+static PetscErrorCode AddToOwners(PetscHMapIV foreign, Vec sums)
 {
-  PetscScalar *diagonal, *coupling;
-  Vec          mirrored;
+  PetscInt     count, taken = 0, *row;
+  PetscScalar *value;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(model->coupling, &mirrored));
-  PetscCall(VecGetArray(model->diagonal, &diagonal));
-  PetscCall(VecGetArray(model->coupling, &coupling));
-  PetscCall(MeasureRows(model->matrix, NULL, diagonal, coupling, mirrored));
-  PetscCall(VecRestoreArray(model->diagonal, &diagonal));
-  PetscCall(VecRestoreArray(model->coupling, &coupling));
-  PetscCall(VecAssemblyBegin(mirrored));
-  PetscCall(VecAssemblyEnd(mirrored));
-  PetscCall(VecAXPY(model->coupling, 1, mirrored));
-  PetscCall(VecDestroy(&mirrored));
+  PetscCall(PetscHMapIVGetSize(foreign, &count));
+  PetscCall(PetscMalloc2(count, &row, count, &value));
+  PetscCall(PetscHMapIVGetPairs(foreign, &taken, row, value));
+  PetscCall(VecSetValues(sums, count, row, value, ADD_VALUES));
+  PetscCall(PetscFree2(row, value));
+  PetscCall(VecAssemblyBegin(sums));
+  PetscCall(VecAssemblyEnd(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a matrix that is the sum of sequential ones. global[] lists the rows of one after another. */
-static PetscErrorCode MeasureSum(const Model *model, PetscInt count, const Mat matrices[], PetscInt total, const PetscInt global[])
+static PetscErrorCode MeasureAssembled(const Model *model, const Vec sums[TALLIES])
+{
+  Tally tally = {0};
+
+  PetscFunctionBegin;
+  for (int k = COUPLINGS; k < TALLIES; k++) PetscCall(PetscHMapIVCreate(&tally.foreign[k]));
+  PetscCall(VecBlockGetArrays(TALLIES, sums, tally.of));
+  PetscCall(MeasureRows(model->matrix, &tally));
+  PetscCall(VecBlockRestoreArrays(TALLIES, sums, tally.of));
+  for (int k = COUPLINGS; k < TALLIES; k++) {
+    PetscCall(AddToOwners(tally.foreign[k], sums[k]));
+    PetscCall(PetscHMapIVDestroy(&tally.foreign[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureSum(const Model *model, const Terms *terms, const Vec sums[TALLIES])
 {
   RowCopies    copies;
-  PetscScalar *coupling;
-  Mat          with_rows;
+  PetscScalar *of[TALLIES];
 
   PetscFunctionBegin;
-  PetscCall(RowCopiesCreate(model->layout, total, global, &copies));
-  PetscCall(PetscCalloc1(total, &coupling));
-  for (PetscInt s = 0, first = 0, size; s < count; s++, first += size) {
-    PetscCall(MatGetSize(matrices[s], &size, NULL));
+  for (int k = 0; k < TALLIES; k++) PetscCall(PetscCalloc1(terms->total, &of[k]));
+  for (PetscInt s = 0, first = 0, size; s < terms->count; s++, first += size) {
+    PetscCall(MatGetSize(terms->matrices[s], &size, NULL));
     if (!size) continue;
-    PetscCall(MatCreateWithRows(matrices[s], &with_rows));
-    PetscCall(MeasureRows(with_rows, model->local ? NULL : global + first, copies.value + first, coupling + first, NULL));
-    PetscCall(MatDestroy(&with_rows));
+    Tally tally = {.global = model->local ? NULL : terms->global + first};
+
+    for (int k = 0; k < TALLIES; k++) tally.of[k] = of[k] + first;
+    PetscCall(MeasureRows(terms->matrices[s], &tally));
   }
-  PetscCall(RowCopiesSumToRows(&copies, model->diagonal));
-  PetscCall(PetscArraycpy(copies.value, coupling, total));
-  PetscCall(RowCopiesSumToRows(&copies, model->coupling));
+  PetscCall(RowCopiesCreate(model->layout, terms->total, terms->global, &copies));
+  for (int k = 0; k < TALLIES; k++) {
+    PetscCall(PetscArraycpy(copies.value, of[k], terms->total));
+    PetscCall(RowCopiesSumToRows(&copies, sums[k]));
+    PetscCall(PetscFree(of[k]));
+  }
   PetscCall(RowCopiesDestroy(&copies));
-  PetscCall(PetscFree(coupling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(const Model *model)
+/* The local matrix, or else the given subdomains. */
+static PetscErrorCode TermsCreate(const Model *model, Terms *terms)
 {
-  const PetscInt *global;
-  PetscInt        total;
-  IS              rows;
+  const Mat *matrices = model->local ? &model->local : model->hints->matrices;
 
   PetscFunctionBegin;
-  if (model->local) {
-    PetscCall(MatGetSize(model->local, &total, NULL));
-    PetscCall(MeasureSum(model, 1, &model->local, total, model->local_global));
-  } else if (model->opaque) {
-    PetscCall(ISConcatenate(PETSC_COMM_SELF, model->hints->subdomain_count, model->hints->rows, &rows));
-    PetscCall(ISGetLocalSize(rows, &total));
-    PetscCall(ISGetIndices(rows, &global));
-    PetscCall(MeasureSum(model, model->hints->subdomain_count, model->hints->matrices, total, global));
-    PetscCall(ISRestoreIndices(rows, &global));
-    PetscCall(ISDestroy(&rows));
-  } else PetscCall(MeasureAssembled(model));
+  terms->count = model->local ? 1 : model->hints->subdomain_count;
+  PetscCall(PetscMalloc1(terms->count, &terms->matrices));
+  for (PetscInt s = 0, size; s < terms->count; s++, terms->total += size) {
+    const PetscInt *global = model->local_global;
+
+    PetscCall(MatGetSize(matrices[s], &size, NULL));
+    PetscCall(size ? MatCreateWithRows(matrices[s], &terms->matrices[s]) : PetscObjectReference((PetscObject)(terms->matrices[s] = matrices[s])));
+    if (!size) continue;
+    PetscCall(PetscRealloc((size_t)(terms->total + size) * sizeof(PetscInt), &terms->global));
+    if (!model->local) PetscCall(ISGetIndices(model->hints->rows[s], &global));
+    PetscCall(PetscArraycpy(terms->global + terms->total, global, size));
+    if (!model->local) PetscCall(ISRestoreIndices(model->hints->rows[s], &global));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TermsDestroy(Terms *terms)
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < terms->count; s++) PetscCall(MatDestroy(&terms->matrices[s]));
+  PetscCall(PetscFree(terms->matrices));
+  PetscCall(PetscFree(terms->global));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,21 +211,42 @@ static PetscErrorCode DestroyIfZero(Vec *marks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Makes all the model's vectors. */
-PetscErrorCode ModelFindSupports(Model *model)
+/* `terms` is NULL for an assembled matrix. */
+static PetscErrorCode Classify(Model *model, const Terms *terms, Vec readers)
 {
-  Supports  *supports  = &model->supports;
-  Vec *const vectors[] = {&model->diagonal,      &model->coupling,    &model->unknown, &model->multipliers,
-                          &supports->compliance, &supports->ordinary, &supports->empty};
-  Fault      fault     = {0};
+  Supports *supports = &model->supports;
+  const Vec sums[]   = {model->diagonal, model->coupling, readers};
+  Fault     fault    = {0};
 
   PetscFunctionBegin;
-  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(MatCreateVecs(model->matrix, NULL, vectors[v]));
-  PetscCall(Measure(model));
+  PetscCall(terms ? MeasureSum(model, terms, sums) : MeasureAssembled(model, sums));
   PetscCall(ClassifyRows(model, &fault));
   PetscCall(FaultRaise(model->comm, &fault));
   PetscCall(SumOverRanks(model->comm, supports->prescribed, &supports->prescribed));
   PetscCall(AnyRank(model->comm, supports->in_rows, &supports->in_rows));
+  PetscCall(ModelFindDependents(model, terms, readers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Makes all the model's vectors. */
+PetscErrorCode ModelFindSupports(Model *model)
+{
+  Supports       *supports  = &model->supports;
+  Vec *const      vectors[] = {&model->diagonal,      &model->coupling,    &model->unknown, &model->multipliers,
+                               &supports->compliance, &supports->ordinary, &supports->empty};
+  const PetscBool summed    = (PetscBool)(model->local || model->opaque);
+  Terms           terms     = {0};
+  Vec             readers;
+
+  PetscFunctionBegin;
+  for (size_t v = 0; v < PETSC_STATIC_ARRAY_LENGTH(vectors); v++) PetscCall(MatCreateVecs(model->matrix, NULL, vectors[v]));
+  PetscCall(MatCreateVecs(model->matrix, NULL, &readers));
+  if (summed) PetscCall(TermsCreate(model, &terms));
+  const PetscErrorCode error = Classify(model, summed ? &terms : NULL, readers);
+
+  PetscCall(TermsDestroy(&terms));
+  PetscCall(VecDestroy(&readers));
+  PetscCall(error);
   PetscCall(DestroyIfZero(&supports->empty));
   PetscCall(DestroyIfZero(&model->multipliers));
   supports->in_columns = supports->in_rows; /* a penalty leaves its column, if only in other penalised rows */

@@ -2,6 +2,7 @@
    system for a correction instead, as PCBDDC gives them one. An answer that claims to meet the unpreconditioned norm is then checked,
    and the method goes on from the true residual if it falls short. */
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 #include "pc/correction.h"
 #include "sys/failure.h"
 
@@ -26,9 +27,27 @@ static PetscErrorCode CreateDefect(KSP ksp, Vec *defect)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MatZeroRows() leaves a matrix that is symmetric only on vectors that vanish at the supports. CG stays among those if it starts right.
+/* Moves the dependent unknowns until their rows hold. */
+static PetscErrorCode StartAtDependents(KSP ksp, const Dependents *dependents)
+{
+  Vec defect, step;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(ksp->vec_sol, &defect));
+  PetscCall(VecDuplicate(ksp->vec_sol, &step));
+  PetscCall(VecSet(step, 0));
+  PetscCall(MatMult(ksp->pc->mat, ksp->vec_sol, defect));
+  PetscCall(VecAYPX(defect, -1, ksp->vec_rhs));
+  PetscCall(DependentsAddOffsets(dependents, PLAIN, defect, step));
+  PetscCall(DependentsFollow(dependents, PLAIN, step));
+  PetscCall(VecAXPY(ksp->vec_sol, 1, step));
+  PetscCall(VecDestroyEach(&defect, &step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* MatZeroRows() and dependent rows leave a matrix that is symmetric only on vectors that load none of those rows. CG stays among them if it starts right.
    Where supports have a small diagonal entry, the forces of their displacements then dwarf the load, and are no sign of divergence. */
-static PetscErrorCode StartAtSupports(Correction *correction, KSP ksp, Vec support_compliance)
+static PetscErrorCode StartAtSupports(Correction *correction, KSP ksp, const Model *model)
 {
   const PetscScalar *compliance, *load;
   PetscScalar       *guess;
@@ -39,14 +58,15 @@ static PetscErrorCode StartAtSupports(Correction *correction, KSP ksp, Vec suppo
   PetscFunctionBegin;
   ksp->guess_zero = PETSC_FALSE;
   PetscCall(VecGetLocalSize(ksp->vec_sol, &rows));
-  PetscCall(VecGetArrayRead(support_compliance, &compliance));
+  PetscCall(VecGetArrayRead(model->supports.compliance, &compliance));
   PetscCall(VecGetArrayRead(ksp->vec_rhs, &load));
   PetscCall(VecGetArray(ksp->vec_sol, &guess));
   for (PetscInt i = 0; i < rows; i++)
     if (compliance[i] != (PetscScalar)0) guess[i] = compliance[i] * load[i];
   PetscCall(VecRestoreArray(ksp->vec_sol, &guess));
   PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &load));
-  PetscCall(VecRestoreArrayRead(support_compliance, &compliance));
+  PetscCall(VecRestoreArrayRead(model->supports.compliance, &compliance));
+  if (model->dependents.count) PetscCall(StartAtDependents(ksp, &model->dependents));
   if (!correction->checked || !(correction->gauge.load > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateDefect(ksp, &defect));
   PetscCall(VecNorm(defect, NORM_2, &norm));
@@ -81,10 +101,11 @@ static void RestoreSettings(Correction *correction, KSP ksp)
   correction->active = PETSC_FALSE;
 }
 
-/* `support_compliance` is 1 / diagonal on the supports whose rows alone have been zeroed, or NULL. A test of the user's own is left alone. */
-PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, Vec support_compliance)
+/* `model` is the operator's, or NULL. A test of the user's own is left alone. */
+PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, const Model *model)
 {
-  PetscBool cg;
+  const PetscBool one_sided = (PetscBool)(model && (model->dependents.count || (model->supports.in_columns && !model->supports.in_rows)));
+  PetscBool       cg;
 
   PetscFunctionBegin;
   if (correction->active) RestoreSettings(correction, ksp); /* after a solve that raised an error */
@@ -96,7 +117,7 @@ PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, Vec support_comp
   if (ksp->guess_zero) PetscCall(VecSet(ksp->vec_sol, 0));
   if (correction->checked) PetscCall(GaugeSetUp(&correction->gauge, ksp, ksp->transpose_solve, ksp->vec_rhs));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, ""));
-  if (cg && support_compliance && !ksp->transpose_solve) PetscCall(StartAtSupports(correction, ksp, support_compliance));
+  if (cg && one_sided && !ksp->transpose_solve) PetscCall(StartAtSupports(correction, ksp, model));
   if (correction->checked && correction->gauge.inflation > 1) PetscCall(TakeOutPenalties(correction, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 #define SUBSTRUCT_CORRECTION_H
 
 #include "ksp/residual.h"
+#include "model/model.h"
 
 /* What a pre-solve has changed in the KSP, and the post-solve puts back. Start from {0}. */
 typedef struct {
@@ -13,7 +14,7 @@ typedef struct {
   PetscReal rtol, abstol, divtol;
 } Correction;
 
-PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, Vec support_compliance);
+PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, const Model *model);
 PetscErrorCode CorrectionEnd(Correction *correction, KSP ksp);
 PetscErrorCode CorrectionDestroy(Correction *correction);
 

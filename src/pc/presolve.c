@@ -1,5 +1,6 @@
 /* Around a solve: refuses a load that has no answer, and calls for the check of a foreign solver and for the diagnostics. */
 #include <petsc/private/kspimpl.h>
+#include "ksp/ksp.h"
 #include "pc/dd.h"
 #include "sys/failure.h"
 
@@ -53,6 +54,28 @@ static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A dependent row is no balance of forces. A constraint's force on it would not reach the structure, but undo what the row defines. */
+static PetscErrorCode CheckConstraints(DD dd, Mat constraints)
+{
+  const Dependents *dependents = &dd->stages.model.dependents;
+  PetscReal         largest;
+  PetscInt          row;
+  Vec               noise, forces;
+
+  PetscFunctionBegin;
+  if (!constraints || !dependents->count || dd->pc->mat != dd->pc->pmat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(constraints, &forces, &noise));
+  PetscCall(VecSetNoise(noise, 0));
+  PetscCall(MatMultTranspose(constraints, noise, forces));
+  PetscCall(VecPointwiseMult(forces, dependents->compliance, forces));
+  PetscCall(VecAbs(forces));
+  PetscCall(VecMax(forces, &row, &largest));
+  PetscCall(VecDestroyEach(&noise, &forces));
+  PetscCheck(!(largest > 0), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "A multi-point constraint acts on unknown %" PetscInt_FMT ", which its row of the matrix defines by others; put the constraint on those", row);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Raises a fault if the solve can have no answer. */
 static PetscErrorCode CheckSolve(void *context)
 {
@@ -70,6 +93,7 @@ static PetscErrorCode CheckSolve(void *context)
     FaultRecord(&fault, PETSC_ERR_FP, "The initial guess has a NaN or Inf, as a failed solve leaves; set it anew");
     PetscCall(FaultRaise(PetscObjectComm((PetscObject)ksp), &fault));
   }
+  PetscCall(CheckConstraints(dd, ProjectedGetState(ksp).constraints));
   PetscCall(CheckBalance(dd, ksp, ksp->vec_rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,11 +117,10 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
 
 PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 {
-  DD              dd       = pc->data;
-  const Supports *supports = &dd->stages.model.supports;
-  PetscBool       once, own;
-  Fault           fault = {0};
-  PetscErrorCode  error;
+  DD             dd = pc->data;
+  PetscBool      once, own;
+  Fault          fault = {0};
+  PetscErrorCode error;
 
   PetscFunctionBegin;
   if (ksp->ops->solve == FailAtOnce) ksp->ops->solve = dd->refusal.solve; /* after an error */
@@ -120,7 +143,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
   if (once || !f) DiagnosticsBeginSolve(dd);
   if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
-  if (!own) PetscCall(CorrectionBegin(&dd->correction, ksp, supports->in_columns && !supports->in_rows && pc->mat == pc->pmat ? supports->compliance : NULL));
+  if (!own) PetscCall(CorrectionBegin(&dd->correction, ksp, pc->mat == pc->pmat ? &dd->stages.model : NULL));
   DiagnosticsBeginSolve(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* From loads on the whole structure to loads on the interface, and from interface displacements back. Supports are dealt with here. */
+/* From loads on the whole structure to loads on the interface, and from interface displacements back. Supports and dependent unknowns are dealt with here. */
 #include "problem/building.h"
 
 static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
@@ -7,6 +7,7 @@ static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(substructures->matrix, &load->prescribed, &load->whole));
+  if (substructures->model->supports.in_columns) PetscCall(VecDuplicate(load->whole, &load->forces));
   PetscCall(InterfaceCreateInterior(interface, &load->interior));
   PetscCall(InterfaceCreateInterior(interface, &load->inside));
   PetscCall(InterfaceCreateAssembled(interface, &load->interface));
@@ -19,8 +20,8 @@ static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
 
 PetscErrorCode LoadDestroy(Load *load)
 {
-  return VecDestroyEach(&load->prescribed, &load->whole, &load->interior, &load->inside, &load->interface, &load->condensed, &load->reactions, &load->shares,
-                        &load->trace);
+  return VecDestroyEach(&load->prescribed, &load->whole, &load->forces, &load->interior, &load->inside, &load->interface, &load->condensed, &load->reactions,
+                        &load->shares, &load->trace);
 }
 
 /* y = x / diag(K) on the prescribed rows, and zero elsewhere. y may be x. */
@@ -34,21 +35,31 @@ static PetscErrorCode Comply(const Supports *supports, Form form, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the prescribed values, takes their forces and what cannot be balanced off the load, and cuts it into its interior and interface parts. */
+static PetscErrorCode RemoveNullVectors(const Formulation *data, Form form, Vec x)
+{
+  return VecListRemoveSpan(data->null_space->count, data->null_space->vectors[form], x);
+}
+
+/* Sets the prescribed values, takes their forces and what cannot be balanced off the load, and cuts it into its interior and interface parts.
+   In the adjoint system, the dependent unknowns first pass their loads on. */
 static PetscErrorCode Restrict(const Formulation *data, Form form, Vec f, Load *load)
 {
-  const Supports *supports = &data->substructures->model->supports;
-  PetscReal       largest  = 0;
+  const Supports   *supports   = &data->substructures->model->supports;
+  const Dependents *dependents = &data->substructures->model->dependents;
+  const PetscBool   passed_on  = (PetscBool)(form == ADJOINT && dependents->count);
+  PetscReal         largest    = 0;
 
   PetscFunctionBegin;
   if (!load->whole) PetscCall(LoadCreate(data->substructures, load));
-  PetscCall(Comply(supports, form, f, load->prescribed));
+  PetscCall(VecCopy(f, load->whole));
+  if (passed_on) PetscCall(RemoveNullVectors(data, PLAIN, load->whole));
+  if (passed_on) PetscCall(DependentsFollow(dependents, ADJOINT, load->whole));
+  PetscCall(Comply(supports, form, load->whole, load->prescribed));
   if (form == PLAIN ? supports->in_columns : supports->in_rows) PetscCall(VecNorm(load->prescribed, NORM_INFINITY, &largest));
-  if (largest > 0) {
-    PetscCall(MatMultInForm(data->substructures->matrix, form, load->prescribed, load->whole));
-    PetscCall(VecAYPX(load->whole, -1, f));
-  } else PetscCall(VecCopy(f, load->whole));
-  PetscCall(VecListRemoveSpan(data->null_space->count, data->null_space->vectors[OtherForm(form)], load->whole));
+  if (largest > 0) PetscCall(MatMultInForm(data->substructures->matrix, form, load->prescribed, load->forces));
+  PetscCall(DependentsAddOffsets(dependents, form, load->whole, load->prescribed));
+  if (largest > 0) PetscCall(VecAXPY(load->whole, -1, load->forces));
+  if (!passed_on) PetscCall(RemoveNullVectors(data, OtherForm(form), load->whole));
   PetscCall(InterfaceRestrict(InterfaceOf(data->substructures), load->whole, load->interior, load->interface));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,18 +99,22 @@ PetscErrorCode LoadShare(const Formulation *data, PCFETISplitting splitting, Loa
 
 static PetscErrorCode Combine(const Formulation *data, Form form, Load *load, Vec inside, Vec assembled, Vec u)
 {
-  const Supports *supports = &data->substructures->model->supports;
+  const Supports   *supports   = &data->substructures->model->supports;
+  const Dependents *dependents = &data->substructures->model->dependents;
+  const PetscBool   followed   = (PetscBool)(form == PLAIN && dependents->count);
 
   PetscFunctionBegin;
   PetscCall(VecSet(u, 0));
   PetscCall(InterfaceExtend(InterfaceOf(data->substructures), inside, assembled, u));
-  PetscCall(VecListRemoveSpan(data->null_space->count, data->null_space->vectors[form], u));
+  if (!followed) PetscCall(RemoveNullVectors(data, form, u));
   if (form == PLAIN ? supports->in_rows : supports->in_columns) { /* a penalty yields a little to the structure */
     PetscCall(MatMultInForm(data->substructures->matrix, form, u, load->whole));
     PetscCall(Comply(supports, form, load->whole, load->whole));
     PetscCall(VecAXPY(u, -1, load->whole));
   }
   if (supports->prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
+  if (followed) PetscCall(DependentsFollow(dependents, PLAIN, u));
+  if (followed) PetscCall(RemoveNullVectors(data, PLAIN, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

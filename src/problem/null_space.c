@@ -161,6 +161,25 @@ static PetscErrorCode KeepNullVectors(const Substructures *substructures, Form f
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The right null vectors move the dependent unknowns too, and the left ones do not. */
+static PetscErrorCode MoveDependents(const Dependents *dependents, PetscInt count, Vec vectors[])
+{
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count && dependents->count; j++) {
+    Vec       moved;
+    PetscReal left;
+
+    PetscCall(VecDuplicate(vectors[j], &moved));
+    PetscCall(VecCopy(vectors[j], moved));
+    PetscCall(DependentsFollow(dependents, PLAIN, moved));
+    PetscCall(VecListOrthogonalize(j, vectors, moved, NULL, &left));
+    PetscCall(VecScale(moved, 1 / left));
+    PetscCall(VecDestroy(&vectors[j]));
+    vectors[j] = moved;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode NullSpaceFind(const Substructures *substructures, const Mpc *mpc, PetscBool anchored, const CoarseSettings *settings, NullSpace *null_space)
 {
   const PetscBool symmetric = substructures->subdomains.symmetric;
@@ -183,6 +202,7 @@ PetscErrorCode NullSpaceFind(const Substructures *substructures, const Mpc *mpc,
   if (symmetric)
     for (PetscInt j = 0; j < null_space->count; j++)
       PetscCall(PetscObjectReference((PetscObject)(null_space->vectors[ADJOINT][j] = null_space->vectors[PLAIN][j])));
+  PetscCall(MoveDependents(&substructures->model->dependents, null_space->count, null_space->vectors[PLAIN]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

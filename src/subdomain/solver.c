@@ -97,8 +97,10 @@ static PetscErrorCode RecordFailure(Pass *pass, PetscInt s, PetscErrorCode error
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(interface->comm, &rank));
   InnerOptionsBlame(pass->problem->options, error, cause);
-  FaultRecord(cause, PETSC_ERR_MAT_LU_ZRPVT, "it stays singular, or its kernel is not verified; -%spc_type must be an exact solver",
-              pass->problem->options->prefix);
+  if (pass->problem->options->chosen)
+    FaultRecord(cause, PETSC_ERR_MAT_LU_ZRPVT, "it stays singular, or its kernel is not verified; -%spc_type must be an exact solver",
+                pass->problem->options->prefix);
+  FaultRecord(cause, PETSC_ERR_MAT_LU_ZRPVT, "it stays singular, or its kernel is not verified; check its elements and constraint rows");
   FaultRecord(&pass->fault, cause->code, "Subdomain %" PetscInt_FMT " (rank %d, with row %" PetscInt_FMT ") could not be factorised: %s",
               interface->first_subdomain + s, rank, interface->numbering[s].global[0], cause->message);
   PetscFunctionReturn(PETSC_SUCCESS);
