@@ -7,6 +7,8 @@
 /* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
 static const PetscReal progress = 0.5;
 enum { MOST_IDLE_CYCLES = 2 };
+/* What an estimate misses changes as the residual moves between rows of different sizes, so one correction may not do. */
+enum { MOST_CORRECTIONS = 3 };
 /* A residual within this factor of the estimate of its rounding errors is explained by them, and a cycle aims this far below that estimate. */
 static const PetscReal near_rounding = 10;
 /* A cycle that must go much further than this fraction of the load looks at its displacement, to learn where rounding will stop it. */
@@ -31,6 +33,7 @@ typedef struct {
   PetscReal first_estimate, estimate; /* of this cycle: the first and the latest */
   PetscBool seems_converged;          /* the latest has passed the test */
   PetscReal bias;                     /* by what factor the true residual has been found to exceed the estimate */
+  PetscInt  corrections;              /* of that factor */
   PetscReal rounding;                 /* of the residual, or 0 while it is not known */
 } Loop;
 
@@ -204,10 +207,10 @@ static PetscErrorCode Accept(const Answer *trial, Answer *best)
 }
 
 /* An estimate may miss nearly all of the residual, as FETI's misses the forces of the GenEO modes under deluxe scaling. Each cycle then
-   ends at once, and gains little. The estimate is corrected once in a solve. */
+   ends at once, and gains little. The estimate is corrected only a few times in a solve. */
 static PetscBool IsMisled(const Loop *loop, const Answer *trial, const Answer *best)
 {
-  return (PetscBool)(loop->seems_converged && loop->bias == 1 && loop->estimate > 0 && trial->residual.tested > loop->estimate &&
+  return (PetscBool)(loop->seems_converged && loop->corrections < MOST_CORRECTIONS && loop->estimate > 0 && trial->residual.tested > loop->estimate &&
                      trial->residual.tested > PetscMax(progress * best->residual.tested, near_rounding * trial->residual.rounding));
 }
 
@@ -254,8 +257,10 @@ static PetscErrorCode RunCycles(Loop *loop)
     projected->iterating = PETSC_FALSE;
     better               = (PetscBool)(trial->residual.tested < best->residual.tested);
     if (end == CYCLE_INDEFINITE) route->choice = ChooseMethod(projected->settings.method, route->problem->symmetric, end);
-    else if (IsMisled(loop, trial, best)) loop->bias = trial->residual.tested / loop->estimate;
-    else if (!(trial->residual.tested < progress * best->residual.tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
+    else if (IsMisled(loop, trial, best)) {
+      loop->bias *= trial->residual.tested / loop->estimate;
+      loop->corrections++;
+    } else if (!(trial->residual.tested < progress * best->residual.tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
     /* A solve that is cut short on purpose, as a smoother or an inner solve is, returns its last iterate. */
     if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
     loop->rounding = best->residual.rounding;
@@ -265,6 +270,7 @@ static PetscErrorCode RunCycles(Loop *loop)
     if (changed) ksp->reason = KSP_CONVERGED_ITERATING;
     if (changed) idle = 0;
     if (changed && !route->on_interface) loop->bias = 1;
+    if (changed && !route->on_interface) loop->corrections = 0;
     if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->residual.tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
     if (ksp->reason) break;
     projected->krylov.directions.count = 0;
