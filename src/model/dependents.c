@@ -125,7 +125,7 @@ static PetscErrorCode CreateWeights(const Model *model, Search *search, Dependen
 static PetscErrorCode Eliminate(Model *model)
 {
   enum { COMPLIANCE, UNKNOWN, ORDINARY, VECTORS };
-  const Vec    vectors[] = {model->dependents.compliance, model->unknown, model->supports.ordinary};
+  const Vec    vectors[] = {model->supports.dependents.compliance, model->unknown, model->supports.ordinary};
   PetscScalar *of[WIDEST_BLOCK];
 
   PetscFunctionBegin;
@@ -133,14 +133,14 @@ static PetscErrorCode Eliminate(Model *model)
   for (PetscInt i = 0; i < model->layout->n; i++)
     if (of[COMPLIANCE][i] != (PetscScalar)0) of[UNKNOWN][i] = of[ORDINARY][i] = 0;
   PetscCall(VecBlockRestoreArrays(VECTORS, vectors, of));
-  model->supports.prescribed += model->dependents.count;
+  model->supports.prescribed += model->supports.dependents.count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. `terms` is NULL for an assembled matrix. It uses up `readers`, the number of entries that each column has off the diagonal. */
 PetscErrorCode ModelFindDependents(Model *model, const Terms *terms, Vec readers)
 {
-  Dependents *dependents = &model->dependents;
+  Dependents *dependents = &model->supports.dependents;
   Search      search     = {.readers = readers};
 
   PetscFunctionBegin;

@@ -150,7 +150,7 @@ PetscErrorCode ModelDestroy(Model *model)
   PetscCall(MatNullSpaceDestroy(&model->near_null_space));
   PetscCall(MatNullSpaceDestroy(&model->null_space));
   PetscCall(VecDestroyEach(&model->supports.compliance, &model->supports.ordinary, &model->supports.empty));
-  PetscCall(DependentsDestroy(&model->dependents));
+  PetscCall(DependentsDestroy(&model->supports.dependents));
   *model = (Model){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

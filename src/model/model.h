@@ -29,16 +29,6 @@ static const PetscReal eliminated_penalty = 1e10;
 /* No element gives this ratio. From here on, a row's load can be so large that it hides the residual of the others. */
 static const PetscReal mild_penalty = 1e3;
 
-/* Unknowns that need no solve, because their row is empty or its diagonal entry is all that matters in it. */
-typedef struct {
-  PetscInt  prescribed; /* how many, over all ranks, with the dependent ones */
-  Vec       compliance; /* 1 / diagonal on prescribed rows; 0 on empty and dependent rows and on all others */
-  Vec       ordinary;   /* 0 on prescribed and empty rows, and on rows with a penalty too mild to eliminate; 1 elsewhere */
-  Vec       empty;      /* 1 on empty rows; NULL if there are none */
-  PetscBool in_columns; /* some prescribed unknown has entries in the other rows (MatZeroRows(), penalties) */
-  PetscBool in_rows;    /* some prescribed row has entries off the diagonal (penalties) */
-} Supports;
-
 /* Unknowns that their rows define by others, and that no other equation feels: hanging nodes, periodic copies. They are prescribed once the rest is known. */
 typedef struct {
   PetscInt count, depth; /* over all ranks: how many, and the links of the longest chain. The rest is NULL if there are none. */
@@ -52,6 +42,17 @@ PetscErrorCode DependentsFollow(const Dependents *dependents, Form form, Vec x);
 /* u += f / diagonal on the dependent rows. */
 PetscErrorCode DependentsAddOffsets(const Dependents *dependents, Form form, Vec f, Vec u);
 
+/* Unknowns that need no solve, because their row is empty or its diagonal entry is all that matters in it. */
+typedef struct {
+  PetscInt   prescribed; /* how many, over all ranks, with the dependent ones */
+  Vec        compliance; /* 1 / diagonal on prescribed rows; 0 on empty and dependent rows and on all others */
+  Vec        ordinary;   /* 0 on prescribed and empty rows, and on rows with a penalty too mild to eliminate; 1 elsewhere */
+  Vec        empty;      /* 1 on empty rows; NULL if there are none */
+  PetscBool  in_columns; /* some prescribed unknown has entries in the other rows (MatZeroRows(), penalties) */
+  PetscBool  in_rows;    /* some prescribed row has entries off the diagonal (penalties) */
+  Dependents dependents;
+} Supports;
+
 typedef struct {
   MPI_Comm     comm;
   PetscMPIInt  rank;
@@ -61,7 +62,6 @@ typedef struct {
   PetscInt     node_size, component_count;  /* by the components, the coordinates or the block size; 1 if none of them tells */
   MatNullSpace near_null_space, null_space; /* may be NULL */
   Supports     supports;
-  Dependents   dependents;
 
   /* Until ModelTrim() */
   Mat           matrix;       /* MATIS, or with MatGetRow(), unless it is opaque: the user's matrix, or else an assembled copy */

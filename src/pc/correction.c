@@ -66,7 +66,7 @@ static PetscErrorCode StartAtSupports(Correction *correction, KSP ksp, const Mod
   PetscCall(VecRestoreArray(ksp->vec_sol, &guess));
   PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &load));
   PetscCall(VecRestoreArrayRead(model->supports.compliance, &compliance));
-  if (model->dependents.count) PetscCall(StartAtDependents(ksp, &model->dependents));
+  if (model->supports.dependents.count) PetscCall(StartAtDependents(ksp, &model->supports.dependents));
   if (!correction->checked || !(correction->gauge.load > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateDefect(ksp, &defect));
   PetscCall(VecNorm(defect, NORM_2, &norm));
@@ -104,7 +104,7 @@ static void RestoreSettings(Correction *correction, KSP ksp)
 /* `model` is the operator's, or NULL. A test of the user's own is left alone. */
 PetscErrorCode CorrectionBegin(Correction *correction, KSP ksp, const Model *model)
 {
-  const PetscBool one_sided = (PetscBool)(model && (model->dependents.count || (model->supports.in_columns && !model->supports.in_rows)));
+  const PetscBool one_sided = (PetscBool)(model && (model->supports.dependents.count || (model->supports.in_columns && !model->supports.in_rows)));
   PetscBool       cg;
 
   PetscFunctionBegin;

@@ -57,7 +57,7 @@ static PetscErrorCode CheckBalance(DD dd, KSP ksp, Vec f)
 /* A dependent row is no balance of forces. A constraint's force on it would not reach the structure, but undo what the row defines. */
 static PetscErrorCode CheckConstraints(DD dd, Mat constraints)
 {
-  const Dependents *dependents = &dd->stages.model.dependents;
+  const Dependents *dependents = &dd->stages.model.supports.dependents;
   PetscReal         largest;
   PetscInt          row;
   Vec               noise, forces;

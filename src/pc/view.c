@@ -75,9 +75,9 @@ static PetscErrorCode ViewSubdomains(const Stages *stages, PetscBool geometric, 
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "  unknowns: %" PetscInt_FMT " in the largest subdomain, %" PetscInt_FMT " on the interface, %" PetscInt_FMT " prescribed; %s matrix\n",
     census.sizes.most, census.shared, stages->model.supports.prescribed, subdomains->symmetric ? "symmetric" : "nonsymmetric"));
-  if (stages->model.dependents.count)
-    PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  dependent unknowns: %" PetscInt_FMT " of the prescribed, defined by their rows\n", stages->model.dependents.count));
+  if (stages->model.supports.dependents.count)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  dependent unknowns: %" PetscInt_FMT " of the prescribed, defined by their rows\n",
+                                     stages->model.supports.dependents.count));
   if (stages->substructures.algebraic)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s\n", census.kernel_modes,
                                      subdomains->motions ? "the hinted motions" : "a constant for each component"));

@@ -45,7 +45,7 @@ static PetscErrorCode RemoveNullVectors(const Formulation *data, Form form, Vec 
 static PetscErrorCode Restrict(const Formulation *data, Form form, Vec f, Load *load)
 {
   const Supports   *supports   = &data->substructures->model->supports;
-  const Dependents *dependents = &data->substructures->model->dependents;
+  const Dependents *dependents = &supports->dependents;
   const PetscBool   passed_on  = (PetscBool)(form == ADJOINT && dependents->count);
   PetscReal         largest    = 0;
 
@@ -100,7 +100,7 @@ PetscErrorCode LoadShare(const Formulation *data, PCFETISplitting splitting, Loa
 static PetscErrorCode Combine(const Formulation *data, Form form, Load *load, Vec inside, Vec assembled, Vec u)
 {
   const Supports   *supports   = &data->substructures->model->supports;
-  const Dependents *dependents = &data->substructures->model->dependents;
+  const Dependents *dependents = &supports->dependents;
   const PetscBool   followed   = (PetscBool)(form == PLAIN && dependents->count);
 
   PetscFunctionBegin;

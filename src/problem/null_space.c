@@ -202,7 +202,7 @@ PetscErrorCode NullSpaceFind(const Substructures *substructures, const Mpc *mpc,
   if (symmetric)
     for (PetscInt j = 0; j < null_space->count; j++)
       PetscCall(PetscObjectReference((PetscObject)(null_space->vectors[ADJOINT][j] = null_space->vectors[PLAIN][j])));
-  PetscCall(MoveDependents(&substructures->model->dependents, null_space->count, null_space->vectors[PLAIN]));
+  PetscCall(MoveDependents(&substructures->model->supports.dependents, null_space->count, null_space->vectors[PLAIN]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
