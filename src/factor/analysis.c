@@ -227,6 +227,7 @@ PetscErrorCode PackedDestroy(Packed *packed)
   PetscCall(PetscFree5(packed->permutation, packed->first_column, packed->first_row, packed->first_entry, packed->row));
   PetscCall(PetscFree(packed->exact));
   PetscCall(PetscFree(packed->rounded));
+  PetscCall(PetscFree(packed->negative));
   PetscCall(PetscFree(packed->work));
   *packed = (Packed){0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,11 @@
-/* The left-looking supernodal Cholesky factorisation. A supernode is summed and factorised in a panel that stays in the cache, and then packed. */
+/* The left-looking supernodal Cholesky factorisation. A supernode is summed and factorised in a panel that stays in the cache, and then packed.
+
+   Every column is subtracted from the later ones as if its pivot were positive. The few whose pivot is negative are added back twice. */
 #include "factor/packed.h"
 
 enum { UPDATED_COLUMNS = 8 * TILE_ROWS }; /* at a time, so that their products stay in the cache */
+/* Without pivoting, rounding errors grow with the squares of the negative columns' entries over the matrix's diagonal. This leaves 11 digits. */
+static const PetscReal largest_growth = 1e5;
 
 typedef struct {
   Packed      *packed;
@@ -12,6 +16,7 @@ typedef struct {
   PetscInt    *done;             /* and how many of their rows lie before it */
   PetscScalar *panel, *update;   /* both by columns */
   ptrdiff_t    stride;           /* of the panel */
+  PetscReal   *allowed;          /* per position: the largest square in a negative column; NULL if there may be no such column */
   double       flops;
 } Elimination;
 
@@ -74,9 +79,51 @@ VECTORIZED static void UpdatePanel(const Elimination *elimination, Supernode sou
   }
 }
 
-/* A few columns at a time take the products of all before them, and are then factorised one by one. Fails at a pivot that is not positive. */
-VECTORIZED static PetscBool FactorizePanel(Supernode node, ptrdiff_t stride, PetscScalar panel[])
+/* Adds twice the products of a negative column to the panel's columns, for its rows `first` to end - 1. column[i] is in the source's row i. */
+static void AddBack(const Elimination *elimination, Supernode source, const PetscScalar column[], PetscInt first, PetscInt end)
 {
+  for (PetscInt j = first; j < end; j++) {
+    PetscScalar *target = elimination->panel + elimination->place[source.row[j]] * elimination->stride;
+
+    for (PetscInt i = j; i < source.height; i++) target[elimination->place[source.row[i]]] += 2 * PetscConj(column[j]) * column[i];
+  }
+}
+
+/* The same for all negative columns of a finished supernode. */
+static void AddBackAll(const Elimination *elimination, PetscInt d, PetscInt first, PetscInt end)
+{
+  const Packed   *packed = elimination->packed;
+  const Supernode source = GetSupernode(packed, d);
+
+  for (PetscInt k = 0; k < packed->negatives && packed->negative[k] < packed->first_column[d + 1]; k++) {
+    const PetscInt j = packed->negative[k] - packed->first_column[d];
+
+    if (j >= 0) AddBack(elimination, source, packed->exact + packed->first_entry[d] + SupernodeEntries(j, source.height) - j, first, end);
+  }
+}
+
+/* Takes column j of the panel as a negative one, and changes its sign, unless it is too large. */
+static PetscBool TakeNegative(const Elimination *elimination, Supernode node, PetscInt j)
+{
+  Packed         *packed = elimination->packed;
+  PetscScalar    *column = elimination->panel + j * elimination->stride;
+  const PetscReal size   = -PetscRealPart(column[j]);
+
+  if (!elimination->allowed || !(size > 0)) return PETSC_FALSE;
+  for (PetscInt i = j; i < node.height; i++) {
+    if (!(Squared(column[i]) <= size * elimination->allowed[node.row[i]])) return PETSC_FALSE;
+    column[i] = -column[i];
+  }
+  packed->negative[packed->negatives++] = node.row[j];
+  return PETSC_TRUE;
+}
+
+/* A few columns at a time take the products of all before them, and are then factorised one by one. Fails at a pivot that cannot be taken. */
+VECTORIZED static PetscBool FactorizePanel(const Elimination *elimination, Supernode node)
+{
+  const ptrdiff_t stride = elimination->stride;
+  PetscScalar    *panel  = elimination->panel;
+
   for (ptrdiff_t first = 0; first < node.width; first += TILE_ROWS) {
     const ptrdiff_t end = PetscMin(first + TILE_ROWS, node.width), top = first / LANES * LANES, rows = RoundUp(node.height, LANES);
 
@@ -101,12 +148,15 @@ VECTORIZED static PetscBool FactorizePanel(Supernode node, ptrdiff_t stride, Pet
 #pragma omp simd
         for (ptrdiff_t i = top; i < rows; i++) column[i] -= factor * earlier[i];
       }
-      if (!(PetscRealPart(column[j]) > 0)) return PETSC_FALSE;
+      const PetscBool positive = (PetscBool)(PetscRealPart(column[j]) > 0);
+
+      if (!positive && !TakeNegative(elimination, node, (PetscInt)j)) return PETSC_FALSE;
       const PetscReal inverse = 1 / PetscSqrtReal(PetscRealPart(column[j]));
 
 #pragma omp simd
       for (ptrdiff_t i = top; i < rows; i++) column[i] = i > j ? inverse * column[i] : 0;
       column[j] = inverse;
+      if (!positive) AddBack(elimination, node, column, (PetscInt)j + 1, node.width);
     }
   }
   return PETSC_TRUE;
@@ -136,10 +186,11 @@ static PetscBool Eliminate(Elimination *elimination, PetscInt s, const Sparse *m
 
     while (end < source.height && source.row[end] < packed->first_column[s + 1]) end++;
     UpdatePanel(elimination, source, packed->exact + packed->first_entry[d], elimination->done[d], end);
+    AddBackAll(elimination, d, elimination->done[d], end);
     following = elimination->next[d];
     Enlist(elimination, d, end);
   }
-  if (!FactorizePanel(node, elimination->stride, elimination->panel)) return PETSC_FALSE;
+  if (!FactorizePanel(elimination, node)) return PETSC_FALSE;
   for (PetscInt j = 0; j < node.width; entry += node.height - j++) {
     memcpy(entry, elimination->panel + j * elimination->stride + j, (size_t)(node.height - j) * sizeof(PetscScalar));
     elimination->flops += PetscSqr((double)(node.height - j));
@@ -150,8 +201,20 @@ static PetscBool Eliminate(Elimination *elimination, PetscInt s, const Sparse *m
   return PETSC_TRUE;
 }
 
-/* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum is not positive definite. */
-PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done)
+static PetscErrorCode AllowNegatives(Elimination *elimination, const Sparse *matrix)
+{
+  Packed *packed = elimination->packed;
+
+  PetscFunctionBegin;
+  if (!packed->negative) PetscCall(PetscMalloc1(packed->size, &packed->negative));
+  PetscCall(PetscMalloc1(packed->size, &elimination->allowed));
+  for (PetscInt j = 0; j < packed->size; j++)
+    elimination->allowed[j] = largest_growth * PetscAbsScalar(matrix->value[SparseDiagonalPosition(matrix, packed->permutation[j])]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum needs pivoting, or is not `definite` as asked. */
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool definite, PetscBool *done)
 {
   const PetscInt  size = packed->size, count = packed->supernodes;
   const ptrdiff_t stride      = PaddedHeight(packed->tallest);
@@ -173,9 +236,13 @@ PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const Petsc
       elimination.supernode[j]                     = s;
     }
   }
-  *done = PETSC_TRUE;
+  if (!definite) PetscCall(AllowNegatives(&elimination, matrix));
+  packed->negatives = 0;
+  packed->absolute  = PETSC_FALSE;
+  *done             = PETSC_TRUE;
   for (PetscInt s = 0; s < count && *done; s++) *done = Eliminate(&elimination, s, matrix, added);
   PetscCall(PetscFree(space));
+  PetscCall(PetscFree(elimination.allowed));
   PetscCall(
     PetscFree7(elimination.position, elimination.supernode, elimination.place, elimination.relative, elimination.head, elimination.next, elimination.done));
   PetscCall(LogFlops(elimination.flops));

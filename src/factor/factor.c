@@ -5,7 +5,7 @@
 
 struct _n_Factor {
   InnerOptions options;
-  PetscBool    definite, packed;
+  PetscBool    definite, packed, signs;
   Packed       cholesky;
   PC           pc;
   Vec          load, solution;
@@ -20,6 +20,24 @@ PetscErrorCode FactorCreate(const InnerOptions *options, PetscBool definite, Fac
   (*factor)->definite = definite;
   (*factor)->packed   = (PetscBool)(definite && !options->chosen);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lets the built-in factor take negative pivots from now on, or no longer. Returns whether it will. */
+PetscBool FactorAllowNegatives(Factor factor, PetscBool allow)
+{
+  return factor->signs = (PetscBool)(allow && factor->packed);
+}
+
+/* The number of negative eigenvalues, as far as the built-in factor has met them. */
+PetscInt FactorCountNegatives(Factor factor)
+{
+  return factor->cholesky.negatives;
+}
+
+/* Until the next factorisation, the solves take those pivots as positive, or as they are. */
+void FactorSetAbsolute(Factor factor, PetscBool absolute)
+{
+  factor->cholesky.absolute = absolute;
 }
 
 /* Not CHOLMOD: PETSc's interface to it prints, and leaks, on the singular matrices that the search for kernels must try. */
@@ -68,7 +86,8 @@ PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscRea
   *done = PETSC_TRUE;
   if (!matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FactorAnalyze(factor, matrix, NULL));
-  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, added, done) : ComputeWithPETSc(factor, matrix, added, done, fault));
+  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, added, (PetscBool)!factor->signs, done)
+                           : ComputeWithPETSc(factor, matrix, added, done, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,6 +23,9 @@ PetscErrorCode OrderingsDestroy(Orderings *orderings);
 typedef struct _n_Factor *Factor;
 
 PetscErrorCode FactorCreate(const InnerOptions *options, PetscBool definite, Factor *factor);
+PetscBool      FactorAllowNegatives(Factor factor, PetscBool allow);
+PetscInt       FactorCountNegatives(Factor factor);
+void           FactorSetAbsolute(Factor factor, PetscBool absolute);
 PetscErrorCode FactorAnalyze(Factor factor, const Sparse *matrix, const PetscInt turn[]);
 PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done, Fault *fault);
 PetscErrorCode FactorRound(Factor factor);
@@ -35,9 +38,10 @@ PetscErrorCode FactorAddMemory(Factor factor, Memory *memory);
 /* A generalised inverse of a matrix that may be singular, with its lowest modes. Read-only outside this layer. */
 typedef struct {
   Factor       factor;              /* of the regularised matrix */
-  PetscBool    definite;            /* the factor is Cholesky's */
-  PetscBool    positive;            /* see Inversion */
+  PetscBool    definite;            /* the factor is Cholesky's, or the built-in one with signs: it does not pivot */
+  PetscBool    positive;            /* see InverseSetPositive() */
   PetscBool    indefinite;          /* the matrix is Hermitian, and has been found to have negative eigenvalues */
+  PetscInt     negatives;           /* their number; a factor that pivots shows only some */
   PetscInt     size, modes, kernel; /* one mode per fixing unknown; the first `kernel` are null vectors */
   PetscScalar *vectors[2];          /* size by modes: the right and the left ones, which are one array for a Hermitian matrix */
   PetscReal   *stiffness;           /* of each mode, relative to the regularisation; ascending in magnitude */
@@ -54,13 +58,12 @@ typedef struct {
   PetscInt            fixing_count, *fixing; /* the unknowns that are regularised first */
   const InnerOptions *options;
   PetscBool           built_in; /* give up rather than turn to a factorisation with pivoting, which would be PETSc's */
-  PetscBool           positive; /* for a preconditioner: the inverse of a Hermitian matrix is made definite, and is then inexact if the matrix is indefinite */
-  PetscInt            leading;  /* for that, so many unknowns must have a definite block */
 } Inversion;
 
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault);
 PetscErrorCode InverseVerifyKernel(const Inverse *inverse, const Sparse *matrix, PetscReal stiffer, PetscBool *verified);
 PetscErrorCode InverseFit(Inverse *inverse, const Sparse *matrix, const PetscReal scale[], PetscReal spread, PetscBool *fits);
+void           InverseSetPositive(Inverse *inverse, PetscBool positive);
 PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, PetscInt vectors, PetscScalar x[], PetscScalar amplitudes[]);
 PetscErrorCode InverseDestroy(Inverse *inverse);
 

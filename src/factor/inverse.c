@@ -7,8 +7,8 @@
 
    No unknown is blocked, and a fixing unknown too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs.
 
-   A positive inverse stands in for an indefinite one in a preconditioner. It has |mu| for mu, which keeps the kernel. If Ks is indefinite too,
-   K is stiffened by a multiple of its diagonal on its trailing unknowns. */
+   A positive inverse stands in for an indefinite one in a preconditioner. It has |mu| for mu, which keeps the kernel. If Ks = L D L' is indefinite too,
+   L L' takes its place. K has as many negative eigenvalues as there are negative entries in D and negative mu together. */
 #include "factor/factor.h"
 
 /* Energies are relative to the diagonal, x' K x / x' diag(K) x, which no change of units alters. Rounding leaves a null vector about this much: */
@@ -19,8 +19,6 @@ static const PetscReal doubtful_energy = 5e3 * PETSC_MACHINE_EPSILON;
 static const PetscReal revealing_shift = 5e4 * PETSC_MACHINE_EPSILON;
 /* Responses to noise that are this much smaller than the largest are elastic, not loose. */
 static const PetscReal loose_response = 1e-3;
-/* The multiples of the diagonal that are tried in turn for a positive inverse. */
-static const PetscReal least_stiffening = 1.0 / 256, stiffening_growth = 4, most_stiffening = 1e6;
 enum { FIRST_PROBES = 8, MOST_ROUNDS = 10 };
 
 /* The magnitude of each diagonal entry; for a row without one, of its largest entry, or else of the largest diagonal entry. */
@@ -80,39 +78,38 @@ static PetscErrorCode AddFixingUnknowns(Inverse *inverse, PetscInt width)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Factorises the regularised matrix, with a multiple of the diagonal added to all unknowns and another to the trailing ones. */
-static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Inversion *inversion, PetscReal shift, PetscReal stiffening, PetscBool *done, Fault *fault)
+/* Factorises the regularised matrix, with a multiple of the diagonal added. */
+static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *matrix, PetscReal shift, PetscBool *done, Fault *fault)
 {
   PetscReal *added;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(inverse->size, &added));
-  for (PetscInt i = 0; i < inverse->size; i++) added[i] = inverse->regularization[i] + (shift + (i < inversion->leading ? 0 : stiffening)) * inverse->scale[i];
-  const PetscErrorCode error = FactorCompute(inverse->factor, inversion->matrix, added, done, fault);
+  for (PetscInt i = 0; i < inverse->size; i++) added[i] = inverse->regularization[i] + shift * inverse->scale[i];
+  const PetscErrorCode error = FactorCompute(inverse->factor, matrix, added, done, fault);
 
   PetscCall(PetscFree(added));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Regularize(Inverse *inverse, const Inversion *inversion, PetscBool *regular, Fault *fault)
+static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool *regular, Fault *fault)
 {
-  PetscReal stiffening = 0;
+  PetscBool signs = FactorAllowNegatives(inverse->factor, PETSC_FALSE);
 
   PetscFunctionBegin;
   for (PetscInt round = 0; round < MOST_ROUNDS;) {
     PetscBool factored;
 
-    PetscCall(FactorizeShifted(inverse, inversion, 0, stiffening, regular, fault));
+    PetscCall(FactorizeShifted(inverse, matrix, 0, regular, fault));
     if (*regular) PetscCall(IsRegular(inverse, regular));
     if (*regular || fault->code) break;
-    PetscCall(FactorizeShifted(inverse, inversion, revealing_shift, stiffening, &factored, fault));
+    PetscCall(FactorizeShifted(inverse, matrix, revealing_shift, &factored, fault));
     if (factored) PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
-    else if (inverse->positive && inverse->definite && stiffening < most_stiffening) stiffening = PetscMax(least_stiffening, stiffening_growth * stiffening);
+    else if (!signs && FactorAllowNegatives(inverse->factor, PETSC_TRUE)) signs = PETSC_TRUE;
     else break;
     round += factored;
   }
-  inverse->indefinite = (PetscBool)(inversion->hermitian && (stiffening > 0 || !inverse->definite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,7 +236,8 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
 }
 
 /* A second call, for new values on the same pattern, keeps the analysis.
-   A Hermitian matrix that turns out to be indefinite gets a factorisation with pivoting. See DirectSolverFactorize() for the fault. */
+   A Hermitian matrix that turns out to be indefinite gets negative pivots, or if that is unstable a factorisation with pivoting.
+   See DirectSolverFactorize() for the fault. */
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault)
 {
   const Sparse *matrix = inversion.matrix;
@@ -248,7 +246,7 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   PetscCall(DestroyModes(inverse));
   inverse->size     = matrix->size;
   inverse->gain     = 1;
-  inverse->positive = inversion.positive;
+  inverse->positive = PETSC_FALSE;
   PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->regularization));
   SparseScales(matrix, inverse->scale);
   for (PetscInt k = 0; k < inversion.fixing_count; k++) inverse->regularization[inversion.fixing[k]] = inverse->scale[inversion.fixing[k]];
@@ -258,16 +256,24 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
     inverse->definite = (PetscBool)!pivoting;
     if (!inverse->factor) PetscCall(FactorCreate(inversion.options, inverse->definite, &inverse->factor));
     PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
-    PetscCall(Regularize(inverse, &inversion, done, fault));
+    PetscCall(Regularize(inverse, matrix, done, fault));
   }
   if (*done) {
     PetscCall(FindModes(inverse, inversion.hermitian));
-    inverse->kernel = KernelByGap(inverse);
-    for (PetscInt j = inverse->kernel; j < inverse->modes; j++)
-      if (inverse->stiffness[j] < 0) inverse->indefinite = PETSC_TRUE;
+    inverse->kernel    = KernelByGap(inverse);
+    inverse->negatives = FactorCountNegatives(inverse->factor);
+    for (PetscInt j = inverse->kernel; j < inverse->modes; j++) inverse->negatives += inverse->stiffness[j] < 0;
+    inverse->indefinite = (PetscBool)(inversion.hermitian && (inverse->negatives || !inverse->definite));
     PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a preconditioner: makes the inverse of a Hermitian matrix definite, and so inexact if the matrix is not. One that pivots stays as it is. */
+void InverseSetPositive(Inverse *inverse, PetscBool positive)
+{
+  inverse->positive = (PetscBool)(positive && inverse->definite);
+  if (inverse->factor) FactorSetAbsolute(inverse->factor, inverse->positive);
 }
 
 /* Overwrites x, which has `vectors` columns, with K^+ x. Its rows before `first` must be zero, and are of no use afterwards.

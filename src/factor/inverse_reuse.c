@@ -122,7 +122,7 @@ PetscErrorCode InverseFit(Inverse *inverse, const Sparse *matrix, const PetscRea
 
   PetscFunctionBegin;
   *fits = PETSC_FALSE;
-  if (!inverse->definite || inverse->size != matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!inverse->definite || FactorCountNegatives(inverse->factor) || inverse->size != matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal mean = CompareDiagonals(inverse, scale, &range);
 
   if (!IsWithin(range, spread)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,8 @@
 #include "sys/tiles.h"
 
 /* A supernode is a run of columns with the same rows. Its column j holds the rows from j down, with the diagonal entry inverted.
-   The loops run on to a multiple of LANES, so the entries end in that many zeros. Start from {0}. */
+   The loops run on to a multiple of LANES, so the entries end in that many zeros. An indefinite matrix is L D L', with 1 or -1 in D.
+   Start from {0}. */
 typedef struct {
   PetscInt     size, supernodes, widest, tallest;
   PetscInt    *permutation;  /* the matrix's row at each position */
@@ -17,7 +18,9 @@ typedef struct {
   PetscScalar *exact;
   float       *rounded; /* replaces exact[] in a preconditioner; scaled so that units do not matter */
   PetscReal    rounded_scale;
-  PetscScalar *work; /* for one vector: size + tallest, and room to align and to pad the latter */
+  PetscInt     negatives, *negative; /* the positions of the -1 in D, ascending */
+  PetscBool    absolute;             /* the solves leave D out */
+  PetscScalar *work;                 /* for one vector: size + tallest, and room to align and to pad the latter */
 } Packed;
 
 typedef struct {
@@ -61,7 +64,7 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed
 PetscErrorCode PackedDestroy(Packed *packed);
 
 /* cholesky.c */
-PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done);
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool definite, PetscBool *done);
 PetscErrorCode PackedRound(Packed *packed);
 
 /* packed.c */

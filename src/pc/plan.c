@@ -14,6 +14,9 @@ static const PetscReal automatic_threshold = 0.25, without_eigensolver = 0.1, ne
 enum { GENEO_COUNT = 12 };
 static const PetscReal essential_if_primal = 0.02, essential_if_dual = 0.045;
 
+/* A negative mode above this energy is as good as a rigid one. Below it, the signs of the modes shape the coarse problem. */
+static const PetscReal clearly_negative = -1e-4;
+
 /* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
 enum { SMALLEST_SINGLE = 800 };
 /* New Neumann factors cost as much as so many iterations. Old ones are kept for values that are in proportion within at most this spread. */
@@ -292,6 +295,32 @@ static void ChooseHybrid(const HybridSettings *hybrid, const Substructures *subs
   if (plan->problem.split_modes) Explain(plan, CHOICE_FORMULATION, "all rigid modes are balanced, because no letters ask for the kernels alone");
 }
 
+/* Negative modes are balanced exactly, which leaves the local inverses definite on the residuals. A stiffness in FETI's projector would put
+   the structure's resonances in the wrong places. Balanced in the dual problem they give no definite preconditioner, so that is BDD's. */
+static PetscErrorCode ChooseForNegativeModes(const Substructures *substructures, Plan *plan)
+{
+  const Modes *modes   = substructures->modes[SOLVER_NEUMANN];
+  ProblemPlan *problem = &plan->problem;
+  PetscInt     count   = 0;
+  PetscBool    found   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; plan->local.geneo.eigensolver && s < substructures->subdomains.count; count += modes[s++].count)
+    for (PetscInt j = 0; j < modes[s].count; j++) found = (PetscBool)(found || modes[s].energy[j] < clearly_negative);
+  PetscCall(AnyRank(InterfaceOf(substructures)->comm, found, &found));
+  if (found) PetscCall(SumOverRanks(InterfaceOf(substructures)->comm, count, &count));
+  if (found && substructures->any_dual && !substructures->any_primal) {
+    problem->balance = problem->dual_modes = PETSC_TRUE;
+    if (plan->preconditioner) plan->preconditioner = BddCreate;
+    Explain(plan, CHOICE_FORMULATION, "the GenEO modes are balanced, and the preconditioner is BDD's, because some modes are negative");
+  }
+  plan->balances_negatives = (PetscBool)(found && problem->balance && (!problem->direct_limit || count <= problem->direct_limit));
+  if (substructures->indefinite && plan->local.free_problems.positive)
+    Explain(plan, CHOICE_INVERSES, "made definite%s, because some subdomains are indefinite and the preconditioner must not be",
+            plan->balances_negatives ? " where a negative mode is not balanced" : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substructures, Plan *plan)
 {
   const PCFETIProjector stiffness[] = {PC_FETI_PROJECTOR_DIRICHLET, PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_SUPERLUMPED};
@@ -305,8 +334,6 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
   PetscCall(PlaceCoarseSolvers(input->owner, problem));
   Explain(plan, CHOICE_PLACEMENT, "on every rank up to %d rows, which saves a message, and on one up to %d, unless the options name a solver",
           LARGEST_REDUNDANT, LARGEST_GATHERED);
-  if (substructures->indefinite && plan->local.free_problems.positive)
-    Explain(plan, CHOICE_INVERSES, "made definite, because some subdomains are indefinite and the preconditioner must not be");
   PetscCall(ChooseConstraints(input, substructures, plan));
   if (Condenses(input)) PetscCall(ChooseCondensed(settings, substructures, plan));
   switch (input->type) {
@@ -331,6 +358,7 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
     plan->needs_support  = PETSC_TRUE;
     break;
   }
+  PetscCall(ChooseForNegativeModes(substructures, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -31,6 +31,7 @@ typedef struct {
   ProblemPlan      problem;
   FormulationFn   *iteration, *preconditioner; /* for `projected`, and for PCApply(); the second is NULL if there is none */
   PetscBool        needs_support;              /* the first needs a structure that is held */
+  PetscBool        balances_negatives;         /* the coarse solver is exact, and its space has the subdomains' negative modes */
   PetscInt         augmented;                  /* the kinds of coarse constraints if they are not condensed */
   char             reasons[CHOICES][160];      /* what was chosen and why; empty where there was nothing to choose */
 } Plan;

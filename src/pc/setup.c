@@ -115,6 +115,8 @@ PetscErrorCode DDSetUp(DD dd)
   PetscCall(Factorize(dd));
 
   PetscCall(PlanProblem(&input, &stages->substructures, plan));
+  if (stages->substructures.indefinite && plan->local.free_problems.positive)
+    LocalSolverMakeDefinite(stages->substructures.solvers[SOLVER_NEUMANN], plan->balances_negatives ? stages->substructures.modes[SOLVER_NEUMANN] : NULL);
   if (input.has_mpc) PetscCall(MpcCreate(&stages->substructures, dd->request.mpc, &plan->problem.mpc_solver, &stages->mpc));
   stages->input = (ProblemInput){&stages->substructures, &stages->mpc, &plan->problem, stages->responses};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,7 +27,7 @@ PetscErrorCode FetiCreate(const ProblemInput *input, InterfaceProblem **created)
   PetscCall(OperatorCompose(Bt, Uncoupled(X), &problem->M));
   if (!plan->condense) {
     PetscCall(ProblemProject(problem, G, Q));
-    PetscCall(ProblemBalance(problem, (CoarseRequest){.constraints = PETSC_TRUE}));
+    PetscCall(ProblemBalance(problem, (CoarseRequest){.modes = plan->dual_modes ? R : NULL, .constraints = PETSC_TRUE}));
     data->anchored = (PetscBool)!CoarseSpaceIsSingular(problem->projector);
   }
   if (plan->preconditioner != PC_FETI_PROJECTOR_SUPERLUMPED) problem->ops.precondition_whole = DualPreconditionWhole;

@@ -31,7 +31,9 @@ PetscErrorCode HybridCreate(const ProblemInput *input, InterfaceProblem **create
   PetscCall(OperatorCompose(J, Spd, &problem->F));
   PetscCall(OperatorCompose(Jt, Sdp, &problem->M));
   PetscCall(ProblemProject(problem, G, Q));
-  PetscCall(ProblemBalance(problem, (CoarseRequest){.modes       = plan->balance && !plan->split_modes ? Rp : NULL,
+  PetscCall(ProblemBalance(problem, (CoarseRequest){.modes       = plan->dual_modes                      ? Rd
+                                                                   : plan->balance && !plan->split_modes ? Rp
+                                                                                                         : NULL,
                                                     .split_modes = plan->split_modes,
                                                     .constraints = PETSC_TRUE,
                                                     .response    = &Sdp.local,

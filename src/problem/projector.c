@@ -40,7 +40,7 @@ static PetscErrorCode Weigh(const Formulation *data, Map J, Weight Q, Form form,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddModeStiffness(PetscInt subdomains, const Modes modes[], CoarseSpace projector, Mat matrix)
+static PetscErrorCode AddModeStiffness(const Substructures *substructures, const Modes modes[], CoarseSpace projector, Mat matrix)
 {
   PetscScalar *stiffness;
   PetscReal    largest;
@@ -48,8 +48,11 @@ static PetscErrorCode AddModeStiffness(PetscInt subdomains, const Modes modes[],
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(matrix, &projector->stiffness, NULL));
   PetscCall(VecGetArrayWrite(projector->stiffness, &stiffness));
-  for (PetscInt s = 0, k = 0; s < subdomains; s++)
-    for (PetscInt j = 0; j < modes[s].count; j++) stiffness[k++] = mode_stiffening * modes[s].energy[j];
+  for (PetscInt s = 0, k = 0; s < substructures->subdomains.count; s++) {
+    const PetscBool positive = LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s)->positive;
+
+    for (PetscInt j = 0; j < modes[s].count; j++) stiffness[k++] = mode_stiffening * (positive ? PetscAbsReal(modes[s].energy[j]) : modes[s].energy[j]);
+  }
   PetscCall(VecRestoreArrayWrite(projector->stiffness, &stiffness));
   PetscCall(VecNorm(projector->stiffness, NORM_INFINITY, &largest));
   PetscCall(largest > 0 ? MatAddDiagonal(matrix, projector->stiffness) : VecDestroy(&projector->stiffness));
@@ -61,6 +64,7 @@ PetscErrorCode ProblemProject(InterfaceProblem *problem, ModeJumps G, Weight Q)
   const Formulation   *data          = problem->data;
   const Substructures *substructures = data->substructures;
   const PetscBool      symmetric     = substructures->subdomains.symmetric;
+  const PetscBool      kernels_only  = (PetscBool)(substructures->any_primal || data->plan->dual_modes);
   Weighted             sides[2] = {{.modes = NULL}}, *right = &sides[PLAIN], *left = &sides[symmetric ? PLAIN : ADJOINT];
   Mat                  matrix;
   Vec                  reference, scale = data->traces[0];
@@ -69,13 +73,13 @@ PetscErrorCode ProblemProject(InterfaceProblem *problem, ModeJumps G, Weight Q)
   if (!substructures->any_dual) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhaseBegin(PHASE_COARSE_SETUP));
   for (Form form = PLAIN; form <= (symmetric ? PLAIN : ADJOINT); form++) {
-    PetscCall(BasisFromModes(InterfaceOf(substructures), G.R, form, substructures->any_primal, &sides[form].modes));
+    PetscCall(BasisFromModes(InterfaceOf(substructures), G.R, form, kernels_only, &sides[form].modes));
     PetscCall(Weigh(data, G.J, Q, form, &sides[form], scale));
   }
   PetscCall(
     CoarseSpaceCreate((Columns[]){{G.J, right->modes}, {G.J, left->modes}}, (Columns[]){{right->map, right->y}, {left->map, left->y}}, &problem->projector));
   PetscCall(BasisInnerProduct(left->x, right->y, &matrix));
-  if (problem->projector && !substructures->any_primal) PetscCall(AddModeStiffness(substructures->subdomains.count, G.R, problem->projector, matrix));
+  if (problem->projector && !kernels_only) PetscCall(AddModeStiffness(substructures, G.R, problem->projector, matrix));
   PetscCall(BasisColumnEnergies(right->x, scale, &reference));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(BasisDestroy(&sides[form].modes));

@@ -1,4 +1,5 @@
-/* The coarse space of the subdomains' kernels and GenEO modes, or of what stands in for them on an algebraic cut. */
+/* The coarse space of the subdomains' kernels and GenEO modes, or of what stands in for them on an algebraic cut.
+   A dual problem gets the forces that the diagonal needs to move the interface in their shapes. */
 #include "problem/building.h"
 
 PetscErrorCode ModesVectors(const Formulation *data, const CoarseRequest *request, Basis vectors[2])
@@ -8,6 +9,7 @@ PetscErrorCode ModesVectors(const Formulation *data, const CoarseRequest *reques
   PetscFunctionBegin;
   if (!request->modes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BasisFromModes(InterfaceOf(substructures), request->modes, PLAIN, PETSC_FALSE, &vectors[PLAIN]));
+  if (data->dual && data->plan->dual_modes) PetscCall(BasisScaleRows(substructures->diagonal, vectors[PLAIN], &vectors[PLAIN]));
   if (!substructures->subdomains.symmetric) PetscCall(BasisFromModes(InterfaceOf(substructures), request->modes, ADJOINT, PETSC_FALSE, &vectors[ADJOINT]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

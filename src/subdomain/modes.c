@@ -73,7 +73,7 @@ static PetscErrorCode FindModes(const Subdomain *subdomain, const Inverse *inver
       (void)TakeTrace(subdomain, inverse, free, form, j, width, modes->vectors[form] + modes->count);
       cost *= PetscSqrtReal(DenseColumnNormSquared(boundary, width, modes->vectors[form] + modes->count, weight));
     }
-    if (cost > 0 && energy / cost < largest) modes->energy[modes->count++] = inverse->positive ? PetscAbsReal(energy) : energy;
+    if (cost > 0 && energy / cost < largest) modes->energy[modes->count++] = energy;
   }
   for (Form form = PLAIN; form <= ADJOINT; form++) DenseCopyColumns(boundary, modes->count, modes->vectors[form], width, modes->vectors[form], modes->count);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,6 +120,7 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   if (StillServe(search, s, share)) PetscFunctionReturn(PETSC_SUCCESS);
   geneo.threshold *= cost;
   geneo.essential *= cost;
+  geneo.negatives = local->inverse.negatives;
   PetscCall(ModesRelease(modes));
   PetscCall(FindModes(subdomain, &local->inverse, local->free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, geneo, weight, modes));

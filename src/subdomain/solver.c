@@ -68,9 +68,8 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(FixingUnknowns(matrix, problem->geometric ? subdomains->motions : 0, subdomain->motions, local->free, &count, fixed));
-  const PetscInt  interior   = local->free_count + local->held_count - subdomain->boundary;
-  const Inversion inversion  = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in, problem->positive, interior};
-  const PetscErrorCode error = InverseSetUp(&local->inverse, inversion, done, cause);
+  const Inversion      inversion = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in};
+  const PetscErrorCode error     = InverseSetUp(&local->inverse, inversion, done, cause);
 
   if (!error && *done && problem->single_from > 0 && matrix->size >= problem->single_from) PetscCall(FactorRound(local->inverse.factor));
   PetscCall(PetscFree2(fixed, turn));
@@ -181,7 +180,21 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem probl
   if (problem.free) PetscCall(VecRestoreArrayRead(problem.free, &pass.is_free));
   PetscCall(PhaseEnd(PHASE_FACTOR));
   PetscCall(FaultRaise(subdomains->interface.comm, &pass.fault));
+  for (PetscInt s = 0; s < subdomains->count; s++) InverseSetPositive(&pass.solver->each[s].inverse, problem.positive);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the inverses definite, as `positive` does. If all loads will be orthogonal to some `balanced` modes, an inverse whose negative modes
+   are all among them is definite on those loads already, and stays exact. */
+void LocalSolverMakeDefinite(LocalSolver solver, const Modes balanced[])
+{
+  for (PetscInt s = 0; s < solver->subdomains->count; s++) {
+    Inverse *inverse = &solver->each[s].inverse;
+    PetscInt missing = inverse->negatives;
+
+    for (PetscInt j = 0; balanced && j < balanced[s].count; j++) missing -= balanced[s].energy[j] < 0;
+    InverseSetPositive(inverse, (PetscBool)(missing > 0));
+  }
 }
 
 PetscErrorCode LocalSolverDestroy(LocalSolver *solver)

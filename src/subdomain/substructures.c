@@ -237,6 +237,7 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
     PetscCall(ModesDestroy(subdomains->count, &substructures->modes[SOLVER_NEUMANN]));
     PetscCall(ModesFromMotions(subdomains, substructures->components, &substructures->modes[SOLVER_NEUMANN]));
   } else {
+    problem.positive = (PetscBool)(problem.positive && !plan->geneo.eigensolver); /* which must see the negative modes as they are */
     PetscCall(SetUpFree(substructures, SOLVER_NEUMANN, problem, plan->geneo));
     PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_NEUMANN], &whole));
   }

@@ -158,6 +158,8 @@ void BLOCK_SWEEP(const Packed *packed, PetscInt n, PetscScalar x[])
 {
   if (packed->rounded) SweepStrips(packed, PETSC_TRUE, PLAIN, n, x);
   else SweepStrips(packed, PETSC_FALSE, PLAIN, n, x);
+  for (PetscInt k = 0; k < packed->negatives && !packed->absolute; k++)
+    for (PetscInt v = 0; v < n; v++) x[(size_t)packed->permutation[packed->negative[k]] * (size_t)n + (size_t)v] *= -1;
   Conjugate((size_t)packed->size * (size_t)n, x);
   if (packed->rounded) SweepStrips(packed, PETSC_TRUE, ADJOINT, n, x);
   else SweepStrips(packed, PETSC_FALSE, ADJOINT, n, x);

@@ -158,6 +158,7 @@ void SWEEP(const Packed *packed, PetscScalar x[], PetscScalar local[])
 {
   if (packed->rounded) SweepForward(packed, PETSC_TRUE, x, local);
   else SweepForward(packed, PETSC_FALSE, x, local);
+  for (PetscInt k = 0; k < packed->negatives && !packed->absolute; k++) x[packed->negative[k]] *= -1;
   Conjugate((size_t)packed->size, x);
   if (packed->rounded) SweepBackward(packed, PETSC_TRUE, x, local);
   else SweepBackward(packed, PETSC_FALSE, x, local);
