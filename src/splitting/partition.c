@@ -32,13 +32,17 @@ static PetscErrorCode ExtractComponent(const Graph *graph, PetscInt size, const 
     place[member[v]] = v;
     edges += graph->start[member[v] + 1] - graph->start[member[v]];
   }
-  component->size = size;
+  *component = (Graph){.size = size};
+  if (graph->strength) PetscCall(PetscMalloc1(edges, &component->strength));
   PetscCall(PetscCalloc1(size + 1, &component->start));
   PetscCall(PetscMalloc1(edges, &component->neighbor));
   PetscCall(PetscMalloc1(size, &component->weight));
   edges = 0;
   for (PetscInt v = 0; v < size; v++) {
-    for (PetscInt k = graph->start[member[v]]; k < graph->start[member[v] + 1]; k++) component->neighbor[edges++] = place[graph->neighbor[k]];
+    for (PetscInt k = graph->start[member[v]]; k < graph->start[member[v] + 1]; k++, edges++) {
+      component->neighbor[edges] = place[graph->neighbor[k]];
+      if (graph->strength) component->strength[edges] = graph->strength[k];
+    }
     component->start[v + 1] = edges;
     component->weight[v]    = graph->weight[member[v]];
   }

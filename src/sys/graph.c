@@ -7,7 +7,7 @@ PetscErrorCode GraphOfNodes(const Sparse *matrix, PetscInt count, const PetscInt
   PetscInt *node_of, *seen_from, edges = 0;
 
   PetscFunctionBegin;
-  graph->size = count;
+  *graph = (Graph){.size = count};
   PetscCall(PetscCalloc1(count + 1, &graph->start));
   PetscCall(PetscMalloc1(matrix->start[first[count]], &graph->neighbor));
   PetscCall(PetscMalloc1(count, &graph->weight));
@@ -40,6 +40,7 @@ PetscErrorCode GraphDestroy(Graph *graph)
   PetscCall(PetscFree(graph->start));
   PetscCall(PetscFree(graph->neighbor));
   PetscCall(PetscFree(graph->weight));
+  PetscCall(PetscFree(graph->strength));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,6 +9,7 @@ typedef struct {
   PetscInt  size;
   PetscInt *start, *neighbor; /* vertex v has the neighbours neighbor[start[v]] to neighbor[start[v + 1] - 1] */
   PetscInt *weight;           /* of each vertex, positive */
+  PetscInt *strength;         /* of each edge, positive; NULL if all are alike */
 } Graph;
 
 PetscErrorCode GraphOfNodes(const Sparse *matrix, PetscInt count, const PetscInt first[], Graph *graph);

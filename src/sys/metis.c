@@ -8,7 +8,7 @@ static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER; /* METIS has one random
 /* A graph in METIS's integers, and a number for each vertex in return. */
 typedef struct {
   idx_t  size, parts;
-  idx_t *start, *neighbor, *weight, *result, *inverse;
+  idx_t *start, *neighbor, *weight, *strength, *result, *inverse;
   int    status;
 } Request;
 
@@ -17,7 +17,7 @@ static PetscErrorCode Partition(void *context)
   Request *request     = context;
   idx_t    constraints = 1, cut;
 
-  request->status = METIS_PartGraphKway(&request->size, &constraints, request->start, request->neighbor, request->weight, NULL, NULL, &request->parts, NULL,
+  request->status = METIS_PartGraphKway(&request->size, &constraints, request->start, request->neighbor, request->weight, NULL, request->strength, &request->parts, NULL,
                                         NULL, NULL, &cut, request->result);
   return PETSC_SUCCESS;
 }
@@ -45,6 +45,8 @@ static PetscErrorCode Run(PetscErrorCode (*job)(void *), const Graph *graph, Pet
   for (PetscInt v = 0; v <= size; v++) request.start[v] = (idx_t)graph->start[v];
   for (PetscInt k = 0; k < edges; k++) request.neighbor[k] = (idx_t)graph->neighbor[k];
   for (PetscInt v = 0; v < size; v++) request.weight[v] = (idx_t)graph->weight[v];
+  if (graph->strength) PetscCall(PetscMalloc1(edges, &request.strength));
+  for (PetscInt k = 0; graph->strength && k < edges; k++) request.strength[k] = (idx_t)graph->strength[k];
   (void)pthread_mutex_lock(&turn);
   const PetscErrorCode error = CallIsolated(job, &request);
 
@@ -54,6 +56,7 @@ static PetscErrorCode Run(PetscErrorCode (*job)(void *), const Graph *graph, Pet
              "METIS failed with status %d on a graph of %" PetscInt_FMT " vertices", request.status, size);
   for (PetscInt v = 0; v < size; v++) result[v] = (PetscInt)request.result[v];
   PetscCall(PetscFree5(request.start, request.neighbor, request.weight, request.result, request.inverse));
+  PetscCall(PetscFree(request.strength));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
