@@ -47,6 +47,8 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDSetSubdomainSize(PC, PetscInt);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetSubdomainSize(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetCapture(PC, PetscBool);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetCapture(PC, PetscBool *);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetRedistribute(PC, PetscBool3);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetRedistribute(PC, PetscBool3 *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetComponents(PC, IS);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetScaling(PC, PCDDScaling);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetScaling(PC, PCDDScaling *);

@@ -110,6 +110,7 @@ static PetscErrorCode CheckSetter(Problem *problem, PetscInt c)
 ACCESSOR(pc, PCDD, SubdomainsPerRank, PetscInt)
 ACCESSOR(pc, PCDD, SubdomainSize, PetscInt)
 ACCESSOR(pc, PCDD, Capture, PetscBool)
+ACCESSOR(pc, PCDD, Redistribute, PetscBool3)
 ACCESSOR(pc, PCDD, Scaling, PCDDScaling)
 ACCESSOR(pc, PCDD, Kernel, PCDDKernel)
 ACCESSOR(pc, PCDD, Constraints, PetscInt)
@@ -141,6 +142,7 @@ static const struct {
   {AccessPCDDSubdomainsPerRank, "bdd", "-pc_dd_subdomains_per_rank 3", 3, PETSC_DECIDE, NULL},
   {AccessPCDDSubdomainSize, "feti", "-pc_dd_subdomain_size 70", 70, PETSC_DECIDE, NULL},
   {AccessPCDDCapture, "hybriddd", "-pc_dd_capture false", PETSC_FALSE, PETSC_TRUE, NULL},
+  {AccessPCDDRedistribute, "feti", "-pc_dd_redistribute true", PETSC_BOOL3_TRUE, PETSC_BOOL3_UNKNOWN, NULL},
   {AccessPCDDScaling, "mixeddd", "-pc_dd_scaling deluxe", PC_DD_SCALING_DELUXE, PC_DD_SCALING_STIFFNESS, NULL},
   {AccessPCDDKernel, "bdd", "-pc_dd_kernel geometric", PC_DD_KERNEL_GEOMETRIC, PC_DD_KERNEL_AUTO, NULL},
   {AccessPCDDConstraints, "bdd", "-pc_dd_constraints corners,strains", PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_STRAINS, PETSC_DECIDE, NULL},

@@ -36,6 +36,8 @@ static const Option options[OPTIONS] = {
     "-pc_dd_subdomain_size", "PCDDSetSubdomainSize", "Unknowns per subdomain, or automatic"},
   [OPTION_CAPTURE] = {ANY_METHOD, 1, AT(capture), FLAG, flags,
     "-pc_dd_capture", "PCDDSetCapture", "Cut subdomains from the captured elements"},
+  [OPTION_REDISTRIBUTE] = {ANY_METHOD, PETSC_DECIDE, AT(redistribute), FLAG, flags,
+    "-pc_dd_redistribute", "PCDDSetRedistribute", "Share the work out anew between the ranks: true, false or automatic"},
   [OPTION_SCALING] = {ANY_METHOD, PC_DD_SCALING_STIFFNESS, AT(scaling), WORD, scalings,
     "-pc_dd_scaling", "PCDDSetScaling", "Weights of the copies of an interface unknown"},
   [OPTION_KERNEL] = {ANY_METHOD, PC_DD_KERNEL_AUTO, AT(kernel), WORD, kernels,

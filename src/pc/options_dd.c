@@ -73,6 +73,35 @@ PetscErrorCode PCDDGetCapture(PC pc, PetscBool *capture)
 }
 
 /*@
+  PCDDSetRedistribute, PCDDGetRedistribute - Set and get whether elements, or else rows, move to other ranks before subdomains are cut
+
+  Logically Collective
+
+  Input Parameters:
++ pc           - the preconditioner
+- redistribute - by default `PETSC_BOOL3_UNKNOWN`: they move if the ranks share too many unknowns, or have very unequal numbers
+
+  Options Database Key:
+. -pc_dd_redistribute (automatic|true|false) - the flag
+
+  Level: intermediate
+
+  Note:
+  The program's matrix and vectors keep their layout.
+
+.seealso: `PCDDSetCapture()`, `PCDDSetSubdomainsPerRank()`
+@*/
+PetscErrorCode PCDDSetRedistribute(PC pc, PetscBool3 redistribute)
+{
+  return OptionSet(pc, OPTION_REDISTRIBUTE, redistribute);
+}
+
+PetscErrorCode PCDDGetRedistribute(PC pc, PetscBool3 *redistribute)
+{
+  return OptionGetEnum(pc, OPTION_REDISTRIBUTE, (PetscEnum *)redistribute);
+}
+
+/*@
   PCDDSetScaling, PCDDGetScaling - Set and get how the copies of an interface unknown are weighed
 
   Logically Collective

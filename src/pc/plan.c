@@ -5,6 +5,11 @@
 /* An algebraic cut costs iterations, so a MATIS local matrix is left whole up to this many times the automatic size. */
 enum { OVERSIZE = 8 };
 
+/* Graph partitioners, and slabs on up to 8 ranks, give less than three times the interface between cubes. Moving elements costs about a tenth
+   of every set-up, so it must gain more, and relieve a rank of several subdomains. */
+static const PetscReal poor_surface = 3, poor_imbalance = 1.25, least_surface_gain = 2, least_balance_gain = 1.15;
+enum { FEWEST_TO_RELIEVE = 3 };
+
 /* The elastic modes of a floating cube or square lie above the automatic GenEO threshold, so that an easy problem pays for none but the few that
    sway its supported subdomains. Without an eigensolver the candidates are mere responses to point forces, and only those of clearly low energy
    help. With a threshold of 0, a subdomain that all but floats still keeps its rigid modes. */
@@ -47,6 +52,41 @@ static PetscBool Condenses(const PlanInput *input)
   return (PetscBool)(input->settings->handling == PC_DD_CONSTRAINTS_CONDENSE);
 }
 
+/* A count of subdomains for each rank tells how the user wants the work shared, so that no balance is poor. */
+static Moving ChooseMoving(const Settings *settings)
+{
+  const PetscInt share = PetscMax(settings->size, AUTOMATIC_SUBDOMAIN_SIZE);
+
+  return (Moving){.when          = settings->redistribute == PETSC_DECIDE ? MOVE_IF_POOR
+                                   : settings->redistribute               ? MOVE_ALWAYS
+                                                                          : MOVE_NEVER,
+                  .least_share   = share,
+                  .surface       = poor_surface,
+                  .imbalance     = poor_imbalance,
+                  .least_busiest = settings->per_rank > 0 ? PETSC_MAX_INT : FEWEST_TO_RELIEVE * AUTOMATIC_SUBDOMAIN_SIZE,
+                  .surface_gain  = least_surface_gain,
+                  .balance_gain  = least_balance_gain};
+}
+
+void PlanNoteDistribution(const Splitting *splitting, Plan *plan)
+{
+  const PetscBool     by_rows = (PetscBool)(splitting->source == SOURCE_ALGEBRAIC);
+  const Distribution *found   = by_rows ? &splitting->row_distribution : &splitting->element_distribution;
+  const char *const   moves[] = {"the program's, as no better one was found", "elements moved to the owners of their rows",
+                               by_rows ? "rows moved by a partitioner" : "elements moved by a partitioner"};
+  const char *const   move    = moves[found->move];
+
+  if (!found->judged || (!by_rows && splitting->source != SOURCE_ELEMENTS)) return;
+  if (found->flaw == FLAW_INTERFACE)
+    Explain(plan, CHOICE_DISTRIBUTION, "%s; the program's interface is poor, with an unknown on %.2f ranks on average against %.2f", move,
+            (double)found->before.copies, (double)found->after.copies);
+  else if (found->flaw == FLAW_BALANCE)
+    Explain(plan, CHOICE_DISTRIBUTION, "%s; the program's balance is poor, with %" PetscInt_FMT " unknowns on the busiest rank against %" PetscInt_FMT, move,
+            found->before.busiest, found->after.busiest);
+  else if (found->move) Explain(plan, CHOICE_DISTRIBUTION, "%s, as the option says", move);
+  else Explain(plan, CHOICE_DISTRIBUTION, "the program's, because another would gain little");
+}
+
 PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
 {
   const Settings *settings = input->settings;
@@ -59,7 +99,9 @@ PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
                                        .largest_local = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
                                        .elements      = (PetscBool)settings->capture,
                                        .algebraic     = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),
-                                       .moduli        = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR)};
+                                       .moduli        = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR),
+                                       .moving        = ChooseMoving(settings)};
+  if (!settings->redistribute) Explain(plan, CHOICE_DISTRIBUTION, "the program's, as the option says");
   if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say, where the solver cuts");
   else Explain(plan, CHOICE_SIZE, "%d unknowns where the solver cuts, which weighs the local factors against the coarse problem", AUTOMATIC_SUBDOMAIN_SIZE);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -397,7 +439,8 @@ PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan)
 
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
 {
-  const char *const names[CHOICES] = {[CHOICE_SIZE]         = "subdomain size",
+  const char *const names[CHOICES] = {[CHOICE_DISTRIBUTION] = "distribution",
+                                      [CHOICE_SIZE]         = "subdomain size",
                                       [CHOICE_KERNEL]       = "search for kernels",
                                       [CHOICE_TREATMENT]    = "treatment",
                                       [CHOICE_GENEO]        = "GenEO modes",

@@ -9,6 +9,7 @@
 enum { AUTOMATIC_SUBDOMAIN_SIZE = 2500 };
 
 typedef enum {
+  CHOICE_DISTRIBUTION,
   CHOICE_SIZE,
   CHOICE_KERNEL,
   CHOICE_TREATMENT,
@@ -50,6 +51,8 @@ typedef struct {
 PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan);
 PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *connected, Plan *plan);
 PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substructures, Plan *plan);
+/* After the splitting, which alone can measure the distribution against the plan's thresholds. */
+void PlanNoteDistribution(const Splitting *splitting, Plan *plan);
 /* Whether factors that were made to the plan serve the iteration, or else PCApply(): of indefinite subdomains, a dual iteration needs the exact
    inverses and a preconditioner definite ones. */
 PetscBool PlanServes(const Plan *plan, const Substructures *substructures, PetscBool iterates);

@@ -30,7 +30,7 @@ typedef struct {
 
 /* The settings of the other three types stay at their defaults. */
 typedef struct {
-  PetscInt       per_rank, size, capture, scaling, kernel;
+  PetscInt       per_rank, size, capture, redistribute, scaling, kernel;
   PetscInt       constraints, handling; /* PETSC_DECIDE, which is no set of bits, or a bitwise or of PCDDConstraint */
   PetscReal      threshold;             /* of the GenEO modes */
   BddSettings    bdd;

@@ -109,6 +109,7 @@ PetscErrorCode DDSetUp(DD dd)
   PetscCall(PlanSplitting(&input, plan));
   plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !input.has_mpc);
   PetscCall(Split(dd->pc->pmat, &dd->hints, plan->splitting, stages));
+  PlanNoteDistribution(&stages->splitting, plan);
   PetscCall(Connect(dd->pc->pmat, dd->request.mpc, stages));
 
   PetscCall(PlanSubstructures(&input, &stages->substructures, plan));

@@ -25,15 +25,14 @@ static PetscBool ContinuesRun(const Sparse *matrix, PetscInt row, PetscInt end)
 }
 
 /* Nodes are the matrix's blocks, or else runs of rows with equal columns. */
-static PetscErrorCode FindNodes(const Model *model, PetscBool from_owned_rows, const Part *whole, Nodes *nodes)
+static PetscErrorCode FindNodes(const Model *model, PetscInt borrowed, const Part *whole, Nodes *nodes)
 {
-  const Sparse *matrix   = &whole->stiffness;
-  PetscInt      own_rows = matrix->size;
+  const Sparse  *matrix   = &whole->stiffness;
+  const PetscInt own_rows = matrix->size - borrowed;
 
   PetscFunctionBegin;
   *nodes = (Nodes){.whole = whole};
   PetscCall(PetscMalloc3(matrix->size + 1, &nodes->first, matrix->size, &nodes->node, matrix->size, &nodes->label));
-  while (from_owned_rows && own_rows && whole->global[own_rows - 1] >= model->layout->rend) own_rows--;
   for (PetscInt i = 0; i < matrix->size; i++) {
     PetscBool continues = (PetscBool)(i && i != own_rows);
 
@@ -159,8 +158,8 @@ static uint64_t Fingerprint(const Nodes *nodes)
   return hash;
 }
 
-/* Cuts anew what the rank's parts sum to. They have no supports in them. If they come from the owned rows, the others are only borrowed. */
-PetscErrorCode PartsCutAlgebraically(const Model *model, PetscBool from_owned_rows, Splitting *splitting)
+/* Cuts anew what the rank's parts sum to. They have no supports in them. The last rows of a single one may be only borrowed. */
+PetscErrorCode PartsCutAlgebraically(const Model *model, PetscInt borrowed, Splitting *splitting)
 {
   Part      whole = {0};
   Nodes     nodes;
@@ -174,12 +173,13 @@ PetscErrorCode PartsCutAlgebraically(const Model *model, PetscBool from_owned_ro
     splitting->parts[0] = (Part){0};
   }
   PetscCall(PartsDestroy(splitting));
-  PetscCall(FindNodes(model, from_owned_rows, &whole, &nodes));
+  PetscCall(FindNodes(model, borrowed, &whole, &nodes));
   PetscCall(PartitionRenew(&splitting->of_nodes, Fingerprint(&nodes), &splitting->choices, nodes.own, &fresh));
   if (fresh) PetscCall(CutNodes(&nodes, &splitting->choices, &splitting->of_nodes));
   PetscCall(PartsCreate(splitting->of_nodes.count, splitting));
   for (PetscInt n = 0; n < nodes.count; n++) nodes.label[n] = n < nodes.own ? splitting->of_nodes.label[n] : splitting->count;
   PetscCall(ExtractParts(&nodes, splitting->count, splitting->parts));
+  for (PetscInt s = 0; s < splitting->count; s++) PetscCall(PartSort(&splitting->parts[s]));
   PetscCall(PetscFree3(nodes.first, nodes.node, nodes.label));
   PetscCall(PartDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,5 @@
 /* Parts from recorded elements. */
-#include "splitting/mesh.h"
+#include "splitting/distribution.h"
 
 /* Takes the moduli from the user's vector for the MATIS local matrix. */
 static PetscErrorCode CopyLocalModuli(const Mesh *mesh, Vec moduli, Splitting *splitting)
@@ -40,26 +40,36 @@ static PetscErrorCode Recall(const Mesh *mesh, Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives sorted parts, with their supports still in them unless they are unchanged. The rank has elements. */
-PetscErrorCode PartsFromElements(const Model *model, Splitting *splitting)
+static PetscErrorCode PartsFromMesh(const Mesh *mesh, Vec given, Splitting *splitting)
 {
-  const Vec  given     = model->local ? GivenModuli(model, splitting, 0) : NULL;
   PetscReal *estimated = NULL;
   PetscBool  fresh;
-  Mesh       mesh;
 
   PetscFunctionBegin;
-  PetscCall(MeshCreate(model, &mesh));
-  PetscCall(PartitionRenew(&splitting->of_elements, mesh.fingerprint, &splitting->choices, mesh.elements, &fresh));
-  if (fresh) PetscCall(MeshPartition(&mesh, &splitting->choices, &splitting->of_elements));
+  PetscCall(PartitionRenew(&splitting->of_elements, mesh->fingerprint, &splitting->choices, mesh->elements, &fresh));
+  if (fresh) PetscCall(MeshPartition(mesh, &splitting->choices, &splitting->of_elements));
   if (splitting->choices.moduli && !given) {
-    PetscCall(PetscMalloc1(mesh.elements, &estimated));
-    PetscCall(MeshEstimateModuli(&mesh, estimated));
+    PetscCall(PetscMalloc1(mesh->elements, &estimated));
+    PetscCall(MeshEstimateModuli(mesh, estimated));
   }
-  PetscCall(Recall(&mesh, splitting));
-  PetscCall(MeshAssemble(&mesh, &splitting->of_elements, estimated, splitting->parts));
-  if (given) PetscCall(CopyLocalModuli(&mesh, given, splitting));
+  PetscCall(Recall(mesh, splitting));
+  PetscCall(MeshAssemble(mesh, &splitting->of_elements, estimated, splitting->parts));
+  if (given) PetscCall(CopyLocalModuli(mesh, given, splitting));
   PetscCall(PetscFree(estimated));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Gives sorted parts, with their supports still in them unless they are unchanged. */
+PetscErrorCode PartsFromElements(const Model *model, Splitting *splitting)
+{
+  Arrivals arrivals = {0};
+  Mesh     mesh;
+
+  PetscFunctionBegin;
+  PetscCall(MeshDistribute(model, splitting, &arrivals, &mesh));
+  if (mesh.elements) PetscCall(PartsFromMesh(&mesh, model->local ? GivenModuli(model, splitting, 0) : NULL, splitting));
+  else PetscCall(PartsRecall(0, NULL, splitting));
   PetscCall(MeshDestroy(&mesh));
+  PetscCall(ArrivalsDestroy(&arrivals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

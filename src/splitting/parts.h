@@ -17,7 +17,11 @@ PetscErrorCode PartsFromGiven(const Model *model, Splitting *splitting);
 PetscErrorCode PartsFromElements(const Model *model, Splitting *splitting);
 PetscErrorCode PartsFromLocalMatrix(const Model *model, Splitting *splitting);
 PetscErrorCode PartFromOwnedRows(Mat matrix, Part *part);
-PetscErrorCode PartsCutAlgebraically(const Model *model, PetscBool from_owned_rows, Splitting *splitting);
+PetscErrorCode PartsCutAlgebraically(const Model *model, PetscInt borrowed, Splitting *splitting);
+
+/* distribution.c and moved_rows.c */
+PetscErrorCode PartsDistributeRows(const Model *model, Mat matrix, Splitting *splitting, PetscInt *borrowed);
+PetscErrorCode DistributionReset(Distribution *distribution);
 
 /* parts.c */
 PetscErrorCode PartFromMat(Mat matrix, const PetscInt global[], Vec moduli, Part *part);

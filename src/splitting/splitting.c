@@ -21,9 +21,7 @@ static PetscErrorCode MakeAndCompare(const Model *model, Splitting *splitting, P
 {
   PetscFunctionBegin;
   for (PetscBool settled = PETSC_FALSE; !settled;) {
-    if (model->given) PetscCall(PartsFromGiven(model, splitting));
-    else if (HasElements(model->record)) PetscCall(PartsFromElements(model, splitting));
-    else PetscCall(PartsRecall(0, NULL, splitting));
+    PetscCall(model->given ? PartsFromGiven(model, splitting) : PartsFromElements(model, splitting));
     PetscCall(PartsRemoveSupports(model, splitting));
     PetscCall(PartsSummarize(splitting));
     if (!model->given) PetscCall(PartsMatchDiagonal(model, splitting));
@@ -75,6 +73,7 @@ static PetscErrorCode TryElements(const Model *model, Splitting *splitting, Pets
 static PetscErrorCode UseEntries(const Model *model, Splitting *splitting, const char clause[])
 {
   PetscBool upper_only;
+  PetscInt  borrowed;
   Mat       assembled = NULL;
 
   PetscFunctionBegin;
@@ -82,10 +81,11 @@ static PetscErrorCode UseEntries(const Model *model, Splitting *splitting, const
   PetscCall(PetscObjectTypeCompareAny((PetscObject)model->matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
   if (upper_only || model->local) PetscCall(MatConvert(model->matrix, MATAIJ, MAT_INITIAL_MATRIX, &assembled));
   PetscCall(PartFromOwnedRows(assembled ? assembled : model->matrix, splitting->parts));
-  PetscCall(MatDestroy(&assembled));
   PetscCall(PartsRemoveSupports(model, splitting));
+  PetscCall(PartsDistributeRows(model, assembled ? assembled : model->matrix, splitting, &borrowed));
+  PetscCall(MatDestroy(&assembled));
   PetscCall(PartsFindSymmetry(model, splitting));
-  PetscCall(PartsCutAlgebraically(model, PETSC_TRUE, splitting));
+  PetscCall(PartsCutAlgebraically(model, borrowed, splitting));
   PetscCall(Choose(splitting, SOURCE_ALGEBRAIC, clause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +115,8 @@ static PetscErrorCode UseLocalMatrices(const Model *model, Splitting *splitting)
   }
   if (unusable) PetscCall(UseEntries(model, splitting, ", and the local matrices are no Neumann matrices"));
   else if (too_few) {
-    PetscCall(PartsCutAlgebraically(model, PETSC_FALSE, splitting));
+    PetscCall(DistributionReset(&splitting->row_distribution));
+    PetscCall(PartsCutAlgebraically(model, 0, splitting));
     PetscCall(Choose(splitting, SOURCE_ALGEBRAIC, ", and the local matrices are larger than the subdomains wanted"));
   } else PetscCall(Choose(splitting, SOURCE_LOCAL_MATRICES, ""));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -175,6 +176,8 @@ PetscErrorCode SplittingReset(Splitting *splitting)
   PetscFunctionBegin;
   PetscCall(PartsDestroy(splitting));
   PetscCall(SummariesDestroy(splitting));
+  PetscCall(DistributionReset(&splitting->element_distribution));
+  PetscCall(DistributionReset(&splitting->row_distribution));
   PetscCall(PetscFree(splitting->of_elements.label));
   PetscCall(PetscFree(splitting->of_nodes.label));
   *splitting = (Splitting){0};

@@ -7,6 +7,16 @@
 
 typedef enum { SOURCE_GIVEN, SOURCE_ELEMENTS, SOURCE_LOCAL_MATRICES, SOURCE_ALGEBRAIC } Source;
 
+/* When elements, or the rows of an algebraic cut, go to other ranks than the program's. */
+typedef struct {
+  enum { MOVE_NEVER, MOVE_IF_POOR, MOVE_ALWAYS } when;
+  PetscInt  least_share;                /* the unknowns that are worth a rank */
+  PetscReal surface;                    /* an interface is poor if it is this many times that between cubes */
+  PetscReal imbalance;                  /* a balance is poor if a rank has this multiple of the mean, */
+  PetscInt  least_busiest;              /* and at least so many unknowns */
+  PetscReal surface_gain, balance_gain; /* a move must divide a poor interface, or else the busiest rank's unknowns, by this */
+} Moving;
+
 typedef struct {
   PetscInt  per_rank;      /* parts on each rank, if positive */
   PetscInt  size;          /* otherwise: unknowns in a part, with its interface; positive */
@@ -15,6 +25,7 @@ typedef struct {
   PetscBool algebraic;     /* the parts need not be Neumann matrices */
   PetscBool moduli;        /* the parts must have shear moduli */
   PetscBool holds_parts;   /* the caller still has the last parts, and will keep them if these have the same rows: so they may be `unchanged` */
+  Moving    moving;
 } SplittingChoices;
 
 /* One subdomain. It is never empty, and holds no prescribed unknown. */
@@ -36,6 +47,25 @@ typedef struct {
   PetscInt *label;
 } Partition;
 
+/* How the unknowns are spread over the ranks. */
+typedef struct {
+  PetscInt  unknowns, ranks; /* in all; those that have any */
+  PetscInt  busiest;         /* the most on a rank */
+  PetscReal copies;          /* the mean number of ranks that have an unknown */
+} Shares;
+
+typedef enum { FLAW_NONE, FLAW_INTERFACE, FLAW_BALANCE } Flaw;
+
+/* Where the elements or rows go, and why. All but the fingerprint and the destinations is the same on every rank. */
+typedef struct {
+  PetscBool judged;
+  uint64_t  fingerprint; /* of the connectivity and choices that were judged */
+  Flaw      flaw;
+  enum { MOVE_NOWHERE, MOVE_TO_ROWS, MOVE_BY_CUT } move;
+  Shares    before, after;
+  PetscInt *destination; /* of each recorded element or owned row, if they move */
+} Distribution;
+
 /* Start from {0}. The caller may take over the arrays of a part, leaving NULL in their place. */
 typedef struct {
   SplittingChoices choices;
@@ -46,6 +76,7 @@ typedef struct {
   PetscBool        symmetric; /* all parts on all ranks are Hermitian, up to rounding */
 
   /* Kept between set-ups, so that each is made again only if its inputs have changed */
+  Distribution      element_distribution, row_distribution;
   Partition         of_elements, of_nodes;
   struct Summaries *summaries; /* private */
 } Splitting;
