@@ -28,8 +28,8 @@ Named = TypeVar("Named", Case, Solver)
 
 
 def run(case: Case, solver: Solver, options: argparse.Namespace) -> Union[Summary, str]:
-    """The numbers of the tutorial's summary, or why there are none."""
-    program = [str(BUILD / "tutorials/mesh"), "-mesh", str(Path(MESHES, case.mesh))] if case.mesh else [str(BUILD / "tutorials/box")]
+    """The numbers of the program's summary, or why there are none."""
+    program = [str(BUILD / "tutorials/mesh"), "-mesh", str(Path(MESHES, case.mesh))] if case.mesh else [str(BUILD / case.program)]
     command = [*shlex.split(os.environ["MPIEXEC"]), "-n", str(options.ranks), *program, *f"{TOLERANCE} {case.options} {solver.options}".split()]
     command += case.tuning.get(solver.name, "").split()
     if solver.ours:
@@ -87,7 +87,7 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of")
     parser.add_argument("--limit", type=int, default=180, help="seconds for one run, meshing and assembly included")
     parser.add_argument("--ranks", type=int, default=2)
-    parser.add_argument("--size", type=int, default=FULL_SIZE, help="cells along each axis of the cube")
+    parser.add_argument("--size", type=int, default=FULL_SIZE, help="cells along each axis of the cube; the structures have about as many unknowns")
     parser.add_argument("--output", type=Path, default=BUILD, help="the folder for bench.csv, bench.svg and bench.log")
     options = parser.parse_args()
     if min(options.repeats, options.limit, options.ranks, options.size) < 1:

@@ -1,5 +1,5 @@
 """The problems of the benchmark, and the solvers that compete on them."""
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 FULL_SIZE = 32  # cells along each axis of the cube
 
@@ -7,11 +7,12 @@ FULL_SIZE = 32  # cells along each axis of the cube
 @dataclass(frozen=True)
 class Case:
     name: str
-    hard: bool
+    group: str  # the cases of a group get a mean, unless it is ""
     options: str
     mesh: str = ""  # a file in the folder of meshes, or none for the box
-    excluded: tuple[str, ...] = ()  # solvers that need more memory for it than a workstation has
+    excluded: tuple[str, ...] = ()  # solvers that cannot take its matrix, or need more memory for it than a workstation has
     tuning: dict[str, str] = field(default_factory=dict)  # by peer: options that serve it better here than its usual ones
+    program: str = "tutorials/box"  # unless there is a mesh
 
 
 @dataclass(frozen=True)
@@ -26,18 +27,33 @@ def list_cases(size: int) -> list[Case]:
     def cube(cells: int) -> str:
         return f"-cells {cells},{cells},{cells} -supports rows_columns"
 
+    def structure(model: str, gamg: str = "") -> Case:
+        """PCBDDC cannot take an AIJ matrix."""
+        return Case(model, "structural", f"-model {model} -size {size}", excluded=("bddc",), tuning={"gamg": gamg}, program="benchmarks/structures")
+
+    def enlarged(case: Case) -> Case:
+        return replace(case, name=case.name + "_large", group="", options=f"-model {case.name} -size {tenfold}", excluded=("mumps", "bddc"))
+
     refine = int(size >= FULL_SIZE)
     tenfold = round((size + 1) * 10 ** (1 / 3)) - 1
+    # A smoothed prolongator would couple all aggregates of a rigid floor. Beside stiff springs, a threshold leaves very small aggregates.
+    unsmoothed, no_threshold, blocks = "-pc_gamg_agg_nsmooths 0", "-pc_gamg_threshold 0", "-mg_levels_pc_type pbjacobi"
+    growing = [structure("diaphragms", unsmoothed), structure("building", blocks), structure("contact", no_threshold)]
     return [
-        Case("cube", False, cube(size)),
-        Case("solid", False, f"-clamp_lowest x -refine {refine}", "solid.msh"),
-        Case("fibres", True, cube(size) + " -pattern fibres -contrast 1e5"),
-        Case("grains", True, cube(size) + " -pattern grains -contrast 1e6", tuning={"gamg": "-pc_gamg_threshold 0"}),
-        Case("rubber", True, cube(size) + " -poisson 0.499"),
-        Case("slope", True, f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
-        Case("loads", False, cube(size) + " -loads 20"),
-        Case("cube_large", False, cube(tenfold), excluded=("mumps", "bddc")),
-        Case("solid_large", False, f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
+        Case("cube", "", cube(size)),
+        Case("solid", "", f"-clamp_lowest x -refine {refine}", "solid.msh"),
+        Case("fibres", "hard", cube(size) + " -pattern fibres -contrast 1e5"),
+        Case("grains", "hard", cube(size) + " -pattern grains -contrast 1e6", tuning={"gamg": no_threshold}),
+        Case("rubber", "hard", cube(size) + " -poisson 0.499"),
+        Case("slope", "hard", f"-clamp_lowest y -refine {refine} -contrast 1e5", "slope.msh"),
+        Case("loads", "", cube(size) + " -loads 20"),
+        *growing,
+        *(structure(model, blocks) for model in ("frame", "vault", "girder")),
+        *(structure(model, no_threshold) for model in ("laminate", "bond")),
+        *(structure(model) for model in ("rebar", "tied", "hanging", "periodic", "link")),
+        Case("cube_large", "", cube(tenfold), excluded=("mumps", "bddc")),
+        Case("solid_large", "", f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
+        *map(enlarged, growing),
     ]
 
 

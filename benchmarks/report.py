@@ -26,16 +26,18 @@ class Result:
     mebibytes: float = 0
     time_ratio: Optional[float] = None  # to the fastest peer
     memory_ratio: Optional[float] = None  # to GAMG
+    direct_memory_ratio: Optional[float] = None  # to MUMPS
 
 
 def add_ratios(results: list[Result]) -> None:
     """Takes the results of one case."""
     solved = [result for result in results if result.status == "ok"]
     fastest = min((result.seconds for result in solved if result.solver in PEERS), default=0)
-    multigrid = min((result.mebibytes for result in solved if result.solver == "gamg"), default=0)
+    multigrid, direct = (min((result.mebibytes for result in solved if result.solver == peer), default=0) for peer in ("gamg", "mumps"))
     for result in solved:
         result.time_ratio = round(result.seconds / fastest, 3) if fastest else None
         result.memory_ratio = round(result.mebibytes / multigrid, 3) if multigrid else None
+        result.direct_memory_ratio = round(result.mebibytes / direct, 3) if direct else None
 
 
 def print_case(results: list[Result]) -> None:
@@ -43,21 +45,24 @@ def print_case(results: list[Result]) -> None:
         return f"{value:.2f}" if value else "-"
 
     print(f"\n{results[0].case}: {max(result.unknowns for result in results):,} unknowns")
-    print(f"  {'solver':10}{'seconds':>9}{'set-up':>9}{'solve':>9}{'capture':>9}{'its':>7}{'MiB':>7}{'time/best peer':>16}{'memory/gamg':>13}")
+    print(f"  {'solver':10}{'seconds':>9}{'set-up':>9}{'solve':>9}{'capture':>9}{'its':>7}{'MiB':>7}"
+          f"{'time/best peer':>16}{'memory/gamg':>13}{'memory/mumps':>14}")
     for result in results:
         figures = (f"{result.seconds:9.2f}{result.setup:9.2f}{result.solve:9.2f}{result.capture:9.2f}{result.iterations:7}{result.mebibytes:7.0f}"
-                   f"{ratio(result.time_ratio):>16}{ratio(result.memory_ratio):>13}")
+                   f"{ratio(result.time_ratio):>16}{ratio(result.memory_ratio):>13}{ratio(result.direct_memory_ratio):>14}")
         print(f"  {result.solver:10}{figures if result.status == 'ok' else '  ' + result.status}", flush=True)
 
 
 def print_ratios(cases: list[Case], results: list[Result]) -> None:
-    hard = {case.name for case in cases if case.hard}
+    groups = {case.group: {other.name for other in cases if other.group == case.group} for case in cases if case.group}
     solved = {(result.case, result.solver): result for result in results if result.status == "ok"}
     print()
     for solver in SOLVERS:
-        ratios = [result.time_ratio for result in results if result.solver == solver.name and result.case in hard and result.time_ratio]
-        if solver.ours and ratios:
-            print(f"{solver.name}: {geometric_mean(ratios):.2f} of the fastest peer's time, as the geometric mean over {len(ratios)} of {len(hard)} hard cases")
+        for group, names in groups.items():
+            ratios = [result.time_ratio for result in results if result.solver == solver.name and result.case in names and result.time_ratio]
+            if solver.ours and ratios:
+                print(f"{solver.name}: {geometric_mean(ratios):.2f} of the fastest peer's time, "
+                      f"as the geometric mean over {len(ratios)} of {len(names)} {group} cases")
         for case in cases:
             small, large = solved.get((case.name, solver.name)), solved.get((case.name + "_large", solver.name))
             if small and large:

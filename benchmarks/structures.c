@@ -50,7 +50,7 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Structure", NULL);
   PetscCall(PetscOptionsString("-model", "The model", NULL, model, model, sizeof(model), NULL));
-  PetscCall(PetscOptionsBoundedInt("-size", "The side, in bricks, of a cube with about as many unknowns", NULL, size, &size, NULL, 2));
+  PetscCall(PetscOptionsBoundedInt("-size", "The side, in bricks, of a cube with about as many unknowns", NULL, size, &size, NULL, 1));
   PetscCall(PetscOptionsBool("-hints", "Give the matrix a block size, rigid-body modes and symmetry flags", NULL, hints, &hints, NULL));
   PetscOptionsEnd();
   PetscCall(ReadDemands(&demands));

@@ -79,7 +79,7 @@ def build(tests: list[Test], jobs: int) -> bool:
     for program in programs:
         program.unlink(missing_ok=True)
         (HARNESS / program.relative_to(BUILD)).symlink_to(program)
-    goals = ["all", *map(str, programs)] + (["tutorials"] if any(not test.program for test in tests) else [])
+    goals = ["all", *map(str, programs)] + (["tutorials", str(BUILD / "benchmarks/structures")] if any(not test.program for test in tests) else [])
     parallel = [] if "jobserver" in os.environ.get("MAKEFLAGS", "") else [f"-j{jobs}"]
     return subprocess.run(["make", "--keep-going", *parallel, *goals], cwd=ROOT, close_fds=False).returncode == 0
 
