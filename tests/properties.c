@@ -20,6 +20,8 @@ static const PetscReal STIFF_PENALTY = 1e6;
 
 /* The error is within the condition number times the residual, and this factor for the difference between the norms that they use. */
 static const PetscReal ERROR_SLACK = 3;
+/* The solver lets the forces of a penalty's rounding errors exceed the residual that it may leave by this factor. */
+static const PetscReal TOLERATED_ROUNDING = 10;
 
 typedef enum { BDD, FETI, HYBRID, MIXED } Type;
 
@@ -110,10 +112,16 @@ static void DrawSolver(Random *random, const Specimen *specimen, Choice *choice)
   Sometimes(random, 0.1, "-ksp_projected_recycle", "0 3", choice);
 }
 
+/* The stiffest penalty of low rank, or 0. */
+static PetscReal LowRankPenalty(const Specimen *specimen)
+{
+  return PetscMax(specimen->tie, specimen->penalty_form >= PENALTY_ROLLERS ? specimen->penalty : 0);
+}
+
 static PetscBool MustConverge(const Specimen *specimen, const Choice *choice)
 {
   const PetscReal contrast = specimen->contrast / (1 - 2 * specimen->body.cells[0].poisson); /* the bulk modulus counts too */
-  const PetscReal rounding = PETSC_MACHINE_EPSILON * contrast / specimen->least_pivot * (specimen->penalty_form >= PENALTY_ROLLERS ? specimen->penalty : 1);
+  const PetscReal rounding = PETSC_MACHINE_EPSILON * contrast / specimen->least_pivot * PetscMax(LowRankPenalty(specimen), 1);
 
   if (!choice->projected && PETSC_MACHINE_EPSILON * specimen->penalty > 1) return PETSC_FALSE; /* its rounding errors outweigh the other rows */
   return (PetscBool)(specimen->balanced && specimen->mass >= 0 && contrast <= MODERATE_CONTRAST && specimen->least_pivot >= CLEAR_PIVOT &&
@@ -123,9 +131,9 @@ static PetscBool MustConverge(const Specimen *specimen, const Choice *choice)
 /* A penalty of low rank rounds off the stiffness in its rows. The solver sees that as a force, which is small in a soft material. */
 static PetscReal AllowedError(const Specimen *specimen, PetscReal residual)
 {
-  const PetscReal lost = specimen->penalty_form >= PENALTY_ROLLERS ? PETSC_MACHINE_EPSILON * specimen->penalty : 0;
+  const PetscReal lost = PETSC_MACHINE_EPSILON * LowRankPenalty(specimen);
 
-  return ERROR_SLACK * specimen->condition * PetscMax(residual, PetscMin(lost, specimen->contrast * residual));
+  return ERROR_SLACK * specimen->condition * PetscMax(residual, PetscMin(lost, PetscMax(specimen->contrast, TOLERATED_ROUNDING) * residual));
 }
 
 /* Says what is wrong with an answer that the solver has called converged, or nothing. */
@@ -140,7 +148,7 @@ static PetscErrorCode JudgeAnswer(const Specimen *specimen, const Choice *choice
   if (!(error <= AllowedError(specimen, allowed))) Append(complaint, "false success, at an error of %.1e", (double)error);
   else if (!(all_rows <= allowed)) Append(complaint, "false success, at a residual of %.1e", (double)all_rows);
   else if ((specimen->penalty == 0 || specimen->penalty >= STIFF_PENALTY) && specimen->penalty_form == PENALTY_DIAGONAL &&
-           !(free_rows <= PetscMax(allowed, PETSC_MACHINE_EPSILON * specimen->condition)))
+           !(free_rows <= PetscMax(allowed, PETSC_MACHINE_EPSILON * specimen->condition * PetscMax(specimen->tie, 1))))
     Append(complaint, "false success, at a residual of %.1e on the free rows", (double)free_rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

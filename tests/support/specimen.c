@@ -113,11 +113,7 @@ static PetscErrorCode DrawCells(Random *random, const Grid *grid, Specimen *spec
   PetscCall(PetscMalloc1(body->cell_count, &names));
   PetscCall(PetscArraycpy(names, specimen->part, body->cell_count));
   PetscCall(PetscSortRemoveDupsInt(&specimen->part_count, names));
-  for (PetscInt c = 0; c < body->cell_count; c++) {
-    PetscCall(PetscFindInt(specimen->part[c], specimen->part_count, names, &specimen->part[c]));
-    for (PetscInt k = 0; k < body->cells[c].node_count * specimen->width; k++)
-      specimen->used[specimen->width * body->cells[c].nodes[k / specimen->width] + k % specimen->width] = PETSC_TRUE;
-  }
+  for (PetscInt c = 0; c < body->cell_count; c++) PetscCall(PetscFindInt(specimen->part[c], specimen->part_count, names, &specimen->part[c]));
   PetscCall(PetscFree(names));
   Append(specimen->description, ", %g simplices, %g holes, %d parts (%s)", (double)simplex_share, (double)porosity, (int)specimen->part_count,
          PARTITIONS[kind]);
@@ -178,20 +174,24 @@ static void DrawSupports(Random *random, const Grid *grid, Specimen *specimen)
 /* Collective. The mesh, materials and supports do not depend on the number of ranks. */
 PetscErrorCode SpecimenCreate(Random *random, Specimen *specimen)
 {
-  const PetscInt dim  = Chance(random, 0.6) ? 2 : 3;
-  Grid           grid = {0};
+  Random          own      = {random->state ^ (uint64_t)58277 << 32}; /* the attachments' stream, which gives none to the oldest listed seeds */
+  const PetscBool attached = Chance(&own, 0.4);
+  const PetscInt  dim      = Chance(random, 0.6) ? 2 : 3;
+  Grid            grid     = {0};
 
   PetscFunctionBeginUser;
   *specimen = (Specimen){.width = Chance(random, 0.75) ? dim : 1};
   DrawGrid(random, specimen, dim, &grid);
-  const PetscInt nodes = grid.nodes[0] * grid.nodes[1] * grid.nodes[2], most_cells = 6 * grid.cells[0] * grid.cells[1] * grid.cells[2];
+  const PetscInt nodes = grid.nodes[0] * grid.nodes[1] * grid.nodes[2] + attached, most_cells = 6 * grid.cells[0] * grid.cells[1] * grid.cells[2];
 
   PetscCall(BodyCreate(dim, nodes, most_cells, &specimen->body));
   PetscCall(PetscCalloc3(most_cells, &specimen->part, dim * nodes, &specimen->held, dim * nodes, &specimen->used));
   PlaceNodes(random, &grid, specimen);
   PetscCall(DrawCells(random, &grid, specimen));
   DrawMaterials(random, specimen);
+  PetscCall(SpecimenAddCells(specimen));
   DrawSupports(random, &grid, specimen);
+  if (attached) PetscCall(SpecimenDrawAttachments(&own, specimen));
   PetscCall(SpecimenDiscretize(random, specimen));
   PetscCall(SpecimenAssemble(random, specimen));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -207,7 +207,9 @@ PetscErrorCode SpecimenDestroy(Specimen *specimen)
   PetscCall(PetscFree2(specimen->local, specimen->global));
   PetscCall(MatDestroy(&specimen->matrix));
   PetscCall(PetscFree3(specimen->row, specimen->unknown, specimen->rank_of_part));
-  PetscCall(PetscFree3(specimen->elements, specimen->dense, specimen->load));
+  PetscCall(PetscFree2(specimen->dense, specimen->load));
+  for (PetscInt e = 0; e < specimen->element_count; e++) PetscCall(PetscFree2(specimen->elements[e].plain, specimen->elements[e].matrix));
+  PetscCall(PetscFree(specimen->elements));
   PetscCall(PetscFree3(specimen->part, specimen->held, specimen->used));
   PetscCall(BodyDestroy(&specimen->body));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -32,8 +32,8 @@ static PetscErrorCode NumberRows(Random *random, Specimen *specimen)
   PetscCall(PetscMalloc1(body->node_count, &owner));
   for (PetscInt s = 0; s < specimen->part_count; s++) specimen->rank_of_part[s] = (shift + s * busy / specimen->part_count) % ranks;
   for (PetscInt n = 0; n < body->node_count; n++) owner[n] = Below(random, ranks);
-  for (PetscInt c = 0; !anywhere && c < body->cell_count; c++)
-    for (PetscInt a = 0; a < body->cells[c].node_count; a++) owner[body->cells[c].nodes[a]] = specimen->rank_of_part[specimen->part[c]];
+  for (const SpecimenElement *element = specimen->elements; !anywhere && element < specimen->elements + specimen->element_count; element++)
+    for (PetscInt a = 0; a < element->node_count; a++) owner[element->nodes[a]] = specimen->rank_of_part[element->part];
   for (PetscMPIInt r = 0; r < ranks; r++) {
     if (r == rank) specimen->first = specimen->size;
     for (PetscInt k = 0; k < unknowns; k++) {
@@ -53,82 +53,79 @@ static PetscErrorCode NumberRows(Random *random, Specimen *specimen)
 
 static PetscInt CellUnknown(const Specimen *specimen, PetscInt cell, PetscInt i)
 {
-  return specimen->width * specimen->body.cells[cell].nodes[i / specimen->width] + i % specimen->width;
+  return SpecimenUnknown(specimen, &specimen->elements[cell], i);
 }
 
-PetscInt SpecimenCellRows(const Specimen *specimen, PetscInt cell, PetscInt rows[])
+PetscInt SpecimenElementRows(const Specimen *specimen, PetscInt element, PetscInt rows[])
 {
-  const PetscInt size = specimen->width * specimen->body.cells[cell].node_count;
+  const PetscInt size = specimen->width * specimen->elements[element].node_count;
 
-  for (PetscInt i = 0; i < size; i++) rows[i] = specimen->row[CellUnknown(specimen, cell, i)];
+  for (PetscInt i = 0; i < size; i++) rows[i] = specimen->row[CellUnknown(specimen, element, i)];
   return size;
-}
-
-PetscScalar *SpecimenCellMatrix(const Specimen *specimen, PetscInt cell)
-{
-  return specimen->elements + cell * CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS;
 }
 
 /* A cell's share of the penalty on one of its unknowns. Faces couple a component's held unknowns. */
 static void Penalize(const Specimen *specimen, PetscInt cell, PetscInt i, PetscScalar stiffness, PetscScalar matrix[])
 {
-  const PetscInt    width = specimen->width, size = width * specimen->body.cells[cell].node_count;
-  const PenaltyForm form                         = specimen->penalty_form;
-  PetscReal         direction[CELL_MAX_UNKNOWNS] = {0};
+  const PetscInt    width = specimen->width, size = width * specimen->elements[cell].node_count;
+  const PenaltyForm form                            = specimen->penalty_form;
+  PetscReal         direction[ELEMENT_MAX_UNKNOWNS] = {0};
 
   if (specimen->held[CellUnknown(specimen, cell, i)]) {
     direction[i] = 1;
     if (form == PENALTY_ROLLERS) direction[i - i % width + (i + 1) % width] += 0.6;
     for (PetscInt j = i % width; j < size && (form == PENALTY_FACES || form == PENALTY_NITSCHE); j += width)
       if (j != i && specimen->held[CellUnknown(specimen, cell, j)]) direction[j] = 0.2;
-  } else if (form == PENALTY_LINKS && cell % 4 == 1 && i < width) {
+  } else if (form == PENALTY_LINKS && cell % 4 == 1 && i < width && size > width) {
     direction[i]         = 1;
     direction[i + width] = -1;
   } else return;
   for (PetscInt k = 0; k < size * size; k++) matrix[k] += stiffness * (direction[k / size] * direction[k % size]);
 }
 
-/* The traces of the blocks of an elastic matrix are a matrix of diffusion. A skew part made of two columns keeps both kernels.
-   Nitsche's method takes away the work of a part of the reactions. */
-static PetscErrorCode ComputeElement(const Specimen *specimen, PetscReal penalty, PetscInt cell)
+/* A skew part made of two columns keeps both kernels. Nitsche's method takes away the work of a part of the reactions. */
+static void ComputeCell(const Specimen *specimen, PetscReal penalty, PetscInt cell)
 {
-  const PetscInt dim = specimen->body.dim, size = specimen->width * specimen->body.cells[cell].node_count;
-  PetscScalar    elastic[CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS], plain[CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS] = {0}, mean = 0;
-  PetscScalar   *matrix = SpecimenCellMatrix(specimen, cell);
+  const PetscInt     size   = specimen->width * specimen->elements[cell].node_count;
+  const PetscScalar *plain  = specimen->elements[cell].plain;
+  PetscScalar       *matrix = specimen->elements[cell].matrix, mean = 0;
 
-  PetscFunctionBeginUser;
-  PetscCall(BodyCellStiffness(&specimen->body, &specimen->body.cells[cell], specimen->width > 1 ? plain : elastic));
-  for (PetscInt k = 0; specimen->width == 1 && k < size * size; k++)
-    for (PetscInt d = 0; d < dim; d++) plain[k] += elastic[(k / size * dim + d) * size * dim + k % size * dim + d];
   for (PetscInt i = 0; i < size; i++) mean += plain[i * size + i] / (PetscReal)size;
   for (PetscInt i = 0; i < size; i++) {
     const PetscBool held = specimen->held[CellUnknown(specimen, cell, i)];
 
     for (PetscInt j = 0; j < size; j++) {
-      matrix[i * size + j] = plain[i * size + j] + specimen->skew * (plain[i] * plain[size + j] - plain[j] * plain[size + i]) / mean;
+      matrix[i * size + j] = plain[i * size + j];
+      if (size > specimen->width) matrix[i * size + j] += specimen->skew * (plain[i] * plain[size + j] - plain[j] * plain[size + i]) / mean;
       if (specimen->penalty_form == PENALTY_NITSCHE) matrix[i * size + j] *= 1 - (held + specimen->held[CellUnknown(specimen, cell, j)]) / 4.0;
       if (i == j) matrix[i * size + j] += specimen->mass * mean;
-      else if (specimen->imposition == IMPOSE_ELEMENT_ROWS && (held || specimen->held[CellUnknown(specimen, cell, j)])) matrix[i * size + j] = 0;
     }
   }
   for (PetscInt i = 0; i < size && penalty > 0; i++) Penalize(specimen, cell, i, penalty * mean, matrix);
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SumElements(Specimen *specimen, PetscReal penalty)
+/* Penalties and ties are at most `limit` times as stiff as the cells. */
+static PetscErrorCode SumElements(Specimen *specimen, PetscReal limit)
 {
-  const PetscInt  n                       = specimen->size;
-  const PetscBool columns                 = (PetscBool)(specimen->imposition == IMPOSE_ZERO_ROWS_COLUMNS);
-  PetscInt        rows[CELL_MAX_UNKNOWNS] = {0};
+  const PetscInt  n                          = specimen->size;
+  const PetscBool columns                    = (PetscBool)(specimen->imposition == IMPOSE_ZERO_ROWS_COLUMNS);
+  PetscInt        rows[ELEMENT_MAX_UNKNOWNS] = {0};
 
   PetscFunctionBeginUser;
   PetscCall(PetscArrayzero(specimen->dense, n * n));
-  for (PetscInt c = 0; c < specimen->body.cell_count; c++) {
-    const PetscInt size = SpecimenCellRows(specimen, c, rows);
+  for (PetscInt e = 0; e < specimen->element_count; e++) {
+    const SpecimenElement *element = &specimen->elements[e];
+    const PetscInt         size    = SpecimenElementRows(specimen, e, rows);
 
-    PetscCall(ComputeElement(specimen, penalty, c));
-    for (PetscInt k = 0; k < size * size; k++)
-      if (rows[k / size] >= 0 && rows[k % size] >= 0) specimen->dense[rows[k / size] * n + rows[k % size]] += PetscRealPart(SpecimenCellMatrix(specimen, c)[k]);
+    for (PetscInt k = 0; k < size * size; k++) element->matrix[k] = element->plain[k] * (element->tie ? PetscMin(specimen->tie, limit) : 1);
+    if (e < specimen->body.cell_count) ComputeCell(specimen, PetscMin(specimen->penalty, limit), e);
+    for (PetscInt k = 0; k < size * size; k++) {
+      const PetscInt i = rows[k / size], j = rows[k % size];
+
+      if (i < 0 || j < 0) continue;
+      if (specimen->imposition == IMPOSE_ELEMENT_ROWS && i != j && (IsHeld(specimen, i) || IsHeld(specimen, j))) element->matrix[k] = 0;
+      specimen->dense[i * n + j] += PetscRealPart(element->matrix[k]);
+    }
   }
   for (PetscInt i = 0; i < n && (columns || specimen->imposition == IMPOSE_ZERO_ROWS); i++)
     for (PetscInt j = 0; j < n && IsHeld(specimen, i); j++) {
@@ -208,12 +205,11 @@ PetscErrorCode SpecimenDiscretize(Random *random, Specimen *specimen)
 {
   PetscFunctionBeginUser;
   PetscCall(NumberRows(random, specimen));
-  PetscCall(PetscCalloc3(specimen->body.cell_count * CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS, &specimen->elements, specimen->size * specimen->size,
-                         &specimen->dense, specimen->size, &specimen->load));
-  PetscCall(SumElements(specimen, PetscMin(specimen->penalty, 1)));
+  PetscCall(PetscCalloc2(specimen->size * specimen->size, &specimen->dense, specimen->size, &specimen->load));
+  PetscCall(SumElements(specimen, 1));
   PetscCall(FindPivots(specimen));
   if (!specimen->free_modes) PetscCall(FindCondition(specimen));
-  if (specimen->penalty > 1) PetscCall(SumElements(specimen, specimen->penalty));
+  if (specimen->penalty > 1 || specimen->tie > 1) PetscCall(SumElements(specimen, PETSC_MAX_REAL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,44 +1,44 @@
 /* A specimen as a program would pass it to the solver: its matrix in one of the forms, and some hints. */
 #include "specimen.h"
 
-/* The cells of one subdomain, or of all this rank's. */
+/* The elements of one subdomain, or of all this rank's. */
 enum { WHOLE_RANK = -1 };
 
-static PetscBool Selected(const Specimen *specimen, PetscInt part, PetscInt cell)
+static PetscBool Selected(const Specimen *specimen, PetscInt part, PetscInt e)
 {
-  return (PetscBool)(part == WHOLE_RANK ? specimen->rank_of_part[specimen->part[cell]] == PetscGlobalRank : specimen->part[cell] == part);
+  return (PetscBool)(part == WHOLE_RANK ? specimen->rank_of_part[specimen->elements[e].part] == PetscGlobalRank : specimen->elements[e].part == part);
 }
 
-/* The rows that the cells touch, ascending. */
+/* The rows that the elements touch, ascending. */
 static PetscErrorCode ListRows(const Specimen *specimen, PetscInt part, IS *list)
 {
-  PetscInt count = 0, *rows, of_cell[CELL_MAX_UNKNOWNS];
+  PetscInt count = 0, *rows, of_element[ELEMENT_MAX_UNKNOWNS];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(CELL_MAX_UNKNOWNS * specimen->body.cell_count, &rows));
-  for (PetscInt c = 0; c < specimen->body.cell_count; c++)
-    for (PetscInt i = Selected(specimen, part, c) ? SpecimenCellRows(specimen, c, of_cell) : 0; i--;)
-      if (of_cell[i] >= 0) rows[count++] = of_cell[i];
+  PetscCall(PetscMalloc1(ELEMENT_MAX_UNKNOWNS * specimen->element_count, &rows));
+  for (PetscInt e = 0; e < specimen->element_count; e++)
+    for (PetscInt i = Selected(specimen, part, e) ? SpecimenElementRows(specimen, e, of_element) : 0; i--;)
+      if (of_element[i] >= 0) rows[count++] = of_element[i];
   PetscCall(PetscSortRemoveDupsInt(&count, rows));
   PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, rows, PETSC_OWN_POINTER, list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Numbers the rows by their place in a list, if there is one. */
-static PetscErrorCode AddCells(const Specimen *specimen, PetscInt part, IS list, Mat matrix)
+static PetscErrorCode AddElements(const Specimen *specimen, PetscInt part, IS list, Mat matrix)
 {
-  PetscInt  rows[CELL_MAX_UNKNOWNS];
+  PetscInt  rows[ELEMENT_MAX_UNKNOWNS];
   PetscBool unassembled;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATIS, &unassembled));
-  for (PetscInt c = 0; c < specimen->body.cell_count; c++) {
-    const PetscInt size = SpecimenCellRows(specimen, c, rows);
+  for (PetscInt e = 0; e < specimen->element_count; e++) {
+    const PetscInt size = SpecimenElementRows(specimen, e, rows);
 
-    if (!Selected(specimen, part, c)) continue;
+    if (!Selected(specimen, part, e)) continue;
     for (PetscInt i = 0; list && i < size; i++)
       if (rows[i] >= 0) PetscCall(ISLocate(list, rows[i], &rows[i]));
-    PetscCall((unassembled ? MatSetValuesLocal : MatSetValues)(matrix, size, rows, size, rows, SpecimenCellMatrix(specimen, c), ADD_VALUES));
+    PetscCall((unassembled ? MatSetValuesLocal : MatSetValues)(matrix, size, rows, size, rows, specimen->elements[e].matrix, ADD_VALUES));
   }
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
@@ -52,7 +52,7 @@ static PetscErrorCode CreateLocalMatrix(const Specimen *specimen, PetscInt part,
   PetscFunctionBeginUser;
   PetscCall(ISGetLocalSize(list, &size));
   PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, size, size, size, NULL, matrix));
-  PetscCall(AddCells(specimen, part, list, *matrix));
+  PetscCall(AddElements(specimen, part, list, *matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +75,7 @@ static PetscErrorCode FillUnassembled(Specimen *specimen)
   PetscCall(ISLocalToGlobalMappingDestroy(&map));
   if (specimen->form == FORM_MATIS) {
     PetscCall(MatISSetPreallocation(specimen->matrix, specimen->size, NULL, specimen->size, NULL));
-    PetscCall(AddCells(specimen, WHOLE_RANK, list, specimen->matrix));
+    PetscCall(AddElements(specimen, WHOLE_RANK, list, specimen->matrix));
   } else {
     PetscCall(CreateLocalMatrix(specimen, WHOLE_RANK, list, &local));
     PetscCall(ForgetElements(&local));
@@ -99,7 +99,7 @@ static PetscErrorCode FillAssembled(Specimen *specimen)
   PetscCall(MatMPIAIJSetPreallocation(matrix, near, NULL, far, NULL));
   PetscCall(MatSeqBAIJSetPreallocation(matrix, block, near / block, NULL));
   PetscCall(MatMPIBAIJSetPreallocation(matrix, block, near / block, NULL, far / block, NULL));
-  PetscCall(AddCells(specimen, WHOLE_RANK, NULL, matrix));
+  PetscCall(AddElements(specimen, WHOLE_RANK, NULL, matrix));
   if (specimen->form == FORM_ENTRIES) PetscCall(ForgetElements(&specimen->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
