@@ -167,47 +167,51 @@ PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Looks for a missing diagonal entry and, if the matrix is Hermitian, tests the minors of order 1 and 2 among unknowns whose assembled diagonal entries have one sign. */
-static PetscBool HasNegativeMinor(const Sparse *matrix, PetscBool hermitian, const PetscScalar assembled[], PetscReal root[])
+/* Whether a row of a Hermitian matrix has a negative minor of order 1, or of order 2 with an unknown whose assembled diagonal entry has its sign. */
+static PetscBool HasNegativeMinor(const Sparse *matrix, PetscInt i, const PetscScalar assembled[], const PetscReal root[])
 {
-  for (PetscInt i = 0; i < matrix->size; i++) {
-    const PetscInt    diagonal = SparseDiagonalPosition(matrix, i);
-    const PetscScalar own      = matrix->value[diagonal];
+  const PetscInt sign = PetscSign(PetscRealPart(assembled[i]));
 
-    if (own == (PetscScalar)0 && assembled[i] != (PetscScalar)0) return PETSC_TRUE;
-    if (!hermitian) continue;
-    if (PetscSign(PetscRealPart(own)) * PetscSign(PetscRealPart(assembled[i])) < 0) return PETSC_TRUE;
-    root[i] = PetscSqrtReal(PetscAbsReal(PetscRealPart(own)) * (1 + PETSC_SQRT_MACHINE_EPSILON));
-    for (PetscInt k = matrix->start[i]; k < diagonal; k++) {
-      const PetscInt j = matrix->column[k];
+  if (PetscSign(PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)])) * sign < 0) return PETSC_TRUE;
+  for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) {
+    const PetscInt j = matrix->column[k];
 
-      if (PetscAbsScalar(matrix->value[k]) > root[i] * root[j] && PetscSign(PetscRealPart(assembled[i])) * PetscSign(PetscRealPart(assembled[j])) > 0)
-        return PETSC_TRUE;
-    }
+    if (PetscAbsScalar(matrix->value[k]) > root[i] * root[j] && sign * PetscSign(PetscRealPart(assembled[j])) > 0) return PETSC_TRUE;
   }
   return PETSC_FALSE;
 }
 
-/* A cheap test for parts that cannot be sums of elements, once their zero rows are removed: a copy lacks the diagonal
-   entry that its row has, or Hermitian parts have a negative minor. */
+/* A cheap test for parts that cannot be sums of elements, once their zero rows are removed: a copy lacks the diagonal entry that its row has,
+   or Hermitian parts have negative minors in most of the rows that they share. A shift gives some to elements too, as in a beam's twist. */
 PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting, PetscBool *indefinite)
 {
-  PetscBool found = PETSC_FALSE;
+  PetscBool lacks  = PETSC_FALSE;
+  PetscInt  excess = 0; /* of the shared rows that have such a minor over those that have none */
   RowCopies copies;
 
   PetscFunctionBegin;
   PetscCall(PartsCreateCopies(model, splitting, model->diagonal, &copies));
-  for (PetscInt s = 0, copy = 0; s < splitting->count && !found; s++) {
-    const Sparse *matrix = &splitting->parts[s].stiffness;
-    PetscReal    *root;
+  for (PetscInt s = 0, copy = 0; s < splitting->count; copy += splitting->parts[s++].stiffness.size) {
+    const Sparse      *matrix    = &splitting->parts[s].stiffness;
+    const PetscScalar *assembled = copies.value + copy;
+    PetscReal         *root;
 
     PetscCall(PetscMalloc1(matrix->size, &root));
-    found = HasNegativeMinor(matrix, splitting->symmetric, copies.value + copy, root);
-    copy += matrix->size;
+    for (PetscInt i = 0; i < matrix->size; i++)
+      root[i] = PetscSqrtReal(PetscAbsScalar(matrix->value[SparseDiagonalPosition(matrix, i)]) * (1 + PETSC_SQRT_MACHINE_EPSILON));
+    for (PetscInt i = 0; i < matrix->size; i++) {
+      const PetscScalar own = matrix->value[SparseDiagonalPosition(matrix, i)];
+
+      if (own == (PetscScalar)0 && assembled[i] != (PetscScalar)0) lacks = PETSC_TRUE;
+      if (splitting->symmetric && PetscAbsScalar(own - assembled[i]) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(own))
+        excess += HasNegativeMinor(matrix, i, assembled, root) ? 1 : -1;
+    }
     PetscCall(PetscFree(root));
   }
   PetscCall(RowCopiesDestroy(&copies));
-  PetscCall(AnyRank(model->comm, found, indefinite));
+  PetscCall(AnyRank(model->comm, lacks, &lacks));
+  PetscCall(SumOverRanks(model->comm, excess, &excess));
+  *indefinite = (PetscBool)(lacks || excess > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
