@@ -95,6 +95,30 @@ static PetscErrorCode CheckBlockSweep(const Packed *packed, PetscInt n, BlockSwe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The matrix stays dominant when some of its diagonal entries change sign, and has a negative eigenvalue for each. */
+static PetscErrorCode CheckIndefinite(PetscInt seed, Packed *packed, Sparse *matrix)
+{
+  PetscInt  negatives = 0;
+  PetscBool done;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < matrix->size; i++)
+    if (!Below(seed + 2, i, 8)) {
+      matrix->value[SparseDiagonalPosition(matrix, i)] *= -1;
+      negatives++;
+    }
+  PetscCall(PackedFactorize(packed, matrix, NULL, PETSC_FALSE, &done));
+  PetscCall(Expect(NULL, done && packed->negatives == negatives, "seed %" PetscInt_FMT ": the inertia is wrong", seed));
+  PetscCall(CheckSolve(packed, matrix, 1, 1e-13));
+  PetscCall(CheckSolve(packed, matrix, 2 + Below(seed, -4, 60), 1e-13));
+  if (matrix->start[1] > 1) {
+    for (PetscInt i = 0; i < matrix->size; i++) matrix->value[SparseDiagonalPosition(matrix, i)] = -1e-12;
+    PetscCall(PackedFactorize(packed, matrix, NULL, PETSC_FALSE, &done));
+    PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": a matrix that needs pivoting was factorised", seed));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckMatrix(PetscInt seed)
 {
   const PetscReal chances[] = {0, 0.005, 0.03, 0.2, 1};
@@ -126,6 +150,7 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
 #endif
     PetscCall(PackedRound(&packed));
   }
+  PetscCall(CheckIndefinite(seed, &packed, &matrix));
   PetscCall(PetscFree2(turn, added));
   PetscCall(PackedDestroy(&packed));
   PetscCall(SparseDestroy(&matrix));

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 STRING = r'"(?:[^"\\\n]|\\.)*"'
-# These belong to PETSc's own Krylov methods.
-FOREIGN_REASONS = {"DIVERGED_INDEFINITE_PC", "DIVERGED_INDEFINITE_MAT"}
+# This belongs to PETSc's own Krylov methods.
+FOREIGN_REASONS = {"DIVERGED_INDEFINITE_PC"}
 
 
 def read_source(folder: str) -> str:

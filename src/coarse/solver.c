@@ -18,7 +18,7 @@ struct _n_CoarseSolver {
   Vec       scale, load, defect, correction;
   Vec       sign; /* of each row's shift */
   PetscInt  size;
-  PetscBool hermitian, singular, inexact;
+  PetscBool hermitian, singular, inexact, indefinite;
   Gathered  gathered;
   Team      team;   /* without members if the matrix is gathered */
   PC        direct; /* the team's direct solver, */
@@ -154,7 +154,8 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, PetscBool de
   PetscCall(AnyRank(PetscObjectComm((PetscObject)solver->load), (PetscBool)!done, &failed));
   *regular = PETSC_FALSE;
   if (!failed) PetscCall(IsRegular(solver, regular));
-  solver->singular = (PetscBool)(shift > 0);
+  solver->singular   = (PetscBool)(shift > 0);
+  solver->indefinite = (PetscBool)(solver->hermitian && !definite);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -252,6 +253,12 @@ PetscErrorCode CoarseSolverSampleKernel(CoarseSolver solver, PetscInt sequence, 
 PetscBool CoarseSolverIsSingular(CoarseSolver solver)
 {
   return solver->singular;
+}
+
+/* Whether a Hermitian matrix has needed pivoting. The solver may be NULL. */
+PetscBool CoarseSolverIsIndefinite(CoarseSolver solver)
+{
+  return (PetscBool)(solver && solver->indefinite);
 }
 
 /* The solver may be NULL. */

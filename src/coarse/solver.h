@@ -25,6 +25,7 @@ PetscErrorCode CoarseSolverView(CoarseSolver solver, const char name[], PetscVie
 PetscErrorCode CoarseSolverAddMemory(CoarseSolver solver, Memory *memory);
 PetscErrorCode CoarseSolverDestroy(CoarseSolver *solver);
 PetscBool      CoarseSolverIsSingular(CoarseSolver solver);
+PetscBool      CoarseSolverIsIndefinite(CoarseSolver solver);
 PetscBool      CoarseSolverIsInexact(CoarseSolver solver);
 PetscErrorCode CoarseMotionsCreate(const Subdomains *subdomains, Basis modes, Vec components, PetscInt *count, Vec *motions[]);
 

@@ -41,7 +41,8 @@ typedef struct {
   PetscBool    definite;            /* the factor is Cholesky's, or the built-in one with signs: it does not pivot */
   PetscBool    positive;            /* see InverseSetPositive() */
   PetscBool    indefinite;          /* the matrix is Hermitian, and has been found to have negative eigenvalues */
-  PetscInt     negatives;           /* their number; a factor that pivots shows only some */
+  PetscBool    shifted;             /* it is indefinite in that way; see Inversion */
+  PetscInt     negatives;           /* the number of those eigenvalues; a factor that pivots shows only some */
   PetscInt     size, modes, kernel; /* one mode per fixing unknown; the first `kernel` are null vectors */
   PetscScalar *vectors[2];          /* size by modes: the right and the left ones, which are one array for a Hermitian matrix */
   PetscReal   *stiffness;           /* of each mode, relative to the regularisation; ascending in magnitude */
@@ -58,6 +59,7 @@ typedef struct {
   PetscInt            fixing_count, *fixing; /* the unknowns that are regularised first */
   const InnerOptions *options;
   PetscBool           built_in; /* give up rather than turn to a factorisation with pivoting, which would be PETSc's */
+  PetscBool           shifted;  /* if it is indefinite, then as a shifted stiffness is, and not as a saddle point: it may do without pivoting */
 } Inversion;
 
 PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault);

@@ -93,7 +93,7 @@ static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *mat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool *regular, Fault *fault)
+static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool shifted, PetscBool *regular, Fault *fault)
 {
   PetscBool signs = FactorAllowNegatives(inverse->factor, PETSC_FALSE);
 
@@ -106,7 +106,7 @@ static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBo
     if (*regular || fault->code) break;
     PetscCall(FactorizeShifted(inverse, matrix, revealing_shift, &factored, fault));
     if (factored) PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
-    else if (!signs && FactorAllowNegatives(inverse->factor, PETSC_TRUE)) signs = PETSC_TRUE;
+    else if (!signs && FactorAllowNegatives(inverse->factor, shifted)) signs = PETSC_TRUE;
     else break;
     round += factored;
   }
@@ -249,14 +249,19 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
   inverse->positive = PETSC_FALSE;
   PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->regularization));
   SparseScales(matrix, inverse->scale);
-  for (PetscInt k = 0; k < inversion.fixing_count; k++) inverse->regularization[inversion.fixing[k]] = inverse->scale[inversion.fixing[k]];
+  for (PetscInt k = 0; k < inversion.fixing_count; k++) {
+    const PetscInt  i        = inversion.fixing[k];
+    const PetscBool negative = (PetscBool)(inversion.shifted && PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)]) < 0);
+
+    inverse->regularization[i] = (negative ? 2 : 1) * inverse->scale[i]; /* which must not cancel the entry */
+  }
   *done = PETSC_FALSE;
   for (int pivoting = !inversion.hermitian; pivoting <= !inversion.built_in && !*done && !fault->code; pivoting++) {
     if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
     inverse->definite = (PetscBool)!pivoting;
     if (!inverse->factor) PetscCall(FactorCreate(inversion.options, inverse->definite, &inverse->factor));
     PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
-    PetscCall(Regularize(inverse, matrix, done, fault));
+    PetscCall(Regularize(inverse, matrix, inversion.shifted, done, fault));
   }
   if (*done) {
     PetscCall(FindModes(inverse, inversion.hermitian));
@@ -264,6 +269,7 @@ PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *do
     inverse->negatives = FactorCountNegatives(inverse->factor);
     for (PetscInt j = inverse->kernel; j < inverse->modes; j++) inverse->negatives += inverse->stiffness[j] < 0;
     inverse->indefinite = (PetscBool)(inversion.hermitian && (inverse->negatives || !inverse->definite));
+    inverse->shifted    = (PetscBool)(inverse->indefinite && inversion.shifted);
     PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

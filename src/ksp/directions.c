@@ -101,11 +101,13 @@ PetscErrorCode DirectionsAdmit(Directions *directions, InterfaceProblem *problem
     PetscCall(DirectionsConjugate(directions, first, 1, &w, &image));
     for (PetscInt k = 0; k < directions->count - first; k++) removed += Squared(directions->coefficients[k]);
     PetscCall(VecListDot(1, &w, 1, &image, &energy));
-    if (!(PetscRealPart(energy) > dependent * removed)) continue;
-    PetscCall(VecScale(w, 1 / PetscSqrtReal(PetscRealPart(energy))));
-    PetscCall(VecScale(image, 1 / PetscSqrtReal(PetscRealPart(energy))));
+    const PetscReal sign = problem->shifted && PetscRealPart(energy) < 0 ? -1 : 1, size = sign * PetscRealPart(energy);
+
+    if (!(size > dependent * removed)) continue;
+    PetscCall(VecScale(w, 1 / PetscSqrtReal(size)));
+    PetscCall(VecScale(image, 1 / PetscSqrtReal(size)));
     Swap(directions, place, directions->count);
-    directions->sign[directions->count++] = 1;
+    directions->sign[directions->count++] = sign;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

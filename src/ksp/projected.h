@@ -64,6 +64,15 @@ PetscErrorCode ProjectedAttempt(KSP ksp, PetscErrorCode (*action)(KSP), Fault *f
 PetscErrorCode ProjectedGuard(KSP ksp, PetscErrorCode (*solve)(KSP));
 PetscErrorCode ProjectedGetFailedReason(KSP ksp, PCFailedReason *reason);
 
+/* stagnation.c: the least residuals of a solve, which is watched over stretches of iterations. Start from {0}. */
+typedef struct {
+  PetscReal least, before; /* so far, and when this stretch began */
+  PetscInt  start;         /* its first iteration */
+} Headway;
+
+PetscBool      Stagnates(Headway *headway, KSP ksp, PetscReal residual);
+PetscErrorCode ExplainStagnation(KSP ksp);
+
 /* solve.c */
 PetscErrorCode KSPSolve_Projected(KSP ksp);
 PetscErrorCode KSPBuildSolution_Projected(KSP ksp, Vec given, Vec *built);

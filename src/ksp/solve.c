@@ -35,6 +35,8 @@ typedef struct {
   PetscReal bias;                     /* by what factor the true residual has been found to exceed the estimate */
   PetscInt  corrections;              /* of that factor */
   PetscReal rounding;                 /* of the residual, or 0 while it is not known */
+  PetscBool indefinite;               /* the interface problem is known to be */
+  Headway   headway;
 } Loop;
 
 /* The convergence test. Divergence is counted from the start of the cycle, where a dual method's residual is far above the load. */
@@ -115,6 +117,7 @@ static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt
     PetscCall(Test(loop, value));
   }
   loop->seems_converged = (PetscBool)(ksp->reason > 0 && ksp->normtype == KSP_NORM_UNPRECONDITIONED);
+  if (!ksp->reason && ksp->normtype != KSP_NORM_NONE && Stagnates(&loop->headway, ksp, value) && loop->indefinite) ksp->reason = KSP_DIVERGED_INDEFINITE_MAT;
   if (!loop->seems_converged) PetscCall(Report(ksp, norm));
   if (!ksp->reason && ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(PassesRounding(loop, value, &level));
   *go_on = (PetscBool)(!ksp->reason && !level);
@@ -166,7 +169,7 @@ static PetscErrorCode Iterate(Loop *loop, CycleEnd *end)
   KrylovSpace             *krylov    = &projected->krylov;
   Spectrum                *spectrum  = projected->outcome.restarts ? NULL : &projected->outcome.spectrum;
   const CGSettings         cg        = {.restart             = settings->restart,
-                                        .definite_only       = (PetscBool)(settings->method == KSP_PROJECTED_AUTO),
+                                        .definite_only       = (PetscBool)(settings->method == KSP_PROJECTED_AUTO && !problem->shifted),
                                         .multipreconditioned = (PetscBool)(settings->method == KSP_PROJECTED_MPCG)};
   Judge                    judge     = {.decide = Decide, .context = loop, .preconditioned = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED)};
 
@@ -246,7 +249,9 @@ static PetscErrorCode RunCycles(Loop *loop)
     PetscBool       better, changed = PETSC_FALSE;
     CycleEnd        end;
 
+    if (route->problem->shifted) loop->indefinite = PETSC_TRUE;
     PetscCall(Improve(loop, &end));
+    if (end == CYCLE_INDEFINITE && route->on_interface) loop->indefinite = PETSC_TRUE;
     /* Penalised rows magnify the rounding errors of a recurrence, and have now been relaxed. */
     if (ksp->reason == KSP_DIVERGED_DTOL && verified && projected->gauge.inflation > 1 && ksp->its < ksp->max_it) ksp->reason = KSP_CONVERGED_ITERATING;
     if (loop->seems_converged || (verified && !ksp->reason && trial->residual.tested <= ksp->ttol)) {
@@ -279,6 +284,7 @@ static PetscErrorCode RunCycles(Loop *loop)
   if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ksp->normtype == KSP_NORM_NONE) ksp->reason = KSP_CONVERGED_ITS;
   if (verified) ksp->rnorm = best->residual.norm;
   if (verified && ksp->reason == KSP_DIVERGED_BREAKDOWN && ksp->rnorm0 > 0) PetscCall(ExplainBreakdown(ksp, &best->residual));
+  if (ksp->reason == KSP_DIVERGED_INDEFINITE_MAT) PetscCall(ExplainStagnation(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,6 +54,33 @@ PetscErrorCode SpectrumFormRitzVectors(const Spectrum *spectrum, PetscInt steps,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a symmetric matrix has the eigenvalues, as it has for CG with a definite preconditioner. */
+static PetscBool IsSymmetric(const Spectrum *spectrum)
+{
+  for (PetscInt k = 1; !spectrum->hessenberg && k < spectrum->size; k++)
+    if ((spectrum->energy[k] < 0) != (spectrum->energy[0] < 0)) return PETSC_FALSE;
+  return (PetscBool)!spectrum->hessenberg;
+}
+
+/* The Hessenberg matrix, or else the Lanczos matrix with its signs. */
+static void FormMatrix(const Spectrum *spectrum, PetscScalar matrix[])
+{
+  const PetscInt n = spectrum->size;
+
+  if (spectrum->hessenberg) {
+    DenseCopyColumns(n, n, spectrum->hessenberg, spectrum->room, matrix, n);
+    return;
+  }
+  for (PetscInt k = 0; k < n * n; k++) matrix[k] = k % (n + 1) ? 0 : 1 / spectrum->step[k / n];
+  for (PetscInt k = 0; k + 1 < n; k++) {
+    const PetscReal ratio = spectrum->energy[k + 1] / spectrum->energy[k], beside = PetscSqrtReal(PetscAbsReal(ratio)) / spectrum->step[k];
+
+    matrix[(k + 1) * (n + 1)] += ratio / spectrum->step[k];
+    matrix[(k + 1) * n + k] = beside;
+    matrix[k * n + k + 1]   = ratio < 0 ? -beside : beside;
+  }
+}
+
 /* As many as the spectrum's size, by ascending real part. */
 PetscErrorCode SpectrumGetEigenvalues(const Spectrum *spectrum, PetscReal real[], PetscReal imaginary[])
 {
@@ -63,13 +90,13 @@ PetscErrorCode SpectrumGetEigenvalues(const Spectrum *spectrum, PetscReal real[]
   PetscInt      *order;
 
   PetscFunctionBegin;
-  if (!spectrum->hessenberg) {
+  if (IsSymmetric(spectrum)) {
     PetscCall(PetscArrayzero(imaginary, n));
     PetscCall(LanczosEigen(spectrum, n, n, real, NULL));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscMalloc3(n * n, &matrix, n, &unsorted, n, &order));
-  DenseCopyColumns(n, n, spectrum->hessenberg, spectrum->room, matrix, n);
+  FormMatrix(spectrum, matrix);
   PetscCall(DenseEigenvalues(n, matrix, real, unsorted));
   for (PetscInt i = 0; i < n; i++) order[i] = i;
   PetscCall(PetscSortRealWithArrayInt(n, real, order));
@@ -81,14 +108,15 @@ PetscErrorCode SpectrumGetEigenvalues(const Spectrum *spectrum, PetscReal real[]
 /* Both are 1 for an empty spectrum. */
 PetscErrorCode SpectrumGetExtremeSingularValues(const Spectrum *spectrum, PetscReal *largest, PetscReal *smallest)
 {
-  const PetscInt n = spectrum->size;
-  PetscScalar   *matrix;
-  PetscReal     *values;
+  const PetscInt  n = spectrum->size;
+  PetscScalar    *matrix;
+  PetscReal      *values;
+  const PetscBool symmetric = IsSymmetric(spectrum);
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(spectrum->hessenberg ? 2 * n * n : 0, &matrix, n, &values));
-  if (spectrum->hessenberg) DenseCopyColumns(n, n, spectrum->hessenberg, spectrum->room, matrix, n);
-  PetscCall(spectrum->hessenberg ? DenseSingularValues(n, matrix, values, matrix + n * n) : LanczosEigen(spectrum, n, n, values, NULL));
+  PetscCall(PetscMalloc2(symmetric ? 0 : 2 * n * n, &matrix, n, &values));
+  if (!symmetric) FormMatrix(spectrum, matrix);
+  PetscCall(symmetric ? LanczosEigen(spectrum, n, n, values, NULL) : DenseSingularValues(n, matrix, values, matrix + n * n));
   *largest = *smallest = n ? PetscAbsReal(values[0]) : 1;
   for (PetscInt i = 1; i < n; i++) {
     *largest  = PetscMax(*largest, PetscAbsReal(values[i]));

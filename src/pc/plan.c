@@ -347,8 +347,9 @@ static PetscErrorCode ChooseForNegativeModes(const Substructures *substructures,
   PetscBool    found   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; plan->local.geneo.eigensolver && s < substructures->subdomains.count; count += modes[s++].count)
-    for (PetscInt j = 0; j < modes[s].count; j++) found = (PetscBool)(found || modes[s].energy[j] < clearly_negative);
+  for (PetscInt s = 0; plan->local.geneo.eigensolver && !substructures->algebraic && s < substructures->subdomains.count; count += modes[s++].count)
+    for (PetscInt j = 0; j < modes[s].count && LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s)->shifted; j++)
+      if (modes[s].energy[j] < clearly_negative) found = PETSC_TRUE;
   PetscCall(AnyRank(InterfaceOf(substructures)->comm, found, &found));
   if (found) PetscCall(SumOverRanks(InterfaceOf(substructures)->comm, count, &count));
   if (found && substructures->any_dual && !substructures->any_primal) {
@@ -356,6 +357,7 @@ static PetscErrorCode ChooseForNegativeModes(const Substructures *substructures,
     if (plan->preconditioner) plan->preconditioner = BddCreate;
     Explain(plan, CHOICE_FORMULATION, "the GenEO modes are balanced, and the preconditioner is BDD's, because some modes are negative");
   }
+  problem->negative_modes  = found;
   plan->balances_negatives = (PetscBool)(found && problem->balance && (!problem->direct_limit || count <= problem->direct_limit));
   if (substructures->indefinite && plan->local.free_problems.positive)
     Explain(plan, CHOICE_INVERSES, "made definite%s, because some subdomains are indefinite and the preconditioner must not be",
@@ -414,6 +416,13 @@ void PlanForNullSpace(const NullSpace *null_space, Plan *plan)
   if (!null_space->count) return;
   plan->iteration = plan->preconditioner;
   Explain(plan, CHOICE_FORMULATION, "the primal problem, because the two-multiplier one needs a structure that is held");
+}
+
+PetscBool PlanForIndefinite(const InterfaceProblem *problem, Plan *plan)
+{
+  if (!plan->balances_negatives || !problem->balancing || !CoarseSolverIsIndefinite(problem->balancing->solver)) return PETSC_FALSE;
+  Explain(plan, CHOICE_INVERSES, "exact, because the coarse matrix is indefinite too");
+  return PETSC_TRUE;
 }
 
 /* Condensed constraints leave something loose if the structure floats, or a face between disconnected pieces lets some move. A Q built on S or

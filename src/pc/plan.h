@@ -58,6 +58,8 @@ void PlanNoteDistribution(const Splitting *splitting, Plan *plan);
 PetscBool PlanServes(const Plan *plan, const Substructures *substructures, PetscBool iterates);
 /* Before the iteration is made, if it needs support. */
 void PlanForNullSpace(const NullSpace *null_space, Plan *plan);
+/* Whether a problem has shown that the whole matrix is indefinite, so that the local inverses need not be made definite. */
+PetscBool PlanForIndefinite(const InterfaceProblem *problem, Plan *plan);
 /* Whether a problem has shown that the plan cannot be followed. The plan is then changed, and the problem must be made again. */
 PetscBool      PlanRevise(const InterfaceProblem *problem, Plan *plan);
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer);

@@ -140,6 +140,7 @@ static PetscErrorCode Formulate(Stages *stages, FormulationFn *formulation, Plan
     PetscCall(InterfaceProblemDestroy(problem));
     PetscCall(formulation(&stages->input, problem));
   } while (PlanRevise(*problem, plan));
+  if (PlanForIndefinite(*problem, plan)) LocalSolverMakeExact(stages->substructures.solvers[SOLVER_NEUMANN]);
   PetscCall(NeedNullSpace(stages, ProblemFindings(*problem).anchored, plan));
   PetscCall(ProblemSetNullSpace(*problem, &stages->null_space));
   PetscFunctionReturn(PETSC_SUCCESS);

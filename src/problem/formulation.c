@@ -17,6 +17,7 @@ PetscErrorCode FormulationCreate(const char name[], ProblemOps ops, size_t size,
   PetscCall(MatCreateVecs(data->coupling.unscaled.form[PLAIN], NULL, &data->x));
   PetscCall(VecDuplicate(data->x, &data->r));
   PetscCall(InterfaceCreateAssembled(interface, &data->assembled));
+  (*problem)->shifted   = input->plan->negative_modes;
   (*problem)->symmetric = (PetscBool)(substructures->subdomains.symmetric && !(dual && substructures->any_primal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

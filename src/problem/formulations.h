@@ -34,6 +34,7 @@ PetscErrorCode NullSpaceDestroy(NullSpace *null_space);
 typedef struct {
   PetscBool         balance;                   /* C has the subdomains' modes */
   PetscBool         split_modes;               /* those of the whole subdomains, split in their primal and dual parts */
+  PetscBool         negative_modes;            /* a shift has made some clearly negative */
   PetscBool         dual_modes;                /* a wholly dual problem has the GenEO modes in C, and not in G */
   PetscInt          constraints;               /* the kinds of coarse constraints, a sum of PCDDConstraint values; the user's vectors join them */
   PetscBool         condense;                  /* they are condensed, and not part of C */

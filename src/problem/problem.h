@@ -51,6 +51,7 @@ struct InterfaceProblem {
   Mat         F, M;                 /* each set-up makes new ones, so the id of F tells problems apart */
   CoarseSpace projector, balancing; /* G with Q G, and C with F C; either may be NULL */
   PetscBool   symmetric;
+  PetscBool   shifted;      /* its subdomains have negative modes, so F and M may be indefinite though nothing is amiss */
   PetscBool   blocks;       /* F and M take blocks of vectors */
   Vec         weight;       /* makes the entries of a residual commensurable; may be NULL */
   Vec         defect_shape; /* a vector like the defect of precondition_with_defect(); borrowed */

@@ -10,18 +10,20 @@ enum { SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
 /* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
 static const PetscReal near_threshold = 1.5;
 /* A subdomain with negative modes carries waves, and the coarse space must resolve them. It keeps the positive modes up to this share of the
-   median negative energy, and may give twice as many modes as are negative, up to a share of its interface. */
+   median negative energy, and may give twice as many modes as are negative, up to a share of its interface. One with more negative modes
+   than that is beyond help, and is searched as any other. */
 static const PetscReal beyond_resonance = 0.5, largest_share_of_waves = 0.25;
 /* Strongly negative modes lie next to the stiffest positive ones, and converge slowly. They get up to so many further vectors, until a step
-   leaves this much of the sum of their energies. */
-enum { FOR_NEGATIVE_MODES = 8 * LARGEST_BLOCK };
-static const PetscReal settled = 0.98;
+   changes their energies by less than this share, or while some are missing until several steps have. */
+enum { FOR_NEGATIVE_MODES = 8 * LARGEST_BLOCK, PATIENCE = 2 };
+static const PetscReal settled = 0.02;
 /* A new Lanczos vector that the others reproduce to this accuracy is dropped. */
 static const PetscReal exhausted = 1e-10;
 
 /* Vectors are stored one after the other here, so that more can be appended. */
 typedef struct {
   PetscInt         rows, kernel, size, room; /* the basis has the kernel, then `size` Lanczos vectors */
+  PetscInt         negatives;                /* that are sought; with none, only the magnitude of an energy counts */
   const PetscReal *weight;
   PetscScalar     *basis, *images; /* V, and Sd W V without its kernel part */
   PetscScalar     *block, *spare;  /* two blocks stored by rows */
@@ -90,40 +92,46 @@ static PetscErrorCode Step(Lanczos *lanczos, LocalOperator neumann, PetscInt s, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt CountBeyond(const Lanczos *lanczos, PetscReal flexibility)
+static PetscInt CountBeyond(const Lanczos *lanczos, PetscInt first, PetscReal flexibility)
 {
   PetscInt count = 0;
 
-  for (PetscInt j = 0; j < lanczos->size; j++) count += lanczos->flexibility[j] > flexibility;
+  for (PetscInt j = first; j < lanczos->size; j++) count += PetscAbsReal(lanczos->flexibility[j]) > flexibility;
   return count;
 }
 
+/* Of those that are kept for their sign. */
 static PetscInt CountNegative(const Lanczos *lanczos)
 {
   PetscInt count = 0;
 
-  while (count < lanczos->size && lanczos->flexibility[count] < 0) count++;
+  while (lanczos->negatives && count < lanczos->size && lanczos->flexibility[count] < 0) count++;
   return count;
 }
 
-/* Whether the negative modes have all been found, and the latest step has hardly changed them. `sum` is carried from step to step. */
-static PetscBool NegativesHaveSettled(const Lanczos *lanczos, PetscInt negatives, PetscReal *sum)
+typedef struct {
+  PetscReal energy; /* of all negative modes together */
+  PetscInt  calm;   /* the steps that have hardly changed it */
+} Settling;
+
+static PetscBool NegativesHaveSettled(const Lanczos *lanczos, Settling *settling)
 {
   const PetscInt  count  = CountNegative(lanczos);
-  const PetscReal before = *sum;
+  const PetscReal before = settling->energy;
 
-  *sum = 0;
-  for (PetscInt j = 0; j < count; j++) *sum -= 1 / lanczos->flexibility[j];
-  return (PetscBool)(!negatives || (count >= negatives && *sum >= settled * before && before >= settled * *sum));
+  settling->energy = 0;
+  for (PetscInt j = 0; j < count; j++) settling->energy -= 1 / lanczos->flexibility[j];
+  settling->calm = count && PetscAbsReal(settling->energy - before) < settled * before ? settling->calm + 1 : 0;
+  return (PetscBool)(!lanczos->negatives || settling->calm >= (count < lanczos->negatives ? PATIENCE : 1));
 }
 
 /* How many modes to keep, if the Ritz values were larger by a factor. */
 static PetscInt CountWanted(const Lanczos *lanczos, GenEOSearch geneo, PetscReal factor)
 {
-  const PetscInt  negative = CountNegative(lanczos), below = CountBeyond(lanczos, 1 / (factor * geneo.threshold));
+  const PetscInt  negative = CountNegative(lanczos), below = CountBeyond(lanczos, negative, 1 / (factor * geneo.threshold));
   const PetscReal essential = PetscMax(geneo.essential, negative ? -beyond_resonance / lanczos->flexibility[(negative - 1) / 2] : 0);
 
-  return negative + PetscMax(PetscMin(below, geneo.count - negative), CountBeyond(lanczos, 1 / (factor * essential)));
+  return negative + PetscMax(PetscMin(below, geneo.count - negative), CountBeyond(lanczos, negative, 1 / (factor * essential)));
 }
 
 /* The kernel, and `count` Ritz vectors after one more step of inverse iteration, which makes their energies exact: the negative ones, then the
@@ -138,7 +146,7 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
   PetscCall(ModesAllocate(lanczos->rows, width, &enriched));
   PetscCall(PetscMalloc2(lanczos->size * count, &combinations, lanczos->rows * count, &vectors));
   for (PetscInt k = 0, low = 0, high = lanczos->size - 1; k < count; k++) {
-    const PetscInt j = lanczos->flexibility[low] < 0 ? low++ : high--;
+    const PetscInt j = k < CountNegative(lanczos) || -lanczos->flexibility[low] > lanczos->flexibility[high] ? low++ : high--;
 
     enriched.energy[modes->kernel + k] = 1 / lanczos->flexibility[j];
     for (PetscInt i = 0; i < lanczos->size; i++) combinations[i * count + k] = lanczos->ritz[i * lanczos->size + j] / lanczos->flexibility[j];
@@ -157,12 +165,13 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
 /* `modes` comes with the kernel and the other modes of the inverse, and leaves with the kernel and the modes whose lambda is below the threshold. */
 PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, GenEOSearch geneo, const PetscReal weight[], Modes *modes)
 {
-  const PetscInt rows = subdomain->boundary, waves = PetscMin(2 * geneo.negatives, (PetscInt)(largest_share_of_waves * (PetscReal)rows));
+  const PetscInt rows = subdomain->boundary, most = PetscMax(geneo.count, (PetscInt)(largest_share_of_waves * (PetscReal)rows));
+  const PetscInt negatives = geneo.negatives <= most ? geneo.negatives : 0, waves = PetscMin(2 * negatives, most);
   const PetscInt limit   = PetscMax(PetscMax(geneo.count, waves), (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
-  const PetscInt further = geneo.negatives ? FOR_NEGATIVE_MODES : 0, room = 3 * (limit + LARGEST_BLOCK) + further, all = modes->kernel + room;
-  Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .weight = weight};
+  const PetscInt further = negatives ? FOR_NEGATIVE_MODES : 0, room = 3 * (limit + LARGEST_BLOCK) + further, all = modes->kernel + room;
+  Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .negatives = negatives, .weight = weight};
   PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;
-  PetscReal      negative_energy = 0;
+  Settling       settling = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc7(all * rows, &lanczos.basis, room * rows, &lanczos.images, rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block,
@@ -185,8 +194,7 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
     wanted = CountWanted(&lanczos, geneo, near_threshold);
     given  = width;
     width  = wanted > given / 2 ? LARGEST_BLOCK : given; /* a wide block finds a cluster of equal eigenvalues sooner */
-  } while (lanczos.size + width <= room &&
-           (!NegativesHaveSettled(&lanczos, geneo.negatives, &negative_energy) || wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) &&
+  } while (lanczos.size + width <= room && (!NegativesHaveSettled(&lanczos, &settling) || wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) &&
            lanczos.size < 2 * limit + LARGEST_BLOCK + further);
   PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, geneo, 1), limit), modes));
   PetscCall(PetscFree7(lanczos.basis, lanczos.images, lanczos.block, lanczos.spare, lanczos.projection, lanczos.ritz, lanczos.flexibility));

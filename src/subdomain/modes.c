@@ -120,7 +120,7 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   if (StillServe(search, s, share)) PetscFunctionReturn(PETSC_SUCCESS);
   geneo.threshold *= cost;
   geneo.essential *= cost;
-  geneo.negatives = local->inverse.negatives;
+  geneo.negatives = local->inverse.shifted ? PetscMax(local->inverse.negatives, 1) : 0;
   PetscCall(ModesRelease(modes));
   PetscCall(FindModes(subdomain, &local->inverse, local->free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, geneo, weight, modes));

@@ -45,6 +45,16 @@ static PetscErrorCode ListUnknowns(const Subdomain *subdomain, const LocalProble
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A shift that the mesh resolves leaves the diagonal positive inside. A pressure does not. */
+static PetscBool IsPositiveInside(const Subdomain *subdomain)
+{
+  const Sparse *matrix = &subdomain->stiffness[PLAIN];
+
+  for (PetscInt i = 0; i < subdomain->interior; i++)
+    if (!(PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)]) > 0)) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const LocalProblem *problem, PetscBool built_in, Local *local, PetscBool *done,
                                 Fault *cause)
 {
@@ -68,7 +78,8 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(FixingUnknowns(matrix, problem->geometric ? subdomains->motions : 0, subdomain->motions, local->free, &count, fixed));
-  const Inversion      inversion = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in};
+  const PetscBool      shifted   = (PetscBool)(subdomains->symmetric && IsPositiveInside(subdomain));
+  const Inversion      inversion = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in, shifted};
   const PetscErrorCode error     = InverseSetUp(&local->inverse, inversion, done, cause);
 
   if (!error && *done && problem->single_from > 0 && matrix->size >= problem->single_from) PetscCall(FactorRound(local->inverse.factor));
@@ -182,6 +193,11 @@ PetscErrorCode LocalSolverSetUp(const Subdomains *subdomains, LocalProblem probl
   PetscCall(FaultRaise(subdomains->interface.comm, &pass.fault));
   for (PetscInt s = 0; s < subdomains->count; s++) InverseSetPositive(&pass.solver->each[s].inverse, problem.positive);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void LocalSolverMakeExact(LocalSolver solver)
+{
+  for (PetscInt s = 0; s < solver->subdomains->count; s++) InverseSetPositive(&solver->each[s].inverse, PETSC_FALSE);
 }
 
 /* Makes the inverses definite, as `positive` does. If all loads will be orthogonal to some `balanced` modes, an inverse whose negative modes

@@ -102,13 +102,14 @@ typedef struct {
 typedef struct {
   PetscReal threshold, essential;
   PetscInt  count;       /* the most modes to keep, unless more are below `essential` */
-  PetscInt  negatives;   /* of one subdomain's matrix; the search sets it */
+  PetscInt  negatives;   /* the modes that a shift has made negative in one subdomain, all of which are kept; the search sets it */
   PetscBool eigensolver; /* needs Neumann problems; without it the search is among the modes of the generalised inverse */
 } GenEOSearch;
 
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[]);
 PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Modes *modes[]);
 PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
+void           LocalSolverMakeExact(LocalSolver solver);
 void           LocalSolverMakeDefinite(LocalSolver solver, const Modes balanced[]);
 
 typedef struct {
