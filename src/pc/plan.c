@@ -5,7 +5,7 @@
 /* An algebraic cut costs iterations, so a MATIS local matrix is left whole up to this many times the automatic size. */
 enum { OVERSIZE = 8 };
 
-/* Graph partitioners, and slabs on up to 8 ranks, give less than three times the interface between cubes. Moving elements costs about a tenth
+/* Graph partitioners, and slabs on up to 8 ranks, give less than three times the interface between cubes. Moving elements costs up to a fifth
    of every set-up, so it must gain more, and relieve a rank of several subdomains. */
 static const PetscReal poor_surface = 3, poor_imbalance = 1.25, least_surface_gain = 2, least_balance_gain = 1.15;
 enum { FEWEST_TO_RELIEVE = 3 };

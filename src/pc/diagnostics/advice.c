@@ -103,7 +103,7 @@ static void AdviseOnSizes(PetscBool cut, PetscInt coarse_size, Report *report)
     Suggest(report, "the coarse problem takes most of the time", "pc_dd_subdomain_size", value.letters);
   }
   if (report->census.imbalance > poor_balance)
-    Suggest(report, "subdomains stay on their elements' rank, so spread the mesh more evenly; to see it", "pc_dd_view_subdomains", "hdf5:parts.h5");
+    Suggest(report, "the ranks have unequal shares of the unknowns; to see them", "pc_dd_view_subdomains", "hdf5:parts.h5");
 }
 
 void Advise(const Stages *stages, const Settings *settings, Report *report)
