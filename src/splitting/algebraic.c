@@ -55,7 +55,7 @@ static PetscErrorCode CutNodes(const Nodes *nodes, const SplittingChoices *choic
   PetscFunctionBegin;
   PetscCall(GraphOfNodes(&nodes->whole->stiffness, nodes->own, nodes->first, &graph));
   PetscCall(GraphCut(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
-  PetscCall(GraphPackComponents(&graph, PetscMax(wanted, 1), &partition->count, partition->label));
+  PetscCall(GraphPackParts(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
   PetscCall(GraphDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -168,13 +168,15 @@ static PetscErrorCode LabelSlabs(const Graph *graph, PetscInt extent, const Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a connected graph. count is the number of parts wanted on entry, and the number made on return. */
+/* count is the number of parts wanted on entry, and the number made on return. */
 PetscErrorCode GraphCutBox(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[], PetscBool *done)
 {
   Box      box         = {.extent = {1, 1, 1}};
   PetscInt slabs[AXES] = {1, 1, 1};
 
   PetscFunctionBegin;
+  *done = PETSC_FALSE;
+  if (PetscMin(*count, graph->size) < 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc3(graph->size, &box.coordinate[0], graph->size, &box.coordinate[1], graph->size, &box.coordinate[2]));
   PetscCall(FindCoordinates(graph, &box, done));
   if (*done) *done = ChooseSlabs(&box, *count, exact, slabs);

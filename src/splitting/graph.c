@@ -118,32 +118,34 @@ PetscErrorCode GraphSplitLargest(const Graph *graph, PetscInt wanted, PetscInt *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Joins successive light parts while they stay within the weight due to one of `wanted`. For uses that do not need
-   connected parts, where a graph of many small components would otherwise give a part for each. */
-PetscErrorCode GraphPackComponents(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[])
+/* Leaves `wanted` parts, or more if there are more that are not light and it need not be exact. From the heaviest down, each part joins the lightest so far. */
+PetscErrorCode GraphPackParts(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[])
 {
-  PetscInt64 *weight, total = 0, filled = 0;
-  PetscInt   *renamed, used = 0, open = -1;
+  PetscInt *weight, *filled, *order, *renamed, total = 0, heavy = 0;
 
   PetscFunctionBegin;
   if (*count <= wanted) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc2(*count, &weight, *count, &renamed));
+  PetscCall(PetscCalloc4(*count, &weight, *count, &filled, *count, &order, *count, &renamed));
   for (PetscInt v = 0; v < graph->size; v++) {
     weight[label[v]] += graph->weight[v];
     total += graph->weight[v];
   }
   for (PetscInt l = 0; l < *count; l++) {
-    const PetscBool light = (PetscBool)(2 * weight[l] * wanted <= total);
+    heavy += (PetscReal)weight[l] * (PetscReal)wanted >= light_share * (PetscReal)total;
+    order[l] = l;
+  }
+  if (!exact) wanted = PetscMax(wanted, heavy);
+  PetscCall(PetscSortIntWithArray(*count, weight, order));
+  for (PetscInt k = *count - 1; k >= 0; k--) {
+    PetscInt lightest = 0;
 
-    if (light && (open < 0 || filled * wanted >= total)) {
-      open   = used++;
-      filled = 0;
-    }
-    renamed[l] = light ? open : used++;
-    if (light) filled += weight[l];
+    for (PetscInt bin = 1; bin < wanted; bin++)
+      if (filled[bin] < filled[lightest]) lightest = bin;
+    renamed[order[k]] = lightest;
+    filled[lightest] += weight[k];
   }
   for (PetscInt v = 0; v < graph->size; v++) label[v] = renamed[label[v]];
-  *count = used;
-  PetscCall(PetscFree2(weight, renamed));
+  *count = wanted;
+  PetscCall(PetscFree4(weight, filled, order, renamed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,10 +8,10 @@ static const PetscInt fewest_vertices_for_metis = 8;
 static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[])
 {
   const PetscInt wanted = *count;
-  PetscBool      is_box = PETSC_FALSE;
+  PetscBool      is_box;
 
   PetscFunctionBegin;
-  if (wanted > 1) PetscCall(GraphCutBox(graph, exact, count, label, &is_box));
+  PetscCall(GraphCutBox(graph, exact, count, label, &is_box));
   if (is_box) PetscFunctionReturn(PETSC_SUCCESS);
   *count = PetscMax(1, PetscMin(wanted, graph->size / fewest_vertices_for_metis));
   if (*count > 1) {
@@ -49,12 +49,12 @@ static PetscErrorCode ExtractComponent(const Graph *graph, PetscInt size, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every component gets one part. Each further part goes to the component whose parts are heaviest: until there are
-   `wanted` in all, or, if that need not be exact, until no component's parts are much heavier than their due. */
+/* Every component gets its due of the parts, and at least one. If the count must be exact, each further part goes to the component whose parts are
+   heaviest, and light components count only by their weight, as they will be packed. */
 static PetscErrorCode ShareParts(const Graph *graph, PetscInt components, const PetscInt first[], const PetscInt member[], PetscInt wanted, PetscBool exact,
                                  PetscInt share[])
 {
-  PetscReal *weight, total = 0;
+  PetscReal *weight, total = 0, taken = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(components, &weight));
@@ -62,9 +62,13 @@ static PetscErrorCode ShareParts(const Graph *graph, PetscInt components, const 
     for (PetscInt k = first[c]; k < first[c + 1]; k++) weight[c] += (PetscReal)graph->weight[member[k]];
     total += weight[c];
   }
-  for (PetscInt c = 0; c < components; c++)
-    share[c] = exact ? 1 : PetscClipInterval((PetscInt)((PetscReal)wanted * weight[c] / total + 0.5), 1, first[c + 1] - first[c]);
-  for (PetscInt given = components; exact && given < wanted; given++) {
+  for (PetscInt c = 0; c < components; c++) {
+    const PetscReal due = (PetscReal)wanted * weight[c] / total;
+
+    share[c] = exact ? 1 : PetscClipInterval((PetscInt)(due + 0.5), 1, first[c + 1] - first[c]);
+    taken += due < light_share ? due : 1;
+  }
+  for (PetscInt given = (PetscInt)(taken + 0.5), parts = components; exact && given < wanted && parts < graph->size; given++, parts++) {
     PetscInt heaviest = -1;
 
     for (PetscInt c = 0; c < components; c++)
@@ -75,8 +79,8 @@ static PetscErrorCode ShareParts(const Graph *graph, PetscInt components, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Labels the vertices with about `wanted` connected parts of similar weight. If exact, the count differs only when the
-   graph has fewer vertices or more components. */
+/* Labels the vertices with about `wanted` connected parts of similar weight. If exact, there are just so many, unless the
+   graph has fewer vertices, and a part may have several components. */
 PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[])
 {
   PetscInt components, *first, *member, *share, *place, *inner;
@@ -96,6 +100,7 @@ PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, Pe
     *count += share[c];
     PetscCall(GraphDestroy(&component));
   }
+  if (exact) PetscCall(GraphPackParts(graph, wanted, exact, count, label));
   PetscCall(PetscFree3(share, place, inner));
   PetscCall(PetscFree(first));
   PetscCall(PetscFree(member));

@@ -9,11 +9,14 @@ static inline uint64_t HashAdd(uint64_t hash, PetscInt item)
   return FingerprintWord(hash, (uint64_t)item);
 }
 
+/* A piece with less than this share of a part's due weight is too light to be a part. */
+static const PetscReal light_share = 0.5;
+
 /* graph.c */
 PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], PetscInt *count, PetscInt component[]);
 PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt label[]);
 PetscErrorCode GraphSplitLargest(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[]);
-PetscErrorCode GraphPackComponents(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[]);
+PetscErrorCode GraphPackParts(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[]);
 
 /* box.c */
 PetscErrorCode GraphCutBox(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[], PetscBool *done);
