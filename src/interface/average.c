@@ -1,5 +1,5 @@
 /* The scaled assembly At = (A W A')^-1 A W: the average of the copies of an unknown under the weights W. */
-#include "interface/interface.h"
+#include "interface/blocks.h"
 
 /* Diagonal weights, as a positive trace. NULL weighs all copies alike. */
 PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *average)
@@ -19,48 +19,91 @@ PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *avera
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the inverse of a group's diagonal block of `sum`. */
-static PetscErrorCode InvertGroup(Mat sum, PetscInt first, PetscInt size, Rows *inverse, Fault *fault)
+/* A group's diagonal block, which starts at `place` in a matrix of `size` rows. */
+static void CopyGroup(PetscInt size, const PetscScalar matrix[], PetscInt place, PetscInt width, const PetscScalar kind[], PetscScalar block[])
 {
-  PetscInt    *rows;
-  PetscScalar *block;
-  PetscBool    done;
+  DenseCopyColumns(width, width, matrix + place * (size + 1), size, block, width);
+  for (PetscInt k = 0; kind && k < width * width; k++)
+    if (kind[k / width] != kind[k % width]) block[k] = 0;
+}
+
+typedef struct {
+  const Blocks      *blocks;
+  const PetscScalar *kind;
+  Rows               rows; /* of At' */
+  Fault              fault;
+} Weighing;
+
+/* Appends the rows of a group, which starts at `place` in its subdomain's block and in the assembly of that. */
+static PetscErrorCode WeighGroup(Weighing *weighing, PetscInt s, PetscInt group, PetscInt place, const PetscScalar sum[])
+{
+  const Blocks      *blocks = weighing->blocks;
+  const PetscInt     first = blocks->interface->group_start[group], width = blocks->interface->group_start[group + 1] - first;
+  const PetscScalar *kind = weighing->kind ? weighing->kind + first : NULL;
+  PetscScalar       *own, *inverse, *share;
+  PetscBool          done;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(size, &rows, size * size, &block));
-  for (PetscInt i = 0; i < size; i++) rows[i] = first + i;
-  PetscCall(MatGetValues(sum, size, rows, size, rows, block));
-  PetscCall(DenseInvert(size, block, &done));
-  if (!done) FaultRecord(fault, PETSC_ERR_MAT_LU_ZRPVT, "Deluxe scaling met a face or edge without stiffness; use -pc_dd_scaling stiffness");
-  for (PetscInt i = 0; i < size; i++) {
-    for (PetscInt j = 0; j < size; j++) PetscCall(RowsAdd(inverse, rows[j], block[i * size + j]));
-    PetscCall(RowsEnd(inverse));
+  PetscCall(PetscMalloc3(width * width, &own, width * width, &inverse, width * width, &share));
+  CopyGroup(BlockSize(blocks, s), blocks->value + blocks->first_value[s], place, width, kind, own);
+  CopyGroup(BlockSize(blocks, s), sum, place, width, kind, inverse);
+  PetscCall(DenseInvert(width, inverse, &done));
+  if (!done) FaultRecord(&weighing->fault, PETSC_ERR_MAT_LU_ZRPVT, "Deluxe scaling met a face or edge without stiffness; use -pc_dd_scaling stiffness");
+  DenseMultiply(PLAIN, PLAIN, width, width, width, 1, inverse, own, 0, share);
+  for (PetscInt i = 0; i < width; i++) {
+    for (PetscInt j = 0; j < width; j++) PetscCall(RowsAdd(&weighing->rows, blocks->interface->assembled[first] + j, PetscConj(share[j * width + i])));
+    PetscCall(RowsEnd(&weighing->rows));
   }
-  PetscCall(PetscFree2(rows, block));
+  PetscCall(PetscFree3(own, inverse, share));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Weights that couple the unknowns of a group, as a block diagonal matrix on traces. */
-PetscErrorCode AverageCreateFromBlocks(const Interface *interface, Mat weights, Map *average)
+/* Appends the rows of a subdomain, whose groups start at *group. Those outside its block keep their diagonal weights. */
+static PetscErrorCode WeighSubdomain(Weighing *weighing, const Rows *diagonal, PetscInt s, PetscInt *group)
 {
-  Mat   weighted, sum, inverse, product;
-  Rows  rows  = {0};
-  Fault fault = {0};
+  const Blocks    *blocks    = weighing->blocks;
+  const Interface *interface = blocks->interface;
+  const PetscInt   size      = BlockSize(blocks, s);
+  PetscScalar     *sum;
 
   PetscFunctionBegin;
-  PetscCall(MatTimes(interface->assembly.form[PLAIN], weights, &weighted));
-  PetscCall(MatTimes(weighted, interface->assembly.form[ADJOINT], &sum));
-  for (PetscInt g = 0; g < interface->groups; g++) {
-    const PetscInt copy = interface->group_start[g];
+  PetscCall(PetscMalloc1(size * size, &sum));
+  BlocksAssemble(blocks, s, sum);
+  for (PetscInt place = 0; interface->group_start[*group] < interface->trace_start[s + 1]; ++*group) {
+    const PetscInt first = interface->group_start[*group], end = interface->group_start[*group + 1];
 
-    if (InterfaceIsFirstCopy(interface, copy)) PetscCall(InvertGroup(sum, interface->assembled[copy], interface->group_start[g + 1] - copy, &rows, &fault));
+    if (place < size && blocks->copy[blocks->start[s] + place] == first) {
+      PetscCall(WeighGroup(weighing, s, *group, place, sum));
+      place += end - first;
+    } else
+      for (PetscInt c = first; c < end; c++) {
+        PetscCall(RowsAdd(&weighing->rows, diagonal->column[c], diagonal->value[c]));
+        PetscCall(RowsEnd(&weighing->rows));
+      }
   }
-  PetscCall(RowsToMat(interface->comm, &rows, interface->owned, &inverse));
-  PetscCall(MatTimes(inverse, weighted, &product));
-  PetscCall(MapCreate(&product, average));
-  PetscCall(MatDestroy(&inverse));
-  PetscCall(MatDestroy(&sum));
-  PetscCall(MatDestroy(&weighted));
-  PetscCall(FaultRaise(interface->comm, &fault));
+  PetscCall(PetscFree(sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The average comes with diagonal weights. */
+PetscErrorCode AverageByBlocks(const Blocks *blocks, Vec kinds, Map *average)
+{
+  const Interface *interface = blocks->interface;
+  Weighing         weighing  = {.blocks = blocks};
+  Rows             diagonal  = {0};
+  Mat              adjoint;
+  Map              reversed;
+
+  PetscFunctionBegin;
+  PetscCall(RowsAppend(&diagonal, average->form[ADJOINT]));
+  PetscCall(MapDestroy(average));
+  if (kinds) PetscCall(VecGetArrayRead(kinds, &weighing.kind));
+  for (PetscInt s = 0, group = 0; s < interface->count; s++) PetscCall(WeighSubdomain(&weighing, &diagonal, s, &group));
+  if (kinds) PetscCall(VecRestoreArrayRead(kinds, &weighing.kind));
+  PetscCall(RowsDestroy(&diagonal));
+  PetscCall(RowsToMat(interface->comm, &weighing.rows, interface->owned, &adjoint));
+  PetscCall(MapCreate(&adjoint, &reversed));
+  *average = (Map){{reversed.form[ADJOINT], reversed.form[PLAIN]}};
+  PetscCall(FaultRaise(interface->comm, &weighing.fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -60,7 +60,6 @@ PetscErrorCode InterfaceSumCopies(const Interface *interface, Vec trace);
 PetscErrorCode InterfaceZeroPrescribed(const Interface *interface, Vec global);
 
 PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *average);
-PetscErrorCode AverageCreateFromBlocks(const Interface *interface, Mat weights, Map *average);
 
 /* The unknowns of an interface problem: a displacement for each primal unknown, multipliers for each dual one. */
 typedef struct {

@@ -2,7 +2,7 @@
 #include "pc/options.h"
 
 static const char *const flags[]           = {"false", "true", NULL};
-static const char *const scalings[]        = {"multiplicity", "stiffness", "shear", "deluxe", NULL};
+static const char *const scalings[]        = {"multiplicity", "stiffness", "shear", "deluxe", "auto", NULL};
 static const char *const kernels[]         = {"auto", "algebraic", "geometric", NULL};
 static const char *const handlings[]       = {"augment", "condense", NULL};
 static const char *const constraints[]     = {"corners", "triangles", "edges", "faces", "moments", "strains", NULL};
@@ -38,7 +38,7 @@ static const Option options[OPTIONS] = {
     "-pc_dd_capture", "PCDDSetCapture", "Cut subdomains from the captured elements"},
   [OPTION_REDISTRIBUTE] = {ANY_METHOD, PETSC_DECIDE, AT(redistribute), FLAG, flags,
     "-pc_dd_redistribute", "PCDDSetRedistribute", "Share the work out anew between the ranks: true, false or automatic"},
-  [OPTION_SCALING] = {ANY_METHOD, PC_DD_SCALING_STIFFNESS, AT(scaling), WORD, scalings,
+  [OPTION_SCALING] = {ANY_METHOD, PC_DD_SCALING_AUTO, AT(scaling), WORD, scalings,
     "-pc_dd_scaling", "PCDDSetScaling", "Weights of the copies of an interface unknown"},
   [OPTION_KERNEL] = {ANY_METHOD, PC_DD_KERNEL_AUTO, AT(kernel), WORD, kernels,
     "-pc_dd_kernel", "PCDDSetKernel", "How kernels are looked for"},

@@ -108,10 +108,10 @@ PetscErrorCode PCDDGetRedistribute(PC pc, PetscBool3 *redistribute)
 
   Input Parameters:
 + pc      - the preconditioner
-- scaling - the weights, `PC_DD_SCALING_STIFFNESS` by default
+- scaling - the weights, by default `PC_DD_SCALING_AUTO`: by stiffness, and deluxe where that falls short
 
   Options Database Key:
-. -pc_dd_scaling (multiplicity|stiffness|shear|deluxe) - the weights
+. -pc_dd_scaling (auto|multiplicity|stiffness|shear|deluxe) - the weights
 
   Level: intermediate
 

@@ -18,6 +18,12 @@ static const PetscReal automatic_threshold = 0.25, without_eigensolver = 0.1, ne
    threshold. A dual method needs a better spectrum for the same number of iterations, as it starts from larger forces. */
 enum { GENEO_COUNT = 12 };
 static const PetscReal essential_if_primal = 0.02, essential_if_dual = 0.045;
+/* The modes of beams and shells are rough, and cost their neighbours more than the thresholds assume. Below this share of the diagonal, a mode is essential. */
+static const PetscReal essential_floor = 0.006;
+/* The limit of a subdomain's modes, as a share of its unknowns, in the approximate eigenproblem and in the true one. */
+static const PetscReal approximate_share = 0.02, true_share = 0.05;
+/* Dense Schur complements cost about as much as the iterations that this condition number takes. The true threshold leaves one of about 30. */
+static const PetscReal tolerated_condition = 100, true_threshold = 0.04;
 
 /* A negative mode above this energy is as good as a rigid one. Below it, the signs of the modes shape the coarse problem. */
 static const PetscReal clearly_negative = -1e-4;
@@ -96,6 +102,8 @@ PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
   *plan           = (Plan){.iteration = NULL};
   plan->splitting = (SplittingChoices){.per_rank      = settings->per_rank,
                                        .size          = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
+                                       .largest       = size > 0 ? 0 : LARGEST_AUTOMATIC_SIZE,
+                                       .interface     = WANTED_INTERFACE,
                                        .largest_local = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
                                        .elements      = (PetscBool)settings->capture,
                                        .algebraic     = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),
@@ -103,7 +111,9 @@ PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
                                        .moving        = ChooseMoving(settings)};
   if (!settings->redistribute) Explain(plan, CHOICE_DISTRIBUTION, "the program's, as the option says");
   if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say, where the solver cuts");
-  else Explain(plan, CHOICE_SIZE, "%d unknowns where the solver cuts, which weighs the local factors against the coarse problem", AUTOMATIC_SUBDOMAIN_SIZE);
+  else
+    Explain(plan, CHOICE_SIZE, "%d unknowns where the solver cuts, or up to %d in a slender mesh, which weighs the local factors against the coarse problem",
+            AUTOMATIC_SUBDOMAIN_SIZE, LARGEST_AUTOMATIC_SIZE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,6 +173,8 @@ static GenEOSearch Search(const PlanInput *input, PetscBool eigensolver, PetscBo
                        .essential   = given >= 0 ? threshold
                                       : dual     ? essential_if_dual
                                                  : essential_if_primal,
+                       .floor       = given >= 0 || !eigensolver ? 0 : essential_floor,
+                       .share       = approximate_share,
                        .count       = GENEO_COUNT,
                        .eigensolver = eigensolver};
 }
@@ -184,6 +196,17 @@ static void ChooseGenEO(const PlanInput *input, const Substructures *connected, 
   else
     Explain(plan, CHOICE_GENEO, "up to %d below %g and all below %g, which leaves out the elastic modes of a uniform subdomain", GENEO_COUNT,
             (double)local->geneo.threshold, (double)local->geneo.essential);
+}
+
+/* An explicit threshold holds in the true eigenproblem too. */
+static void ChooseRemedy(const Settings *settings, Plan *plan)
+{
+  const PetscReal threshold = settings->threshold > 0 ? settings->threshold : true_threshold;
+
+  if (!plan->local.geneo.eigensolver) return;
+  plan->local.remedy = (Remedy){.tolerated = tolerated_condition,
+                                .deluxe    = (PetscBool)(settings->scaling == PC_DD_SCALING_AUTO),
+                                .geneo     = {.threshold = threshold, .essential = threshold, .share = true_share, .count = GENEO_COUNT}};
 }
 
 /* The Neumann factors of BDD serve its preconditioner alone, so they need not be exact. Factors that are off by a spread multiply the iterations
@@ -218,7 +241,7 @@ PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *co
   LocalPlan      *local    = &plan->local;
 
   PetscFunctionBegin;
-  local->scaling                = (PCDDScaling)settings->scaling;
+  local->scaling                = settings->scaling == PC_DD_SCALING_AUTO ? PC_DD_SCALING_STIFFNESS : (PCDDScaling)settings->scaling;
   local->has_dual               = (PetscBool)(input->type == METHOD_FETI || input->type == METHOD_HYBRID);
   local->partial                = (PetscBool)(input->type == METHOD_HYBRID);
   local->robin                  = (PetscBool)(input->type == METHOD_MIXED || connected->algebraic);
@@ -232,6 +255,7 @@ PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *co
   if (input->type == METHOD_HYBRID) PetscCall(ChooseTreatment(&settings->hybrid, connected->component_count, plan));
   if (input->type == METHOD_BDD) ChooseInexactFactors(input, plan);
   ChooseGenEO(input, connected, plan);
+  ChooseRemedy(settings, plan);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -378,6 +402,13 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
   PetscCall(PlaceCoarseSolvers(input->owner, problem));
   Explain(plan, CHOICE_PLACEMENT, "on every rank up to %d rows, which saves a message, and on one up to %d, unless the options name a solver",
           LARGEST_REDUNDANT, LARGEST_GATHERED);
+  if (settings->scaling != PC_DD_SCALING_AUTO) Explain(plan, CHOICE_SCALING, "as the option says");
+  else
+    Explain(plan, CHOICE_SCALING,
+            substructures->mended ? "deluxe where the eigenproblem is the true one, and by stiffness elsewhere" : "by stiffness, which costs nothing");
+  if (substructures->mended)
+    Explain(plan, CHOICE_EIGENPROBLEM, "the true one, below %g, in %" PetscInt_FMT " subdomains, because the approximate one left a condition number above %g",
+            (double)plan->local.remedy.geneo.threshold, substructures->mended, (double)tolerated_condition);
   PetscCall(ChooseConstraints(input, substructures, plan));
   if (Condenses(input)) PetscCall(ChooseCondensed(settings, substructures, plan));
   switch (input->type) {
@@ -453,6 +484,8 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
                                       [CHOICE_KERNEL]       = "search for kernels",
                                       [CHOICE_TREATMENT]    = "treatment",
                                       [CHOICE_GENEO]        = "GenEO modes",
+                                      [CHOICE_EIGENPROBLEM] = "eigenproblem",
+                                      [CHOICE_SCALING]      = "scaling",
                                       [CHOICE_PRECISION]    = "precision of Neumann factors",
                                       [CHOICE_KEPT_FACTORS] = "keep Neumann factors",
                                       [CHOICE_INVERSES]     = "local inverses",

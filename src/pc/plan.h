@@ -7,6 +7,8 @@
 
 /* Unknowns of a subdomain, with its interface. Smaller ones enlarge the coarse problem; in larger ones the factors cost more per unknown. */
 enum { AUTOMATIC_SUBDOMAIN_SIZE = 2500 };
+/* That cost follows the separators. So in frames, shells and plane models subdomains grow, until their interface is nearly that of a solid's. */
+enum { LARGEST_AUTOMATIC_SIZE = 10000, WANTED_INTERFACE = 1200 };
 
 typedef enum {
   CHOICE_DISTRIBUTION,
@@ -14,6 +16,8 @@ typedef enum {
   CHOICE_KERNEL,
   CHOICE_TREATMENT,
   CHOICE_GENEO,
+  CHOICE_EIGENPROBLEM,
+  CHOICE_SCALING,
   CHOICE_PRECISION,
   CHOICE_KEPT_FACTORS,
   CHOICE_INVERSES,

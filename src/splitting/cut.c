@@ -4,51 +4,81 @@
 /* How many samples estimate the cells in a subdomain of a given size. */
 enum { SAMPLES = 4 };
 
-/* Grows a ball of cells until it has `size` unknowns, and returns its weight. If its component is too small for that, the result is
-   extrapolated. The seed also marks what the ball has reached. */
-static PetscReal GrowBall(const Cells *cells, const Graph *graph, PetscInt seed, PetscInt size, PetscInt queue[], PetscInt cell_mark[], PetscInt node_mark[])
+typedef struct {
+  const Cells *cells;
+  const Graph *graph;
+  PetscInt    *queue;
+  PetscInt    *reached; /* per node: how many of its cells the ball has */
+  char        *queued;
+} Growth;
+
+typedef struct {
+  PetscInt  unknowns;
+  PetscReal weight;
+} Ball;
+
+/* Grows a ball of cells until it has `size` unknowns, or `surface` that it shares with the rest, or its whole component. */
+static Ball GrowBall(const Growth *growth, PetscInt sample, PetscInt size, PetscInt surface)
 {
-  PetscInt  tail = 1, unknowns = 0;
-  PetscReal weight = 0;
+  const Cells   *cells  = growth->cells;
+  const Graph   *graph  = growth->graph;
+  const PetscInt stride = PetscMax(cells->count / SAMPLES, 1), seed = (sample * stride + (PetscInt)(HashAdd(0, sample) % (uint64_t)stride)) % cells->count;
+  PetscInt       tail = 1, shared = 0;
+  Ball           ball = {0};
 
-  queue[0]        = seed;
-  cell_mark[seed] = seed + 1;
-  for (PetscInt head = 0; head < tail && unknowns < size; head++) {
-    const PetscInt cell = queue[head];
+  memset(growth->reached, 0, (size_t)cells->mesh->nodes * sizeof(PetscInt));
+  memset(growth->queued, 0, (size_t)cells->count);
+  growth->queue[0]     = seed;
+  growth->queued[seed] = 1;
+  for (PetscInt head = 0; head < tail && ball.unknowns < size && shared < surface; head++) {
+    const PetscInt cell = growth->queue[head];
 
-    weight += (PetscReal)graph->weight[cell];
+    ball.weight += (PetscReal)graph->weight[cell];
     for (PetscInt k = cells->node_start[cell]; k < cells->node_start[cell + 1]; k++) {
-      if (node_mark[cells->node[k]] != seed + 1) unknowns += NodeWidth(cells->mesh, cells->node[k]);
-      node_mark[cells->node[k]] = seed + 1;
+      const PetscInt node = cells->node[k], width = NodeWidth(cells->mesh, node), reached = ++growth->reached[node];
+
+      if (reached == 1) ball.unknowns += width;
+      shared += width * ((reached == 1) - (reached == CellsAt(cells, node)));
     }
     for (PetscInt k = graph->start[cell]; k < graph->start[cell + 1]; k++) {
-      if (cell_mark[graph->neighbor[k]] != seed + 1) queue[tail++] = graph->neighbor[k];
-      cell_mark[graph->neighbor[k]] = seed + 1;
+      if (!growth->queued[graph->neighbor[k]]) growth->queue[tail++] = graph->neighbor[k];
+      growth->queued[graph->neighbor[k]] = 1;
     }
   }
-  return weight * (PetscReal)size / (PetscReal)PetscMax(unknowns, 1);
+  if (shared < surface && surface < PETSC_MAX_INT) ball.unknowns = size;
+  return ball;
 }
 
-/* How many parts have about the size wanted, interface included. The roomiest sample counts: a partitioner makes compact parts. */
+/* The size of the parts: at least the one wanted, and in a slender or flat mesh as much more as it takes to have the interface wanted.
+   A ball beside the mesh's boundary has less, so the smallest counts. */
+static PetscInt ChooseSize(const Growth *growth, const SplittingChoices *choices)
+{
+  PetscInt size = PetscMax(choices->size, choices->largest);
+
+  for (PetscInt s = 0; s < 2 * SAMPLES && size > choices->size; s++) size = GrowBall(growth, s, size, choices->interface).unknowns;
+  return PetscMax(size, choices->size);
+}
+
+/* How many parts there are to be. The roomiest sample counts: a partitioner makes compact parts. */
 static PetscErrorCode CountParts(const Cells *cells, const Graph *graph, const SplittingChoices *choices, PetscInt *count)
 {
-  const PetscInt samples  = PetscMin(SAMPLES, cells->count);
-  PetscReal      per_part = 1, total = 0;
-  PetscInt      *queue, *cell_mark, *node_mark;
+  Growth    growth   = {.cells = cells, .graph = graph};
+  PetscReal per_part = 1, total = 0;
 
   PetscFunctionBegin;
   *count = choices->per_rank;
   if (*count > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc3(cells->count, &queue, cells->count, &cell_mark, cells->mesh->nodes, &node_mark));
-  for (PetscInt s = 0; s < samples; s++) {
-    const PetscInt  stride = cells->count / samples, seed = s * stride + (PetscInt)(HashAdd(0, s) % (uint64_t)stride);
-    const PetscReal ball = GrowBall(cells, graph, seed, choices->size, queue, cell_mark, node_mark);
+  PetscCall(PetscMalloc3(cells->count, &growth.queue, cells->mesh->nodes, &growth.reached, cells->count, &growth.queued));
+  const PetscInt size = ChooseSize(&growth, choices);
 
-    per_part = PetscMax(per_part, ball);
+  for (PetscInt s = 0; s < SAMPLES; s++) {
+    const Ball ball = GrowBall(&growth, s, size, PETSC_MAX_INT);
+
+    per_part = PetscMax(per_part, ball.weight * (PetscReal)size / (PetscReal)PetscMax(ball.unknowns, 1));
   }
   for (PetscInt c = 0; c < cells->count; c++) total += (PetscReal)graph->weight[c];
   *count = PetscMax(1, (PetscInt)(total / per_part + 0.5));
-  PetscCall(PetscFree3(queue, cell_mark, node_mark));
+  PetscCall(PetscFree3(growth.queue, growth.reached, growth.queued));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -111,7 +111,7 @@ PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, Pe
 PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const SplittingChoices *choices, PetscInt size, PetscBool *fresh)
 {
   PetscFunctionBegin;
-  fingerprint = HashAdd(HashAdd(fingerprint, choices->per_rank), choices->size);
+  fingerprint = HashAdd(HashAdd(HashAdd(fingerprint, choices->per_rank), choices->size), choices->largest);
   *fresh      = (PetscBool)(!partition->label || partition->fingerprint != fingerprint || partition->size != size);
   if (!*fresh) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(partition->label));

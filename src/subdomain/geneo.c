@@ -4,8 +4,6 @@
    product of W and beside the kernel. It starts from the modes of the generalised inverse, so a subdomain without GenEO modes costs one block solve. */
 #include "subdomain/local.h"
 
-/* No subdomain gives more modes than this share of its unknowns, or than the search's count, whichever is more. */
-static const PetscReal largest_share = 0.02;
 enum { SMALLEST_BLOCK = 6, LARGEST_BLOCK = 12 };
 /* A Ritz value underestimates. Within this factor of the threshold, the iteration goes on to see whether it crosses. */
 static const PetscReal near_threshold = 1.5;
@@ -167,7 +165,7 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
 {
   const PetscInt rows = subdomain->boundary, most = PetscMax(geneo.count, (PetscInt)(largest_share_of_waves * (PetscReal)rows));
   const PetscInt negatives = geneo.negatives <= most ? geneo.negatives : 0, waves = PetscMin(2 * negatives, most);
-  const PetscInt limit   = PetscMax(PetscMax(geneo.count, waves), (PetscInt)(largest_share * (PetscReal)(subdomain->interior + rows)));
+  const PetscInt limit   = PetscMax(PetscMax(geneo.count, waves), (PetscInt)(geneo.share * (PetscReal)(subdomain->interior + rows)));
   const PetscInt further = negatives ? FOR_NEGATIVE_MODES : 0, room = 3 * (limit + LARGEST_BLOCK) + further, all = modes->kernel + room;
   Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .negatives = negatives, .weight = weight};
   PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;
@@ -197,6 +195,7 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
   } while (lanczos.size + width <= room && (!NegativesHaveSettled(&lanczos, &settling) || wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) &&
            lanczos.size < 2 * limit + LARGEST_BLOCK + further);
   PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, geneo, 1), limit), modes));
+  if (CountBeyond(&lanczos, 0, 1 / geneo.essential) >= limit) modes->state = MODES_CUT_OFF;
   PetscCall(PetscFree7(lanczos.basis, lanczos.images, lanczos.block, lanczos.spare, lanczos.projection, lanczos.ritz, lanczos.flexibility));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,6 +10,9 @@ static const PetscReal dependent_motion = 1e-7;
 /* The stiffer a subdomain is beside its neighbours, the more of its modes matter. This much more is worth a new search. */
 static const PetscReal larger_share = 1.2;
 
+/* The true eigenproblem of a larger interface would take seconds, and hundreds of megabytes. */
+enum { LARGEST_DENSE = 4000 };
+
 PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
 {
   PetscFunctionBegin;
@@ -118,14 +121,15 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
 
   PetscFunctionBegin;
   if (StillServe(search, s, share)) PetscFunctionReturn(PETSC_SUCCESS);
-  geneo.threshold *= cost;
-  geneo.essential *= cost;
+  geneo.essential = PetscMax(cost * geneo.essential, geneo.floor);
+  geneo.threshold = PetscMax(cost * geneo.threshold, geneo.floor);
   geneo.negatives = local->inverse.shifted ? PetscMax(local->inverse.negatives, 1) : 0;
   PetscCall(ModesRelease(modes));
   PetscCall(FindModes(subdomain, &local->inverse, local->free, refine ? PETSC_MAX_REAL : geneo.threshold, weight, modes));
   if (refine) PetscCall(ModesRefine(subdomain, LocalSolverOperator(search->solver), s, geneo, weight, modes));
   modes->version = subdomain->value_version;
   modes->share   = share;
+  if (!refine || subdomain->boundary > LARGEST_DENSE) modes->state = MODES_APPROXIMATE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

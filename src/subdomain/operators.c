@@ -71,7 +71,7 @@ PetscErrorCode LocalOperatorApplyBlock(LocalOperator local, Scratch *scratch, Pe
 }
 
 /* Appends the rows of one group: the conjugates of the adjoint's columns. */
-static PetscErrorCode AddGroupRows(LocalOperator local, PetscInt s, PetscInt group, PetscBool by_groups, const PetscScalar kind[], Rows *rows)
+static PetscErrorCode AddGroupRows(LocalOperator local, PetscInt s, PetscInt group, Rows *rows)
 {
   const Interface *interface = local.interface;
   const PetscInt   offset = interface->trace_start[s], size = InterfaceSize(interface, s);
@@ -83,30 +83,24 @@ static PetscErrorCode AddGroupRows(LocalOperator local, PetscInt s, PetscInt gro
   for (PetscInt j = 0; j < width; j++) unit[(first + j) * width + j] = 1;
   PetscCall(local.apply(local.context, s, ADJOINT, width, unit, image));
   for (PetscInt j = 0; j < width; j++) {
-    for (PetscInt i = by_groups ? first : 0; i < (by_groups ? first + width : size); i++) {
-      if (kind && kind[offset + i] != kind[offset + first + j]) continue;
-      PetscCall(RowsAdd(rows, interface->first_copy + offset + i, PetscConj(image[i * width + j])));
-    }
+    for (PetscInt i = 0; i < size; i++) PetscCall(RowsAdd(rows, interface->first_copy + offset + i, PetscConj(image[i * width + j])));
     PetscCall(RowsEnd(rows));
   }
   PetscCall(PetscFree2(unit, image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The operator as a matrix with a dense block per subdomain, or per group. Entries between copies that differ in `kinds`, if given, are left out. */
-PetscErrorCode LocalOperatorToMat(LocalOperator local, PetscBool by_groups, Vec kinds, Mat *mat)
+/* The operator as a matrix with a dense block per subdomain. */
+PetscErrorCode LocalOperatorToMat(LocalOperator local, Mat *mat)
 {
-  const Interface   *interface = local.interface;
-  const PetscScalar *kind      = NULL;
-  Rows               rows      = {0};
+  const Interface *interface = local.interface;
+  Rows             rows      = {0};
 
   PetscFunctionBegin;
-  if (kinds) PetscCall(VecGetArrayRead(kinds, &kind));
   for (PetscInt g = 0, s = 0; g < interface->groups; g++) {
     while (interface->trace_start[s + 1] <= interface->group_start[g]) s++;
-    PetscCall(AddGroupRows(local, s, g, by_groups, kind, &rows));
+    PetscCall(AddGroupRows(local, s, g, &rows));
   }
-  if (kinds) PetscCall(VecRestoreArrayRead(kinds, &kind));
   PetscCall(RowsToMat(interface->comm, &rows, interface->copies, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

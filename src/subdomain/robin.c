@@ -84,7 +84,7 @@ PetscErrorCode RobinCreate(const Subdomains *subdomains, const LocalOperator *st
 
   PetscFunctionBegin;
   robin->interface = interface;
-  PetscCall(stiffness ? LocalOperatorToMat(*stiffness, PETSC_FALSE, NULL, &blocks) : LumpedMatrix(subdomains, &blocks));
+  PetscCall(stiffness ? LocalOperatorToMat(*stiffness, &blocks) : LumpedMatrix(subdomains, &blocks));
   PetscCall(MatTimes(interface->assembly.form[PLAIN], blocks, &half));
   PetscCall(MatTimes(half, interface->assembly.form[ADJOINT], &sum));
   PetscCall(MatDestroy(&half));

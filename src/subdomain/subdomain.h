@@ -2,7 +2,7 @@
 #ifndef SUBSTRUCT_SUBDOMAIN_H
 #define SUBSTRUCT_SUBDOMAIN_H
 
-#include "interface/interface.h"
+#include "interface/blocks.h"
 #include "factor/factor.h"
 #include "sys/threads.h"
 
@@ -47,7 +47,7 @@ typedef struct {
 
 PetscErrorCode LocalOperatorApply(LocalOperator local, Form form, Vec x, Vec y);
 PetscErrorCode LocalOperatorApplyBlock(LocalOperator local, Scratch *scratch, PetscInt count, Vec traces[]);
-PetscErrorCode LocalOperatorToMat(LocalOperator local, PetscBool by_groups, Vec kinds, Mat *mat);
+PetscErrorCode LocalOperatorToMat(LocalOperator local, Mat *mat);
 LocalOperator  LumpedOperator(const Subdomains *subdomains);
 LocalOperator  DiagonalOperator(const Subdomains *subdomains);
 
@@ -60,6 +60,8 @@ typedef struct {
 PetscErrorCode RobinCreate(const Subdomains *subdomains, const LocalOperator *stiffness, Robin *robin);
 LocalOperator  RobinOperator(const Robin *robin);
 PetscErrorCode RobinDestroy(Robin *robin);
+
+PetscErrorCode SchurBlocksCreate(const Subdomains *subdomains, LocalOperator schur, const Robin *added, Vec marks, Blocks *blocks);
 
 /* Local problems. The solver maps displacements of the held interface unknowns and forces on the free ones to reactions on the held and
    displacements of the free. With all held it is the Schur complement S; with none, its generalised inverse Sd. */
@@ -89,6 +91,9 @@ PetscErrorCode LocalSolverAddMemory(LocalSolver solver, Memory *memory);
 PetscInt       LocalSolverGetVersion(LocalSolver solver, PetscInt s);
 const Inverse *LocalSolverGetInverse(LocalSolver solver, PetscInt s);
 
+/* Approximate modes that were cut off at the limit of their number are in doubt, until they prove to serve or to be wanting. */
+typedef enum { MODES_APPROXIMATE, MODES_CUT_OFF, MODES_WANTING, MODES_TRUE } ModesState;
+
 /* The traces of a subdomain's kernel, followed by those of its GenEO modes. */
 typedef struct {
   PetscInt     count, kernel;
@@ -96,17 +101,22 @@ typedef struct {
   PetscInt     version;    /* of the subdomain's values when they were found */
   PetscReal   *energy;     /* of each mode; 0 in the kernel */
   PetscReal    share;      /* its mean share of the interface's stiffness at that time */
+  ModesState   state;
 } Modes;
 
 /* A GenEO mode has an energy below `threshold` times what moving the interface in its shape would cost the whole structure. */
 typedef struct {
   PetscReal threshold, essential;
+  PetscReal floor;       /* a mode is essential too below this times what the diagonal says that it costs, as a rough shape does */
+  PetscReal share;       /* of its unknowns: the limit of a subdomain's modes, unless `count` is more */
   PetscInt  count;       /* the most modes to keep, unless more are below `essential` */
   PetscInt  negatives;   /* the modes that a shift has made negative in one subdomain, all of which are kept; the search sets it */
   PetscBool eigensolver; /* needs Neumann problems; without it the search is among the modes of the generalised inverse */
 } GenEOSearch;
 
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[]);
+PetscErrorCode ModesJudge(LocalOperator schur, LocalOperator neumann, Map average, Vec weights, PetscReal tolerated, Modes modes[]);
+PetscErrorCode ModesFindTrue(const Subdomains *subdomains, LocalOperator neumann, const Blocks *schur, Map average, GenEOSearch geneo, Modes modes[]);
 PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Modes *modes[]);
 PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
 void           LocalSolverMakeExact(LocalSolver solver);

@@ -126,27 +126,23 @@ static PetscErrorCode MarkDual(Substructures *substructures, const Treatment *tr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Deluxe weights are the blocks of S on each face, edge and corner, with primal and dual unknowns kept apart. A little of the diagonal
-   keeps their sum regular where a face is a subdomain's whole interface. */
-static PetscErrorCode ScaleDeluxe(Substructures *substructures)
+/* Deluxe weights are the blocks of S on the marked faces, edges and corners, with primal and dual unknowns kept apart. Modes that are wanting are
+   replaced by the true ones for the scaling that results. Both need S densely. */
+static PetscErrorCode UseDenseSchur(Substructures *substructures, Vec marks, PetscBool deluxe, const GenEOSearch *geneo)
 {
-  const PetscReal of_diagonal = 1e-6; /* far below any stiffness that matters, and far above rounding */
-  Mat             weights, neighbors;
-  Vec             floor;
+  const Subdomains *subdomains = &substructures->subdomains;
+  const Robin      *added      = substructures->algebraic ? &substructures->robin : NULL;
+  Blocks            schur;
+  PetscErrorCode    error;
 
   PetscFunctionBegin;
-  PetscCall(LocalOperatorToMat(LocalOperatorOf(substructures, SOLVER_DIRICHLET), PETSC_TRUE, substructures->dual, &weights));
-  if (substructures->algebraic) {
-    PetscCall(LocalOperatorToMat(RobinOperator(&substructures->robin), PETSC_TRUE, substructures->dual, &neighbors));
-    PetscCall(MatAXPY(weights, 1, neighbors, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(MatDestroy(&neighbors));
-  }
-  PetscCall(VecDuplicate(substructures->diagonal, &floor));
-  PetscCall(VecAXPBY(floor, of_diagonal, 0, substructures->diagonal));
-  PetscCall(MatDiagonalSet(weights, floor, ADD_VALUES));
-  PetscCall(AverageCreateFromBlocks(InterfaceOf(substructures), weights, &substructures->average));
-  PetscCall(VecDestroy(&floor));
-  PetscCall(MatDestroy(&weights));
+  error = SchurBlocksCreate(subdomains, LocalOperatorOf(substructures, SOLVER_DIRICHLET), added, marks, &schur);
+  if (!error && deluxe) error = AverageByBlocks(&schur, substructures->dual, &substructures->average);
+  if (!error && geneo)
+    error =
+      ModesFindTrue(subdomains, LocalOperatorOf(substructures, SOLVER_NEUMANN), &schur, substructures->average, *geneo, substructures->modes[SOLVER_NEUMANN]);
+  PetscCall(BlocksDestroy(&schur));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,9 +157,9 @@ static PetscErrorCode Scale(Substructures *substructures, PCDDScaling scaling)
     PetscCall(VecDuplicate(substructures->diagonal, &moduli));
     PetscCall(SubdomainsGetWeights(&substructures->subdomains, PC_DD_SCALING_SHEAR, moduli));
   }
-  if (scaling == PC_DD_SCALING_DELUXE) PetscCall(ScaleDeluxe(substructures));
-  else PetscCall(AverageCreate(InterfaceOf(substructures), by_diagonal ? substructures->diagonal : moduli, &substructures->average));
+  PetscCall(AverageCreate(InterfaceOf(substructures), by_diagonal ? substructures->diagonal : moduli, &substructures->average));
   PetscCall(VecDestroy(&moduli));
+  if (scaling == PC_DD_SCALING_DELUXE) PetscCall(UseDenseSchur(substructures, substructures->diagonal, PETSC_TRUE, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,6 +180,16 @@ static PetscErrorCode GatherNeighbors(Substructures *substructures, const LocalP
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The diagonal of At' (A K_bb A') At under the stiffness scaling. */
+static PetscErrorCode CreateModeWeights(const Substructures *substructures, Vec *weights)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(substructures->diagonal, weights));
+  PetscCall(VecPointwiseDivide(*weights, substructures->diagonal, substructures->total_diagonal));
+  PetscCall(VecPointwiseMult(*weights, substructures->diagonal, *weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Factorises the problems of one kind, and finds their kernels and GenEO modes. */
 static PetscErrorCode SetUpFree(Substructures *substructures, SolverKind kind, LocalProblem problem, GenEOSearch geneo)
 {
@@ -192,12 +198,50 @@ static PetscErrorCode SetUpFree(Substructures *substructures, SolverKind kind, L
   PetscFunctionBegin;
   PetscCall(LocalSolverSetUp(&substructures->subdomains, problem, &substructures->solvers[kind]));
   PetscCall(PhaseBegin(PHASE_MODES));
-  PetscCall(VecDuplicate(substructures->diagonal, &weights));
-  PetscCall(VecPointwiseDivide(weights, substructures->diagonal, substructures->total_diagonal));
-  PetscCall(VecPointwiseMult(weights, substructures->diagonal, weights));
+  PetscCall(CreateModeWeights(substructures, &weights));
   PetscCall(ModesFind(&substructures->subdomains, substructures->solvers[kind], geneo, weights, &substructures->modes[kind]));
   PetscCall(VecDestroy(&weights));
   PetscCall(PhaseEnd(PHASE_MODES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Marks the unknowns of the subdomains that need the true modes, and counts those subdomains. */
+static PetscErrorCode MarkSubdomains(const Substructures *substructures, Vec marks, PetscInt *count)
+{
+  const Interface *interface = InterfaceOf(substructures);
+  PetscScalar     *mark;
+
+  PetscFunctionBegin;
+  *count = 0;
+  PetscCall(VecGetArrayWrite(marks, &mark));
+  for (PetscInt s = 0; s < interface->count; s++) {
+    const PetscBool marked = (PetscBool)(substructures->modes[SOLVER_NEUMANN][s].state >= MODES_WANTING);
+
+    for (PetscInt c = interface->trace_start[s]; c < interface->trace_start[s + 1]; c++) mark[c] = marked ? 1 : 0;
+    *count += marked;
+  }
+  PetscCall(VecRestoreArrayWrite(marks, &mark));
+  PetscCall(SumOverRanks(interface->comm, *count, count));
+  if (*count) PetscCall(InterfaceSumCopies(interface, marks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For definite subdomains. True modes that are kept from the last set-up keep their deluxe scaling too. */
+static PetscErrorCode MendShortfalls(Substructures *substructures, const Remedy *remedy)
+{
+  PetscErrorCode error = PETSC_SUCCESS;
+  Vec            trace;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_MODES));
+  PetscCall(CreateModeWeights(substructures, &trace));
+  PetscCall(ModesJudge(LocalOperatorOf(substructures, SOLVER_DIRICHLET), LocalOperatorOf(substructures, SOLVER_NEUMANN), substructures->average, trace,
+                       remedy->tolerated, substructures->modes[SOLVER_NEUMANN]));
+  PetscCall(MarkSubdomains(substructures, trace, &substructures->mended));
+  if (substructures->mended) error = UseDenseSchur(substructures, trace, remedy->deluxe, &remedy->geneo);
+  PetscCall(VecDestroy(&trace));
+  PetscCall(PhaseEnd(PHASE_MODES));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,6 +284,8 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
     problem.positive = (PetscBool)(problem.positive && !plan->geneo.eigensolver); /* which must see the negative modes as they are */
     PetscCall(SetUpFree(substructures, SOLVER_NEUMANN, problem, plan->geneo));
     PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_NEUMANN], &whole));
+    substructures->mended = 0;
+    if (plan->remedy.tolerated > 0 && inside && whole) PetscCall(MendShortfalls(substructures, &plan->remedy));
   }
   substructures->indefinite = (PetscBool)(inside && !whole);
   problem.robin             = &substructures->robin;

@@ -11,6 +11,13 @@ typedef struct {
   Vec       rows;        /* of the matrix's layout: those that are not zero. Borrowed for the set-up; may be NULL */
 } Treatment;
 
+/* What a subdomain gets if its approximate GenEO modes leave more than the tolerated condition number. */
+typedef struct {
+  PetscReal   tolerated; /* 0 if any is */
+  PetscBool   deluxe;    /* that scaling on its interface */
+  GenEOSearch geneo;     /* in the true eigenproblem */
+} Remedy;
+
 typedef struct {
   InnerOptions       dirichlet, neumann;
   PCDDScaling        scaling;
@@ -22,6 +29,7 @@ typedef struct {
   PetscInt           layers;
   LocalProblem       free_problems;        /* what the Neumann and Robin problems may do: see `geometric`, `single_from`, `spread` and `positive` */
   GenEOSearch        geneo, geneo_partial; /* for the Neumann problems, and for the partial ones */
+  Remedy             remedy;
 } LocalPlan;
 
 /* The local problems, by which interface unknowns are free. */
@@ -41,6 +49,7 @@ typedef struct {
   Vec         dual; /* a trace that is 1 on the dual unknowns, or NULL */
   PetscBool   any_dual, any_primal;
   PetscBool   indefinite; /* some Neumann problem is, though no Dirichlet problem: only then does `positive` change a factor */
+  PetscInt    mended;     /* subdomains on all ranks that have had the remedy */
   Map         average;    /* At */
   Robin       robin;
   LocalSolver solvers[SOLVER_KINDS]; /* NULL where the plan has none */

@@ -232,6 +232,20 @@ PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces a Hermitian a by the lower triangular L with a = L L', if it is positive definite. */
+PetscErrorCode DenseCholesky(PetscInt n, PetscScalar a[], PetscBool *done)
+{
+  PetscBLASInt size = (PetscBLASInt)n, info = 0;
+
+  PetscFunctionBegin;
+  ExclusiveBegin();
+  if (n) LAPACKpotrf_("U", &size, a, &size, &info);
+  ExclusiveEnd();
+  *done = (PetscBool)!info;
+  for (PetscInt i = 0; i < n; i++) PetscCall(PetscArrayzero(a + i * (n + 1) + 1, n - 1 - i));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DenseInvert(PetscInt n, PetscScalar a[], PetscBool *done)
 {
   PetscBLASInt size = (PetscBLASInt)n, work_size = 32 * size, info, *pivots;

@@ -45,6 +45,7 @@ PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[]);
 PetscErrorCode TridiagonalEigen(PetscInt n, PetscReal diagonal[], PetscReal beside[], PetscScalar vectors[]);
 PetscErrorCode DenseEigenvalues(PetscInt n, PetscScalar a[], PetscReal real[], PetscReal imaginary[]);
 PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values[], PetscScalar right[]);
+PetscErrorCode DenseCholesky(PetscInt n, PetscScalar a[], PetscBool *done);
 PetscErrorCode DenseInvert(PetscInt n, PetscScalar a[], PetscBool *done);
 PetscErrorCode DenseOrthonormalize(PetscInt rows, PetscInt *width, PetscScalar x[], const PetscReal weight[], const PetscReal sizes[], PetscReal tolerance);
 PetscErrorCode DensePivotRows(PetscInt rows, PetscInt width, PetscScalar x[], PetscReal tolerance, PetscInt *count, PetscInt picked[]);
