@@ -166,10 +166,11 @@ static PetscErrorCode Relax(Gauge *gauge, Vec defect, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The geometric mean of the scales of the rows that are not penalised, weighted by the squares of a force that has the given norm there. */
-static PetscErrorCode LoadedScale(const Gauge *gauge, Vec force, PetscReal norm, PetscReal *mean)
+/* The geometric mean of the scales of the rows that are not penalised, weighted by the squares of a force that has the given norm there.
+   A row that an averaging link weights lightly is coupled above the threshold with a diagonal entry below it, and counts with the latter. */
+static PetscErrorCode LoadedScale(const Gauge *gauge, Vec force, PetscReal norm, PetscReal threshold, PetscReal *mean)
 {
-  const PetscScalar *compliance, *scale, *entry;
+  const PetscScalar *compliance, *scale, *diagonal, *entry;
   PetscInt           rows;
 
   PetscFunctionBegin;
@@ -177,11 +178,15 @@ static PetscErrorCode LoadedScale(const Gauge *gauge, Vec force, PetscReal norm,
   PetscCall(VecGetLocalSize(force, &rows));
   PetscCall(VecGetArrayRead(gauge->compliance, &compliance));
   PetscCall(VecGetArrayRead(gauge->scale, &scale));
+  PetscCall(VecGetArrayRead(gauge->diagonal, &diagonal));
   PetscCall(VecGetArrayRead(force, &entry));
-  for (PetscInt i = 0; i < rows; i++)
-    if (entry[i] != (PetscScalar)0 && compliance[i] == (PetscScalar)0 && PetscRealPart(scale[i]) > 0)
-      *mean += Squared(entry[i] / norm) * PetscLogReal(PetscRealPart(scale[i]));
+  for (PetscInt i = 0; i < rows; i++) {
+    const PetscReal size = PetscAbsScalar(PetscRealPart(scale[i]) > threshold && diagonal[i] != (PetscScalar)0 ? diagonal[i] : scale[i]);
+
+    if (entry[i] != (PetscScalar)0 && compliance[i] == (PetscScalar)0 && size > 0) *mean += Squared(entry[i] / norm) * PetscLogReal(size);
+  }
   PetscCall(VecRestoreArrayRead(force, &entry));
+  PetscCall(VecRestoreArrayRead(gauge->diagonal, &diagonal));
   PetscCall(VecRestoreArrayRead(gauge->scale, &scale));
   PetscCall(VecRestoreArrayRead(gauge->compliance, &compliance));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mean, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)force)));
@@ -217,7 +222,7 @@ static PetscErrorCode FindPenalties(Gauge *gauge, Vec load)
       norm                             = left;
       if (share[OTHER] < PETSC_SQRT_MACHINE_EPSILON * own) break;
     }
-    PetscCall(LoadedScale(gauge, carried, share[OTHER], &loaded));
+    PetscCall(LoadedScale(gauge, carried, share[OTHER], threshold, &loaded));
     if (!(share[OTHER] > 0 && loaded / 2 <= threshold)) break;
     threshold = loaded / similar_scale;
   }
