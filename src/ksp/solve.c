@@ -13,6 +13,8 @@ enum { MOST_CORRECTIONS = 3 };
 static const PetscReal near_rounding = 10;
 /* A cycle that must go much further than this fraction of the load looks at its displacement, to learn where rounding will stop it. */
 static const PetscReal checkpoint = 1e-8, much_further = 100;
+/* The peaks of an indefinite iteration cost digits, so a second cycle is usual. One that has reached this fraction keeps its directions. */
+static const PetscReal sound_cycle = 1e-4;
 /* Constraints hold to rounding error after a cycle. A larger relative gap counts as a residual. */
 static const PetscReal closed_gap = 1e-10;
 
@@ -36,6 +38,7 @@ typedef struct {
   PetscInt  corrections;              /* of that factor */
   PetscReal rounding;                 /* of the residual, or 0 while it is not known */
   PetscBool indefinite;               /* the interface problem is known to be */
+  PetscBool sound;                    /* the directions may outlive a restart */
   Headway   headway;
 } Loop;
 
@@ -261,6 +264,8 @@ static PetscErrorCode RunCycles(Loop *loop)
     }
     projected->iterating = PETSC_FALSE;
     better               = (PetscBool)(trial->residual.tested < best->residual.tested);
+    loop->sound          = (PetscBool)(route->problem->shifted && end == CYCLE_JUDGED &&
+                              (trial->residual.tested < sound_cycle * best->residual.tested || (loop->sound && ksp->reason > 0)));
     if (end == CYCLE_INDEFINITE) route->choice = ChooseMethod(projected->settings.method, route->problem->symmetric, end);
     else if (IsMisled(loop, trial, best)) {
       loop->bias *= trial->residual.tested / loop->estimate;
@@ -278,7 +283,7 @@ static PetscErrorCode RunCycles(Loop *loop)
     if (changed && !route->on_interface) loop->corrections = 0;
     if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->residual.tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
     if (ksp->reason) break;
-    projected->krylov.directions.count = 0;
+    if (!loop->sound || changed) projected->krylov.directions.count = 0;
     PetscCall(PetscInfo(ksp, "Restarting at iteration %" PetscInt_FMT " from a true residual of %g\n", ksp->its, (double)best->residual.norm));
   }
   if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ksp->normtype == KSP_NORM_NONE) ksp->reason = KSP_CONVERGED_ITS;
@@ -353,7 +358,7 @@ static PetscErrorCode Solve(KSP ksp)
   PetscCall(VecDestroyEach(&loop.trial.multipliers, &loop.gap));
   PetscCall(error);
   outcome->reached = loop.best.residual.norm / (projected->gauge.load > 0 ? projected->gauge.load : 1);
-  if (ksp->reason < 0 || outcome->restarts) directions->count = 0;
+  if (ksp->reason < 0 || (outcome->restarts && !loop.sound)) directions->count = 0;
   PetscCall(KrylovSpaceLearn(&projected->krylov, &outcome->spectrum, inherited));
   PetscCall(PetscInfo(ksp, "Ended at a true residual of %g times the load\n", (double)outcome->reached));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,7 +10,7 @@ static const PetscReal near_threshold = 1.5;
 /* A subdomain with negative modes carries waves, and the coarse space must resolve them. It keeps the positive modes up to this share of the
    median negative energy, and may give twice as many modes as are negative, up to a share of its interface. One with more negative modes
    than that is beyond help, and is searched as any other. */
-static const PetscReal beyond_resonance = 0.5, largest_share_of_waves = 0.25;
+static const PetscReal beyond_resonance = 0.75, largest_share_of_waves = 0.25;
 /* Strongly negative modes lie next to the stiffest positive ones, and converge slowly. They get up to so many further vectors, until a step
    changes their energies by less than this share, or while some are missing until several steps have. */
 enum { FOR_NEGATIVE_MODES = 8 * LARGEST_BLOCK, PATIENCE = 2 };
