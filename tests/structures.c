@@ -220,8 +220,12 @@ int main(int argc, char **argv)
       suffix: small
       nsize: {{1 2 3}}
     test:
-      suffix: automatic_slow
+      suffix: frames_slow
       nsize: 2
-      args: -size 14 -subdomains 0 -models frame,diaphragms,building,vault,girder,laminate,rebar,tied,contact,hanging,periodic,link
+      args: -size 20 -subdomains 0 -models frame,diaphragms,building,vault,girder
+    test:
+      suffix: solids_slow
+      nsize: 2
+      args: -size 14 -subdomains 0 -models laminate,rebar,bond,tied,contact,hanging,periodic,link
 
 TEST*/
