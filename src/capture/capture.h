@@ -10,7 +10,6 @@ typedef struct Element {
   const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Successive equal elements share it. */
   PetscInt           size;
   PetscBool          hermitian;
-  PetscBool          clipped; /* it had negative indices */
   PetscInt           index[];
 } Element;
 

@@ -185,7 +185,6 @@ static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, Pets
   element->value     = repeated ? last->value : packed;
   element->size      = size;
   element->hermitian = hermitian;
-  element->clipped   = (PetscBool)(size < insertion->blocks * insertion->block_size);
   for (PetscInt k = 0; k < size; k++) element->index[k] = unknowns[k].index;
   if (last) batch->last->next = element;
   else batch->first = element;

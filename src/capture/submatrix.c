@@ -5,21 +5,12 @@
 typedef struct {
   RecordRows rows;
   PetscInt  *index;
-  PetscInt   largest;    /* the most unknowns in an element */
-  PetscReal  best_share; /* the largest share of its unknowns that an element keeps */
+  PetscInt   largest; /* the most unknowns in an element */
 } Renumbering;
 
 static PetscInt NewIndex(const Renumbering *renumbering, PetscInt row)
 {
   return renumbering->index[RecordRowsFind(&renumbering->rows, row)];
-}
-
-static PetscReal KeptShare(const Renumbering *renumbering, const Element *element)
-{
-  PetscInt kept = 0;
-
-  for (PetscInt k = 0; k < element->size; k++) kept += NewIndex(renumbering, element->index[k]) >= 0;
-  return (PetscReal)kept / (PetscReal)element->size;
 }
 
 /* Collective. Tells the owner of each chosen row its new index. */
@@ -60,14 +51,11 @@ static PetscErrorCode RenumberingCreate(const Record *record, PetscLayout layout
   PetscCall(PetscFree(of_owned));
   PetscCall(PetscSFDestroy(&to_owners));
   for (PetscInt t = 0; t < record->count; t++)
-    for (const Element *element = record->terms[t].batch->first; element; element = element->next) {
-      renumbering->largest    = PetscMax(renumbering->largest, element->size);
-      renumbering->best_share = PetscMax(renumbering->best_share, KeptShare(renumbering, element));
-    }
+    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
+      renumbering->largest = PetscMax(renumbering->largest, element->size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaving out a field takes the same share from every element. One that loses more has lost nodes, as to supports. */
 static PetscErrorCode RestrictBatch(const Renumbering *renumbering, const Batch *batch, Record *restricted)
 {
   PetscInt    *index;
@@ -77,18 +65,13 @@ static PetscErrorCode RestrictBatch(const Renumbering *renumbering, const Batch 
   PetscCall(PetscMalloc2(renumbering->largest, &index, (size_t)renumbering->largest * (size_t)renumbering->largest, &value));
   for (const Element *element = batch->first; element; element = element->next) {
     const Insertion insertion = {element->size, 1, index, index, value, PETSC_FALSE, PETSC_FALSE};
-    const PetscReal share     = KeptShare(renumbering, element);
-    const PetscInt  before    = restricted->count ? restricted->terms->batch->count : 0;
 
-    if (share == 0) continue;
     for (PetscInt k = 0; k < element->size; k++) {
       index[k] = NewIndex(renumbering, element->index[k]);
       if (index[k] >= 0) ElementGetRow(element, k, value + (size_t)k * (size_t)element->size);
       else value[(size_t)k * (size_t)(element->size + 1)] = 0;
     }
     PetscCall(RecordInsert(restricted, &insertion));
-    if (restricted->count && restricted->terms->batch->count > before)
-      restricted->terms->batch->last->clipped = (PetscBool)(element->clipped || share < renumbering->best_share);
   }
   PetscCall(PetscFree2(index, value));
   PetscFunctionReturn(PETSC_SUCCESS);

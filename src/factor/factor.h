@@ -69,7 +69,7 @@ void           InverseSetPositive(Inverse *inverse, PetscBool positive);
 PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, PetscInt vectors, PetscScalar x[], PetscScalar amplitudes[]);
 PetscErrorCode InverseDestroy(Inverse *inverse);
 
-PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt width, const PetscScalar motions[], const PetscInt motion_row[], PetscInt *count,
+PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt leading, PetscInt width, const PetscScalar motions[], const PetscInt motion_row[], PetscInt *count,
                               PetscInt fixed[]);
 void           SparseScales(const Sparse *matrix, PetscReal scale[]);
 

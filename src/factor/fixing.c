@@ -49,9 +49,10 @@ static PetscErrorCode BlockMotions(const Nodes *nodes, PetscInt size, const Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fixes each connected piece: geometrically if `width` rigid motions are given, whose row motion_row[i] belongs to unknown i.
-   fixed[] has room for all unknowns. */
-PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt width, const PetscScalar motions[], const PetscInt motion_row[], PetscInt *count, PetscInt fixed[])
+/* Fixes each connected piece that has rows after the `leading` ones, as the others seldom float. It does so geometrically if `width` rigid
+   motions are given, whose row motion_row[i] belongs to unknown i. fixed[] has room for all unknowns. */
+PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt leading, PetscInt width, const PetscScalar motions[], const PetscInt motion_row[], PetscInt *count,
+                              PetscInt fixed[])
 {
   Nodes     nodes;
   PetscInt *piece, total;
@@ -65,7 +66,10 @@ PetscErrorCode FixingUnknowns(const Sparse *matrix, PetscInt width, const PetscS
   for (PetscInt v = 0; v < total; v++) {
     if (nodes.distance[v] < total) continue;
     const PetscInt size = GraphSearch(&nodes.graph, v, nodes.distance, piece);
+    PetscInt       last = 0;
 
+    for (PetscInt k = 0; k < size; k++) last = PetscMax(last, piece[k]);
+    if (nodes.first[last + 1] <= leading) continue;
     if (width) PetscCall(BlockMotions(&nodes, size, piece, width, motions, motion_row, count, fixed));
     else SpreadNodes(&nodes, size, piece, count, fixed);
   }

@@ -9,6 +9,8 @@ enum { OVERSIZE = 8 };
    of every set-up, so it must gain more, and relieve a rank of several subdomains. */
 static const PetscReal poor_surface = 3, poor_imbalance = 1.25, least_surface_gain = 2, least_balance_gain = 1.15;
 enum { FEWEST_TO_RELIEVE = 3 };
+/* So many tiny subdomains on a rank cost less than a move. */
+enum { MOST_STRAYS = 8 };
 
 /* The elastic modes of a floating cube or square lie above the automatic GenEO threshold, so that an easy problem pays for none but the few that
    sway its supported subdomains. Without an eigensolver the candidates are mere responses to point forces, and only those of clearly low energy
@@ -71,7 +73,8 @@ static Moving ChooseMoving(const Settings *settings)
                   .imbalance     = poor_imbalance,
                   .least_busiest = settings->per_rank > 0 ? PETSC_MAX_INT : FEWEST_TO_RELIEVE * AUTOMATIC_SUBDOMAIN_SIZE,
                   .surface_gain  = least_surface_gain,
-                  .balance_gain  = least_balance_gain};
+                  .balance_gain  = least_balance_gain,
+                  .most_strays   = MOST_STRAYS};
 }
 
 void PlanNoteDistribution(const Splitting *splitting, Plan *plan)
@@ -79,11 +82,13 @@ void PlanNoteDistribution(const Splitting *splitting, Plan *plan)
   const PetscBool     by_rows = (PetscBool)(splitting->source == SOURCE_ALGEBRAIC);
   const Distribution *found   = by_rows ? &splitting->row_distribution : &splitting->element_distribution;
   const char *const   moves[] = {"the program's, as no better one was found", "elements moved to the owners of their rows",
-                               by_rows ? "rows moved by a partitioner" : "elements moved by a partitioner"};
+                               by_rows ? "rows moved by a partitioner" : "elements moved by a partitioner",
+                                 "small elements moved to the larger ones at their unknowns"};
   const char *const   move    = moves[found->move];
 
   if (!found->judged || (!by_rows && splitting->source != SOURCE_ELEMENTS)) return;
-  if (found->flaw == FLAW_INTERFACE)
+  if (found->move == MOVE_STRAYS) Explain(plan, CHOICE_DISTRIBUTION, "%s, so that none is a fragment and no dense one is loose", move);
+  else if (found->flaw == FLAW_INTERFACE)
     Explain(plan, CHOICE_DISTRIBUTION, "%s; the program's interface is poor, with an unknown on %.2f ranks on average against %.2f", move,
             (double)found->before.copies, (double)found->after.copies);
   else if (found->flaw == FLAW_BALANCE)

@@ -7,9 +7,6 @@ enum { SIGNATURE_SHIFT = 64 - 6 };
 /* A hub has more than this many cells, and this many times as many as the median node. No vertex of a sound mesh has. */
 enum { SMALLEST_HUB = 32, HUB_FACTOR = 16 };
 
-/* A dense element has at least this many unknowns, and this many times as many as a neighbour. */
-enum { SMALLEST_DENSE = 100, DENSE_FACTOR = 6 };
-
 static PetscBool Contains(const Mesh *mesh, PetscInt outer, PetscInt inner)
 {
   for (PetscInt k = mesh->element_start[inner]; k < mesh->element_start[inner + 1]; k++) {
@@ -91,7 +88,7 @@ static void HostAroundDense(const Mesh *mesh, const char is_hub[], PetscInt host
       for (PetscInt l = mesh->node_start[mesh->node[k]]; !is_hub[mesh->node[k]] && l < mesh->node_start[mesh->node[k] + 1]; l++) {
         const PetscInt other = mesh->incident[l];
 
-        if (host[other] == other && DENSE_FACTOR * mesh->element[other]->size <= mesh->element[e]->size) host[other] = e;
+        if (host[other] == other && IsDenseBeside(mesh->element[e]->size, mesh->element[other]->size)) host[other] = e;
       }
   }
   FollowHosts(mesh->elements, host);

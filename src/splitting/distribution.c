@@ -55,6 +55,11 @@ Flaw SharesFindFlaw(const Model *model, const SplittingChoices *choices, const S
   return FLAW_NONE;
 }
 
+PetscBool DistributionIsInDoubt(const SplittingChoices *choices, const Distribution *distribution)
+{
+  return (PetscBool)(distribution->flaw || choices->moving.when == MOVE_ALWAYS);
+}
+
 PetscBool DistributionImproves(const SplittingChoices *choices, const Distribution *distribution)
 {
   const Moving *moving = &choices->moving;
@@ -79,14 +84,14 @@ PetscErrorCode CutForRanks(const Model *model, const SplittingChoices *choices, 
 }
 
 PetscErrorCode DistributionRenew(const Model *model, const SplittingChoices *choices, uint64_t fingerprint, PetscInt count, const PetscInt held[],
-                                 Distribution *distribution, PetscBool *search)
+                                 Distribution *distribution, PetscBool *fresh)
 {
   const Moving   *moving   = &choices->moving;
   PetscBool       changed  = PETSC_TRUE;
   const PetscBool possible = (PetscBool)(model->layout->size > 1 && moving->when != MOVE_NEVER);
 
   PetscFunctionBegin;
-  *search     = PETSC_FALSE;
+  *fresh      = PETSC_FALSE;
   fingerprint = FingerprintBytes(fingerprint, (size_t)count * sizeof(PetscInt), held);
   fingerprint = HashAdd(HashAdd(HashAdd(fingerprint, moving->when), moving->least_share), choices->per_rank > 0);
   if (possible) PetscCall(AnyRank(model->comm, (PetscBool)(!distribution->judged || distribution->fingerprint != fingerprint), &changed));
@@ -96,7 +101,7 @@ PetscErrorCode DistributionRenew(const Model *model, const SplittingChoices *cho
   if (moving->when == MOVE_IF_POOR) distribution->flaw = SharesFindFlaw(model, choices, &distribution->before);
   distribution->fingerprint = fingerprint;
   distribution->judged      = PETSC_TRUE;
-  *search                   = (PetscBool)(distribution->flaw || moving->when == MOVE_ALWAYS);
+  *fresh                    = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

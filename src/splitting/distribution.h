@@ -6,10 +6,11 @@
 
 /* distribution.c. The rows that a rank holds are distinct; negative and prescribed ones do not count. */
 
-/* Collective. Keeps the verdict if all ranks have the same fingerprint, rows and choices as then. Otherwise it judges anew, and the caller
-   may have to `search` for destinations, measure them, and set the move if they are an improvement. */
+/* Collective. Keeps the verdict if all ranks have the same fingerprint, rows and choices as then. Otherwise the verdict is `fresh`. If it is then
+   in doubt, the caller searches for destinations, measures them, and sets the move if they are an improvement. */
 PetscErrorCode DistributionRenew(const Model *model, const SplittingChoices *choices, uint64_t fingerprint, PetscInt count, const PetscInt held[],
-                                 Distribution *distribution, PetscBool *search);
+                                 Distribution *distribution, PetscBool *fresh);
+PetscBool      DistributionIsInDoubt(const SplittingChoices *choices, const Distribution *distribution);
 PetscBool      DistributionImproves(const SplittingChoices *choices, const Distribution *distribution);
 /* Collective. One exchange over the rows that the ranks share. */
 PetscErrorCode SharesMeasure(const Model *model, PetscInt count, const PetscInt held[], Shares *shares);
@@ -24,7 +25,7 @@ typedef struct {
   char  *bytes;
 } Arrivals;
 
-/* migration.c. Collective. Sends each element to its destination, and makes the mesh of the arrivals, which must outlive it. */
+/* migration.c. Collective. Sends each element to its destination, and makes the mesh of the arrivals, which must outlive it, as must the record. */
 PetscErrorCode MeshMove(const Model *model, const Mesh *mesh, const PetscInt destination[], Arrivals *arrivals, Mesh *moved);
 PetscErrorCode ArrivalsDestroy(Arrivals *arrivals);
 
@@ -40,6 +41,9 @@ typedef struct {
 /* spread_cells.c. Collective. */
 PetscErrorCode SpreadCellsCreate(const Model *model, const Mesh *mesh, SpreadCells *cells);
 PetscErrorCode SpreadCellsDestroy(SpreadCells *cells);
+
+/* strays.c. Collective. Gives each element a rank, and counts the most that would leave one. */
+PetscErrorCode MeshFindStrays(const Model *model, const Mesh *mesh, PetscInt destination[], PetscInt *count);
 
 /* moved_elements.c. Collective. The mesh of the elements that this rank is to cut, which may be none. The arrivals must outlive it. */
 PetscErrorCode MeshDistribute(const Model *model, Splitting *splitting, Arrivals *arrivals, Mesh *mesh);

@@ -23,6 +23,14 @@ static inline PetscInt NodeWidth(const Mesh *mesh, PetscInt node)
   return mesh->first_unknown[node + 1] - mesh->first_unknown[node];
 }
 
+/* A dense element has at least this many unknowns, and this many times as many as a neighbour. */
+enum { SMALLEST_DENSE = 100, DENSE_FACTOR = 6 };
+
+static inline PetscBool IsDenseBeside(PetscInt size, PetscInt neighbor)
+{
+  return (PetscBool)(size >= SMALLEST_DENSE && size >= DENSE_FACTOR * neighbor);
+}
+
 PetscErrorCode MeshCreate(const Model *model, Mesh *mesh);
 PetscErrorCode MeshDestroy(Mesh *mesh);
 PetscErrorCode MeshFindHosts(const Mesh *mesh, PetscInt host[]);

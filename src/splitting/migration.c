@@ -4,10 +4,10 @@
 /* The unit of a message, so that the star forest is small beside what it carries. */
 enum { PACKET = 512 };
 
-/* It precedes an Element, which its values follow unless they are those of the one before. A parcel ends with a label that has no element. */
+/* It precedes an Element, which its values follow unless they are those of the one before, or it stays on its rank. A parcel ends with a label that has no element. */
 typedef struct {
   PetscScalar factor;
-  PetscBool   has_element, has_values;
+  PetscBool   has_element, has_values, stays;
 } Label;
 
 /* The elements that one rank sends to another, in packets of the sender's. */
@@ -39,13 +39,13 @@ static void PackHeader(const Mesh *mesh, const Element *element, Element *copy)
 }
 
 /* Returns the packets that the listed elements take, and fills them unless they are NULL. They are zero on entry. */
-static PetscInt Pack(const Mesh *mesh, PetscInt count, const PetscInt member[], char packets[])
+static PetscInt Pack(const Mesh *mesh, PetscInt count, const PetscInt member[], PetscBool stay, char packets[])
 {
   size_t used = 0;
 
   for (PetscInt k = 0; k < count; k++) {
     const Element *element = mesh->element[member[k]];
-    const Label    label   = {mesh->factor[member[k]], PETSC_TRUE, (PetscBool)(!k || element->value != mesh->element[member[k - 1]]->value)};
+    const Label    label   = {mesh->factor[member[k]], PETSC_TRUE, (PetscBool)(!stay && (!k || element->value != mesh->element[member[k - 1]]->value)), stay};
     const size_t   header = used + Aligned(sizeof(Label)), values = header + HeaderBytes(element);
 
     if (packets) {
@@ -76,7 +76,7 @@ static void Unpack(char *next, Arrivals *arrivals)
 
     record->terms[record->count - 1] = (Term){batch, label->factor};
     element->next                    = NULL;
-    element->value                   = values;
+    if (!label->stays) element->value = values;
     if (batch->count++) batch->last->next = element;
     else batch->first = element;
     batch->last = element;
@@ -132,12 +132,13 @@ PetscErrorCode MeshMove(const Model *model, const Mesh *mesh, const PetscInt des
   for (PetscMPIInt r = 0; r < ranks; r++) {
     if (first[r + 1] == first[r]) continue;
     receiver[receivers] = r;
-    outgoing[receivers] = (Parcel){packets, Pack(mesh, first[r + 1] - first[r], member + first[r], NULL)};
+    outgoing[receivers] = (Parcel){packets, Pack(mesh, first[r + 1] - first[r], member + first[r], (PetscBool)(r == model->rank), NULL)};
     packets += outgoing[receivers++].count;
   }
   PetscCall(PetscCalloc((size_t)packets * PACKET, &sent));
   for (PetscMPIInt k = 0; k < receivers; k++)
-    (void)Pack(mesh, first[receiver[k] + 1] - first[receiver[k]], member + first[receiver[k]], sent + (size_t)outgoing[k].first * PACKET);
+    (void)Pack(mesh, first[receiver[k] + 1] - first[receiver[k]], member + first[receiver[k]], (PetscBool)(receiver[k] == model->rank),
+               sent + (size_t)outgoing[k].first * PACKET);
   PetscCall(PetscCommBuildTwoSided(model->comm, 2, MPIU_INT, receivers, receiver, outgoing, &senders, &sender, &incoming));
   PetscCall(Receive(model->comm, packets, sent, senders, sender, incoming, arrivals));
   PetscCall(PetscFree(sender));

@@ -37,7 +37,6 @@ static PetscErrorCode FindDestinations(const Model *model, const Mesh *mesh, con
   SpreadCells cells;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(mesh->elements, &distribution->destination));
   PetscCall(SpreadCellsCreate(model, mesh, &cells));
   if (distribution->flaw) PetscCall(Try(model, mesh, &cells, cells.row_owner, distribution));
   if (distribution->flaw && !SharesFindFlaw(model, choices, &distribution->after) && DistributionImproves(choices, distribution))
@@ -55,14 +54,20 @@ static PetscErrorCode FindDestinations(const Model *model, const Mesh *mesh, con
 
 static PetscErrorCode Judge(const Model *model, const Mesh *mesh, const SplittingChoices *choices, Distribution *distribution)
 {
-  PetscInt *rows;
-  PetscBool search;
+  PetscInt *rows, strays = 0;
+  PetscBool fresh;
 
   PetscFunctionBegin;
   PetscCall(ListHeldRows(mesh, &rows));
-  PetscCall(DistributionRenew(model, choices, HashAdd(mesh->fingerprint, mesh->elements), mesh->rows.size, rows, distribution, &search));
+  PetscCall(DistributionRenew(model, choices, HashAdd(mesh->fingerprint, mesh->elements), mesh->rows.size, rows, distribution, &fresh));
   PetscCall(PetscFree(rows));
-  if (search) PetscCall(FindDestinations(model, mesh, choices, distribution));
+  if (!fresh) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(mesh->elements, &distribution->destination));
+  if (DistributionIsInDoubt(choices, distribution)) PetscCall(FindDestinations(model, mesh, choices, distribution));
+  if (!distribution->move && distribution->before.unknowns >= choices->moving.least_share)
+    PetscCall(MeshFindStrays(model, mesh, distribution->destination, &strays));
+  if (strays > choices->moving.most_strays) distribution->move = MOVE_STRAYS;
+  if (!distribution->move) PetscCall(PetscFree(distribution->destination));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

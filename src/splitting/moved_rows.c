@@ -139,12 +139,14 @@ PetscErrorCode PartsDistributeRows(const Model *model, Mat matrix, Splitting *sp
   const PetscInt *rows         = size ? splitting->parts->global : NULL;
   Distribution   *distribution = &splitting->row_distribution;
   PetscInt        own;
-  PetscBool       search;
+  PetscBool       fresh;
   Part            moved = {0};
 
   PetscFunctionBegin;
   for (*borrowed = 0; *borrowed < size && rows[size - 1 - *borrowed] >= model->layout->rend;) ++*borrowed;
-  PetscCall(DistributionRenew(model, &splitting->choices, HashAdd(0, model->layout->n), size, rows, distribution, &search));
+  PetscCall(DistributionRenew(model, &splitting->choices, HashAdd(0, model->layout->n), size, rows, distribution, &fresh));
+  const PetscBool search = (PetscBool)(fresh && DistributionIsInDoubt(&splitting->choices, distribution));
+
   if (search) PetscCall(FindDestinations(model, matrix, &splitting->choices, distribution));
   if (search || distribution->move) PetscCall(PartFromMovedRows(model, matrix, distribution->destination, &own, &moved));
   if (search) PetscCall(SharesMeasure(model, moved.stiffness.size, moved.global, &distribution->after));

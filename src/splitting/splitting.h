@@ -15,6 +15,7 @@ typedef struct {
   PetscReal imbalance;                  /* a balance is poor if a rank has this multiple of the mean, */
   PetscInt  least_busiest;              /* and at least so many unknowns */
   PetscReal surface_gain, balance_gain; /* a move must divide a poor interface, or else the busiest rank's unknowns, by this */
+  PetscInt  most_strays;                /* elements that a rank may keep apart from the larger ones at their unknowns */
 } Moving;
 
 typedef struct {
@@ -63,7 +64,7 @@ typedef struct {
   PetscBool judged;
   uint64_t  fingerprint; /* of the connectivity and choices that were judged */
   Flaw      flaw;
-  enum { MOVE_NOWHERE, MOVE_TO_ROWS, MOVE_BY_CUT } move;
+  enum { MOVE_NOWHERE, MOVE_TO_ROWS, MOVE_BY_CUT, MOVE_STRAYS } move;
   Shares    before, after;
   PetscInt *destination; /* of each recorded element or owned row, if they move */
 } Distribution;

@@ -62,7 +62,8 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   const Sparse    *matrix    = &subdomain->stiffness[PLAIN];
   Sparse           sum = {0}, part = {0};
   PetscInt        *fixed, *turn, count = 0;
-  PetscBool        ordered = (PetscBool)(subdomain->turn != NULL);
+  const PetscInt   interior = local->free_count + local->held_count - subdomain->boundary;
+  PetscBool        ordered  = (PetscBool)(subdomain->turn != NULL);
 
   PetscFunctionBegin;
   if (problem->robin) {
@@ -77,7 +78,7 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   PetscCall(PetscMalloc2(matrix->size, &fixed, matrix->size, &turn));
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
-    PetscCall(FixingUnknowns(matrix, problem->geometric ? subdomains->motions : 0, subdomain->motions, local->free, &count, fixed));
+    PetscCall(FixingUnknowns(matrix, interior, problem->geometric ? subdomains->motions : 0, subdomain->motions, local->free, &count, fixed));
   const PetscBool      shifted   = (PetscBool)(subdomains->symmetric && IsPositiveInside(subdomain));
   const Inversion      inversion = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in, shifted};
   const PetscErrorCode error     = InverseSetUp(&local->inverse, inversion, done, cause);
