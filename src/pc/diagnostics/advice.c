@@ -1,27 +1,40 @@
-/* What to try next. Each piece of advice gives a finding, and ends with the options that answer it. */
+/* What to try next. A piece of advice is a finding and the option that answers it. tests/advice.c follows each, and fails if one gains nothing. */
 #include <petsc/private/kspimpl.h>
 #include "ksp/ksp.h"
 #include "pc/diagnostics/diagnostics.h"
 
 /* With the default options, compact bodies and moderate contrasts stay below this condition number. */
 static const PetscReal poor_condition = 30;
-/* The adaptive threshold to suggest in place of a lower one: it admits more GenEO modes, at the price of a larger coarse problem. */
-static const double generous_threshold = 0.5;
-/* Partitioners balance far better than this. */
-static const PetscReal poor_balance = 1.3;
-/* Factorising costs more than linearly, so subdomains of this many times the automatic size are slow. */
-enum { OVERSIZE = 4 };
-/* A smaller coarse problem takes a large share of the time only when the whole problem is tiny. */
-enum { LARGE_COARSE = 2000 };
-/* Three displacements, and two or three rotations. */
-enum { SHELL_COMPONENTS = 5 };
+/* Factors with more entries for each unknown are those of a thick solid. Lighter ones save less in smaller subdomains than the coarse problem adds. */
+enum { HEAVY_FILL = 550 };
+/* Larger subdomains have larger factors, so they save memory only if the coarse problem takes so many times as much. */
+enum { HEAVY_COARSE = 2 };
+/* A solve takes fewer than so many times the steps of the estimate of its condition number, unless it stagnates. */
+enum { STEPS_TO_SOLVE = 4 };
 
-static void Suggest(Report *report, const char finding[], const char option[], const char value[])
+const AdviceWords ADVICE_WORDS[ADVICE_KINDS] = {
+  [ADVICE_MAX_IT]         = {"the iteration was stopped early", "ksp_max_it"},
+  [ADVICE_RTOL]           = {"rounding keeps the true residual above the tolerance", "ksp_rtol"},
+  [ADVICE_PROJECTED]      = {"CG needs a symmetric definite system, which this is not", "ksp_type projected"},
+  [ADVICE_BDD]            = {"the primal method costs less", "pc_type bdd"},
+  [ADVICE_BALANCE]        = {"the rigid modes have no coarse problem", "pc_bdd_balance true"},
+  [ADVICE_SCALING]        = {"the scaling ignores the contrast", "pc_dd_scaling auto"},
+  [ADVICE_PRECONDITIONER] = {"the preconditioner ignores the interiors", "pc_feti_preconditioner dirichlet"},
+  [ADVICE_PROJECTOR]      = {"the projector ignores the contrast", "pc_feti_projector dirichlet"},
+  [ADVICE_CAPTURE]        = {"element matrices make better subdomains", "pc_dd_capture true"},
+  [ADVICE_GENEO]          = {"the search for GenEO modes is off", "pc_dd_adaptive_threshold automatic"},
+  [ADVICE_AUGMENT]        = {"condensed constraints rule out the search for GenEO modes", "pc_dd_constraint_handling augment"},
+  [ADVICE_MORE]           = {"so few subdomains have large factors", "pc_dd_subdomains_per_rank automatic"},
+  [ADVICE_LARGER]         = {"the coarse problem takes most of the memory", "pc_dd_subdomain_size"},
+};
+
+/* Returns the line, for an option that still needs its value. */
+static Text *Suggest(Report *report, AdviceKind kind)
 {
   const char *prefix = ((PetscObject)report->ksp->pc)->prefix;
 
-  if (report->advice_count < MOST_ADVICE)
-    TextAdd(&report->advice[report->advice_count++], "%s: -%s%s%s%s", finding, prefix ? prefix : "", option, value[0] ? " " : "", value);
+  TextAdd(&report->advice[kind], "%s: -%s%s", ADVICE_WORDS[kind].finding, prefix ? prefix : "", ADVICE_WORDS[kind].option);
+  return &report->advice[kind];
 }
 
 static PetscBool HasType(void *object, const char type[])
@@ -29,100 +42,54 @@ static PetscBool HasType(void *object, const char type[])
   return (PetscBool)!strcmp(((PetscObject)object)->type_name, type);
 }
 
-static void AdviseOnSolver(Report *report)
+static void AdviseOnFailure(Report *report)
 {
-  KSP             ksp   = report->ksp;
-  const PetscBool own   = (PetscBool)(ksp->pc->mat == ksp->pc->pmat && !HasType(ksp, KSPPROJECTED) && !HasType(ksp, KSPPREONLY));
-  Text            value = {0};
+  KSP              ksp       = report->ksp;
+  const Condition *condition = &report->condition;
+  const PetscInt   enough    = STEPS_TO_SOLVE * condition->steps;
 
-  if (report->diagnosis.parts && !report->constrained)
-    Suggest(report, "look at the free motions, and support them unless they are meant", "pc_dd_view_subdomains", "hdf5:parts.h5");
-  if (ksp->reason == KSP_DIVERGED_ITS && report->condition.converged) {
-    TextAdd(&value, "%" PetscInt_FMT, PetscMax(2 * ksp->max_it, 2 * report->condition.steps));
-    Suggest(report, "the iteration was stopped early", "ksp_max_it", value.letters);
-  } else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ProjectedGetState(ksp).attainable > 0) {
-    TextAdd(&value, "%g", (double)ProjectedGetState(ksp).attainable);
-    Suggest(report, "rounding keeps the true residual above the tolerance", "ksp_rtol", value.letters);
-  }
-  if (HasType(ksp, KSPCG) && report->condition.steps && !report->condition.definite)
-    Suggest(report, "CG needs a symmetric definite system, which this is not", "ksp_type", own ? KSPPROJECTED : KSPGMRES);
-  else if (own) Suggest(report, "iterating on the interface costs less, and tests the true residual", "ksp_type", KSPPROJECTED);
+  if (HasType(ksp, KSPCG) && condition->steps && !condition->definite) Suggest(report, ADVICE_PROJECTED);
+  else if (ksp->reason == KSP_DIVERGED_ITS && condition->converged && ksp->max_it < enough) TextAdd(Suggest(report, ADVICE_MAX_IT), " %" PetscInt_FMT, enough);
+  else if (ksp->reason == KSP_DIVERGED_BREAKDOWN && ProjectedGetState(ksp).attainable > 0)
+    TextAdd(Suggest(report, ADVICE_RTOL), " %g", (double)ProjectedGetState(ksp).attainable);
 }
 
-/* Settings that are weaker than the defaults. */
-static void AdviseOnSettings(const Settings *settings, Report *report)
+/* Settings that are weaker than the defaults. Stronger ones save iterations too, but their set-up costs what those would have. */
+static void AdviseOnSettings(const Stages *stages, const Settings *settings, Report *report)
 {
-  const PetscBool hybrid = HasType(report->ksp->pc, PCHYBRIDDD);
+  PC              pc        = report->ksp->pc;
+  const PetscBool algebraic = stages->substructures.algebraic, contrast = (PetscBool)(report->contrast.largest > NOTABLE_CONTRAST);
 
-  if (!settings->bdd.balance || !settings->hybrid.balance)
-    Suggest(report, "the rigid modes have no coarse problem", hybrid ? "pc_hybriddd_balance" : "pc_bdd_balance", "true");
-  if (settings->mixed.coarse == PC_MIXEDDD_COARSE_NONE) Suggest(report, "there is no coarse problem", "pc_mixeddd_coarse", "rigid");
-  if (settings->scaling == PC_DD_SCALING_MULTIPLICITY && report->contrast.largest > NOTABLE_CONTRAST)
-    Suggest(report, "the scaling ignores the contrast", "pc_dd_scaling", "stiffness");
-  if (settings->feti.preconditioner != PC_FETI_PRECONDITIONER_DIRICHLET)
-    Suggest(report, "the preconditioner ignores the interiors", "pc_feti_preconditioner", "dirichlet");
-  if ((hybrid ? settings->hybrid.projector : settings->feti.projector) == PC_FETI_PROJECTOR_IDENTITY && report->contrast.largest > NOTABLE_CONTRAST)
-    Suggest(report, "the projector ignores the contrast", hybrid ? "pc_hybriddd_projector" : "pc_feti_projector", "dirichlet");
+  if ((HasType(pc, PCHYBRIDDD) || HasType(pc, PCMIXEDDD)) && !stages->mpc.given) Suggest(report, ADVICE_BDD);
+  if (HasType(pc, PCBDD) && !settings->bdd.balance) Suggest(report, ADVICE_BALANCE);
+  if (settings->scaling == PC_DD_SCALING_MULTIPLICITY && contrast) Suggest(report, ADVICE_SCALING);
+  if (HasType(pc, PCFETI) && settings->feti.preconditioner != PC_FETI_PRECONDITIONER_DIRICHLET) Suggest(report, ADVICE_PRECONDITIONER);
+  if (HasType(pc, PCFETI) && settings->feti.projector == PC_FETI_PROJECTOR_IDENTITY && contrast) Suggest(report, ADVICE_PROJECTOR);
+  if (algebraic && !settings->capture) Suggest(report, ADVICE_CAPTURE);
+  if (algebraic || !stages->substructures.subdomains.symmetric) return;
+  if (settings->threshold == 0) Suggest(report, ADVICE_GENEO);
+  if (stages->input.plan->condense) Suggest(report, ADVICE_AUGMENT);
 }
 
-/* Larger coarse spaces, the cheapest first. */
-static void AdviseOnCoarseSpace(const Stages *stages, const Settings *settings, PetscBool condensed, Report *report)
+/* A count of subdomains overrules their size. */
+static void AdviseOnSizes(const Stages *stages, const Settings *settings, Report *report)
 {
-  const PetscInt  constraints = stages->input.plan->constraints;
-  const PetscBool spectral    = (PetscBool)(stages->substructures.subdomains.symmetric && !condensed);
-  Text            value       = {0};
+  const Costs         *costs = &report->costs;
+  const PetscLogDouble fill  = costs->factors.bytes / sizeof(PetscScalar) / (PetscLogDouble)PetscMax(report->census.sizes.sum, 1);
 
-  if (stages->substructures.component_count >= SHELL_COMPONENTS && report->census.groups[CLASS_CORNER] && !constraints && !condensed)
-    Suggest(report, "plates and shells need continuous corners", "pc_dd_constraints", "corners");
-  else if (spectral && settings->threshold == 0) Suggest(report, "the search for GenEO modes is off", "pc_dd_adaptive_threshold", "-1");
-  else if (!HasType(report->ksp->pc, PCBDD) && !HasType(report->ksp->pc, PCFETI) && !stages->mpc.given)
-    Suggest(report, "the primal method is more robust", "pc_type", PCBDD);
-  else if (spectral && settings->threshold < generous_threshold) {
-    TextAdd(&value, "%g", generous_threshold);
-    Suggest(report, "more GenEO modes would lower the condition number", "pc_dd_adaptive_threshold", value.letters);
-  } else if (!(constraints & PC_DD_CONSTRAINT_MOMENTS))
-    Suggest(report, "coarse constraints would lower the condition number", "pc_dd_constraints", "corners,edges,faces,moments");
-  else if (settings->scaling != PC_DD_SCALING_DELUXE) Suggest(report, "a scaling by blocks would follow the materials better", "pc_dd_scaling", "deluxe");
-  else {
-    TextAdd(&value, "%" PetscInt_FMT, 2 * report->census.sizes.most);
-    Suggest(report, "larger subdomains would leave less to the iteration", "pc_dd_subdomain_size", value.letters);
-  }
-}
-
-static void AdviseOnSizes(PetscBool cut, PetscInt coarse_size, Report *report)
-{
-  const Costs         *costs  = &report->costs;
-  const PetscLogDouble coarse = costs->setup.phase[PHASE_COARSE_SETUP] + costs->solve.phase[PHASE_COARSE_SOLVE];
-  Text                 value  = {0};
-
-  if (cut && report->census.sizes.most > OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE) {
-    TextAdd(&value, "%d", AUTOMATIC_SUBDOMAIN_SIZE);
-    Suggest(report, "large subdomains are slow to factorise", "pc_dd_subdomain_size", value.letters);
-  } else if (cut && coarse_size > LARGE_COARSE && 2 * coarse > costs->setup.total + costs->solve.total) {
-    TextAdd(&value, "%" PetscInt_FMT, 2 * report->census.sizes.most);
-    Suggest(report, "the coarse problem takes most of the time", "pc_dd_subdomain_size", value.letters);
-  }
-  if (report->census.imbalance > poor_balance)
-    Suggest(report, "the ranks have unequal shares of the unknowns; to see them", "pc_dd_view_subdomains", "hdf5:parts.h5");
+  if (stages->splitting.source != SOURCE_ELEMENTS) return;
+  if (settings->per_rank > 0) {
+    if (report->census.sizes.most > LARGEST_AUTOMATIC_SIZE && fill > HEAVY_FILL) Suggest(report, ADVICE_MORE);
+  } else if (settings->size > 0 && !costs->factors.incomplete && costs->coarse.bytes > HEAVY_COARSE * costs->factors.bytes)
+    TextAdd(Suggest(report, ADVICE_LARGER), " %" PetscInt_FMT, 2 * settings->size);
 }
 
 void Advise(const Stages *stages, const Settings *settings, Report *report)
 {
   const Condition *condition = &report->condition;
-  const PetscBool  algebraic = stages->substructures.algebraic;
-  CoarseSpace      spaces[SPACES];
-  const PetscInt   coarse_size = GetCoarseSpaces(stages, spaces);
 
-  AdviseOnSolver(report);
-  const PetscInt before = report->advice_count;
-
-  if (condition->steps && condition->largest > poor_condition * condition->smallest) {
-    AdviseOnSettings(settings, report);
-    if (algebraic && !settings->capture) Suggest(report, "element matrices make better subdomains", "pc_dd_capture", "true");
-    else if (algebraic) Suggest(report, "add whole element matrices, or give a near-null space; to see why the cut is algebraic", "ksp_view", "");
-    else if (report->advice_count == before) AdviseOnCoarseSpace(stages, settings, (PetscBool)(spaces[SPACE_CONDENSED] != NULL), report);
-  }
-  AdviseOnSizes((PetscBool)(stages->splitting.source != SOURCE_GIVEN), coarse_size, report);
-  if (!report->advice_count && report->ksp->reason < 0) Suggest(report, "to see where the iteration goes wrong", "ksp_monitor_true_residual", "");
-  if (!report->advice_count) Suggest(report, "nothing needs changing; for finer timings add -log_view, and for all settings", "ksp_view", "");
+  if (!report->solved) return;
+  if (report->ksp->reason < 0) AdviseOnFailure(report);
+  if (condition->steps && condition->largest > poor_condition * condition->smallest) AdviseOnSettings(stages, settings, report);
+  AdviseOnSizes(stages, settings, report);
 }

@@ -108,7 +108,28 @@ PetscErrorCode MeasureContrast(const Substructures *substructures, Contrast *con
 PetscErrorCode MeasureCosts(const Stages *stages, Times setup, Times solve, Costs *costs);
 
 /* advice.c, report.c */
-enum { MOST_ADVICE = 6 };
+typedef enum {
+  ADVICE_MAX_IT,
+  ADVICE_RTOL,
+  ADVICE_PROJECTED,
+  ADVICE_BDD,
+  ADVICE_BALANCE,
+  ADVICE_SCALING,
+  ADVICE_PRECONDITIONER,
+  ADVICE_PROJECTOR,
+  ADVICE_CAPTURE,
+  ADVICE_GENEO,
+  ADVICE_AUGMENT,
+  ADVICE_MORE,
+  ADVICE_LARGER,
+  ADVICE_KINDS
+} AdviceKind;
+
+typedef struct {
+  const char *finding, *option;
+} AdviceWords;
+
+extern const AdviceWords ADVICE_WORDS[ADVICE_KINDS];
 
 typedef struct {
   KSP       ksp;
@@ -119,8 +140,7 @@ typedef struct {
   Costs     costs;
   Condition condition;
   Diagnosis diagnosis;
-  PetscInt  advice_count;
-  Text      advice[MOST_ADVICE];
+  Text      advice[ADVICE_KINDS]; /* empty where it does not apply */
 } Report;
 
 void           Advise(const Stages *stages, const Settings *settings, Report *report);

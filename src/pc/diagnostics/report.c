@@ -156,7 +156,8 @@ PetscErrorCode ReportPrint(const Stages *stages, const Report *report, PetscView
   PetscCall(PrintSpaces(viewer, stages, &report->census, &report->contrast));
   PetscCall(PrintSupports(viewer, stages->substructures.algebraic, report->diagnosis));
   PetscCall(PrintCosts(viewer, report->solved, &report->costs));
-  for (PetscInt k = 0; k < report->advice_count; k++) PetscCall(PetscViewerASCIIPrintf(viewer, "  %-12s%s\n", "advice", report->advice[k].letters));
+  for (int k = 0; k < ADVICE_KINDS; k++)
+    if (report->advice[k].letters[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "  %-12s%s\n", "advice", report->advice[k].letters));
   PetscCall(PetscViewerFlush(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
