@@ -1,6 +1,6 @@
 static const char help[] = "The identities between the assembly and jump operators, on subdomains that share unknowns at random.\n\n";
 
-#include "interface/interface.h"
+#include "interface/blocks.h"
 
 enum { ROWS_PER_RANK = 30 };
 
@@ -23,19 +23,43 @@ static PetscErrorCode CreateParts(PetscInt rows, Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Weights that couple the unknowns of each group, and dominate on the diagonal. */
-static PetscErrorCode CreateBlockWeights(const Interface *interface, Mat *weights)
+/* Weights that couple the unknowns of each group with `least` or more copies, and dominate on the diagonal. The diagonal of their assembly is checked. */
+static PetscErrorCode WeighByBlocks(const Interface *interface, PetscInt least, Map *average)
 {
-  Rows rows = {0};
+  PetscScalar *entry, *sum;
+  Blocks       blocks;
+  Vec          trace;
 
   PetscFunctionBeginUser;
-  for (PetscInt g = 0; g < interface->groups; g++)
-    for (PetscInt i = interface->group_start[g]; i < interface->group_start[g + 1]; i++) {
-      for (PetscInt j = interface->group_start[g]; j < interface->group_start[g + 1]; j++)
-        PetscCall(RowsAdd(&rows, interface->first_copy + j, (i == j ? 50 : 1) * (1.5 + Pseudorandom(i + j, i * j))));
-      PetscCall(RowsEnd(&rows));
+  PetscCall(InterfaceCreateTrace(interface, &trace));
+  PetscCall(VecGetArray(trace, &entry));
+  for (PetscInt c = 0; c < interface->copies; c++) entry[c] = InterfaceMultiplicity(interface, c) >= least ? 1 : 0;
+  PetscCall(VecRestoreArray(trace, &entry));
+  PetscCall(BlocksCreate(interface, trace, &blocks));
+  PetscCall(VecGetArray(trace, &entry));
+  for (PetscInt s = 0; s < interface->count; s++)
+    for (PetscInt k = 0, size = BlockSize(&blocks, s); k < size * size; k++) {
+      blocks.value[blocks.first_value[s] + k] = (k % (size + 1) ? 1 : 50) * (1.5 + Pseudorandom(interface->first_subdomain + s, k));
+      if (k % (size + 1) == 0) entry[blocks.copy[blocks.start[s] + k / size]] = blocks.value[blocks.first_value[s] + k];
     }
-  PetscCall(RowsToMat(interface->comm, &rows, interface->copies, weights));
+  PetscCall(VecRestoreArray(trace, &entry));
+  PetscCall(InterfaceSumCopies(interface, trace));
+  PetscCall(BlocksShare(&blocks));
+  PetscCall(VecGetArray(trace, &entry));
+  for (PetscInt s = 0; s < interface->count; s++) {
+    const PetscInt size = BlockSize(&blocks, s);
+
+    PetscCall(PetscMalloc1(size * size, &sum));
+    BlocksAssemble(&blocks, s, sum);
+    for (PetscInt i = 0; i < size; i++)
+      PetscCheck(PetscAbsScalar(sum[i * (size + 1)] - entry[blocks.copy[blocks.start[s] + i]]) < 1e-11, PETSC_COMM_SELF, PETSC_ERR_PLIB, "A wrong assembly");
+    PetscCall(PetscFree(sum));
+  }
+  PetscCall(VecRestoreArray(trace, &entry));
+  PetscCall(AverageCreate(interface, NULL, average));
+  PetscCall(AverageByBlocks(&blocks, NULL, average));
+  PetscCall(BlocksDestroy(&blocks));
+  PetscCall(VecDestroy(&trace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,8 +110,7 @@ int main(int argc, char **argv)
 {
   Splitting splitting = {0};
   Interface interface;
-  Map       averages[3];
-  Mat       blocks;
+  Map       averages[4];
   Vec       global, weights;
   PetscInt  rows;
 
@@ -99,11 +122,11 @@ int main(int argc, char **argv)
   PetscCall(InterfaceCreateTrace(&interface, &weights));
   PetscCall(VecSetNoise(weights, 1));
   PetscCall(VecShift(weights, 1.01));
-  PetscCall(CreateBlockWeights(&interface, &blocks));
   PetscCall(AverageCreate(&interface, NULL, &averages[0]));
   PetscCall(AverageCreate(&interface, weights, &averages[1]));
-  PetscCall(AverageCreateFromBlocks(&interface, blocks, &averages[2]));
-  for (int k = 0; k < 3; k++) {
+  PetscCall(WeighByBlocks(&interface, 2, &averages[2]));
+  PetscCall(WeighByBlocks(&interface, 3, &averages[3]));
+  for (int k = 0; k < 4; k++) {
     for (PCFETIMultipliers kind = PC_FETI_MULTIPLIERS_REDUNDANT; kind <= PC_FETI_MULTIPLIERS_LOCAL; kind++)
       PetscCall(CheckIdentities(&interface, averages[k], kind));
     PetscCall(MapDestroy(&averages[k]));
@@ -112,7 +135,6 @@ int main(int argc, char **argv)
   for (PetscInt s = 0; s < splitting.count; s++) PetscCall(PetscFree(splitting.parts[s].global));
   PetscCall(PetscFree(splitting.parts));
   PetscCall(InterfaceDestroy(&interface));
-  PetscCall(MatDestroy(&blocks));
   PetscCall(VecDestroy(&weights));
   PetscCall(VecDestroy(&global));
   PetscCall(PetscFinalize());

@@ -143,7 +143,7 @@ static const struct {
   {AccessPCDDSubdomainSize, "feti", "-pc_dd_subdomain_size 70", 70, PETSC_DECIDE, NULL},
   {AccessPCDDCapture, "hybriddd", "-pc_dd_capture false", PETSC_FALSE, PETSC_TRUE, NULL},
   {AccessPCDDRedistribute, "feti", "-pc_dd_redistribute true", PETSC_BOOL3_TRUE, PETSC_BOOL3_UNKNOWN, NULL},
-  {AccessPCDDScaling, "mixeddd", "-pc_dd_scaling deluxe", PC_DD_SCALING_DELUXE, PC_DD_SCALING_STIFFNESS, NULL},
+  {AccessPCDDScaling, "mixeddd", "-pc_dd_scaling deluxe", PC_DD_SCALING_DELUXE, PC_DD_SCALING_AUTO, NULL},
   {AccessPCDDKernel, "bdd", "-pc_dd_kernel geometric", PC_DD_KERNEL_GEOMETRIC, PC_DD_KERNEL_AUTO, NULL},
   {AccessPCDDConstraints, "bdd", "-pc_dd_constraints corners,strains", PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_STRAINS, PETSC_DECIDE, NULL},
   {AccessPCDDConstraintHandling, "feti", "-pc_dd_constraint_handling condense", PC_DD_CONSTRAINTS_CONDENSE, PC_DD_CONSTRAINTS_AUGMENT, NULL},

@@ -183,7 +183,7 @@ static PetscErrorCode AddInManner(const Grid *grid, Manner manner, Mat mat)
       PetscCall(MatSetValues(mat, 1, &row[k], 1, &row[k], &value[k * (size + 1)], ADD_VALUES));
       value[k * (size + 1)] = 0;
     }
-    for (PetscInt k = size; manner == PADDED_ROWS && k < size * size; k++) value[k] = 0;
+    for (PetscInt k = size; manner == PADDED_ROWS && k < size * (size - 1); k++) value[k] = 0;
     if (manner != ROW_BY_ROW) PetscCall(MatSetValues(mat, size, row, size, row, value, ADD_VALUES));
   }
   PetscCall(Assemble(mat));

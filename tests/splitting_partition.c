@@ -64,7 +64,7 @@ static PetscErrorCode CheckCounts(const Grid *grid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Pairs of cells, laid like the black fields of a chessboard, touch at corners only. */
+/* Pairs of cells, laid like the black fields of a chessboard, touch at corners only. Each alone would be a fragment. */
 static PetscErrorCode CheckChessboard(void)
 {
   const Grid  grid      = {.dim = 2, .side = 6};
@@ -83,7 +83,7 @@ static PetscErrorCode CheckChessboard(void)
   }
   PetscCall(Assemble(mat));
   PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &splitting));
-  PetscCall(ExpectNoHinges(&grid, &splitting));
+  EXPECT(splitting.count == 1);
   PetscCall(SplittingReset(&splitting));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);

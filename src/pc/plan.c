@@ -23,7 +23,7 @@ static const PetscReal essential_if_primal = 0.02, essential_if_dual = 0.045;
 /* The modes of beams and shells are rough, and cost their neighbours more than the thresholds assume. Below this share of the diagonal, a mode is essential. */
 static const PetscReal essential_floor = 0.006;
 /* The limit of a subdomain's modes, as a share of its unknowns, in the approximate eigenproblem and in the true one. */
-static const PetscReal approximate_share = 0.02, true_share = 0.05;
+static const PetscReal approximate_share = 0.02, true_share = 0.08;
 /* Dense Schur complements cost about as much as the iterations that this condition number takes. The true threshold leaves one of about 30. */
 static const PetscReal tolerated_condition = 100, true_threshold = 0.04;
 
