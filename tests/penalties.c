@@ -324,7 +324,7 @@ static PetscErrorCode CheckPenalty(Square square, PetscInt usual[])
       /* Penalised rows spoil the coarse vectors of an algebraic cut, and scaled rows the symmetry. */
       PetscInt most = square.entries || square.form == SCALED_ROWS ? 3 * usual[m] + 2 : usual[m] + usual[m] / 3 + 2;
 
-      if (IsCut(&square) && methods[m].feels_links) most = PETSC_MAX_INT;
+      if (IsCut(&square)) most = methods[m].feels_links ? PETSC_MAX_INT : most + 2; /* links also move the interface */
       PetscCall(Expect(&solver, outcome.reason > 0 && outcome.iterations <= most, "%s after %d iterations, for %d without a penalty",
                        KSPConvergedReasons[outcome.reason], (int)outcome.iterations, (int)usual[m]));
       if (!m) PetscCall(ExpectInView(&solver, PETSC_TRUE, square.entries ? ROUTE_ENTRIES : ROUTE_ELEMENTS));

@@ -192,6 +192,32 @@ static PetscErrorCode CheckModel(const Request *request, const char name[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The masters of rigid floors, in small subdomains. */
+static PetscErrorCode CheckHubs(void)
+{
+  Structure structure;
+  Statics   statics;
+  Solver    solver;
+  PetscReal error;
+
+  PetscFunctionBeginUser;
+  PetscCall(StructureCreate("diaphragms", 14, &structure));
+  PetscCall(StaticsAssemble(&structure, PETSC_FALSE, &statics));
+  Problem problem = {.source = FROM_AIJ, .matrix = statics.stiffness, .assembled = statics.stiffness, .load = statics.load};
+
+  PetscCall(SolverCreate(&solver, &problem, "-pc_type bdd -pc_dd_subdomain_size 250"));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectInView(&solver, PETSC_TRUE, "hubs: coarse unknowns"));
+  PetscCall(DirectError(&solver, &error));
+  PetscCall(
+    Expect(&solver, error <= DIRECT_TOLERANCE && solver.iterations <= BDD_BOUND, "%.1e off after %d iterations", (double)error, (int)solver.iterations));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(VecDestroy(&problem.solution));
+  PetscCall(StaticsDestroy(&statics));
+  PetscCall(StructureDestroy(&structure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   Request request = {.size = 6, .subdomains = 6};
@@ -205,6 +231,7 @@ int main(int argc, char **argv)
   if (request.formulas) PetscCall(CheckFormulas());
   for (const NamedStructure *model = CATALOGUE; model->name && !request.formulas; model++)
     if (!request.models[0] || IsListed(request.models, model->name)) PetscCall(CheckModel(&request, model->name));
+  if (!request.formulas && request.subdomains) PetscCall(CheckHubs());
   PetscCall(Passed("structures"));
   return TestEnd();
 }

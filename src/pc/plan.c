@@ -30,6 +30,9 @@ static const PetscReal tolerated_condition = 100, true_threshold = 0.04;
 /* A negative mode above this energy is as good as a rigid one. Below it, the signs of the modes shape the coarse problem. */
 static const PetscReal clearly_negative = -1e-4;
 
+/* Where subdomains of a solid meet, an unknown has at most about this many copies. */
+enum { MOST_COPIES = 12 };
+
 /* The factor of a smaller matrix has columns too short for single precision to speed its solves up. */
 enum { SMALLEST_SINGLE = 800 };
 /* New Neumann factors cost as much as so many iterations. Old ones are kept for values that are in proportion within at most this spread. */
@@ -178,7 +181,7 @@ static GenEOSearch Search(const PlanInput *input, PetscBool eigensolver, PetscBo
                        .essential   = given >= 0 ? threshold
                                       : dual     ? essential_if_dual
                                                  : essential_if_primal,
-                       .floor       = given >= 0 || !eigensolver ? 0 : essential_floor,
+                       .floor       = eigensolver && (given < 0 || given >= essential_if_primal) ? essential_floor : 0,
                        .share       = approximate_share,
                        .count       = GENEO_COUNT,
                        .eigensolver = eigensolver};
@@ -259,6 +262,8 @@ PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *co
   if (input->type == METHOD_FETI) local->treatment.letters[0] = 'd';
   if (input->type == METHOD_HYBRID) PetscCall(ChooseTreatment(&settings->hybrid, connected->component_count, plan));
   if (input->type == METHOD_BDD) ChooseInexactFactors(input, plan);
+  if (input->type == METHOD_BDD && settings->bdd.balance && connected->subdomains.symmetric && !connected->algebraic && !Condenses(input))
+    local->hub_copies = MOST_COPIES;
   ChooseGenEO(input, connected, plan);
   ChooseRemedy(settings, plan);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -327,6 +332,7 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
 
   if (!substructures->subdomains.symmetric) Explain(plan, CHOICE_LEVEL, "none, because the matrix is not symmetric");
   else if (problem->constraints || substructures->model->hints->vector_count) Explain(plan, CHOICE_LEVEL, "none, because there are coarse constraints");
+  else if (substructures->hubs) Explain(plan, CHOICE_LEVEL, "none, because there are hubs");
   else if (input->settings->bdd.direct_limit > 0) {
     problem->direct_limit = input->settings->bdd.direct_limit;
     Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->direct_limit);
@@ -421,6 +427,7 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
     problem->balance = (PetscBool)settings->bdd.balance;
     plan->iteration = plan->preconditioner = substructures->algebraic ? RobinRobinCreate : BddCreate;
     if (substructures->algebraic) Explain(plan, CHOICE_FORMULATION, "Robin problems stand in for Neumann's, because the cut is algebraic");
+    if (substructures->hubs) Explain(plan, CHOICE_HUBS, "coarse unknowns, because each couples more than %d subdomains", MOST_COPIES);
     PetscCall(ChooseThirdLevel(input, substructures, plan));
     break;
   case METHOD_FETI:
@@ -491,6 +498,7 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
                                       [CHOICE_GENEO]        = "GenEO modes",
                                       [CHOICE_EIGENPROBLEM] = "eigenproblem",
                                       [CHOICE_SCALING]      = "scaling",
+                                      [CHOICE_HUBS]         = "hubs",
                                       [CHOICE_PRECISION]    = "precision of Neumann factors",
                                       [CHOICE_KEPT_FACTORS] = "keep Neumann factors",
                                       [CHOICE_INVERSES]     = "local inverses",

@@ -23,7 +23,9 @@ PetscErrorCode BddCreate(const ProblemInput *input, InterfaceProblem **created)
   PetscCall(OperatorCompose(A, S, &problem->F));
   PetscCall(OperatorCompose(At, Sd, &problem->M));
   if (!plan->condense) {
-    PetscCall(ProblemBalance(problem, (CoarseRequest){.modes = plan->balance ? R : NULL, .constraints = PETSC_TRUE, .response = &Sd.local, .kernels = R}));
+    PetscCall(ProblemBalance(
+      problem,
+      (CoarseRequest){.modes = plan->balance ? R : NULL, .hubs = substructures->hubs, .constraints = PETSC_TRUE, .response = &Sd.local, .kernels = R}));
     data->anchored = (PetscBool)(plan->balance && !CoarseSpaceIsSingular(problem->balancing));
   }
   PetscCall(FormulationComplete(problem));

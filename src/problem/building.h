@@ -87,6 +87,7 @@ PetscErrorCode ProblemProject(InterfaceProblem *problem, ModeJumps G, Weight Q);
 /* What Z is to hold. */
 typedef struct {
   const Modes         *modes;       /* R; may be NULL */
+  Vec                  hubs;        /* a trace or NULL: unknowns that get coarse vectors of their own, and leave those modes */
   PetscBool            split_modes; /* the whole subdomains' modes, in their primal and dual parts */
   PetscBool            constraints; /* the plan's coarse constraints E, and the user's */
   const LocalOperator *response;    /* if not NULL, primal constraints enter as their responses Y E, */
@@ -100,6 +101,7 @@ typedef PetscErrorCode CoarseVectorsFn(const Formulation *data, const CoarseRequ
    rounding errors. A small shift stops that, and the preconditioner is then linear to the rounding error over the shift. */
 #define COARSE_SPACES(SPACE) \
   SPACE(ModesVectors, 0) \
+  SPACE(HubVectors, 0) \
   SPACE(SplitModesVectors, 0) \
   SPACE(ConstraintVectors, 1e-5)
 

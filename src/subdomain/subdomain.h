@@ -32,6 +32,7 @@ PetscErrorCode SubdomainsSetMotions(Subdomains *subdomains, PetscInt count, cons
 PetscErrorCode SubdomainsGetWeights(const Subdomains *subdomains, PCDDScaling scaling, Vec trace);
 PetscErrorCode SubdomainsFindComponents(const Subdomains *subdomains, Vec trace);
 PetscErrorCode SubdomainsDestroy(Subdomains *subdomains);
+PetscErrorCode HubsFind(const Interface *interface, PetscInt most, Vec *hubs);
 
 /* The Schur complement S, its generalised inverse Sd, or anything else. */
 typedef enum { LOCAL_OTHER, LOCAL_DIRICHLET, LOCAL_NEUMANN } LocalKind;
@@ -118,6 +119,7 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEO
 PetscErrorCode ModesJudge(LocalOperator schur, LocalOperator neumann, Map average, Vec weights, PetscReal tolerated, Modes modes[]);
 PetscErrorCode ModesFindTrue(const Subdomains *subdomains, LocalOperator neumann, const Blocks *schur, Map average, GenEOSearch geneo, Modes modes[]);
 PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Modes *modes[]);
+PetscErrorCode ModesWithoutHubs(const Subdomains *subdomains, Vec hubs, const Modes modes[], Modes *rest[]);
 PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
 void           LocalSolverMakeExact(LocalSolver solver);
 void           LocalSolverMakeDefinite(LocalSolver solver, const Modes balanced[]);

@@ -6,7 +6,7 @@
 static PetscErrorCode ReleaseValues(Substructures *substructures)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroyEach(&substructures->diagonal, &substructures->total_diagonal, &substructures->components, &substructures->dual));
+  PetscCall(VecDestroyEach(&substructures->diagonal, &substructures->total_diagonal, &substructures->components, &substructures->dual, &substructures->hubs));
   PetscCall(MapDestroy(&substructures->average));
   PetscCall(RobinDestroy(&substructures->robin));
   PetscCall(MatDestroy(&substructures->matrix));
@@ -268,6 +268,7 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
 
   PetscFunctionBegin;
   problem.options = &plan->neumann;
+  if (plan->hub_copies > 0) PetscCall(HubsFind(&subdomains->interface, plan->hub_copies, &substructures->hubs));
   if (plan->has_dual) PetscCall(MarkDual(substructures, &plan->treatment));
   PetscCall(LocalSolverSetUp(subdomains, (LocalProblem){.options = &plan->dirichlet}, &substructures->solvers[SOLVER_DIRICHLET]));
   PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_DIRICHLET], &inside));

@@ -30,6 +30,7 @@ typedef struct {
   LocalProblem       free_problems;        /* what the Neumann and Robin problems may do: see `geometric`, `single_from`, `spread` and `positive` */
   GenEOSearch        geneo, geneo_partial; /* for the Neumann problems, and for the partial ones */
   Remedy             remedy;
+  PetscInt           hub_copies; /* if positive, unknowns with more copies may be hubs */
 } LocalPlan;
 
 /* The local problems, by which interface unknowns are free. */
@@ -46,6 +47,7 @@ typedef struct {
   Vec          components;               /* a trace */
   PetscInt     component_count;          /* 0 without an interface */
 
+  Vec         hubs; /* a trace that is 1 on them, or NULL */
   Vec         dual; /* a trace that is 1 on the dual unknowns, or NULL */
   PetscBool   any_dual, any_primal;
   PetscBool   indefinite; /* some Neumann problem is, though no Dirichlet problem: only then does `positive` change a factor */
