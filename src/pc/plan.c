@@ -25,7 +25,7 @@ static const PetscReal essential_floor = 0.006;
 /* The limit of a subdomain's modes, as a share of its unknowns, in the approximate eigenproblem and in the true one. */
 static const PetscReal approximate_share = 0.02, true_share = 0.08;
 /* Dense Schur complements cost about as much as the iterations that this condition number takes. The true threshold leaves one of about 30. */
-static const PetscReal tolerated_condition = 100, true_threshold = 0.04;
+static const PetscReal tolerated_condition = 200, true_threshold = 0.04;
 
 /* A negative mode above this energy is as good as a rigid one. Below it, the signs of the modes shape the coarse problem. */
 static const PetscReal clearly_negative = -1e-4;
