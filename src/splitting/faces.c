@@ -49,10 +49,12 @@ static PetscErrorCode FindFaces(const Cells *cells, Rows *faces, PetscInt least[
 }
 
 /* Until neighbor[] is allocated, this only counts. */
-static void Link(Graph *graph, PetscInt from, PetscInt to)
+static void Link(Graph *graph, PetscInt from, PetscInt to, PetscInt strength)
 {
-  if (graph->neighbor) graph->neighbor[graph->start[from + 1]++] = to;
-  else graph->start[from + 2]++;
+  if (graph->neighbor) {
+    graph->strength[graph->start[from + 1]]   = strength;
+    graph->neighbor[graph->start[from + 1]++] = to;
+  } else graph->start[from + 2]++;
 }
 
 /* Between counting the links and making them. */
@@ -61,6 +63,7 @@ static PetscErrorCode MakeRoom(Graph *graph)
   PetscFunctionBegin;
   for (PetscInt c = 0; c < graph->size; c++) graph->start[c + 2] += graph->start[c + 1];
   PetscCall(PetscMalloc1(graph->start[graph->size + 1] + 1, &graph->neighbor));
+  PetscCall(PetscMalloc1(graph->start[graph->size + 1] + 1, &graph->strength));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,15 +71,15 @@ static void LinkFaces(const Rows *faces, const PetscInt least[], Graph *graph)
 {
   for (PetscInt c = 0; c < graph->size; c++)
     for (PetscInt k = faces->start[c]; k < faces->start[c + 1]; k++) {
-      const PetscInt other = faces->column[k];
+      const PetscInt other = faces->column[k], shared = (PetscInt)PetscRealPart(faces->value[k]);
 
-      Link(graph, c, other);
-      if ((PetscInt)PetscRealPart(faces->value[k]) < least[other]) Link(graph, other, c);
+      Link(graph, c, other, shared);
+      if (shared < least[other]) Link(graph, other, c, shared);
     }
 }
 
 /* Two cells are neighbours if they meet in a face of either: so a beam, a spring or a cell with hanging nodes has neighbours among larger faces.
-   A cell weighs as many elements as it has. */
+   A cell weighs as many elements as it has, and an edge as many unknowns. */
 PetscErrorCode CellsCreateGraph(const Cells *cells, Graph *graph)
 {
   Rows      faces = {0};
@@ -124,8 +127,8 @@ static PetscInt JoinPieces(const Cells *cells, const PetscInt piece[], PetscInt 
 static void LinkAll(const Graph *old, PetscInt ends, const PetscInt pairs[], Graph *graph)
 {
   for (PetscInt c = 0; c < old->size; c++)
-    for (PetscInt k = old->start[c]; k < old->start[c + 1]; k++) Link(graph, c, old->neighbor[k]);
-  for (PetscInt k = 0; k < ends; k++) Link(graph, pairs[k], pairs[k ^ 1]);
+    for (PetscInt k = old->start[c]; k < old->start[c + 1]; k++) Link(graph, c, old->neighbor[k], old->strength[k]);
+  for (PetscInt k = 0; k < ends; k++) Link(graph, pairs[k], pairs[k ^ 1], 1);
 }
 
 /* A connected piece of the graph that is too light for one of so many parts gets a link to what it touches, if only at a hinge or a hub. */

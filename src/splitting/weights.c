@@ -2,10 +2,12 @@
 #include "splitting/cells.h"
 
 enum { UNIT = 32 }; /* the weight of one unknown */
+/* The cells at a node of a solid of hexahedra. Counting more would only make the weights of tetrahedra uneven, and their cuts worse. */
+enum { MOST_CELLS = 8 };
 
-/* A cut beside a cell that is r times stiffer than another at one of its unknowns costs sqrt(r / mild_contrast) times more, within a limit
-   that keeps the interface small. Ill-shaped elements differ by the mild contrast. */
-static const PetscReal mild_contrast = 6, dearest_cut = 16;
+/* A tie is a cell that is r times stiffer than another at each of its nodes, or at either end if it has two. Ill-shaped elements and the
+   boundaries of materials make none. A cut beside it costs sqrt(r / 6) times more, within a limit that keeps the interface small. */
+static const PetscReal least_contrast = 30, unit_contrast = 6, dearest_cut = 16;
 
 /* A cell weighs its share of its unknowns, so that beams, shells and solids balance. */
 PetscErrorCode CellsWeighVertices(const Cells *cells, Graph *graph)
@@ -20,76 +22,106 @@ PetscErrorCode CellsWeighVertices(const Cells *cells, Graph *graph)
 }
 
 /* Adds the magnitudes on the diagonals of a cell's elements to those of the mesh's unknowns. */
-static void AddDiagonal(const Cells *cells, PetscInt cell, PetscReal diagonal[])
+static void AddDiagonal(const Cells *cells, PetscInt cell, PetscReal *restrict diagonal)
 {
   const Mesh *mesh = cells->mesh;
 
   for (PetscInt m = cells->first[cell]; m < cells->first[cell + 1]; m++) {
     const PetscInt     e       = cells->element[m];
     const Element     *element = mesh->element[e];
-    const PetscScalar *entry   = element->value;
+    const PetscScalar *entry = element->value, factor = mesh->factor[e];
 
     for (PetscInt k = mesh->element_start[e], row = 0; k < mesh->element_start[e + 1]; k++)
       for (PetscInt i = mesh->first_unknown[mesh->node[k]]; i < mesh->first_unknown[mesh->node[k] + 1]; i++, row++) {
-        diagonal[i] += PetscAbsScalar(mesh->factor[e] * *entry);
+        diagonal[i] += PetscAbsScalar(factor * *entry);
         entry += element->hermitian ? element->size - row : element->size + 1;
       }
   }
 }
 
-/* Finds the least stiffness that a cell gives to each unknown; or, once that is known, the cells' greatest contrasts with it. */
-static void CompareStiffness(const Cells *cells, PetscReal diagonal[], PetscReal least[], PetscReal contrast[])
+/* Of the stiffness that a cell gives to each of the mesh's unknowns. */
+typedef struct {
+  PetscReal *own; /* zero between uses, but on hubs */
+  PetscReal *least, *most;
+} Extremes;
+
+static void FindExtremes(const Cells *cells, const Extremes *stiffness)
 {
   const PetscInt *first = cells->mesh->first_unknown;
 
   for (PetscInt c = 0; c < cells->count; c++) {
-    AddDiagonal(cells, c, diagonal);
+    AddDiagonal(cells, c, stiffness->own);
     for (PetscInt k = cells->node_start[c]; k < cells->node_start[c + 1]; k++)
-      for (PetscInt i = first[cells->node[k]]; i < first[cells->node[k] + 1]; diagonal[i++] = 0) {
-        if (!(diagonal[i] > 0)) continue;
-        if (contrast) contrast[c] = PetscMax(contrast[c], diagonal[i] / PetscMax(least[i], PETSC_MACHINE_EPSILON * diagonal[i]));
-        else if (least[i] == 0 || diagonal[i] < least[i]) least[i] = diagonal[i];
+      for (PetscInt i = first[cells->node[k]]; i < first[cells->node[k] + 1]; stiffness->own[i++] = 0) {
+        stiffness->most[i] = PetscMax(stiffness->most[i], stiffness->own[i]);
+        if (stiffness->own[i] > 0 && (stiffness->least[i] == 0 || stiffness->own[i] < stiffness->least[i])) stiffness->least[i] = stiffness->own[i];
       }
   }
 }
 
-static PetscErrorCode FindSurcharges(const Cells *cells, PetscReal surcharge[])
+/* The r of a cell, if it had the given stiffness. */
+static PetscReal Contrast(const Cells *cells, PetscInt cell, const PetscReal given[], const PetscReal least[])
 {
-  PetscReal *diagonal, *least;
+  const PetscInt *first = cells->mesh->first_unknown, nodes = cells->node_start[cell + 1] - cells->node_start[cell];
+  PetscReal       lowest = PETSC_MAX_REAL, highest = 0;
 
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc2(cells->mesh->rows.size, &diagonal, cells->mesh->rows.size, &least));
-  CompareStiffness(cells, diagonal, least, NULL);
-  CompareStiffness(cells, diagonal, least, surcharge);
-  for (PetscInt c = 0; c < cells->count; c++) surcharge[c] = PetscClipInterval(PetscSqrtReal(surcharge[c] / mild_contrast), 1, dearest_cut);
-  PetscCall(PetscFree2(diagonal, least));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = cells->node_start[cell]; k < cells->node_start[cell + 1] && (nodes <= 2 || lowest >= least_contrast); k++) {
+    PetscReal ratio = 0;
+
+    for (PetscInt i = first[cells->node[k]]; i < first[cells->node[k] + 1]; i++)
+      if (given[i] > 0) ratio = PetscMax(ratio, given[i] / PetscMax(least[i], PETSC_MACHINE_EPSILON * given[i]));
+    lowest  = PetscMin(lowest, ratio);
+    highest = PetscMax(highest, ratio);
+  }
+  return nodes <= 2 ? highest : lowest;
 }
 
-/* A cut costs the unknowns that it puts on the interface: a node's are shared out among the edges from one of its cells to the others.
-   It costs more beside a tie, a stiff spring or a link, which is thus kept inside a subdomain with what it joins. */
+static PetscInt Surcharge(const Cells *cells, PetscInt cell, const Extremes *stiffness)
+{
+  const PetscInt *first = cells->mesh->first_unknown;
+
+  if (Contrast(cells, cell, stiffness->most, stiffness->least) < least_contrast) return 1;
+  AddDiagonal(cells, cell, stiffness->own);
+  const PetscReal contrast = Contrast(cells, cell, stiffness->own, stiffness->least);
+
+  for (PetscInt k = cells->node_start[cell]; k < cells->node_start[cell + 1]; k++)
+    for (PetscInt i = first[cells->node[k]]; i < first[cells->node[k] + 1]; i++) stiffness->own[i] = 0;
+  return contrast < least_contrast ? 1 : (PetscInt)(PetscMin(PetscSqrtReal(contrast / unit_contrast), dearest_cut) + 0.5);
+}
+
+/* A cut costs the unknowns that it puts on the interface. A node's are shared out among the edges from one of its cells to the others, so they
+   count for more in beams and shells. extra[] is zero between uses. */
+static void ShareOutNodes(const Cells *cells, PetscInt cell, PetscInt extra[], Graph *graph)
+{
+  const PetscInt *first = cells->node + cells->node_start[cell], *end = cells->node + cells->node_start[cell + 1], usual = UNIT / (MOST_CELLS - 1);
+  PetscInt        any = 0;
+
+  for (const PetscInt *n = first; n < end; n++)
+    any |= extra[*n] = NodeWidth(cells->mesh, *n) * (UNIT / PetscClipInterval(CellsAt(cells, *n) - 1, 1, MOST_CELLS - 1) - usual);
+  for (PetscInt k = graph->start[cell]; k < graph->start[cell + 1]; k++) {
+    graph->strength[k] *= usual;
+    for (PetscInt l = cells->node_start[graph->neighbor[k]]; any && l < cells->node_start[graph->neighbor[k] + 1]; l++)
+      graph->strength[k] += extra[cells->node[l]];
+  }
+  for (const PetscInt *n = first; n < end; n++) extra[*n] = 0;
+}
+
+/* The edges come with the number of unknowns in common. Those of ties, stiff springs and links cost more, so that they stay
+   inside a subdomain with what they join. */
 PetscErrorCode CellsWeighEdges(const Cells *cells, Graph *graph)
 {
-  PetscReal *surcharge;
-  PetscInt  *cost;
+  const PetscInt rows = cells->mesh->rows.size;
+  Extremes       stiffness;
+  PetscInt      *surcharge, *extra;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(cells->count, &surcharge, cells->mesh->nodes, &cost));
-  PetscCall(PetscMalloc1(graph->start[graph->size], &graph->strength));
-  PetscCall(FindSurcharges(cells, surcharge));
+  PetscCall(PetscCalloc5(rows, &stiffness.own, rows, &stiffness.least, rows, &stiffness.most, cells->count, &surcharge, cells->mesh->nodes, &extra));
+  FindExtremes(cells, &stiffness);
+  for (PetscInt c = 0; c < cells->count; c++) surcharge[c] = Surcharge(cells, c, &stiffness);
   for (PetscInt c = 0; c < cells->count; c++) {
-    const PetscInt *first = cells->node + cells->node_start[c], *end = cells->node + cells->node_start[c + 1];
-
-    for (const PetscInt *n = first; n < end; n++) cost[*n] = UNIT * NodeWidth(cells->mesh, *n) / PetscMax(CellsAt(cells, *n) - 1, 1);
-    for (PetscInt k = graph->start[c]; k < graph->start[c + 1]; k++) {
-      const PetscInt other = graph->neighbor[k];
-      PetscInt       sum   = 1;
-
-      for (PetscInt l = cells->node_start[other]; l < cells->node_start[other + 1]; l++) sum += cost[cells->node[l]];
-      graph->strength[k] = sum * (PetscInt)(PetscMax(surcharge[c], surcharge[other]) + 0.5);
-    }
-    for (const PetscInt *n = first; n < end; n++) cost[*n] = 0;
+    ShareOutNodes(cells, c, extra, graph);
+    for (PetscInt k = graph->start[c]; k < graph->start[c + 1]; k++) graph->strength[k] *= PetscMax(surcharge[c], surcharge[graph->neighbor[k]]);
   }
-  PetscCall(PetscFree2(surcharge, cost));
+  PetscCall(PetscFree5(stiffness.own, stiffness.least, stiffness.most, surcharge, extra));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
