@@ -1,11 +1,13 @@
 /* substruct-replay: its arguments, the reading of the file, and errors as one line and an exit status. */
 #define _POSIX_C_SOURCE 200809L
+#include "replay/matrix_file.h"
 #include "replay/replay.h"
 #include <sys/resource.h>
 #include <unistd.h>
 
 static const char help[] = "Usage: substruct-replay FILE [options]\n"
-                           "Solves a problem that -pc_dd_save wrote. It takes the options of a KSP, and with -compare ranks several solvers.\n"
+                           "Solves a problem that -pc_dd_save wrote, or a matrix in PETSc's binary or MatrixMarket form.\n"
+                           "It takes the options of a KSP, and with -compare ranks several solvers.\n"
                            "The exit status is 0 if the true residual meets the tolerance, 1 if not, and 2 if the file is refused.\n\n";
 
 static const double mebibyte = 1 << 20;
@@ -42,7 +44,7 @@ static PetscErrorCode FindMemory(PetscReal *mebibytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadOptions(Request *request, Comparison *comparison, PetscBool *compare, PetscReal *memory)
+static PetscErrorCode ReadOptions(Request *request, Comparison *comparison, PetscBool *compare, PetscReal *memory, PetscInt *block_size)
 {
   PetscFunctionBegin;
   PetscCall(FindMemory(memory));
@@ -53,6 +55,7 @@ static PetscErrorCode ReadOptions(Request *request, Comparison *comparison, Pets
   PetscCall(PetscOptionsString("-compare_launcher", "The command that starts each solver's job", NULL, "", comparison->launcher, LONGEST_LINE, NULL));
   PetscCall(PetscOptionsReal("-time_limit", "Seconds for a solver's set-up and solve", NULL, request->time_limit, &request->time_limit, NULL));
   PetscCall(PetscOptionsReal("-max_memory", "MiB that reading the file may take on a rank", NULL, *memory, memory, NULL));
+  PetscCall(PetscOptionsBoundedInt("-block_size", "Unknowns per node of a bare matrix; 0 for what the file says", NULL, 0, block_size, NULL, 0));
   PetscOptionsEnd();
   PetscCheck(request->time_limit >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-time_limit cannot be negative, but is %g", (double)request->time_limit);
   PetscCheck(*memory > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-max_memory must be positive, not %g", (double)*memory);
@@ -72,6 +75,17 @@ static PetscErrorCode Describe(const SavedProblem *saved)
   if (!saved->lists[LIST_LOAD].count) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: no solve followed the set-up, so the load is made up\n"));
   if (saved->approximate)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: the program's operator stored no entries, and this is the system of its preconditioning matrix\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DescribeMatrix(const SavedProblem *saved)
+{
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(saved->matrix, &rows, NULL));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "problem: %" PetscInt_FMT " unknowns in blocks of %" PetscInt_FMT ", a bare matrix\n", rows, saved->block_size));
+  if (!saved->lists[LIST_LOAD].count) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: the file has no load, so one is made up\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,20 +109,23 @@ static PetscErrorCode Replay(const char file[], Status *status)
   Comparison comparison = {0};
   PetscBool  compare    = PETSC_FALSE, helping;
   PetscReal  memory;
+  PetscInt   block_size = 0;
 
   PetscFunctionBegin;
   *status = STATUS_REFUSED;
   PetscCall(SubstructInitializePackage());
   CaptureSuspend(); /* there are no elements to record */
-  PetscCall(ReadOptions(&request, &comparison, &compare, &memory));
+  PetscCall(ReadOptions(&request, &comparison, &compare, &memory, &block_size));
   PetscCall(PetscOptionsHasHelp(NULL, &helping));
   if (!file && helping) *status = STATUS_SOLVED;
   if (!file && helping) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The first argument must be a file: substruct-replay FILE [options]. -help lists the options");
   comparison.reading = -MPI_Wtime();
-  PetscCall(ProblemFileRead(PETSC_COMM_WORLD, file, (double)memory * mebibyte, &system.saved));
+  PetscCall(MatrixFileRead(PETSC_COMM_WORLD, file, (double)memory * mebibyte, block_size, &system.saved));
+  const PetscBool bare = (PetscBool)(system.saved.matrix != NULL);
+  if (!bare) PetscCall(ProblemFileRead(PETSC_COMM_WORLD, file, (double)memory * mebibyte, &system.saved));
   *status = STATUS_FAILED;
-  PetscCall(Describe(&system.saved));
+  PetscCall(bare ? DescribeMatrix(&system.saved) : Describe(&system.saved));
   PetscCall(SystemComplete(&system));
   comparison.reading += MPI_Wtime();
   PetscCall(compare ? Compare(&system, &request, &comparison, status) : Solve(&system, &request, status));

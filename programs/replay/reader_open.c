@@ -35,7 +35,7 @@ static void CheckSuperblock(Reader *reader, size_t length, const unsigned char b
 
   if (!length) ReaderRefuse(reader, "is empty; save the problem again");
   else if (memcmp(block, signature, PetscMin(length, (size_t)SIGNATURE_BYTES)) != 0)
-    ReaderRefuse(reader, "is not an HDF5 file; give one that -pc_dd_save wrote");
+    ReaderRefuse(reader, "is not an HDF5 file; give one that -pc_dd_save wrote, or a matrix in PETSc's binary or MatrixMarket form");
   else if (length < SUPERBLOCK_BYTES) ReaderRefuse(reader, "is truncated: it has only %zu bytes; copy or save it again", length);
   else if (*version < CHECKED_SUPERBLOCK || version[1] != ADDRESS_BYTES || version[2] != ADDRESS_BYTES)
     ReaderRefuse(reader, "is not a Substruct problem file: it is HDF5, but not in the checksummed form that -pc_dd_save writes");
