@@ -157,7 +157,7 @@ install: $(library) $(replay)
 	sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(version)|' -e 's|@PETSC_CFLAGS@|$(PETSC_CFLAGS)|' -e 's|@PETSC_LIBS@|$(petsc_libs)|' \
 	  scripts/substruct.pc.in > '$(DESTDIR)$(PREFIX)/lib/pkgconfig/substruct.pc'
 
-distributed := $(wildcard makefile LICENSE *.md .clang-format .clang-tidy .gitignore .ci benchmarks docs include programs scripts src tests tutorials)
+distributed := $(wildcard makefile LICENSE *.md .clang-format .clang-tidy .gitignore .ci pyproject.toml benchmarks docs include programs python recipe scripts src tests tutorials)
 dist:
 	@mkdir -p $(build)
 	tar -czf $(build)/substruct-$(version).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ \

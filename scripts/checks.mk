@@ -1,5 +1,5 @@
 # Tests and lint.
-.PHONY: test test-slow test-properties test-fuzz test-builds test-sanitize lint lint-structure format
+.PHONY: test test-slow test-properties test-fuzz test-builds test-clients test-sanitize lint lint-structure format
 
 TIMEOUT ?= 120
 
@@ -22,13 +22,20 @@ test-fuzz:
 test-builds:
 	+@bash scripts/test_builds.sh
 
+# FEniCSx gets its library from pip, and the others that of this build.
+CLIENTS ?= fenicsx dealii getdp
+test-clients: $(if $(filter-out fenicsx,$(CLIENTS)),$(library))
+	@passed=0; failed=0; for client in $(CLIENTS); do \
+	  if bash tests/clients/$$client.sh; then passed=$$((passed + 1)); else failed=$$((failed + 1)); echo "FAILED  $$client"; fi; \
+	done; echo "$$passed passed, $$failed failed"; [ $$failed = 0 ]
+
 # Leaks are left to -malloc_dump, since MPI has its own. The tutorials are instrumented too, so they can load the library.
 test-sanitize:
 	+@ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PETSC_OPTIONS='-malloc_debug 0' $(MAKE) test ONLY='$(or $(ONLY),.)' $(sanitized) TIMEOUT=600
 
 c_headers    := $(sort $(shell find $(wildcard include src programs tests tutorials benchmarks) -name '*.h'))
 shell_files  := .ci/run $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.sh' -o -name '*.bash'))
-python_files := $(sort $(shell find $(wildcard scripts tests tutorials benchmarks) -name '*.py'))
+python_files := $(sort $(shell find $(wildcard python scripts tests tutorials benchmarks) -name '*.py'))
 mpi_includes  = $(patsubst -I%,-isystem%,$(filter -I%,$(shell $(CC) -show)))
 c_checks     := $(patsubst %.c,$(build)/lint/%.ok,$(c_sources))
 
