@@ -27,8 +27,6 @@ static PetscErrorCode Finalize(void)
 @*/
 PetscErrorCode SubstructInitializePackage(void)
 {
-  static const char *const types[] = {PCBDD, PCFETI, PCHYBRIDDD, PCMIXEDDD, NULL};
-
   PetscFunctionBegin;
   if (registered) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckHostBuild());
@@ -40,7 +38,7 @@ PetscErrorCode SubstructInitializePackage(void)
   PetscCall(KSPRegister(KSPPROJECTED, KSPCreate_Projected));
   PetscCall(SNESRegister(SNESRELOCALIZE, SNESCreate_Relocalize));
   PetscCall(PhasesRegister());
-  PetscCall(CaptureInitialize(types));
+  PetscCall(CaptureEnable());
   PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

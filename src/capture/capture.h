@@ -4,7 +4,7 @@
 
 #include "sys/sys.h"
 
-/* One insertion, without its negative indices. */
+/* One insertion, or the sum of several pieces, without negative indices. */
 typedef struct Element {
   struct Element    *next;
   const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Successive equal elements share it. */
@@ -21,9 +21,10 @@ typedef struct {
 
 /* Elements in the order of their insertion. Records share a batch, which then no longer changes. */
 typedef struct {
-  PetscInt references, count;
-  Element *first, *last;
-  Arena    headers, values;
+  PetscInt  references, count;
+  Element  *first, *last, *before_last;
+  PetscBool rebuilt; /* some came in pieces */
+  Arena     headers, values;
 } Batch;
 
 typedef struct {
@@ -37,8 +38,6 @@ typedef struct {
   Term    *terms;
 } Record;
 
-/* Starts recording, if the options select one of these PC types. The list ends with NULL. */
-PetscErrorCode CaptureInitialize(const char *const pc_types[]);
 /* Records the matrices that are created from now on, unless -pc_dd_capture is false. */
 PetscErrorCode CaptureEnable(void);
 /* Matrices that are created between these calls are the plugin's own, and are not recorded. The calls nest. */

@@ -8,7 +8,7 @@ PetscErrorCode HookScale(Mat mat, PetscScalar factor)
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
   PetscCall(watch->original.table[PHASE_USUAL].scale(mat, factor));
-  if (factor == (PetscScalar)0) PetscCall(RecordClear(&watch->record));
+  if (factor == (PetscScalar)0) PetscCall(WatchClear(watch));
   for (PetscInt t = 0; t < watch->record.count; t++) watch->record.terms[t].factor *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -20,7 +20,7 @@ static PetscErrorCode StoreOrRetrieve(Mat mat, PetscBool store)
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
   PetscCall((store ? watch->original.store : watch->original.retrieve)(mat));
-  PetscCall(RecordClear(store ? &watch->stored : &watch->record));
+  PetscCall(store ? RecordClear(&watch->stored) : WatchClear(watch));
   PetscCall(store ? RecordAdd(&watch->stored, 1, &watch->record) : RecordAdd(&watch->record, 1, &watch->stored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,6 +55,54 @@ static PetscErrorCode ReplaceRecordOf(Mat mat, Record *replacement)
   PetscCall(FindWatch(mat, &watch));
   PetscCall(RecordClear(watch ? &watch->record : replacement));
   if (watch) watch->record = *replacement;
+  if (watch) PetscCall(StreamReset(&watch->stream));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A parallel matrix passes its vectors on to its blocks, which have no record. */
+PetscErrorCode HookDiagonalScale(Mat mat, Vec left, Vec right)
+{
+  Watch *watch;
+  Record record = {0};
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  CallSuspended(watch->original.table[PHASE_USUAL].diagonalscale(mat, left, right));
+  if (!CaptureIsSuspended()) PetscCall(RecordScale(&watch->record, mat->rmap, left, right, &record));
+  PetscCall(ReplaceRecordOf(mat, &record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A conversion in place destroys the watch. */
+PetscErrorCode HookConvert(int target, Mat mat, MatType type, MatReuse reuse, Mat *converted)
+{
+  Watch *watch;
+  Record record = {0};
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  if (!CaptureIsSuspended()) PetscCall(RecordAdd(&record, 1, &watch->record));
+  const PetscErrorCode error = watch->original.convert[target](mat, type, reuse, converted);
+
+  if (error) PetscCall(RecordClear(&record));
+  PetscCall(error);
+  PetscCall(ReplaceRecordOf(reuse == MAT_INPLACE_MATRIX ? mat : *converted, &record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a duplicate takes over besides the values. */
+static PetscErrorCode Inherit(const Watch *watch, Mat duplicate)
+{
+  Watch *heir;
+
+  PetscFunctionBegin;
+  PetscCall(FindWatch(duplicate, &heir));
+  if (!heir) PetscFunctionReturn(PETSC_SUCCESS);
+  heir->by_columns           = watch->by_columns;
+  heir->stream.own_rows_only = watch->stream.own_rows_only;
+  PetscCall(CoordinatesRelease(&heir->coordinates));
+  heir->coordinates = watch->coordinates;
+  if (heir->coordinates) heir->coordinates->references++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,6 +116,7 @@ PetscErrorCode HookDuplicate(Mat mat, MatDuplicateOption option, Mat *duplicate)
   PetscCall(watch->original.table[PHASE_USUAL].duplicate(mat, option, duplicate));
   if (option == MAT_COPY_VALUES && !CaptureIsSuspended()) PetscCall(RecordAdd(&record, 1, &watch->record));
   PetscCall(ReplaceRecordOf(*duplicate, &record));
+  PetscCall(Inherit(watch, *duplicate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

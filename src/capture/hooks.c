@@ -6,11 +6,11 @@ typedef struct {
   const char *name;
   PetscBool   upper_only;
   PetscErrorCode (*wrapper)(Mat);
+  Converter convert_to;
   PetscErrorCode (*create)(Mat);
   Operations original;
 } Type;
 
-enum { TYPE_COUNT = 6 };
 static Type       types[TYPE_COUNT];
 static const char watch_key[] = "SubstructCapture";
 
@@ -39,14 +39,24 @@ PetscBool CaptureIsSuspended(void)
   return (PetscBool)(suspensions > 0);
 }
 
+/* For a matrix whose entries are gone. */
+PetscErrorCode WatchClear(Watch *watch)
+{
+  PetscFunctionBegin;
+  PetscCall(RecordClear(&watch->record));
+  PetscCall(StreamReset(&watch->stream));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WatchDestroy(ContainerContext context)
 {
   Watch *watch = (Watch *)ContainerContextPointer(context);
 
   PetscFunctionBegin;
   latest.matrix = NULL;
-  PetscCall(RecordClear(&watch->record));
+  PetscCall(WatchClear(watch));
   PetscCall(RecordClear(&watch->stored));
+  PetscCall(CoordinatesRelease(&watch->coordinates));
   PetscCall(PetscFree(watch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -57,8 +67,8 @@ static PetscErrorCode WatchCreate(Mat mat, const Type *type, Watch **watch)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(watch));
-  (*watch)->original   = type->original;
-  (*watch)->upper_only = type->upper_only;
+  (*watch)->original = type->original;
+  (*watch)->stream   = (Stream){.record = &(*watch)->record, .upper_only = type->upper_only};
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *watch));
   PetscCall(ContainerSetDestroy(container, WatchDestroy));
@@ -107,10 +117,10 @@ static PetscErrorCode SetValues(Phase phase, PetscBool blocked, Mat mat, PetscIn
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
   CallSuspended((blocked ? watch->original.table[phase].setvaluesblocked : watch->original.table[phase].setvalues)(mat, m, rows, n, columns, value, mode));
-  if (!suspensions && mode == ADD_VALUES && m == n && value && mat->rmap->N == mat->cmap->N) {
-    const Insertion insertion = {m, blocked ? PetscAbsInt(mat->rmap->bs) : 1, rows, columns, value, watch->by_columns, watch->upper_only};
+  if (!suspensions && mode == ADD_VALUES && value && mat->rmap->N == mat->cmap->N) {
+    const Insertion insertion = {m, n, blocked ? PetscAbsInt(mat->rmap->bs) : 1, rows, columns, value, watch->by_columns, watch->stream.upper_only};
 
-    PetscCall(RecordInsert(&watch->record, &insertion));
+    PetscCall(StreamAdd(&watch->stream, mat, &insertion));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,6 +133,7 @@ static PetscErrorCode AssemblyEnd(Phase phase, Mat mat, MatAssemblyType type)
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
   CallSuspended(watch->original.table[phase].assemblyend(mat, type));
+  if (type == MAT_FINAL_ASSEMBLY && !suspensions) PetscCall(StreamEnd(&watch->stream, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,6 +145,7 @@ static PetscErrorCode SetOption(Phase phase, Mat mat, MatOption option, PetscBoo
   PetscCall(GetWatch(mat, &watch));
   PetscCall(watch->original.table[phase].setoption(mat, option, flag));
   if (option == MAT_ROW_ORIENTED) watch->by_columns = (PetscBool)!flag;
+  if (option == MAT_IGNORE_OFF_PROC_ENTRIES) watch->stream.own_rows_only = (PetscBool)(flag && !strncmp(((PetscObject)mat)->type_name, "mpi", 3));
   if (option == MAT_SORTED_FULL) InstallHooks(mat, watch, phase); /* it replaces setvalues */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,7 +157,7 @@ static PetscErrorCode ZeroEntries(Phase phase, Mat mat)
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
   PetscCall(watch->original.table[phase].zeroentries(mat));
-  PetscCall(RecordClear(&watch->record));
+  PetscCall(WatchClear(watch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,12 +199,36 @@ static PetscErrorCode SetUp(Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ResetPreallocation(Mat mat)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original.reset_preallocation(mat));
+  PetscCall(WatchClear(watch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResetHash(Mat mat)
+{
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original.reset_hash(mat));
+  PetscCall(WatchClear(watch));
+  InstallHooks(mat, watch, PHASE_HASHING);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #define PHASE_HOOKS(Name) \
   .setvalues = SetValues##Name, .setvaluesblocked = SetValuesBlocked##Name, .assemblyend = AssemblyEnd##Name, .setoption = SetOption##Name, \
   .zeroentries = ZeroEntries##Name
 
-static const struct _MatOps hooks[PHASE_COUNT] = {{PHASE_HOOKS(Usual), .setup = SetUp, .scale = HookScale, .duplicate = HookDuplicate, .axpy = HookAXPY,
-                                                   .copy = HookCopy, .createsubmatrix = HookSubMatrix, .createsubmatrices = HookSubMatrices},
+static const struct _MatOps hooks[PHASE_COUNT] = {{PHASE_HOOKS(Usual), .setup = SetUp, .scale = HookScale, .diagonalscale = HookDiagonalScale,
+                                                   .duplicate = HookDuplicate, .axpy = HookAXPY, .copy = HookCopy, .createsubmatrix = HookSubMatrix,
+                                                   .createsubmatrices = HookSubMatrices},
                                                   {PHASE_HOOKS(Hashing)}};
 
 #define HOOK(operation) \
@@ -214,11 +250,36 @@ void InstallHooks(Mat mat, Watch *watch, Phase phase)
   HOOK(zeroentries);
   HOOK(setup);
   HOOK(scale);
+  HOOK(diagonalscale);
   HOOK(duplicate);
   HOOK(axpy);
   HOOK(copy);
   HOOK(createsubmatrix);
   HOOK(createsubmatrices);
+}
+
+#define HOOK_COMPOSED(name, member, hook) \
+  do { \
+    PetscCall(PetscObjectQueryFunction((PetscObject)mat, name, &original->member)); \
+    if (original->member) PetscCall(PetscObjectComposeFunction((PetscObject)mat, name, hook)); \
+  } while (0)
+
+static PetscErrorCode InstallComposedHooks(Mat mat, const Type *type, Operations *original)
+{
+  char name[64];
+
+  PetscFunctionBegin;
+  HOOK_COMPOSED("MatStoreValues_C", store, HookStore);
+  HOOK_COMPOSED("MatRetrieveValues_C", retrieve, HookRetrieve);
+  HOOK_COMPOSED("MatResetPreallocation_C", reset_preallocation, ResetPreallocation);
+  HOOK_COMPOSED("MatResetHash_C", reset_hash, ResetHash);
+  HOOK_COMPOSED("MatSetPreallocationCOO_C", set_coordinates, HookSetCoordinates);
+  HOOK_COMPOSED("MatSetValuesCOO_C", set_coordinate_values, HookSetCoordinateValues);
+  for (int t = 0; t < TYPE_COUNT; t++) {
+    PetscCall(PetscSNPrintf(name, sizeof(name), "MatConvert_%s_%s_C", type->name, types[t].name));
+    HOOK_COMPOSED(name, convert[t], types[t].convert_to);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Create(Type *type, Mat mat)
@@ -233,10 +294,7 @@ static PetscErrorCode Create(Type *type, Mat mat)
   if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WatchCreate(mat, type, &watch));
   InstallHooks(mat, watch, PHASE_USUAL);
-  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatStoreValues_C", &watch->original.store));
-  PetscCall(PetscObjectQueryFunction((PetscObject)mat, "MatRetrieveValues_C", &watch->original.retrieve));
-  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatStoreValues_C", HookStore));
-  PetscCall(PetscObjectComposeFunction((PetscObject)mat, "MatRetrieveValues_C", HookRetrieve));
+  PetscCall(InstallComposedHooks(mat, type, &watch->original));
   type->original = watch->original;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -245,6 +303,10 @@ static PetscErrorCode Create(Type *type, Mat mat)
   static PetscErrorCode Create##t(Mat mat) \
   { \
     return Create(&types[t], mat); \
+  } \
+  static PetscErrorCode ConvertTo##t(Mat mat, MatType type, MatReuse reuse, Mat *converted) \
+  { \
+    return HookConvert(t, mat, type, reuse, converted); \
   }
 
 DEFINE_WRAPPER(0)
@@ -254,12 +316,12 @@ DEFINE_WRAPPER(3)
 DEFINE_WRAPPER(4)
 DEFINE_WRAPPER(5)
 
-static Type types[TYPE_COUNT] = {{.name = MATSEQAIJ, .wrapper = Create0},
-                                 {.name = MATMPIAIJ, .wrapper = Create1},
-                                 {.name = MATSEQBAIJ, .wrapper = Create2},
-                                 {.name = MATMPIBAIJ, .wrapper = Create3},
-                                 {.name = MATSEQSBAIJ, .wrapper = Create4, .upper_only = PETSC_TRUE},
-                                 {.name = MATMPISBAIJ, .wrapper = Create5, .upper_only = PETSC_TRUE}};
+static Type types[TYPE_COUNT] = {{.name = MATSEQAIJ, .wrapper = Create0, .convert_to = ConvertTo0},
+                                 {.name = MATMPIAIJ, .wrapper = Create1, .convert_to = ConvertTo1},
+                                 {.name = MATSEQBAIJ, .wrapper = Create2, .convert_to = ConvertTo2},
+                                 {.name = MATMPIBAIJ, .wrapper = Create3, .convert_to = ConvertTo3},
+                                 {.name = MATSEQSBAIJ, .wrapper = Create4, .convert_to = ConvertTo4, .upper_only = PETSC_TRUE},
+                                 {.name = MATMPISBAIJ, .wrapper = Create5, .convert_to = ConvertTo5, .upper_only = PETSC_TRUE}};
 
 /* Puts a wrapper in place of each type's constructor. Calling it again does no harm. */
 PetscErrorCode HooksRegister(void)

@@ -9,6 +9,9 @@ static const size_t smallest_chunk = 4096, largest_chunk = (size_t)4 << 20;
 /* Quadrature leaves the two triangles of a symmetric element a few roundings apart. */
 static const PetscReal asymmetry_of_rounding = 64 * PETSC_MACHINE_EPSILON;
 
+/* A penalty excuses no asymmetry: the root of a diagonal entry counts up to this multiple of the element's smallest. */
+static const PetscReal widest_roots = 1e3;
+
 /* Insertions up to this size need no heap memory for their indices. Triquadratic hexahedra have 81 unknowns. */
 enum { USUAL_ELEMENT_SIZE = 128 };
 
@@ -53,6 +56,13 @@ static void ArenaCommit(Arena *arena, size_t bytes)
 {
   arena->newest->used += Padded(bytes);
   arena->bytes += Padded(bytes);
+}
+
+/* Gives back what was committed last. */
+static void ArenaWithdraw(Arena *arena, size_t bytes)
+{
+  arena->newest->used -= Padded(bytes);
+  arena->bytes -= Padded(bytes);
 }
 
 static PetscErrorCode ArenaFree(Arena *arena)
@@ -111,7 +121,7 @@ typedef struct {
   PetscReal root; /* of the diagonal entry's magnitude */
 } Unknown;
 
-/* Returns how many unknowns the insertion has, or 0 if its rows are not its columns. An unknown may be left out on one side only. */
+/* Returns how many unknowns the insertion has. An unknown may be left out on one side only. */
 static PetscInt ListUnknowns(const Insertion *insertion, Unknown unknowns[], PetscBool *one_sided)
 {
   const PetscInt width = insertion->blocks * insertion->block_size, row_stride = insertion->by_columns ? 1 : width,
@@ -124,12 +134,20 @@ static PetscInt ListUnknowns(const Insertion *insertion, Unknown unknowns[], Pet
 
     if (row < 0 && column < 0) continue;
     if (row < 0 || column < 0) *one_sided = PETSC_TRUE;
-    else if (row != column) return 0;
     for (PetscInt c = 0, k = b * insertion->block_size; c < insertion->block_size; c++, k++)
       unknowns[size++] = (Unknown){PetscMax(row, column) * insertion->block_size + c, row < 0 ? -1 : k * row_stride, column < 0 ? -1 : k * column_stride,
                                    PetscSqrtReal(PetscAbsScalar(insertion->value[k * (width + 1)]))};
   }
   return size;
+}
+
+static void LimitRoots(PetscInt size, Unknown unknowns[])
+{
+  PetscReal most = PETSC_MAX_REAL;
+
+  for (PetscInt k = 0; k < size; k++)
+    if (unknowns[k].root > 0) most = PetscMin(most, widest_roots * unknowns[k].root);
+  for (PetscInt k = 0; k < size; k++) unknowns[k].root = PetscMin(unknowns[k].root, most);
 }
 
 /* Copies the upper triangle, and tells whether the lower one mirrors it. */
@@ -188,13 +206,14 @@ static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, Pets
   for (PetscInt k = 0; k < size; k++) element->index[k] = unknowns[k].index;
   if (last) batch->last->next = element;
   else batch->first = element;
-  batch->last = element;
+  batch->before_last = batch->last;
+  batch->last        = element;
   batch->count++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the insertion if it can be an element. Single diagonal entries are left out: the set-up reads them off the matrix. */
-PetscErrorCode RecordInsert(Record *record, const Insertion *insertion)
+/* Keeps the insertion unless it is zero. Single diagonal entries are left out: the set-up reads them off the matrix. */
+PetscErrorCode RecordInsert(Record *record, const Insertion *insertion, const Element **appended)
 {
   const PetscInt width = insertion->blocks * insertion->block_size;
   Unknown        usual[USUAL_ELEMENT_SIZE], *unknowns = usual;
@@ -207,10 +226,40 @@ PetscErrorCode RecordInsert(Record *record, const Insertion *insertion)
   const PetscInt size = ListUnknowns(insertion, unknowns, &one_sided);
   if (size) {
     PetscCall(GetOpenBatch(record, &batch));
+    const PetscInt before = batch->count;
+
+    LimitRoots(size, unknowns);
     PetscCall(BatchAppend(batch, insertion, size, unknowns, one_sided));
+    if (appended && batch->count > before) *appended = batch->last;
   }
   if (unknowns != usual) PetscCall(PetscFree(unknowns));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Undoes RecordInsert(), which must be the last call on the record and have appended an element. */
+void RecordWithdrawLast(Record *record)
+{
+  Batch         *batch = record->terms[record->count - 1].batch;
+  const Element *last  = batch->last;
+
+  if (!batch->before_last || batch->before_last->value != last->value) ArenaWithdraw(&batch->values, ElementEntries(last) * sizeof(PetscScalar));
+  ArenaWithdraw(&batch->headers, sizeof(Element) + (size_t)last->size * sizeof(PetscInt));
+  batch->last = batch->before_last;
+  if (--batch->count) batch->last->next = NULL;
+  else batch->first = NULL;
+}
+
+void RecordMarkRebuilt(Record *record)
+{
+  if (record->count) record->terms[record->count - 1].batch->rebuilt = PETSC_TRUE;
+}
+
+size_t RecordBytes(const Record *record)
+{
+  size_t bytes = 0;
+
+  for (PetscInt t = 0; t < record->count; t++) bytes += record->terms[t].batch->headers.bytes + record->terms[t].batch->values.bytes;
+  return bytes;
 }
 
 /* record += factor * other. No element is copied. */

@@ -1,17 +1,12 @@
-/* The record of a principal submatrix. Elements stay on their ranks, wherever the submatrix puts its rows. */
+/* The record of a principal submatrix, or of a matrix with scaled rows and columns. Elements stay on their ranks, wherever the submatrix puts its rows. */
 #include "capture/hooks.h"
 
-/* The submatrix's index of each matrix row that this rank's elements touch, or -1. */
+/* What becomes of each matrix row that this rank's elements touch. An array that is NULL changes nothing. */
 typedef struct {
-  RecordRows rows;
-  PetscInt  *index;
-  PetscInt   largest; /* the most unknowns in an element */
-} Renumbering;
-
-static PetscInt NewIndex(const Renumbering *renumbering, PetscInt row)
-{
-  return renumbering->index[RecordRowsFind(&renumbering->rows, row)];
-}
+  RecordRows   rows;
+  PetscInt    *index; /* in the submatrix, or -1 */
+  PetscScalar *left, *right;
+} Change;
 
 /* Collective. Tells the owner of each chosen row its new index. */
 static PetscErrorCode NumberOwnedRows(PetscLayout layout, IS chosen, PetscInt of_owned[])
@@ -35,53 +30,75 @@ static PetscErrorCode NumberOwnedRows(PetscLayout layout, IS chosen, PetscInt of
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. */
-static PetscErrorCode RenumberingCreate(const Record *record, PetscLayout layout, IS chosen, Renumbering *renumbering)
+/* Collective. Fetches an item for each listed row from its owner. */
+static PetscErrorCode Fetch(PetscLayout layout, const RecordRows *rows, MPI_Datatype type, const void *of_owned, void *of_listed)
 {
-  PetscInt *of_owned;
-  PetscSF   to_owners;
+  PetscSF to_owners;
 
   PetscFunctionBegin;
-  PetscCall(RecordListRows(record, layout, &renumbering->rows));
-  PetscCall(PetscMalloc1(renumbering->rows.size, &renumbering->index));
-  PetscCall(PetscMalloc1(layout->n, &of_owned));
-  PetscCall(NumberOwnedRows(layout, chosen, of_owned));
-  PetscCall(StarCreate(layout, renumbering->rows.size, NULL, renumbering->rows.global, &to_owners));
-  PetscCall(StarBroadcast(to_owners, MPIU_INT, of_owned, renumbering->index));
-  PetscCall(PetscFree(of_owned));
+  PetscCall(StarCreate(layout, rows->size, NULL, rows->global, &to_owners));
+  PetscCall(StarBroadcast(to_owners, type, of_owned, of_listed));
   PetscCall(PetscSFDestroy(&to_owners));
-  for (PetscInt t = 0; t < record->count; t++)
-    for (const Element *element = record->terms[t].batch->first; element; element = element->next)
-      renumbering->largest = PetscMax(renumbering->largest, element->size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RestrictBatch(const Renumbering *renumbering, const Batch *batch, Record *restricted)
+static void ChangeElement(const Change *change, const Element *element, PetscInt index[], PetscScalar value[])
 {
-  PetscInt    *index;
+  const size_t size = (size_t)element->size;
+
+  for (size_t k = 0; k < size; k++) index[k] = RecordRowsFind(&change->rows, element->index[k]);
+  for (size_t k = 0; k < size; k++) {
+    PetscScalar *row = value + k * size;
+
+    if (change->index && change->index[index[k]] < 0) row[k] = 0;
+    else ElementGetRow(element, (PetscInt)k, row);
+    for (size_t l = 0; change->left && l < size; l++) row[l] *= change->left[index[k]];
+    for (size_t l = 0; change->right && l < size; l++) row[l] *= change->right[index[l]];
+  }
+  for (size_t k = 0; k < size; k++) index[k] = change->index ? change->index[index[k]] : element->index[k];
+}
+
+static PetscErrorCode ChangeBatch(const Change *change, const Batch *batch, Record *changed)
+{
+  PetscInt    *index, largest = 0;
   PetscScalar *value;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(renumbering->largest, &index, (size_t)renumbering->largest * (size_t)renumbering->largest, &value));
+  for (const Element *element = batch->first; element; element = element->next) largest = PetscMax(largest, element->size);
+  PetscCall(PetscMalloc2(largest, &index, (size_t)largest * (size_t)largest, &value));
   for (const Element *element = batch->first; element; element = element->next) {
-    const Insertion insertion = {element->size, 1, index, index, value, PETSC_FALSE, PETSC_FALSE};
-
-    for (PetscInt k = 0; k < element->size; k++) {
-      index[k] = NewIndex(renumbering, element->index[k]);
-      if (index[k] >= 0) ElementGetRow(element, k, value + (size_t)k * (size_t)element->size);
-      else value[(size_t)k * (size_t)(element->size + 1)] = 0;
-    }
-    PetscCall(RecordInsert(restricted, &insertion));
+    ChangeElement(change, element, index, value);
+    PetscCall(RecordInsert(changed, &(Insertion){element->size, element->size, 1, index, index, value, PETSC_FALSE, PETSC_FALSE}, NULL));
   }
+  if (batch->rebuilt) RecordMarkRebuilt(changed);
   PetscCall(PetscFree2(index, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills an empty record, and frees the change. */
+static PetscErrorCode Apply(Change *change, const Record *record, Record *changed)
+{
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < record->count; t++) {
+    Record term = {0};
+
+    PetscCall(ChangeBatch(change, record->terms[t].batch, &term));
+    PetscCall(RecordAdd(changed, record->terms[t].factor, &term));
+    PetscCall(RecordClear(&term));
+  }
+  PetscCall(PetscFree(change->rows.global));
+  PetscCall(PetscFree(change->index));
+  PetscCall(PetscFree(change->left));
+  PetscCall(PetscFree(change->right));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. Fills an empty record. It stays empty if the submatrix is not principal. */
 PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted)
 {
-  Renumbering renumbering = {0};
-  PetscBool   possible, impossible, recorded;
+  Change    change = {0};
+  PetscBool possible, impossible, recorded;
+  PetscInt *of_owned;
 
   PetscFunctionBegin;
   PetscCall(AnyRank(layout->comm, (PetscBool)(record->count > 0), &recorded));
@@ -89,15 +106,46 @@ PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows,
   PetscCall(ISEqualUnsorted(rows, columns, &possible));
   PetscCall(AnyRank(layout->comm, (PetscBool)!possible, &impossible));
   if (impossible) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RenumberingCreate(record, layout, rows, &renumbering));
-  for (PetscInt t = 0; t < record->count; t++) {
-    Record term = {0};
+  PetscCall(RecordListRows(record, layout, &change.rows));
+  PetscCall(PetscMalloc1(change.rows.size, &change.index));
+  PetscCall(PetscMalloc1(layout->n, &of_owned));
+  PetscCall(NumberOwnedRows(layout, rows, of_owned));
+  PetscCall(Fetch(layout, &change.rows, MPIU_INT, of_owned, change.index));
+  PetscCall(PetscFree(of_owned));
+  PetscCall(Apply(&change, record, restricted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(RestrictBatch(&renumbering, record->terms[t].batch, &term));
-    PetscCall(RecordAdd(restricted, record->terms[t].factor, &term));
-    PetscCall(RecordClear(&term));
-  }
-  PetscCall(PetscFree(renumbering.rows.global));
-  PetscCall(PetscFree(renumbering.index));
+static PetscErrorCode FetchFactors(PetscLayout layout, const RecordRows *rows, Vec factors, PetscScalar *of_listed[])
+{
+  const PetscScalar *of_owned;
+
+  PetscFunctionBegin;
+  if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(rows->size, of_listed));
+  PetscCall(VecGetArrayRead(factors, &of_owned));
+  PetscCall(Fetch(layout, rows, MPIU_SCALAR, of_owned, *of_listed));
+  PetscCall(VecRestoreArrayRead(factors, &of_owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Fills an empty record. Either vector may be NULL. */
+PetscErrorCode RecordScale(const Record *record, PetscLayout layout, Vec left, Vec right, Record *scaled)
+{
+  Change    change = {0};
+  PetscBool recorded, misfit;
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(layout->comm, (PetscBool)(record->count > 0), &recorded));
+  if (!recorded) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscInt columns = layout->n;
+
+  if (right) PetscCall(VecGetLocalSize(right, &columns));
+  PetscCall(AnyRank(layout->comm, (PetscBool)(columns != layout->n), &misfit));
+  if (misfit) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RecordListRows(record, layout, &change.rows));
+  PetscCall(FetchFactors(layout, &change.rows, left, &change.left));
+  PetscCall(FetchFactors(layout, &change.rows, right, &change.right));
+  PetscCall(Apply(&change, record, scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

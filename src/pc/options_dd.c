@@ -54,8 +54,7 @@ PetscErrorCode PCDDGetSubdomainSize(PC pc, PetscInt *size)
   Level: intermediate
 
   Note:
-  Elements are recorded when the options select one of these preconditioners. A program that selects it by `PCSetType()` calls this
-  with `PETSC_TRUE` before it creates its matrix.
+  Elements are recorded whenever the library is loaded. Only `-pc_dd_capture 0`, without a prefix, stops that.
 
 .seealso: `PCBDD`, `PCFETI`
 @*/
@@ -63,7 +62,6 @@ PetscErrorCode PCDDSetCapture(PC pc, PetscBool capture)
 {
   PetscFunctionBegin;
   PetscCall(OptionSet(pc, OPTION_CAPTURE, capture ? 1 : 0));
-  if (capture && DDFromPC(pc)) PetscCall(CaptureEnable());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -42,6 +42,7 @@ PetscErrorCode SummariesDestroy(Splitting *splitting);
 /* parts_check.c */
 PetscErrorCode PartsMatchDiagonal(const Model *model, Splitting *splitting);
 PetscErrorCode PartsFindMismatch(const Model *model, const Splitting *splitting, PetscInt *row);
+PetscErrorCode PartsLoseSymmetry(const Model *model, const Splitting *splitting, PetscBool *lose);
 PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting);
 PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting, PetscBool *indefinite);
 PetscErrorCode PartsResistTranslation(const Model *model, const Splitting *splitting, PetscBool *resist);

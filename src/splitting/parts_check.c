@@ -167,6 +167,29 @@ PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the matrix is Hermitian and its parts are not, as when the pieces of an element have gone to different ones. */
+PetscErrorCode PartsLoseSymmetry(const Model *model, const Splitting *splitting, PetscBool *lose)
+{
+  Vec       probe, product, difference;
+  PetscReal largest;
+
+  PetscFunctionBegin;
+  *lose = PETSC_FALSE;
+  if (splitting->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateProbe(model->matrix, &probe));
+  PetscCall(VecPointwiseMult(probe, probe, model->unknown));
+  PetscCall(VecDuplicate(probe, &product));
+  PetscCall(VecDuplicate(probe, &difference));
+  PetscCall(MatMult(model->matrix, probe, product));
+  PetscCall(MatMultHermitianTranspose(model->matrix, probe, difference));
+  PetscCall(VecAXPY(difference, -1, product));
+  PetscCall(MarkLoadedRows(model, difference));
+  PetscCall(VecMax(difference, NULL, &largest));
+  *lose = (PetscBool)(largest <= 0);
+  PetscCall(VecDestroyEach(&probe, &product, &difference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether a row of a Hermitian matrix has a negative minor of order 1, or of order 2 with an unknown whose assembled diagonal entry has its sign. */
 static PetscBool HasNegativeMinor(const Sparse *matrix, PetscInt i, const PetscScalar assembled[], const PetscReal root[])
 {

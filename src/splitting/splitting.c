@@ -15,6 +15,21 @@ static PetscBool HasElements(const Record *record)
   return PETSC_FALSE;
 }
 
+/* Collective. Elements that were rebuilt from pieces must also be as symmetric as their sum. */
+static PetscErrorCode DoubtElements(const Model *model, const Splitting *splitting, PetscBool *indefinite)
+{
+  PetscBool rebuilt = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PartsAreIndefinite(model, splitting, indefinite));
+  if (*indefinite || splitting->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt t = 0; model->record && t < model->record->count; t++)
+    if (model->record->terms[t].batch->rebuilt) rebuilt = PETSC_TRUE;
+  PetscCall(AnyRank(model->comm, rebuilt, &rebuilt));
+  if (rebuilt) PetscCall(PartsLoseSymmetry(model, splitting, indefinite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Makes the parts from the given matrices or else from the elements, and compares them with the matrix.
    `row` is one in which they do not sum to it, or -1. Only elements are tested for being `indefinite`. */
 static PetscErrorCode MakeAndCompare(const Model *model, Splitting *splitting, PetscInt *row, PetscBool *indefinite)
@@ -29,7 +44,7 @@ static PetscErrorCode MakeAndCompare(const Model *model, Splitting *splitting, P
     PetscCall(PartsRemoveZeroRows(splitting));
     PetscCall(PartsFindSymmetry(model, splitting));
     *indefinite = PETSC_FALSE;
-    if (!model->given && *row < 0) PetscCall(PartsAreIndefinite(model, splitting, indefinite));
+    if (!model->given && *row < 0) PetscCall(DoubtElements(model, splitting, indefinite));
     PetscCall(PartsSettle(model, (PetscBool)(*row < 0 && !*indefinite), splitting, &settled));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,14 +6,9 @@ static const PetscReal IDENTITY_TOLERANCE = 1e-8; /* rounding in the local and c
 
 static PetscInt failures, failures_reported;
 
-/* Elements are captured only if an option names one of our preconditioners at the start, and the tests choose theirs later. */
 PetscErrorCode TestBegin(int *argc, char ***argv, const char help[])
 {
-  PetscBool read;
-
   PetscCall(PetscInitialize(argc, argv, NULL, help));
-  PetscCall(PetscOptionsSetValue(NULL, "-capture_pc_type", PCBDD));
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-capture_pc_type", &read));
   PetscCall(SubstructInitializePackage());
   return PETSC_SUCCESS;
 }
