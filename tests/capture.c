@@ -306,6 +306,28 @@ static PetscErrorCode CheckGhosts(const Grid *grid, PetscBool by_option)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A bar of discontinuous linear cells with interior penalties. The cells are dealt to the ranks in runs, and the facets in turn. */
+static PetscErrorCode CheckFacets(void)
+{
+  const PetscInt    cells  = 60;
+  const PetscScalar cell[] = {1, -1, -1, 1}, slope[] = {-0.5, 0.5, -0.5, 0.5}, jump[] = {0, 1, -1, 0}, penalty = 4;
+  PetscScalar       facet[16];
+  Mat               mat;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 16; k++) facet[k] = penalty * jump[k / 4] * jump[k % 4] - slope[k / 4] * jump[k % 4] - jump[k / 4] * slope[k % 4];
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 2 * cells, 2 * cells, 6, NULL, 6, NULL, &mat));
+  for (PetscInt c = 0; c < cells; c++) {
+    const PetscInt index[] = {2 * c, 2 * c + 1, 2 * c + 2, 2 * c + 3};
+
+    if (c * PetscGlobalSize / cells == PetscGlobalRank) PetscCall(MatSetValues(mat, 2, index, 2, index, cell, ADD_VALUES));
+    if (c + 1 < cells && c % PetscGlobalSize == PetscGlobalRank) PetscCall(MatSetValues(mat, 4, index, 4, index, facet, ADD_VALUES));
+  }
+  PetscCall(Assemble(mat));
+  PetscCall(ExpectElements(&mat, 2 * cells - 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckEdits(const Grid *grid)
 {
   Mat mat, copy;
@@ -384,6 +406,7 @@ static PetscErrorCode CheckAllForms(void)
   PetscCall(CheckGhosts(&grids[0], PETSC_TRUE));
   PetscCall(CheckGhosts(&grids[0], PETSC_FALSE));
   PetscCall(CheckEdits(&grids[0]));
+  PetscCall(CheckFacets());
   PetscCall(CheckGrowth());
   PetscCall(CheckPenalty());
   PetscCall(Report("forms"));

@@ -56,6 +56,10 @@ void CaptureResume(void);
 /* Gives NULL if the matrix is not being recorded. */
 PetscErrorCode CaptureGetRecord(Mat matrix, const Record **record);
 
+/* Adds an element, which is given by rows, unless it is zero. */
+PetscErrorCode RecordAppend(Record *record, PetscInt size, const PetscInt index[], const PetscScalar value[]);
+PetscErrorCode RecordClear(Record *record);
+
 /* The owned rows, from first to end - 1, and those of other ranks that the elements touch, of which `below` come before them. */
 typedef struct {
   PetscInt size, *global; /* ascending; the caller frees it */

@@ -69,7 +69,6 @@ void           RecordWithdrawLast(Record *record);
 void           RecordMarkRebuilt(Record *record);
 size_t         RecordBytes(const Record *record);
 PetscErrorCode RecordAdd(Record *record, PetscScalar factor, const Record *other);
-PetscErrorCode RecordClear(Record *record);
 
 /* submatrix.c */
 PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted);

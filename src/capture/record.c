@@ -236,6 +236,11 @@ PetscErrorCode RecordInsert(Record *record, const Insertion *insertion, const El
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RecordAppend(Record *record, PetscInt size, const PetscInt index[], const PetscScalar value[])
+{
+  return RecordInsert(record, &(Insertion){size, size, 1, index, index, value, PETSC_FALSE, PETSC_FALSE}, NULL);
+}
+
 /* Undoes RecordInsert(), which must be the last call on the record and have appended an element. */
 void RecordWithdrawLast(Record *record)
 {

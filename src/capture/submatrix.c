@@ -68,7 +68,7 @@ static PetscErrorCode ChangeBatch(const Change *change, const Batch *batch, Reco
   PetscCall(PetscMalloc2(largest, &index, (size_t)largest * (size_t)largest, &value));
   for (const Element *element = batch->first; element; element = element->next) {
     ChangeElement(change, element, index, value);
-    PetscCall(RecordInsert(changed, &(Insertion){element->size, element->size, 1, index, index, value, PETSC_FALSE, PETSC_FALSE}, NULL));
+    PetscCall(RecordAppend(changed, element->size, index, value));
   }
   if (batch->rebuilt) RecordMarkRebuilt(changed);
   PetscCall(PetscFree2(index, value));

@@ -29,6 +29,10 @@ typedef struct {
 PetscErrorCode MeshMove(const Model *model, const Mesh *mesh, const PetscInt destination[], Arrivals *arrivals, Mesh *moved);
 PetscErrorCode ArrivalsDestroy(Arrivals *arrivals);
 
+/* facets.c. Collective. Gives elements with the same sum, in which those that lay within several others are `divided` among them; or else none.
+   The caller clears the sums after the arrivals. */
+PetscErrorCode ElementsShareCells(const Model *model, Record *sums, Arrivals *arrivals, PetscBool *divided);
+
 /* The cells of all ranks. A cell is an element with those whose unknowns all belong to it, on whichever ranks they are. */
 typedef struct {
   PetscInt   count;     /* on this rank */

@@ -1,5 +1,5 @@
 /* Chooses the source of the subdomains: the first that applies of given ones, elements, local matrices and an algebraic cut. */
-#include "splitting/parts.h"
+#include "splitting/distribution.h"
 
 /* Continues the reason why the earlier sources were not used. */
 static PetscErrorCode Choose(Splitting *splitting, Source source, const char clause[])
@@ -65,6 +65,34 @@ static PetscErrorCode UseGiven(const Model *model, Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. As MakeAndCompare(), after cell terms have been divided among the facet terms. Does nothing unless there are such. */
+static PetscErrorCode TrySharedCells(const Model *model, Splitting *splitting, PetscInt *row, PetscBool *indefinite)
+{
+  Record   sums     = {0};
+  Arrivals arrivals = {0};
+  Model    shared   = *model;
+
+  PetscFunctionBegin;
+  PetscCall(ElementsShareCells(model, &sums, &arrivals, &splitting->shared_cells));
+  shared.record = &arrivals.record;
+  if (splitting->shared_cells) PetscCall(MakeAndCompare(&shared, splitting, row, indefinite));
+  if (splitting->shared_cells && *row < 0 && !*indefinite) PetscCall(PartsLoseSymmetry(model, splitting, indefinite));
+  PetscCall(ArrivalsDestroy(&arrivals));
+  PetscCall(RecordClear(&sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Starts with what the last set-up came to. */
+static PetscErrorCode CompareElements(const Model *model, Splitting *splitting, PetscInt *row, PetscBool *indefinite)
+{
+  PetscFunctionBegin;
+  if (splitting->shared_cells && !model->local) PetscCall(TrySharedCells(model, splitting, row, indefinite));
+  if (splitting->shared_cells && !model->local) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MakeAndCompare(model, splitting, row, indefinite));
+  if (*indefinite && !model->local) PetscCall(TrySharedCells(model, splitting, row, indefinite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Starts the reason, whether the elements are `usable` or not. */
 static PetscErrorCode TryElements(const Model *model, Splitting *splitting, PetscBool *usable)
 {
@@ -74,7 +102,7 @@ static PetscErrorCode TryElements(const Model *model, Splitting *splitting, Pets
 
   PetscFunctionBegin;
   PetscCall(AnyRank(model->comm, (PetscBool)(splitting->choices.elements && HasElements(model->record)), &recorded));
-  if (recorded) PetscCall(MakeAndCompare(model, splitting, &row, &indefinite));
+  if (recorded) PetscCall(CompareElements(model, splitting, &row, &indefinite));
   *usable = (PetscBool)(recorded && row < 0 && !indefinite);
   if (recorded) reason = indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix";
   else if (!splitting->choices.elements) reason = "element capture is off";

@@ -81,7 +81,8 @@ typedef struct {
   /* Kept between set-ups, so that each is made again only if its inputs have changed */
   Distribution      element_distribution, row_distribution;
   Partition         of_elements, of_nodes;
-  struct Summaries *summaries; /* private */
+  PetscBool         shared_cells; /* the elements were semidefinite only with shares of those within them */
+  struct Summaries *summaries;    /* private */
 } Splitting;
 
 /* Collective. Replaces the parts by those of a model that is not trimmed. After an error, the splitting can be set up again or reset. */
