@@ -456,7 +456,7 @@ static PetscErrorCode CheckOptions(void)
 static PetscErrorCode CheckAllRecords(void)
 {
   const char *const types[] = {MATAIJ, MATBAIJ, MATSBAIJ};
-  const Grid        grids[] = {{.dim = 2, .side = 6, .simplices = PETSC_TRUE, .eliminated = PETSC_TRUE}, {.dim = 3, .side = 3, .blocked = PETSC_TRUE}};
+  const Grid        grids[] = {{.dim = 2, .side = 6, .simplices = PETSC_TRUE, .eliminated = PETSC_TRUE}, {.dim = 3, .side = 4, .blocked = PETSC_TRUE}};
 
   PetscFunctionBegin;
   for (int t = 0; t < COUNT(types); t++)
