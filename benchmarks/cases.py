@@ -68,6 +68,7 @@ SOLVERS = [
     Solver("bdd", True, "-ksp_type projected -pc_type bdd"),
     Solver("feti", True, "-ksp_type projected -pc_type feti"),
     Solver("bdd_cg", True, CG + " -pc_type bdd"),
+    Solver("bdd_csr", True, "-ksp_type projected -pc_type bdd -mat_type aij -pc_dd_capture 0"),  # from the assembled entries alone
     Solver("gamg", False, PEER + " -mat_type aij -pc_type gamg -pc_gamg_threshold 0.01 -pc_gamg_coarse_eq_limit 1000"),
     Solver("boomeramg", False, BOOMERAMG),
     Solver("boomer_rbm", False, BOOMERAMG + RIGID_MODES),

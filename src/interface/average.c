@@ -19,6 +19,24 @@ PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *avera
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The assembly, with each unknown divided by the root of its multiplicity. With its adjoint it makes the identity. */
+PetscErrorCode RootAverageCreate(const Interface *interface, Map *average)
+{
+  PetscScalar *weight;
+  Vec          weights;
+
+  PetscFunctionBegin;
+  PetscCall(InterfaceCreateTrace(interface, &weights));
+  PetscCall(VecGetArrayWrite(weights, &weight));
+  for (PetscInt c = 0; c < interface->copies; c++) weight[c] = 1 / PetscSqrtReal((PetscReal)InterfaceMultiplicity(interface, c));
+  PetscCall(VecRestoreArrayWrite(weights, &weight));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(MatDuplicate(interface->assembly.form[form], MAT_COPY_VALUES, &average->form[form]));
+  PetscCall(MatDiagonalScale(average->form[PLAIN], NULL, weights));
+  PetscCall(MatDiagonalScale(average->form[ADJOINT], weights, NULL));
+  PetscCall(VecDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A group's diagonal block, which starts at `place` in a matrix of `size` rows. */
 static void CopyGroup(PetscInt size, const PetscScalar matrix[], PetscInt place, PetscInt width, const PetscScalar kind[], PetscScalar block[])
 {

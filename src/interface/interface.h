@@ -60,6 +60,7 @@ PetscErrorCode InterfaceSumCopies(const Interface *interface, Vec trace);
 PetscErrorCode InterfaceZeroPrescribed(const Interface *interface, Vec global);
 
 PetscErrorCode AverageCreate(const Interface *interface, Vec weights, Map *average);
+PetscErrorCode RootAverageCreate(const Interface *interface, Map *average);
 
 /* The unknowns of an interface problem: a displacement for each primal unknown, multipliers for each dual one. */
 typedef struct {

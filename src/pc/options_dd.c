@@ -207,6 +207,9 @@ PetscErrorCode PCDDGetConstraints(PC pc, PetscInt *kinds)
 
   Level: intermediate
 
+  Note:
+  An algebraic cut has sampled modes instead. A threshold of 0 turns those off, and any other leaves them automatic.
+
 .seealso: `PCBDD`, `PCFETI`
 @*/
 PetscErrorCode PCDDSetAdaptiveThreshold(PC pc, PetscReal threshold)

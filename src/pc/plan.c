@@ -27,6 +27,10 @@ static const PetscReal approximate_share = 0.02, true_share = 0.08;
 /* Dense Schur complements cost about as much as the iterations that this condition number takes. The true threshold leaves one of about 30. */
 static const PetscReal tolerated_condition = 200, true_threshold = 0.04;
 
+/* On an algebraic cut, a uniform solid with its rigid motions falls short by 1.3, and one without its rotations by 3. A sample costs about two
+   iterations, so a shortfall that yields slowly is borne up to 7, or some 55 iterations. New samples cost more than old ones lose at thrice theirs. */
+static const Sampling automatic_sampling = {.most = 96, .tolerated = 2.2, .sought = 1.2, .bearable = 7, .gain = 1.5, .decay = 3};
+
 /* A negative mode above this energy is as good as a rigid one. Below it, the signs of the modes shape the coarse problem. */
 static const PetscReal clearly_negative = -1e-4;
 
@@ -206,6 +210,26 @@ static void ChooseGenEO(const PlanInput *input, const Substructures *connected, 
             (double)local->geneo.threshold, (double)local->geneo.essential);
 }
 
+static void ChooseSampling(const Settings *settings, const Substructures *connected, Plan *plan)
+{
+  if (!connected->algebraic) return;
+  if (settings->threshold == 0 || !settings->bdd.balance) Explain(plan, CHOICE_SAMPLING, "none, as the option says");
+  else if (!connected->subdomains.symmetric) Explain(plan, CHOICE_SAMPLING, "none, because the matrix is not symmetric");
+  else plan->local.sampling = automatic_sampling;
+}
+
+static void NoteSampling(const Substructures *substructures, Plan *plan)
+{
+  const Sampled *sampled = &substructures->sampled;
+
+  if (!plan->local.sampling.most || !substructures->component_count) return;
+  if (sampled->kept) Explain(plan, CHOICE_SAMPLING, "those of an earlier set-up, because they still serve");
+  else if (sampled->samples)
+    Explain(plan, CHOICE_SAMPLING, "from %" PetscInt_FMT " samples, because the other modes fell short by %.3g, where %g is tolerated", sampled->samples,
+            (double)sampled->found, (double)plan->local.sampling.tolerated);
+  else Explain(plan, CHOICE_SAMPLING, "none, because %s", sampled->definite ? "the other modes suffice" : "the matrix is not definite");
+}
+
 /* An explicit threshold holds in the true eigenproblem too. */
 static void ChooseRemedy(const Settings *settings, Plan *plan)
 {
@@ -266,6 +290,7 @@ PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *co
     local->hub_copies = MOST_COPIES;
   ChooseGenEO(input, connected, plan);
   ChooseRemedy(settings, plan);
+  ChooseSampling(settings, connected, plan);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -428,6 +453,9 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
     plan->iteration = plan->preconditioner = substructures->algebraic ? RobinRobinCreate : BddCreate;
     if (substructures->algebraic) Explain(plan, CHOICE_FORMULATION, "Robin problems stand in for Neumann's, because the cut is algebraic");
     if (substructures->hubs) Explain(plan, CHOICE_HUBS, "coarse unknowns, because each couples more than %d subdomains", MOST_COPIES);
+    problem->root_weights = (PetscBool)(substructures->algebraic && substructures->subdomains.symmetric && settings->scaling == PC_DD_SCALING_AUTO);
+    if (problem->root_weights) Explain(plan, CHOICE_SCALING, "by the root of the multiplicity, because each Robin problem has an unknown's whole stiffness");
+    NoteSampling(substructures, plan);
     PetscCall(ChooseThirdLevel(input, substructures, plan));
     break;
   case METHOD_FETI:
@@ -497,6 +525,7 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
                                       [CHOICE_TREATMENT]    = "treatment",
                                       [CHOICE_GENEO]        = "GenEO modes",
                                       [CHOICE_EIGENPROBLEM] = "eigenproblem",
+                                      [CHOICE_SAMPLING]     = "sampled modes",
                                       [CHOICE_SCALING]      = "scaling",
                                       [CHOICE_HUBS]         = "hubs",
                                       [CHOICE_PRECISION]    = "precision of Neumann factors",

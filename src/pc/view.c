@@ -79,8 +79,8 @@ static PetscErrorCode ViewSubdomains(const Stages *stages, PetscBool geometric, 
     PetscCall(PetscViewerASCIIPrintf(viewer, "  dependent unknowns: %" PetscInt_FMT " of the prescribed, defined by their rows\n",
                                      stages->model.supports.dependents.count));
   if (stages->substructures.algebraic)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s\n", census.kernel_modes,
-                                     subdomains->motions ? "the hinted motions" : "a constant for each component"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s, and %" PetscInt_FMT " sampled modes\n", census.kernel_modes,
+                                     subdomains->motions ? "the hinted motions" : "a constant for each component", census.geneo_modes));
   else
     PetscCall(PetscViewerASCIIPrintf(viewer, "  kernels (%s): %" PetscInt_FMT " modes in %" PetscInt_FMT " subdomains, and %" PetscInt_FMT " GenEO modes\n",
                                      geometric ? "geometric" : "algebraic", census.kernel_modes, total - census.kernels[0], census.geneo_modes));

@@ -45,6 +45,7 @@ typedef struct {
   PCType            level_type;
   InnerOptions      level_options;
   CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver;
+  PetscBool         root_weights; /* the Robin problems are weighted by the roots of the inverse multiplicities */
 } ProblemPlan;
 
 /* The inputs of a formulation, which must outlive its problem. */

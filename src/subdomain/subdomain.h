@@ -124,6 +124,30 @@ PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
 void           LocalSolverMakeExact(LocalSolver solver);
 void           LocalSolverMakeDefinite(LocalSolver solver, const Modes balanced[]);
 
+/* On an algebraic cut, samples of the slow motions add to the modes while their shortfall is too large; see sampling.c. */
+typedef struct {
+  PetscInt  most;           /* samples; 0 for none */
+  PetscReal tolerated;      /* a shortfall that needs none */
+  PetscReal sought;         /* one that needs no more, once they are drawn; */
+  PetscReal bearable, gain; /* nor does this one, if the last few have divided it by less than the gain */
+  PetscReal decay;          /* modes are kept for new values until it has grown by this factor */
+} Sampling;
+
+typedef struct {
+  LocalOperator schur, added, robin; /* S, T and (S + T)^-1 */
+  Vec           diagonal;            /* a trace of diag(K_bb) */
+} SamplingInput;
+
+typedef struct {
+  PetscInt  samples;     /* that the modes come from; 0 if none were added */
+  PetscReal found, left; /* the shortfall without them and with them */
+  PetscBool definite;    /* the matrix is, as far as they show; otherwise there are none */
+  PetscBool kept;        /* they are those of an earlier set-up */
+} Sampled;
+
+PetscErrorCode ModesSample(const Subdomains *subdomains, SamplingInput input, Sampling plan, Modes modes[], Sampled *sampled);
+PetscErrorCode ModesStillServe(const Subdomains *subdomains, SamplingInput input, Sampling plan, Sampled earlier, Modes modes[], PetscBool *serve);
+
 typedef struct {
   const Subdomains *subdomains;
   const Modes      *modes;

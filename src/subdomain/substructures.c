@@ -245,6 +245,31 @@ static PetscErrorCode MendShortfalls(Substructures *substructures, const Remedy 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The hinted motions or constants, and samples where those fall short. Only definite Robin problems can precondition the sampling. */
+static PetscErrorCode FindAlgebraicModes(Substructures *substructures, Sampling sampling)
+{
+  const Subdomains   *subdomains = &substructures->subdomains;
+  const SamplingInput input      = {LocalOperatorOf(substructures, SOLVER_DIRICHLET), RobinOperator(&substructures->robin),
+                                    LocalOperatorOf(substructures, SOLVER_ROBIN), substructures->diagonal};
+  Modes             **modes      = &substructures->modes[SOLVER_NEUMANN];
+  Sampled            *sampled    = &substructures->sampled;
+  PetscBool           applies    = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_MODES));
+  if (sampling.most && substructures->component_count) PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_ROBIN], &applies));
+  sampled->kept = PETSC_FALSE;
+  if (applies && sampled->samples) PetscCall(ModesStillServe(subdomains, input, sampling, *sampled, *modes, &sampled->kept));
+  if (!sampled->kept) {
+    *sampled = (Sampled){0};
+    PetscCall(ModesDestroy(subdomains->count, modes));
+    PetscCall(ModesFromMotions(subdomains, substructures->components, modes));
+    if (applies) PetscCall(ModesSample(subdomains, input, sampling, *modes, sampled));
+  }
+  PetscCall(PhaseEnd(PHASE_MODES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpPartial(Substructures *substructures, LocalProblem problem, GenEOSearch geneo)
 {
   PetscFunctionBegin;
@@ -278,10 +303,7 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
   if (plan->partial && substructures->any_dual && substructures->any_primal) PetscCall(SetUpPartial(substructures, problem, plan->geneo_partial));
   problem.all_free = PETSC_TRUE;
   problem.last     = (PetscBool)(!plan->robin && !plan->partial);
-  if (substructures->algebraic) {
-    PetscCall(ModesDestroy(subdomains->count, &substructures->modes[SOLVER_NEUMANN]));
-    PetscCall(ModesFromMotions(subdomains, substructures->components, &substructures->modes[SOLVER_NEUMANN]));
-  } else {
+  if (!substructures->algebraic) {
     problem.positive = (PetscBool)(problem.positive && !plan->geneo.eigensolver); /* which must see the negative modes as they are */
     PetscCall(SetUpFree(substructures, SOLVER_NEUMANN, problem, plan->geneo));
     PetscCall(LocalSolverIsDefinite(substructures->solvers[SOLVER_NEUMANN], &whole));
@@ -292,5 +314,6 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
   problem.robin             = &substructures->robin;
   problem.positive          = PETSC_FALSE;
   if (plan->robin) PetscCall(LocalSolverSetUp(subdomains, problem, &substructures->solvers[SOLVER_ROBIN]));
+  if (substructures->algebraic) PetscCall(FindAlgebraicModes(substructures, plan->sampling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

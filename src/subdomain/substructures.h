@@ -31,6 +31,7 @@ typedef struct {
   GenEOSearch        geneo, geneo_partial; /* for the Neumann problems, and for the partial ones */
   Remedy             remedy;
   PetscInt           hub_copies; /* if positive, unknowns with more copies may be hubs */
+  Sampling           sampling;
 } LocalPlan;
 
 /* The local problems, by which interface unknowns are free. */
@@ -52,6 +53,7 @@ typedef struct {
   PetscBool   any_dual, any_primal;
   PetscBool   indefinite; /* some Neumann problem is, though no Dirichlet problem: only then does `positive` change a factor */
   PetscInt    mended;     /* subdomains on all ranks that have had the remedy */
+  Sampled     sampled;    /* on an algebraic cut */
   Map         average;    /* At */
   Robin       robin;
   LocalSolver solvers[SOLVER_KINDS]; /* NULL where the plan has none */
