@@ -43,7 +43,7 @@ static PetscErrorCode CheckKernels(Problem *problem, PetscInt c, const char kern
   PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type feti -pc_dd_adaptive_threshold 0 -pc_dd_kernel %s", kernel));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
-  PetscCall(ExpectInView(&solver, PETSC_TRUE, hinted && strcmp(kernel, "algebraic") != 0 ? "kernels (geometric)" : "kernels (algebraic)"));
+  PetscCall(ExpectInView(&solver, PETSC_TRUE, hinted && !strcmp(kernel, "geometric") ? "kernels (geometric)" : "kernels (algebraic)"));
   if (CASES[c].kernels >= 0) PetscCall(ExpectCoarseSize(&solver, CASES[c].kernels));
   PetscCall(PCDDGetFreeModeCount(solver.pc, &free_modes));
   PetscCall(Expect(&solver, free_modes == CASES[c].free_modes, "%" PetscInt_FMT " free modes, not %" PetscInt_FMT, free_modes, CASES[c].free_modes));

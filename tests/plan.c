@@ -8,7 +8,8 @@ static const struct {
 } CHOICES[] = {
   {"-source aij", "-pc_type bdd", "subdomain size: 2500 unknowns"},
   {"-source aij", "-pc_type bdd -pc_dd_subdomain_size 60", "subdomain size: as the options say"},
-  {"-hint_coordinates", "-pc_type feti", "search for kernels: from the rigid motions"},
+  {"-hint_coordinates", "-pc_type feti", "search for kernels: from the graph, whose spare"},
+  {"-hint_coordinates", "-pc_type feti -pc_dd_kernel geometric", "search for kernels: from the rigid motions"},
   {"-hint_coordinates", "-pc_type feti -pc_dd_kernel algebraic", "search for kernels: from the graph, as the option says"},
   {"", "-pc_type hybriddd", "treatment: dp, so that"},
   {"-physics diffusion", "-pc_type hybriddd", "treatment: faces are dual"},
@@ -47,6 +48,24 @@ static PetscErrorCode CheckChoices(void)
     PetscCall(ProblemDestroy(&problem));
   }
   PetscCall(Passed("choices"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rigid motions take no part in the search for modes, which they would give a poorer start. */
+static PetscErrorCode CheckHints(void)
+{
+  const char *const hints[] = {"", "-hint_modes"};
+  PetscInt          iterations[2];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    Problem problem;
+
+    PetscCall(ProblemCreate(&problem, "-dim 3 -parts 2 -cells 4 -material random -contrast 100 %s", hints[k]));
+    PetscCall(CountIterations(&problem, &iterations[k], "-ksp_type projected -pc_type bdd"));
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscCall(Expect(NULL, iterations[0] == iterations[1], "%d iterations, but %d with rigid motions", (int)iterations[0], (int)iterations[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,6 +150,7 @@ static PetscErrorCode CheckChangeOfSolver(void)
 int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
+  PetscCall(CheckHints());
   PetscCall(CheckChoices());
   PetscCall(CheckIndependence());
   PetscCall(CheckLateConstraint(PCBDD));

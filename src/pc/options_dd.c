@@ -132,7 +132,7 @@ PetscErrorCode PCDDGetScaling(PC pc, PCDDScaling *scaling)
 
   Input Parameters:
 + pc     - the preconditioner
-- kernel - from the graph alone, from hinted rigid motions, or from those if there are any
+- kernel - from the graph alone, as is automatic, or from hinted rigid motions
 
   Options Database Key:
 . -pc_dd_kernel (auto|algebraic|geometric) - the start

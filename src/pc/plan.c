@@ -136,10 +136,13 @@ static PetscErrorCode ChooseKernel(const Settings *settings, const Substructures
   PetscFunctionBegin;
   PetscCheck(hinted || connected->model->hints->dimension || settings->kernel != PC_DD_KERNEL_GEOMETRIC, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "-pc_dd_kernel geometric needs MatSetNearNullSpace(), or PCSetCoordinates(); -pc_dd_kernel algebraic needs neither");
-  plan->local.free_problems.geometric = (PetscBool)(hinted && settings->kernel != PC_DD_KERNEL_ALGEBRAIC);
+  plan->local.free_problems.geometric = (PetscBool)(hinted && settings->kernel == PC_DD_KERNEL_GEOMETRIC);
   if (connected->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
-  if (plan->local.free_problems.geometric) Explain(plan, CHOICE_KERNEL, "from the rigid motions, because the hints give them");
-  else Explain(plan, CHOICE_KERNEL, "from the graph, %s", hinted ? "as the option says" : "because no hint gives rigid motions");
+  if (plan->local.free_problems.geometric) Explain(plan, CHOICE_KERNEL, "from the rigid motions, as the option says");
+  else if (settings->kernel == PC_DD_KERNEL_AUTO) Explain(plan, CHOICE_KERNEL, "from the graph, whose spare fixing unknowns start the search for GenEO modes");
+  else
+    Explain(plan, CHOICE_KERNEL, "from the graph, %s",
+            settings->kernel == PC_DD_KERNEL_ALGEBRAIC ? "as the option says" : "because no hint gives rigid motions");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
