@@ -118,8 +118,8 @@ static PetscErrorCode CheckCount(PetscBool elements, PetscInt count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sheets' parts grow until they are as large as allowed, unless they have the interface wanted before. */
-static PetscErrorCode CheckGrowth(PetscInt interface, PetscInt expected)
+/* The sheets' parts grow until they are as large as allowed, unless they have the separator wanted before. */
+static PetscErrorCode CheckGrowth(PetscInt separator, PetscInt expected)
 {
   SplittingChoices choices   = automatic;
   Splitting        splitting = {0};
@@ -128,7 +128,7 @@ static PetscErrorCode CheckGrowth(PetscInt interface, PetscInt expected)
   PetscFunctionBegin;
   choices.size      = SIZE / 4;
   choices.largest   = SIZE;
-  choices.interface = interface;
+  choices.separator = separator;
   PetscCall(CreateNetwork((Network){0}, &mat));
   PetscCall(ExpectSource(mat, &choices, SOURCE_ELEMENTS, &splitting));
   EXPECT(PetscAbsInt(splitting.parts[0].stiffness.size - expected) < expected / 2);
@@ -158,7 +158,7 @@ int main(int argc, char **argv)
     PetscCall(CheckCount(PETSC_TRUE, count));
     PetscCall(CheckCount(PETSC_FALSE, count));
   }
-  PetscCall(CheckGrowth(10, SIZE / 4));
+  PetscCall(CheckGrowth(4, SIZE / 4));
   PetscCall(CheckGrowth(SIZE, SIZE));
   PetscCall(Report("counts and sizes"));
   PetscCall(PetscFinalize());

@@ -115,7 +115,7 @@ PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
   plan->splitting = (SplittingChoices){.per_rank      = settings->per_rank,
                                        .size          = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
                                        .largest       = size > 0 ? 0 : LARGEST_AUTOMATIC_SIZE,
-                                       .interface     = WANTED_INTERFACE,
+                                       .separator     = WANTED_SEPARATOR,
                                        .largest_local = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
                                        .elements      = (PetscBool)settings->capture,
                                        .algebraic     = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),

@@ -48,6 +48,35 @@ PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The subgraph on some vertices. place[] is work space, and -1 between uses. */
+PetscErrorCode GraphExtract(const Graph *graph, PetscInt size, const PetscInt member[], PetscInt place[], Graph *part)
+{
+  PetscInt edges = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < size; v++) {
+    place[member[v]] = v;
+    edges += graph->start[member[v] + 1] - graph->start[member[v]];
+  }
+  *part = (Graph){.size = size};
+  if (graph->strength) PetscCall(PetscMalloc1(edges, &part->strength));
+  PetscCall(PetscCalloc1(size + 1, &part->start));
+  PetscCall(PetscMalloc1(edges, &part->neighbor));
+  PetscCall(PetscMalloc1(size, &part->weight));
+  edges = 0;
+  for (PetscInt v = 0; v < size; v++) {
+    for (PetscInt k = graph->start[member[v]]; k < graph->start[member[v] + 1]; k++) {
+      if (place[graph->neighbor[k]] < 0) continue;
+      if (graph->strength) part->strength[edges] = graph->strength[k];
+      part->neighbor[edges++] = place[graph->neighbor[k]];
+    }
+    part->start[v + 1] = edges;
+    part->weight[v]    = graph->weight[member[v]];
+  }
+  for (PetscInt v = 0; v < size; v++) place[member[v]] = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* In a connected graph, keeps the largest piece of each label and gives the other pieces to their neighbours. Unused labels vanish. */
 PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt label[])
 {

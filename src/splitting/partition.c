@@ -22,33 +22,6 @@ static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The subgraph on the vertices of one component. place[] is work space. */
-static PetscErrorCode ExtractComponent(const Graph *graph, PetscInt size, const PetscInt member[], PetscInt place[], Graph *component)
-{
-  PetscInt edges = 0;
-
-  PetscFunctionBegin;
-  for (PetscInt v = 0; v < size; v++) {
-    place[member[v]] = v;
-    edges += graph->start[member[v] + 1] - graph->start[member[v]];
-  }
-  *component = (Graph){.size = size};
-  if (graph->strength) PetscCall(PetscMalloc1(edges, &component->strength));
-  PetscCall(PetscCalloc1(size + 1, &component->start));
-  PetscCall(PetscMalloc1(edges, &component->neighbor));
-  PetscCall(PetscMalloc1(size, &component->weight));
-  edges = 0;
-  for (PetscInt v = 0; v < size; v++) {
-    for (PetscInt k = graph->start[member[v]]; k < graph->start[member[v] + 1]; k++, edges++) {
-      component->neighbor[edges] = place[graph->neighbor[k]];
-      if (graph->strength) component->strength[edges] = graph->strength[k];
-    }
-    component->start[v + 1] = edges;
-    component->weight[v]    = graph->weight[member[v]];
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Every component gets its due of the parts, and at least one. If the count must be exact, each further part goes to the component whose parts are
    heaviest, and light components count only by their weight, as they will be packed. */
 static PetscErrorCode ShareParts(const Graph *graph, PetscInt components, const PetscInt first[], const PetscInt member[], PetscInt wanted, PetscBool exact,
@@ -89,12 +62,13 @@ PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, Pe
   PetscCall(GraphFindComponents(graph, NULL, &components, label));
   PetscCall(GroupByLabel(graph->size, label, components, &first, &member));
   PetscCall(PetscMalloc3(components, &share, graph->size, &place, graph->size, &inner));
+  for (PetscInt v = 0; v < graph->size; v++) place[v] = -1;
   PetscCall(ShareParts(graph, components, first, member, PetscMin(wanted, graph->size), exact, share));
   *count = 0;
   for (PetscInt c = 0; c < components; c++) {
     Graph component;
 
-    PetscCall(ExtractComponent(graph, first[c + 1] - first[c], member + first[c], place, &component));
+    PetscCall(GraphExtract(graph, first[c + 1] - first[c], member + first[c], place, &component));
     PetscCall(CutConnected(&component, exact, &share[c], inner));
     for (PetscInt v = 0; v < component.size; v++) label[member[first[c] + v]] = *count + inner[v];
     *count += share[c];

@@ -14,6 +14,7 @@ static const PetscReal light_share = 0.5;
 
 /* graph.c */
 PetscErrorCode GraphFindComponents(const Graph *graph, const PetscInt label[], PetscInt *count, PetscInt component[]);
+PetscErrorCode GraphExtract(const Graph *graph, PetscInt size, const PetscInt member[], PetscInt place[], Graph *part);
 PetscErrorCode GraphMergeFragments(const Graph *graph, PetscInt *count, PetscInt label[]);
 PetscErrorCode GraphSplitLargest(const Graph *graph, PetscInt wanted, PetscInt *count, PetscInt label[]);
 PetscErrorCode GraphPackParts(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[]);

@@ -22,7 +22,7 @@ typedef struct {
   PetscInt  per_rank;      /* parts on each rank, if positive */
   PetscInt  size;          /* otherwise: unknowns in a part, with its interface; positive */
   PetscInt  largest;       /* a part of elements may grow to this size, if that is more, */
-  PetscInt  interface;     /* while fewer of its unknowns are on the interface */
+  PetscInt  separator;     /* while fewer unknowns than this halve it */
   PetscInt  largest_local; /* a piece of a MATIS local matrix is left whole up to this many unknowns */
   PetscBool elements;      /* recorded elements may be used */
   PetscBool algebraic;     /* the parts need not be Neumann matrices */
