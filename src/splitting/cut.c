@@ -81,15 +81,19 @@ static PetscErrorCode MeasureSeparator(const Sampler *sampler, Ball ball, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The cost of a factor follows its largest separator. So parts of a slender or flat mesh grow, until one of the samples has the separator wanted. */
+/* The cost of a factor follows its largest separator. So parts of a slender or flat mesh grow, until the samples have the separator wanted. */
 static PetscErrorCode ChooseSize(const Sampler *sampler, const SplittingChoices *choices, PetscInt *size)
 {
   PetscFunctionBegin;
-  for (*size = choices->size; *size < choices->largest; *size = PetscMin((PetscInt)(size_step * (PetscReal)*size) + 1, choices->largest))
+  for (*size = choices->size; *size < choices->largest; *size = PetscMin((PetscInt)(size_step * (PetscReal)*size) + 1, choices->largest)) {
+    PetscInt sum = 0;
+
     for (PetscInt s = 0, separator; s < SAMPLES; s++) {
       PetscCall(MeasureSeparator(sampler, GrowBall(sampler, s, *size), &separator));
-      if (separator >= choices->separator) PetscFunctionReturn(PETSC_SUCCESS);
+      sum += separator;
     }
+    if (sum >= SAMPLES * choices->separator) break;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
