@@ -25,7 +25,6 @@ static const struct {
   {STIFF_BLOCKS, "-pc_dd_scaling multiplicity", ITERATIONS},
   {STIFF_BLOCKS, "-pc_type feti -pc_feti_preconditioner lumped", ITERATIONS},
   {STIFF_BLOCKS, "-pc_type feti -pc_feti_projector identity", ITERATIONS},
-  {"-shape plate -parts 4 -cells 6 -source aij", "-pc_dd_subdomain_size 400 -pc_dd_capture 0", ITERATIONS},
   {"-shape plate -parts 4 -cells 6", "-pc_dd_adaptive_threshold 0", ITERATIONS},
   {"-material random -contrast 1e6 -parts 4 -cells 20", "-pc_dd_constraint_handling condense", ITERATIONS},
   {"-dim 3 -parts 2 -cells 11 -source aij", "-pc_dd_subdomains_per_rank 1", MEMORY},

@@ -124,7 +124,6 @@ static PetscErrorCode ExpectSolution(Saddle *saddle, Kind kind, PetscBool show, 
 
   PetscFunctionBeginUser;
   PetscCall(SolverCreate(&solver, &saddle->problem, TIGHT " %s", options));
-  if (kind >= TIES_AS_ENTRIES && kind != TIES_AS_ELEMENTS) solver.route = ROUTE_ENTRIES;
   PetscCall(SolverSolve(&solver));
   PetscCall(Distance(solver.u, saddle->problem.solution, &error));
   PetscCall(Expect(&solver, error < 1e-5, "%s: %.1e away from the solution", kind_names[kind], (double)error));

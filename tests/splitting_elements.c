@@ -210,25 +210,38 @@ static PetscErrorCode CheckManner(Manner manner, PetscBool by_columns, Source so
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Changes the values of a MATIS where no hook sees it. */
+static PetscErrorCode ScaleArray(Mat mat, PetscReal factor)
+{
+  PetscScalar *value;
+  MatInfo      info;
+  Mat          local;
+
+  PetscFunctionBegin;
+  PetscCall(MatISGetLocalMat(mat, &local));
+  PetscCall(MatGetInfo(local, MAT_LOCAL, &info));
+  PetscCall(MatSeqAIJGetArray(local, &value));
+  for (PetscInt k = 0; k < (PetscInt)info.nz_used; k++) value[k] *= factor;
+  PetscCall(MatSeqAIJRestoreArray(local, &value));
+  PetscCall(MatISRestoreLocalMat(mat, &local));
+  PetscCall(PetscObjectStateIncrease((PetscObject)mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckUnrecordedEdit(void)
 {
   const Grid grid      = {.dim = 2, .side = 6};
   Splitting  splitting = {0};
   Mat        mat;
-  Vec        scaling;
 
   PetscFunctionBegin;
   PetscCall(GridCreateMatrix(&grid, MATIS, &mat));
-  PetscCall(MatCreateVecs(mat, &scaling, NULL));
-  PetscCall(VecSet(scaling, 2));
-  PetscCall(MatDiagonalScale(mat, scaling, scaling));
+  PetscCall(ScaleArray(mat, 4));
   PetscCall(ExpectSource(mat, &automatic, SOURCE_LOCAL_MATRICES, &splitting));
   EXPECT(strstr(splitting.reason, "do not sum"));
-  PetscCall(VecSet(scaling, 0.5));
-  PetscCall(MatDiagonalScale(mat, scaling, scaling));
+  PetscCall(ScaleArray(mat, 0.25));
   PetscCall(ExpectSource(mat, &automatic, SOURCE_ELEMENTS, &splitting)); /* the set-up that refused them has left the elements */
   PetscCall(SplittingReset(&splitting));
-  PetscCall(VecDestroy(&scaling));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -249,7 +262,7 @@ int main(int argc, char **argv)
   PetscCall(CheckMixedTypes());
   PetscCall(CheckManner(UNSYMMETRIC, PETSC_FALSE, SOURCE_ELEMENTS, "sum to the matrix"));
   PetscCall(CheckManner(UNSYMMETRIC, PETSC_TRUE, SOURCE_ELEMENTS, "sum to the matrix"));
-  PetscCall(CheckManner(ROW_BY_ROW, PETSC_FALSE, SOURCE_ALGEBRAIC, "no element matrices"));
+  PetscCall(CheckManner(ROW_BY_ROW, PETSC_FALSE, SOURCE_ELEMENTS, "sum to the matrix"));
   PetscCall(CheckManner(PADDED_ROWS, PETSC_FALSE, SOURCE_ALGEBRAIC, "not semidefinite"));
   PetscCall(CheckManner(WITHOUT_DIAGONAL, PETSC_FALSE, SOURCE_ALGEBRAIC, "do not sum"));
   PetscCall(CheckUnrecordedEdit());

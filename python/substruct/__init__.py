@@ -257,10 +257,6 @@ def SNESRelocalizeGetLocalWork(snes: PETSc.SNES) -> tuple[int, int, int]:
 def SubstructInitializePackage() -> None:
     """Registers the types, and records the matrices that are created from now on. The import calls this."""
     _c.call("SubstructInitializePackage")
-    pc = PETSc.PC().create(PETSc.COMM_SELF)
-    pc.setType("bdd")
-    PCDDSetCapture(pc, True)
-    pc.destroy()
 
 
 SubstructInitializePackage()

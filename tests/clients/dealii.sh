@@ -2,7 +2,7 @@
 # Debian's deal.II solves its tutorial step-17: elasticity on ten adaptive meshes with hanging nodes.
 source tests/clients/helpers.bash
 bash "$checkout/scripts/setup.sh" libdeal.ii-dev libdeal.ii-doc cmake g++
-subdomains='cut algebraically'
+subdomains='cut from captured elements'
 
 unset MAKEFLAGS
 cp /usr/share/doc/libdeal.ii-doc/examples/step-17/* .
@@ -19,6 +19,6 @@ peaks() {
 succeeds 2 ./step-17
 peaks >expected
 succeeds 2 ./step-17 -dll_append "$SUBSTRUCT_LIBRARY" -ksp_type projected -pc_type bdd -ksp_view -ksp_converged_reason
-solved "deal.II's step-17" "$subdomains" 60
+solved "deal.II's step-17" "$subdomains" 40
 peaks >answer
 agrees 1e-3

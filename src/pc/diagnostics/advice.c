@@ -21,7 +21,6 @@ const AdviceWords ADVICE_WORDS[ADVICE_KINDS] = {
   [ADVICE_SCALING]        = {"the scaling ignores the contrast", "pc_dd_scaling auto"},
   [ADVICE_PRECONDITIONER] = {"the preconditioner ignores the interiors", "pc_feti_preconditioner dirichlet"},
   [ADVICE_PROJECTOR]      = {"the projector ignores the contrast", "pc_feti_projector dirichlet"},
-  [ADVICE_CAPTURE]        = {"element matrices make better subdomains", "pc_dd_capture true"},
   [ADVICE_GENEO]          = {"the search for GenEO modes is off", "pc_dd_adaptive_threshold automatic"},
   [ADVICE_AUGMENT]        = {"condensed constraints rule out the search for GenEO modes", "pc_dd_constraint_handling augment"},
   [ADVICE_MORE]           = {"so few subdomains have large factors", "pc_dd_subdomains_per_rank automatic"},
@@ -65,7 +64,6 @@ static void AdviseOnSettings(const Stages *stages, const Settings *settings, Rep
   if (settings->scaling == PC_DD_SCALING_MULTIPLICITY && contrast) Suggest(report, ADVICE_SCALING);
   if (HasType(pc, PCFETI) && settings->feti.preconditioner != PC_FETI_PRECONDITIONER_DIRICHLET) Suggest(report, ADVICE_PRECONDITIONER);
   if (HasType(pc, PCFETI) && settings->feti.projector == PC_FETI_PROJECTOR_IDENTITY && contrast) Suggest(report, ADVICE_PROJECTOR);
-  if (algebraic && !settings->capture) Suggest(report, ADVICE_CAPTURE);
   if (algebraic || !stages->substructures.subdomains.symmetric) return;
   if (settings->threshold == 0) Suggest(report, ADVICE_GENEO);
   if (stages->input.plan->condense) Suggest(report, ADVICE_AUGMENT);
