@@ -1,5 +1,6 @@
-static const char help[] = "The supernodal Cholesky factor on random patterns, judged by the residual.\n\n";
+static const char help[] = "The supernodal Cholesky and L D L' factors on random patterns, judged by the residual.\n\n";
 
+#include "factor/factor.h"
 #include "factor/packed.h"
 #include "support/support.h"
 
@@ -95,27 +96,46 @@ static PetscErrorCode CheckBlockSweep(const Packed *packed, PetscInt n, BlockSwe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrix stays dominant when some of its diagonal entries change sign, and has a negative eigenvalue for each. */
-static PetscErrorCode CheckIndefinite(PetscInt seed, Packed *packed, Sparse *matrix)
+/* Checks the pivoted factor against the matrix with what the factorisation has added, and returns its number of negative pivots. */
+static PetscErrorCode CheckPivoted(PetscInt seed, const Packed *analysis, Sparse *matrix, PetscReal allowed, PetscInt *negatives)
 {
-  PetscInt  negatives = 0;
-  PetscBool done;
+  Packed     factor = {0};
+  PetscReal *scale, *added;
+  PetscBool  done;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc2(matrix->size, &scale, matrix->size, &added));
+  SparseScales(matrix, scale);
+  PetscCall(PackedPivot(analysis, matrix, scale, added, &factor, &done));
+  PetscCall(Expect(NULL, done, "seed %" PetscInt_FMT ": pivoting gave up", seed));
+  for (PetscInt i = 0; i < matrix->size; i++) matrix->value[SparseDiagonalPosition(matrix, i)] += added[i];
+  if (done) PetscCall(CheckSolve(&factor, matrix, 1, allowed));
+  if (done) PetscCall(CheckSolve(&factor, matrix, 2 + Below(seed, -4, 20), allowed));
+  *negatives = factor.negatives;
+  PetscCall(PetscFree2(scale, added));
+  PetscCall(PackedDestroy(&factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix stays dominant when some of its diagonal entries change sign, and has a negative eigenvalue for each. With zeros there it needs pivoting. */
+static PetscErrorCode CheckIndefinite(PetscInt seed, const Packed *analysis, Sparse *matrix)
+{
+  PetscInt expected = 0, negatives;
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < matrix->size; i++)
-    if (!Below(seed + 2, i, 8)) {
+    if (!Below(seed + 2, i, 4)) {
       matrix->value[SparseDiagonalPosition(matrix, i)] *= -1;
-      negatives++;
+      expected++;
     }
-  PetscCall(PackedFactorize(packed, matrix, NULL, PETSC_FALSE, &done));
-  PetscCall(Expect(NULL, done && packed->negatives == negatives, "seed %" PetscInt_FMT ": the inertia is wrong", seed));
-  PetscCall(CheckSolve(packed, matrix, 1, 1e-13));
-  PetscCall(CheckSolve(packed, matrix, 2 + Below(seed, -4, 60), 1e-13));
-  if (matrix->start[1] > 1) {
-    for (PetscInt i = 0; i < matrix->size; i++) matrix->value[SparseDiagonalPosition(matrix, i)] = -1e-12;
-    PetscCall(PackedFactorize(packed, matrix, NULL, PETSC_FALSE, &done));
-    PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": a matrix that needs pivoting was factorised", seed));
+  PetscCall(CheckPivoted(seed, analysis, matrix, 1e-13, &negatives));
+  PetscCall(Expect(NULL, negatives == expected, "seed %" PetscInt_FMT ": the inertia is wrong", seed));
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    PetscScalar *entry = &matrix->value[SparseDiagonalPosition(matrix, i)];
+
+    *entry = PetscRealPart(*entry) < 0 || (seed % 2 && matrix->size < 60) ? 0 : 1;
   }
+  PetscCall(CheckPivoted(seed, analysis, matrix, 1e-8, &negatives));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,9 +155,9 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
   for (PetscInt i = 0; i < size; i++) turn[i] = Below(seed + 1, i, size);
   PetscCall(PackedAnalyze(&matrix, seed % 3 ? NULL : turn, &packed));
   added[Below(seed, -3, size)] = -2 * (PetscReal)size;
-  PetscCall(PackedFactorize(&packed, &matrix, added, PETSC_TRUE, &done));
+  PetscCall(PackedFactorize(&packed, &matrix, added, &done));
   PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": an indefinite matrix was factorised", seed));
-  PetscCall(PackedFactorize(&packed, &matrix, NULL, PETSC_TRUE, &done));
+  PetscCall(PackedFactorize(&packed, &matrix, NULL, &done));
   PetscCall(Expect(NULL, done, "seed %" PetscInt_FMT ": a definite matrix was refused", seed));
   for (int rounded = 0; done && rounded < 2; rounded++) {
     PetscCall(CheckSolve(&packed, &matrix, 1, rounded ? 1e-6 : 1e-13));

@@ -136,8 +136,8 @@ static PetscErrorCode LayOut(const Tree *tree, const Runs *runs, PetscInt next[]
     for (PetscInt j = 0; j < RunWidth(tree, runs, r); j += WIDEST_SUPERNODE, count++) rows += (size_t)(runs->height[r] - j);
   PetscCheck(rows < (size_t)PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP, "The factor of %" PetscInt_FMT " unknowns is too large; lower -pc_dd_subdomain_size",
              packed->size);
-  PetscCall(PetscCalloc5(packed->size, &packed->permutation, count + 1, &packed->first_column, count + 1, &packed->first_row, count + 1, &packed->first_entry,
-                         rows, &packed->row));
+  PetscCall(PetscCalloc4(packed->size, &packed->permutation, count + 1, &packed->first_column, count + 1, &packed->first_row, count + 1, &packed->first_entry));
+  PetscCall(PetscCalloc1(rows, &packed->row));
   for (PetscInt r = 0; r < runs->count; r++) {
     next[r] = packed->first_row[packed->supernodes];
     for (PetscInt j = 0; j < RunWidth(tree, runs, r); j += WIDEST_SUPERNODE) {
@@ -224,7 +224,8 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed
 PetscErrorCode PackedDestroy(Packed *packed)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree5(packed->permutation, packed->first_column, packed->first_row, packed->first_entry, packed->row));
+  PetscCall(PetscFree4(packed->permutation, packed->first_column, packed->first_row, packed->first_entry));
+  PetscCall(PetscFree(packed->row));
   PetscCall(PetscFree(packed->exact));
   PetscCall(PetscFree(packed->rounded));
   PetscCall(PetscFree(packed->negative));

@@ -1,12 +1,12 @@
-/* Chooses between the built-in Cholesky factor and a PETSc factorisation, and makes the latter solve on arrays. */
+/* Chooses between the built-in factors and a PETSc factorisation, and makes the latter solve on arrays. */
 #include "factor/factor.h"
 #include "factor/packed.h"
 #include "sys/map.h"
 
 struct _n_Factor {
   InnerOptions options;
-  PetscBool    definite, packed, signs;
-  Packed       cholesky;
+  PetscBool    definite, packed;
+  Packed       cholesky, pivoted; /* the first has the analysis; the second is in use unless it is empty */
   PC           pc;
   Vec          load, solution;
 };
@@ -22,22 +22,21 @@ PetscErrorCode FactorCreate(const InnerOptions *options, PetscBool definite, Fac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lets the built-in factor take negative pivots from now on, or no longer. Returns whether it will. */
-PetscBool FactorAllowNegatives(Factor factor, PetscBool allow)
+static Packed *PackedInUse(Factor factor)
 {
-  return factor->signs = (PetscBool)(allow && factor->packed);
+  return factor->pivoted.size ? &factor->pivoted : &factor->cholesky;
 }
 
 /* The number of negative eigenvalues, as far as the built-in factor has met them. */
 PetscInt FactorCountNegatives(Factor factor)
 {
-  return factor->cholesky.negatives;
+  return factor->pivoted.negatives;
 }
 
 /* Until the next factorisation, the solves take those pivots as positive, or as they are. */
 void FactorSetAbsolute(Factor factor, PetscBool absolute)
 {
-  factor->cholesky.absolute = absolute;
+  factor->pivoted.absolute = absolute;
 }
 
 /* Not CHOLMOD: PETSc's interface to it prints, and leaks, on the singular matrices that the search for kernels must try. */
@@ -86,15 +85,28 @@ PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscRea
   *done = PETSC_TRUE;
   if (!matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FactorAnalyze(factor, matrix, NULL));
-  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, added, (PetscBool)!factor->signs, done)
-                           : ComputeWithPETSc(factor, matrix, added, done, fault));
+  PetscCall(PackedDestroy(&factor->pivoted));
+  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, added, done) : ComputeWithPETSc(factor, matrix, added, done, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same for a built-in factor and a Hermitian matrix that need not be definite. It may raise added[]; see PackedPivot(). */
+PetscErrorCode FactorComputeIndefinite(Factor factor, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done)
+{
+  PetscFunctionBegin;
+  *done = PETSC_TRUE;
+  if (!matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FactorAnalyze(factor, matrix, NULL));
+  PetscCall(PetscFree(factor->cholesky.exact));
+  PetscCall(PetscFree(factor->cholesky.rounded));
+  PetscCall(PackedPivot(&factor->cholesky, matrix, scale, added, &factor->pivoted, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Halves the factor's memory where that is possible, at the price of seven correct digits. For preconditioners only. */
 PetscErrorCode FactorRound(Factor factor)
 {
-  return PackedRound(&factor->cholesky);
+  return PackedRound(PackedInUse(factor));
 }
 
 static PetscErrorCode SolveWithPETSc(Factor factor, Form form, PetscInt vectors, PetscScalar x[])
@@ -123,7 +135,7 @@ PetscErrorCode FactorSolve(Factor factor, Form form, PetscInt vectors, PetscScal
 {
   PetscFunctionBegin;
   if (factor->pc) PetscCall(SolveWithPETSc(factor, form, vectors, x));
-  if (factor->cholesky.size && vectors) PetscCall(PackedSolve(&factor->cholesky, vectors, x));
+  if (factor->cholesky.size && vectors) PetscCall(PackedSolve(PackedInUse(factor), vectors, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,6 +147,7 @@ PetscBool FactorIsBuiltIn(Factor factor)
 
 const char *FactorName(Factor factor)
 {
+  if (factor->pivoted.size) return "packed LDL' factors";
   return factor->packed ? "packed Cholesky factors" : factor->definite ? "a PETSc factorisation" : "a PETSc LU factorisation";
 }
 
@@ -142,7 +155,7 @@ PetscErrorCode FactorAddMemory(Factor factor, Memory *memory)
 {
   PetscFunctionBegin;
   if (factor && factor->pc) PetscCall(DirectSolverAddMemory(factor->pc, memory));
-  if (factor && factor->cholesky.size) memory->bytes += (PetscLogDouble)PackedBytes(&factor->cholesky);
+  if (factor && factor->cholesky.size) memory->bytes += (PetscLogDouble)PackedBytes(PackedInUse(factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,6 +164,7 @@ PetscErrorCode FactorDestroy(Factor *factor)
   PetscFunctionBegin;
   if (!*factor) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PackedDestroy(&(*factor)->cholesky));
+  PetscCall(PackedDestroy(&(*factor)->pivoted));
   PetscCall(PCDestroy(&(*factor)->pc));
   PetscCall(VecDestroyEach(&(*factor)->load, &(*factor)->solution));
   PetscCall(PetscFree(*factor));

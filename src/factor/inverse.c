@@ -6,6 +6,7 @@
        K^+ = Ks^-1 + the sum over the other modes of q q' / mu.
 
    No unknown is blocked, and a fixing unknown too many changes nothing but the cost. Without symmetry, singular triplets replace the eigenpairs.
+   An indefinite K may get further fixing unknowns from its factorisation, wherever that finds no pivot.
 
    A positive inverse stands in for an indefinite one in a preconditioner. It has |mu| for mu, which keeps the kernel. If Ks = L D L' is indefinite too,
    L L' takes its place. K has as many negative eigenvalues as there are negative entries in D and negative mu together. */
@@ -19,22 +20,9 @@ static const PetscReal doubtful_energy = 5e3 * PETSC_MACHINE_EPSILON;
 static const PetscReal revealing_shift = 5e4 * PETSC_MACHINE_EPSILON;
 /* Responses to noise that are this much smaller than the largest are elastic, not loose. */
 static const PetscReal loose_response = 1e-3;
+/* The backward error that L D L' may have. Pivoting bounds the growth in each step, but not in all together. */
+static const PetscReal tolerated_error = 5e4 * PETSC_MACHINE_EPSILON;
 enum { FIRST_PROBES = 8, MOST_ROUNDS = 10 };
-
-/* The magnitude of each diagonal entry; for a row without one, of its largest entry, or else of the largest diagonal entry. */
-void SparseScales(const Sparse *matrix, PetscReal scale[])
-{
-  PetscReal largest = 0;
-
-  for (PetscInt i = 0; i < matrix->size; i++) {
-    scale[i] = PetscAbsScalar(matrix->value[SparseDiagonalPosition(matrix, i)]);
-    if (scale[i] == 0)
-      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) scale[i] = PetscMax(scale[i], PetscAbsScalar(matrix->value[k]));
-    largest = PetscMax(largest, scale[i]);
-  }
-  for (PetscInt i = 0; i < matrix->size; i++)
-    if (scale[i] == 0) scale[i] = largest > 0 ? largest : 1;
-}
 
 /* The response to `width` noisy loads, in the variables that give the matrix a unit diagonal. */
 static PetscErrorCode Probe(const Inverse *inverse, PetscInt width, PetscScalar x[])
@@ -78,35 +66,38 @@ static PetscErrorCode AddFixingUnknowns(Inverse *inverse, PetscInt width)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Factorises the regularised matrix, with a multiple of the diagonal added. */
-static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *matrix, PetscReal shift, PetscBool *done, Fault *fault)
+/* Factorises the regularised matrix. A multiple of the diagonal may be added, and the regularisation then stays as it is. */
+static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *matrix, PetscBool signs, PetscReal shift, PetscBool *done, Fault *fault)
 {
   PetscReal *added;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(inverse->size, &added));
   for (PetscInt i = 0; i < inverse->size; i++) added[i] = inverse->regularization[i] + shift * inverse->scale[i];
-  const PetscErrorCode error = FactorCompute(inverse->factor, matrix, added, done, fault);
+  const PetscErrorCode error =
+    signs ? FactorComputeIndefinite(inverse->factor, matrix, inverse->scale, added, done) : FactorCompute(inverse->factor, matrix, added, done, fault);
 
+  if (shift == 0) PetscCall(PetscArraycpy(inverse->regularization, added, inverse->size));
   PetscCall(PetscFree(added));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool shifted, PetscBool *regular, Fault *fault)
+/* A built-in factor turns to L D L' if even the shifted matrix is not definite. `signs` says whether it has. */
+static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool built_in, PetscBool *signs, PetscBool *regular, Fault *fault)
 {
-  PetscBool signs = FactorAllowNegatives(inverse->factor, PETSC_FALSE);
-
   PetscFunctionBegin;
+  *signs = PETSC_FALSE;
   for (PetscInt round = 0; round < MOST_ROUNDS;) {
     PetscBool factored;
 
-    PetscCall(FactorizeShifted(inverse, matrix, 0, regular, fault));
+    PetscCall(FactorizeShifted(inverse, matrix, *signs, 0, regular, fault));
+    if (*signs && !*regular) break;
     if (*regular) PetscCall(IsRegular(inverse, regular));
     if (*regular || fault->code) break;
-    PetscCall(FactorizeShifted(inverse, matrix, revealing_shift, &factored, fault));
+    PetscCall(FactorizeShifted(inverse, matrix, *signs, revealing_shift, &factored, fault));
     if (factored) PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
-    else if (!signs && FactorAllowNegatives(inverse->factor, shifted)) signs = PETSC_TRUE;
+    else if (built_in && !*signs) *signs = PETSC_TRUE;
     else break;
     round += factored;
   }
@@ -151,6 +142,17 @@ static PetscErrorCode Diagonalize(Inverse *inverse, PetscBool hermitian, PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Turns the eigenpairs of the Hermitian matrix that the rows' signs have made into singular triplets for the given one. */
+static void MakeLeftModes(Inverse *inverse)
+{
+  const PetscInt n = inverse->modes;
+
+  for (PetscInt i = 0; i < inverse->size; i++)
+    for (PetscInt j = 0; j < n; j++)
+      inverse->vectors[ADJOINT][i * n + j] = (inverse->stiffness[j] < 0 ? -1 : 1) * inverse->row_sign[i] * inverse->vectors[PLAIN][i * n + j];
+  for (PetscInt j = 0; j < n; j++) inverse->stiffness[j] = PetscAbsReal(inverse->stiffness[j]);
+}
+
 static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
 {
   PetscInt    *fixed, n = 0;
@@ -160,9 +162,11 @@ static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
   PetscCall(PetscMalloc1(inverse->size, &fixed));
   for (PetscInt i = 0; i < inverse->size; i++)
     if (inverse->regularization[i] > 0) fixed[n++] = i;
-  inverse->modes = n;
-  PetscCall(PetscMalloc2((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness));
-  inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + (hermitian ? 0 : inverse->size * n);
+  inverse->modes      = n;
+  const PetscInt left = hermitian && !inverse->row_sign ? 0 : inverse->size * n;
+
+  PetscCall(PetscMalloc2(inverse->size * n + left, &inverse->vectors[PLAIN], n, &inverse->stiffness));
+  inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + left;
   PetscCall(PetscMalloc3(inverse->size * n, &response, n * n, &small[PLAIN], n * n, &small[ADJOINT]));
   PetscCall(Respond(inverse, fixed, PLAIN, response));
   for (PetscInt i = 0; i < n; i++)
@@ -170,6 +174,7 @@ static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
       small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(inverse->regularization[fixed[i]]) * response[fixed[i] * n + j];
   PetscCall(Diagonalize(inverse, hermitian, small));
   DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[PLAIN], 0, inverse->vectors[PLAIN]);
+  if (inverse->row_sign) MakeLeftModes(inverse);
   if (!hermitian) {
     PetscCall(Respond(inverse, fixed, ADJOINT, response));
     DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[ADJOINT], 0, inverse->vectors[ADJOINT]);
@@ -231,55 +236,124 @@ static PetscErrorCode DestroyModes(Inverse *inverse)
   PetscFunctionBegin;
   PetscCall(PetscFree2(inverse->vectors[PLAIN], inverse->stiffness));
   PetscCall(PetscFree2(inverse->scale, inverse->regularization));
+  PetscCall(PetscFree(inverse->row_sign));
   inverse->modes = inverse->kernel = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A second call, for new values on the same pattern, keeps the analysis.
-   A Hermitian matrix that turns out to be indefinite gets negative pivots, or if that is unstable a factorisation with pivoting.
-   See DirectSolverFactorize() for the fault. */
-PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault)
+static void MultiplyRegularized(const Inverse *inverse, const Sparse *matrix, const PetscScalar x[], PetscScalar y[])
 {
-  const Sparse *matrix = inversion.matrix;
+  SparseMultiplyTrailing(matrix, 0, 1, x, y);
+  for (PetscInt i = 0; i < inverse->size; i++) y[i] += inverse->regularization[i] * x[i];
+}
+
+/* Whether the factor solves Ks x = b, for the forces b of a noisy motion. In the rows' scales, the residual is measured against x. */
+static PetscErrorCode VerifyFactor(const Inverse *inverse, const Sparse *matrix, PetscBool *verified)
+{
+  const PetscInt size = inverse->size;
+  PetscScalar   *motion, *load, *forces;
+  PetscReal      residual = 0;
 
   PetscFunctionBegin;
-  PetscCall(DestroyModes(inverse));
-  inverse->size     = matrix->size;
-  inverse->gain     = 1;
-  inverse->positive = PETSC_FALSE;
+  PetscCall(PetscMalloc3(size, &motion, size, &load, size, &forces));
+  for (PetscInt i = 0; i < size; i++) motion[i] = Pseudorandom(1, i) / PetscSqrtReal(inverse->scale[i]);
+  MultiplyRegularized(inverse, matrix, motion, load);
+  PetscCall(PetscArraycpy(motion, load, size));
+  PetscCall(FactorSolve(inverse->factor, PLAIN, 1, motion));
+  MultiplyRegularized(inverse, matrix, motion, forces);
+  for (PetscInt i = 0; i < size; i++) residual += Squared(forces[i] - load[i]) / inverse->scale[i];
+  *verified = (PetscBool)(residual <= PetscSqr(tolerated_error) * DenseColumnNormSquared(size, 1, motion, inverse->scale));
+  PetscCall(PetscFree3(motion, load, forces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StartRegularization(Inverse *inverse, const Inversion *inversion, const Sparse *matrix)
+{
+  PetscFunctionBegin;
   PetscCall(PetscCalloc2(matrix->size, &inverse->scale, matrix->size, &inverse->regularization));
   SparseScales(matrix, inverse->scale);
-  for (PetscInt k = 0; k < inversion.fixing_count; k++) {
-    const PetscInt  i        = inversion.fixing[k];
-    const PetscBool negative = (PetscBool)(inversion.shifted && PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)]) < 0);
+  for (PetscInt i = 0; inversion->least_scale && i < matrix->size; i++) inverse->scale[i] = PetscMax(inverse->scale[i], inversion->least_scale[i]);
+  for (PetscInt k = 0; k < inversion->fixing_count; k++) {
+    const PetscInt  i        = inversion->fixing[k];
+    const PetscBool negative = (PetscBool)(inversion->shifted && PetscRealPart(matrix->value[SparseDiagonalPosition(matrix, i)]) < 0);
 
     inverse->regularization[i] = (negative ? 2 : 1) * inverse->scale[i]; /* which must not cancel the entry */
-  }
-  *done = PETSC_FALSE;
-  for (int pivoting = !inversion.hermitian; pivoting <= !inversion.built_in && !*done && !fault->code; pivoting++) {
-    if (inverse->definite == (PetscBool)pivoting) PetscCall(FactorDestroy(&inverse->factor));
-    inverse->definite = (PetscBool)!pivoting;
-    if (!inverse->factor) PetscCall(FactorCreate(inversion.options, inverse->definite, &inverse->factor));
-    PetscCall(FactorAnalyze(inverse->factor, matrix, inversion.turn));
-    PetscCall(Regularize(inverse, matrix, inversion.shifted, done, fault));
-  }
-  if (*done) {
-    PetscCall(FindModes(inverse, inversion.hermitian));
-    inverse->kernel    = KernelByGap(inverse);
-    inverse->negatives = FactorCountNegatives(inverse->factor);
-    for (PetscInt j = inverse->kernel; j < inverse->modes; j++) inverse->negatives += inverse->stiffness[j] < 0;
-    inverse->indefinite = (PetscBool)(inversion.hermitian && (inverse->negatives || !inverse->definite));
-    inverse->shifted    = (PetscBool)(inverse->indefinite && inversion.shifted);
-    PetscCall(InverseVerifyKernel(inverse, matrix, 1, done));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a preconditioner: makes the inverse of a Hermitian matrix definite, and so inexact if the matrix is not. One that pivots stays as it is. */
+/* One attempt, with a `definite` factor or an LU. `matrix` is the given one, with the rows' signs applied if there are any. */
+static PetscErrorCode Invert(Inverse *inverse, const Inversion *inversion, const Sparse *matrix, PetscBool definite, PetscBool *done, Fault *fault)
+{
+  PetscBool signs;
+
+  PetscFunctionBegin;
+  PetscCall(StartRegularization(inverse, inversion, matrix));
+  if (inverse->definite != definite) PetscCall(FactorDestroy(&inverse->factor));
+  inverse->definite = definite;
+  if (!inverse->factor) PetscCall(FactorCreate(inversion->options, definite, &inverse->factor));
+  PetscCall(FactorAnalyze(inverse->factor, matrix, inversion->turn));
+  PetscCall(Regularize(inverse, matrix, (PetscBool)(definite && !inversion->options->chosen), &signs, done, fault));
+  if (*done && (signs || inverse->row_sign)) PetscCall(VerifyFactor(inverse, matrix, done));
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindModes(inverse, (PetscBool)(inversion->hermitian || definite)));
+  inverse->kernel    = KernelByGap(inverse);
+  inverse->negatives = inversion->hermitian ? FactorCountNegatives(inverse->factor) : 0;
+  for (PetscInt j = inverse->kernel; j < inverse->modes; j++) inverse->negatives += inverse->stiffness[j] < 0;
+  inverse->indefinite = (PetscBool)(inversion->hermitian && (inverse->negatives || !definite));
+  inverse->shifted    = (PetscBool)(inverse->indefinite && inversion->shifted);
+  PetscCall(InverseVerifyKernel(inverse, inversion->matrix, 1, done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a matrix that is not Hermitian, but may become so if some rows change sign. */
+static PetscErrorCode InvertWithRowSigns(Inverse *inverse, const Inversion *inversion, PetscBool *done, Fault *fault)
+{
+  const Sparse *given     = inversion->matrix;
+  Sparse        hermitian = *given;
+
+  PetscFunctionBegin;
+  PetscCall(SparseFindRowSigns(given, &inverse->row_sign));
+  if (!inverse->row_sign) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(given->start[given->size], &hermitian.value));
+  for (PetscInt i = 0; i < given->size; i++)
+    for (PetscInt k = given->start[i]; k < given->start[i + 1]; k++) hermitian.value[k] = inverse->row_sign[i] * given->value[k];
+  const PetscErrorCode error = Invert(inverse, inversion, &hermitian, PETSC_TRUE, done, fault);
+
+  PetscCall(PetscFree(hermitian.value));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A second call, for new values on the same pattern, keeps the analysis. LU is for what has no symmetry, and for what L D L' does not solve
+   accurately. See DirectSolverFactorize() for the fault. */
+PetscErrorCode InverseSetUp(Inverse *inverse, Inversion inversion, PetscBool *done, Fault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(DestroyModes(inverse));
+  inverse->size     = inversion.matrix->size;
+  inverse->gain     = 1;
+  inverse->positive = PETSC_FALSE;
+  *done             = PETSC_FALSE;
+  if (inversion.hermitian) PetscCall(Invert(inverse, &inversion, inversion.matrix, PETSC_TRUE, done, fault));
+  else if (!inversion.options->chosen) PetscCall(InvertWithRowSigns(inverse, &inversion, done, fault));
+  if (*done || fault->code || inversion.built_in) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DestroyModes(inverse));
+  PetscCall(Invert(inverse, &inversion, inversion.matrix, PETSC_FALSE, done, fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a preconditioner: makes the inverse of a Hermitian matrix definite, and so inexact if the matrix is not. One by LU stays as it is. */
 void InverseSetPositive(Inverse *inverse, PetscBool positive)
 {
   inverse->positive = (PetscBool)(positive && inverse->definite);
   if (inverse->factor) FactorSetAbsolute(inverse->factor, inverse->positive);
+}
+
+static void ApplyRowSigns(const Inverse *inverse, PetscInt first, PetscInt vectors, PetscScalar x[])
+{
+  for (PetscInt i = first; i < inverse->size; i++)
+    for (PetscInt v = 0; v < vectors; v++) x[(size_t)i * vectors + v] *= inverse->row_sign[i];
 }
 
 /* Overwrites x, which has `vectors` columns, with K^+ x. Its rows before `first` must be zero, and are of no use afterwards.
@@ -295,7 +369,9 @@ PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, P
 
     for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / stiffness;
   }
+  if (inverse->row_sign && form == PLAIN) ApplyRowSigns(inverse, first, vectors, x);
   PetscCall(FactorSolve(inverse->factor, form, vectors, x));
+  if (inverse->row_sign && form == ADJOINT) ApplyRowSigns(inverse, first, vectors, x);
   if (modes) DenseMultiply(PLAIN, PLAIN, rows, vectors, modes, 1, inverse->vectors[form] + first * modes, amplitudes, 1, x + first * vectors);
   for (size_t k = (size_t)first * vectors; inverse->gain != 1 && k < (size_t)inverse->size * vectors; k++) x[k] *= inverse->gain;
   PetscFunctionReturn(PETSC_SUCCESS);

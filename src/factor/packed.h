@@ -1,4 +1,4 @@
-/* A supernodal Cholesky factor without padding: the solves of an iteration stream through it, and nothing else. */
+/* A supernodal Cholesky or L D L' factor without padding: the solves of an iteration stream through it, and nothing else. */
 #ifndef SUBSTRUCT_PACKED_H
 #define SUBSTRUCT_PACKED_H
 
@@ -64,8 +64,11 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed
 PetscErrorCode PackedDestroy(Packed *packed);
 
 /* cholesky.c */
-PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool definite, PetscBool *done);
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done);
 PetscErrorCode PackedRound(Packed *packed);
+
+/* pivoting.c */
+PetscErrorCode PackedPivot(const Packed *analysis, const Sparse *matrix, const PetscReal scale[], PetscReal added[], Packed *factor, PetscBool *done);
 
 /* packed.c */
 PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x[]);

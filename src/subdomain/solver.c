@@ -62,6 +62,7 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
   const Sparse    *matrix    = &subdomain->stiffness[PLAIN];
   Sparse           sum = {0}, part = {0};
   PetscInt        *fixed, *turn, count = 0;
+  PetscReal       *scale;
   const PetscInt   interior = local->free_count + local->held_count - subdomain->boundary;
   PetscBool        ordered  = (PetscBool)(subdomain->turn != NULL);
 
@@ -75,16 +76,18 @@ static PetscErrorCode Factorize(const Subdomains *subdomains, PetscInt s, const 
     PetscCall(SparseExtract(matrix, local->free_count, local->free, &part));
     matrix = &part;
   }
-  PetscCall(PetscMalloc2(matrix->size, &fixed, matrix->size, &turn));
+  PetscCall(PetscMalloc3(matrix->size, &fixed, matrix->size, &turn, matrix->size, &scale));
+  for (PetscInt i = 0; i < matrix->size; i++) scale[i] = subdomain->scale[local->free[i]];
   for (PetscInt i = 0; ordered && i < matrix->size; i++) turn[i] = subdomain->turn[local->free[i]];
   if (local->held_count < subdomain->boundary && !problem->robin)
     PetscCall(FixingUnknowns(matrix, interior, problem->geometric ? subdomains->motions : 0, subdomain->motions, local->free, &count, fixed));
   const PetscBool      shifted   = (PetscBool)(subdomains->symmetric && IsPositiveInside(subdomain));
-  const Inversion      inversion = {matrix, subdomains->symmetric, ordered ? turn : NULL, count, fixed, problem->options, built_in, shifted};
+  const Inversion      inversion = {matrix,  subdomains->symmetric,        ordered ? turn : NULL, count, fixed, problem->options, built_in,
+                                    shifted, problem->robin ? NULL : scale};
   const PetscErrorCode error     = InverseSetUp(&local->inverse, inversion, done, cause);
 
   if (!error && *done && problem->single_from > 0 && matrix->size >= problem->single_from) PetscCall(FactorRound(local->inverse.factor));
-  PetscCall(PetscFree2(fixed, turn));
+  PetscCall(PetscFree3(fixed, turn, scale));
   PetscCall(SparseDestroy(&sum));
   PetscCall(SparseDestroy(&part));
   PetscCall(error);
@@ -129,7 +132,7 @@ static PetscErrorCode SetUpLocal(void *context, PetscInt s)
   PetscErrorCode      error = PETSC_SUCCESS; /* the other ranks must learn of it too */
 
   PetscFunctionBegin;
-  if (pass->finished[s]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pass->finished[s] || (pass->built_in && !subdomain->turn)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ListUnknowns(subdomain, problem, pass->is_free ? pass->is_free + subdomains->interface.trace_start[s] : NULL, local, &same));
   same = (PetscBool)(same && !problem->robin && local->pattern_version == subdomain->pattern_version);
   if (same && local->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
@@ -160,7 +163,7 @@ static PetscErrorCode SetUpLocals(Pass *pass)
   PetscFunctionBegin;
   PetscCall(ThreadsGetCount(&threads));
   PetscCall(PetscCalloc1(count, &pass->finished));
-  pass->built_in = (PetscBool)(threads > 1 && solver->built_in && solver->subdomains->symmetric && !pass->problem->options->chosen);
+  pass->built_in = (PetscBool)(threads > 1 && solver->built_in && !pass->problem->options->chosen);
   if (pass->built_in) PetscCall(ForEach(count, PETSC_TRUE, SetUpLocal, pass));
   pass->built_in = PETSC_FALSE;
   PetscCall(ForEach(count, PETSC_FALSE, SetUpLocal, pass));

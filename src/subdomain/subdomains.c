@@ -13,12 +13,16 @@ static PetscErrorCode DestroyStiffness(Subdomain *subdomain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Parts that look alike have one pattern in their own numbering, though not in the interface's. */
-static PetscErrorCode Order(Subdomain *subdomain, const Part *part, const Numbering *numbering, Orderings *orderings)
+/* Parts that look alike have one pattern in their own numbering, though not in the interface's. Only the built-in factors need an ordering. */
+static PetscErrorCode Order(Subdomain *subdomain, const Part *part, const Numbering *numbering, PetscBool symmetric, Orderings *orderings)
 {
-  PetscInt *turn;
+  PetscInt  *turn;
+  PetscReal *row_sign = NULL;
 
   PetscFunctionBegin;
+  if (!symmetric) PetscCall(SparseFindRowSigns(&part->stiffness, &row_sign));
+  if (!symmetric && !row_sign) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(row_sign));
   PetscCall(PetscMalloc1(numbering->size, &turn));
   PetscCall(PetscMalloc1(numbering->size, &subdomain->turn));
   PetscCall(OrderingsFind(orderings, &part->stiffness, turn));
@@ -57,7 +61,7 @@ static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *
     subdomain->pattern_version++;
     PetscCall(PetscFree(subdomain->turn));
   }
-  if (symmetric && !subdomain->turn) PetscCall(Order(subdomain, part, numbering, orderings));
+  if (!subdomain->turn) PetscCall(Order(subdomain, part, numbering, symmetric, orderings));
   if (values != subdomain->values) {
     subdomain->value_version++;
     PetscCall(TakeStiffness(subdomain, part, numbering, symmetric));
