@@ -16,8 +16,8 @@ static const char *const CASES[][2] = {
   {GRAINS, "-pc_type mixeddd"},
   {GRAINS, "-pc_type bdd -pc_dd_constraints corners,edges -pc_dd_constraint_handling condense"},
   {"-parts 4 -cells 6", "-pc_type mixeddd -pc_mixeddd_stiffness neighbor"}, /* each Robin problem needs an ordering */
-  {"-parts 4 -cells 6 -shift -1e-4", "-pc_type bdd"},                       /* some subdomains need PETSc's factorisation */
-  {"-parts 4 -cells 6 -physics convection", "-pc_type bdd"},                /* all do */
+  {"-parts 4 -cells 6 -shift -1e-4", "-pc_type bdd"},                       /* some subdomains are indefinite */
+  {"-parts 4 -cells 6 -physics convection", "-pc_type bdd"},                /* all need PETSc's factorisation */
 };
 
 /* Returns how many threads there can be: one without OpenMP, or if PETSc traces its calls. */

@@ -327,6 +327,7 @@ static PetscErrorCode Complete(Pivoting *pivoting)
 
   PetscFunctionBegin;
   Renumber(pivoting->elimination.analysis, pivoting->elimination.place, factor);
+  PetscCall(PetscRealloc((factor->first_entry[factor->supernodes] + LANES) * sizeof(PetscScalar), &factor->exact));
   PetscCall(PetscMalloc1(factor->size + factor->tallest + 2 * LANES, &factor->work));
   PetscCall(PetscMalloc1(factor->size, &factor->negative));
   for (PetscInt j = 0; j < factor->size; j++)
@@ -334,7 +335,7 @@ static PetscErrorCode Complete(Pivoting *pivoting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The factor starts with room for half as much again as the analysis has, which costs nothing until it is touched. */
+/* The factor starts with room for half as much again as the analysis has, and gives back what it has not used. */
 static PetscErrorCode CreatePivoting(const Packed *analysis, const Sparse *matrix, Pivoting *pivoting)
 {
   const PetscInt count = analysis->supernodes, most = analysis->tallest + SPARE_DELAYS;
