@@ -8,9 +8,9 @@ enum { CELLS = 12, SIDES = CELLS * (CELLS + 1), VELOCITIES = 2 * SIDES, PRESSURE
 
 typedef struct {
   const char *name;
-  PetscBool   enclosed;   /* walls leave the pressure's constant free; without them the two translations are */
   PetscReal   compliance; /* the pressures' diagonal is minus this */
   PetscReal   drift;      /* a part of the velocities' block that is not symmetric */
+  PetscBool   enclosed;   /* walls leave the pressure's constant free; without them the two translations are */
   PetscInt    kernel, negatives;
   PetscBool   built_in;
 } Flow;
@@ -127,13 +127,13 @@ int main(int argc, char **argv)
 {
   const Units units[] = {{1, 1, 1}, {1e6, 1e-9, 1}, {1e-8, 1e5, -1}, {1, 1, -1}};
   const Flow  flows[] = {
-     {"floating", PETSC_FALSE, 0, 0, 2, PRESSURES, PETSC_TRUE},
-     {"floating, compliant", PETSC_FALSE, 1e-9, 0, 2, PRESSURES, PETSC_TRUE},
-     {"not symmetric", PETSC_FALSE, 0, 0.1, 2, 0, PETSC_FALSE},
-     {"enclosed", PETSC_TRUE, 0, 0, 1, PRESSURES - 1, PETSC_TRUE},
-     {"enclosed, compliant", PETSC_TRUE, 1e-3, 0, 0, PRESSURES, PETSC_TRUE},
+     {"floating", 0, 0, PETSC_FALSE, 2, PRESSURES, PETSC_TRUE},
+     {"floating, compliant", 1e-9, 0, PETSC_FALSE, 2, PRESSURES, PETSC_TRUE},
+     {"not symmetric", 0, 0.1, PETSC_FALSE, 2, 0, PETSC_FALSE},
+     {"enclosed", 0, 0, PETSC_TRUE, 1, PRESSURES - 1, PETSC_TRUE},
+     {"enclosed, compliant", 1e-3, 0, PETSC_TRUE, 0, PRESSURES, PETSC_TRUE},
   };
-  const Flow misleading  = {"a positive trace on the pressures' diagonal", PETSC_FALSE, -1e-9, 0, 2, 0, PETSC_FALSE}; /* delays every column */
+  const Flow misleading  = {"a positive trace on the pressures' diagonal", -1e-9, 0, PETSC_FALSE, 2, 0, PETSC_FALSE}; /* delays every column */
   Inverse    inverses[2] = {{0}};
 
   PetscCall(TestBegin(&argc, &argv, help));
