@@ -90,7 +90,7 @@ PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same for a built-in factor and a Hermitian matrix that need not be definite. It may raise added[]; see PackedPivot(). */
+/* The same for a built-in factor and a Hermitian matrix that need not be definite. It may change added[]; see PackedPivot(). */
 PetscErrorCode FactorComputeIndefinite(Factor factor, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done)
 {
   PetscFunctionBegin;

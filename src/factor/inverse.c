@@ -24,13 +24,29 @@ static const PetscReal loose_response = 1e-3;
 static const PetscReal tolerated_error = 5e4 * PETSC_MACHINE_EPSILON;
 enum { FIRST_PROBES = 8, MOST_ROUNDS = 10 };
 
+static void ApplyRowSigns(const Inverse *inverse, PetscInt vectors, PetscScalar x[])
+{
+  for (PetscInt i = 0; i < inverse->size; i++)
+    for (PetscInt v = 0; v < vectors; v++) x[(size_t)i * vectors + v] *= inverse->row_sign[i];
+}
+
+/* Overwrites x with Ks^-1 x. */
+static PetscErrorCode SolveRegularized(const Inverse *inverse, Form form, PetscInt vectors, PetscScalar x[])
+{
+  PetscFunctionBegin;
+  if (inverse->row_sign && form == PLAIN) ApplyRowSigns(inverse, vectors, x);
+  PetscCall(FactorSolve(inverse->factor, form, vectors, x));
+  if (inverse->row_sign && form == ADJOINT) ApplyRowSigns(inverse, vectors, x);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The response to `width` noisy loads, in the variables that give the matrix a unit diagonal. */
 static PetscErrorCode Probe(const Inverse *inverse, PetscInt width, PetscScalar x[])
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < inverse->size; i++)
     for (PetscInt j = 0; j < width; j++) x[i * width + j] = PetscSqrtReal(inverse->scale[i]) * Pseudorandom(j, i);
-  PetscCall(FactorSolve(inverse->factor, PLAIN, width, x));
+  PetscCall(SolveRegularized(inverse, PLAIN, width, x));
   for (PetscInt i = 0; i < inverse->size; i++)
     for (PetscInt j = 0; j < width; j++) x[i * width + j] *= PetscSqrtReal(inverse->scale[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -67,37 +83,42 @@ static PetscErrorCode AddFixingUnknowns(Inverse *inverse, PetscInt width)
 }
 
 /* Factorises the regularised matrix. A multiple of the diagonal may be added, and the regularisation then stays as it is. */
-static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *matrix, PetscBool signs, PetscReal shift, PetscBool *done, Fault *fault)
+static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *matrix, PetscBool pivoting, PetscReal shift, PetscBool *done, Fault *fault)
 {
-  PetscReal *added;
+  PetscReal *added, *scale; /* both with the rows' signs, as the matrix is */
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(inverse->size, &added));
-  for (PetscInt i = 0; i < inverse->size; i++) added[i] = inverse->regularization[i] + shift * inverse->scale[i];
-  const PetscErrorCode error =
-    signs ? FactorComputeIndefinite(inverse->factor, matrix, inverse->scale, added, done) : FactorCompute(inverse->factor, matrix, added, done, fault);
+  PetscCall(PetscMalloc2(inverse->size, &added, inverse->size, &scale));
+  for (PetscInt i = 0; i < inverse->size; i++) {
+    const PetscReal sign = inverse->row_sign ? inverse->row_sign[i] : 1;
 
-  if (shift == 0) PetscCall(PetscArraycpy(inverse->regularization, added, inverse->size));
-  PetscCall(PetscFree(added));
+    added[i] = sign * (inverse->regularization[i] + shift * inverse->scale[i]);
+    scale[i] = sign * inverse->scale[i];
+  }
+  const PetscErrorCode error =
+    pivoting ? FactorComputeIndefinite(inverse->factor, matrix, scale, added, done) : FactorCompute(inverse->factor, matrix, added, done, fault);
+
+  for (PetscInt i = 0; shift == 0 && i < inverse->size; i++) inverse->regularization[i] = PetscAbsReal(added[i]);
+  PetscCall(PetscFree2(added, scale));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A built-in factor turns to L D L' if even the shifted matrix is not definite. `signs` says whether it has. */
-static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool built_in, PetscBool *signs, PetscBool *regular, Fault *fault)
+/* A built-in factor turns to L D L' if even the shifted matrix is not definite. `pivoting` says whether it has. */
+static PetscErrorCode Regularize(Inverse *inverse, const Sparse *matrix, PetscBool built_in, PetscBool *pivoting, PetscBool *regular, Fault *fault)
 {
   PetscFunctionBegin;
-  *signs = PETSC_FALSE;
+  *pivoting = PETSC_FALSE;
   for (PetscInt round = 0; round < MOST_ROUNDS;) {
     PetscBool factored;
 
-    PetscCall(FactorizeShifted(inverse, matrix, *signs, 0, regular, fault));
-    if (*signs && !*regular) break;
+    PetscCall(FactorizeShifted(inverse, matrix, *pivoting, 0, regular, fault));
+    if (*pivoting && !*regular) break;
     if (*regular) PetscCall(IsRegular(inverse, regular));
     if (*regular || fault->code) break;
-    PetscCall(FactorizeShifted(inverse, matrix, *signs, revealing_shift, &factored, fault));
+    PetscCall(FactorizeShifted(inverse, matrix, *pivoting, revealing_shift, &factored, fault));
     if (factored) PetscCall(AddFixingUnknowns(inverse, PetscMin(inverse->size, FIRST_PROBES << round)));
-    else if (built_in && !*signs) *signs = PETSC_TRUE;
+    else if (built_in && !*pivoting) *pivoting = PETSC_TRUE;
     else break;
     round += factored;
   }
@@ -110,7 +131,7 @@ static PetscErrorCode Respond(const Inverse *inverse, const PetscInt fixed[], Fo
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(response, inverse->size * inverse->modes));
   for (PetscInt j = 0; j < inverse->modes; j++) response[fixed[j] * inverse->modes + j] = PetscSqrtReal(inverse->regularization[fixed[j]]);
-  PetscCall(FactorSolve(inverse->factor, form, inverse->modes, response));
+  PetscCall(SolveRegularized(inverse, form, inverse->modes, response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,17 +163,6 @@ static PetscErrorCode Diagonalize(Inverse *inverse, PetscBool hermitian, PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Turns the eigenpairs of the Hermitian matrix that the rows' signs have made into singular triplets for the given one. */
-static void MakeLeftModes(Inverse *inverse)
-{
-  const PetscInt n = inverse->modes;
-
-  for (PetscInt i = 0; i < inverse->size; i++)
-    for (PetscInt j = 0; j < n; j++)
-      inverse->vectors[ADJOINT][i * n + j] = (inverse->stiffness[j] < 0 ? -1 : 1) * inverse->row_sign[i] * inverse->vectors[PLAIN][i * n + j];
-  for (PetscInt j = 0; j < n; j++) inverse->stiffness[j] = PetscAbsReal(inverse->stiffness[j]);
-}
-
 static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
 {
   PetscInt    *fixed, n = 0;
@@ -162,11 +172,9 @@ static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
   PetscCall(PetscMalloc1(inverse->size, &fixed));
   for (PetscInt i = 0; i < inverse->size; i++)
     if (inverse->regularization[i] > 0) fixed[n++] = i;
-  inverse->modes      = n;
-  const PetscInt left = hermitian && !inverse->row_sign ? 0 : inverse->size * n;
-
-  PetscCall(PetscMalloc2(inverse->size * n + left, &inverse->vectors[PLAIN], n, &inverse->stiffness));
-  inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + left;
+  inverse->modes = n;
+  PetscCall(PetscMalloc2((hermitian ? 1 : 2) * inverse->size * n, &inverse->vectors[PLAIN], n, &inverse->stiffness));
+  inverse->vectors[ADJOINT] = inverse->vectors[PLAIN] + (hermitian ? 0 : inverse->size * n);
   PetscCall(PetscMalloc3(inverse->size * n, &response, n * n, &small[PLAIN], n * n, &small[ADJOINT]));
   PetscCall(Respond(inverse, fixed, PLAIN, response));
   for (PetscInt i = 0; i < n; i++)
@@ -174,7 +182,6 @@ static PetscErrorCode FindModes(Inverse *inverse, PetscBool hermitian)
       small[ADJOINT][i * n + j] = (PetscReal)(i == j) - PetscSqrtReal(inverse->regularization[fixed[i]]) * response[fixed[i] * n + j];
   PetscCall(Diagonalize(inverse, hermitian, small));
   DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[PLAIN], 0, inverse->vectors[PLAIN]);
-  if (inverse->row_sign) MakeLeftModes(inverse);
   if (!hermitian) {
     PetscCall(Respond(inverse, fixed, ADJOINT, response));
     DenseMultiply(PLAIN, PLAIN, inverse->size, n, n, 1, response, small[ADJOINT], 0, inverse->vectors[ADJOINT]);
@@ -259,7 +266,7 @@ static PetscErrorCode VerifyFactor(const Inverse *inverse, const Sparse *matrix,
   for (PetscInt i = 0; i < size; i++) motion[i] = Pseudorandom(1, i) / PetscSqrtReal(inverse->scale[i]);
   MultiplyRegularized(inverse, matrix, motion, load);
   PetscCall(PetscArraycpy(motion, load, size));
-  PetscCall(FactorSolve(inverse->factor, PLAIN, 1, motion));
+  PetscCall(SolveRegularized(inverse, PLAIN, 1, motion));
   MultiplyRegularized(inverse, matrix, motion, forces);
   for (PetscInt i = 0; i < size; i++) residual += Squared(forces[i] - load[i]) / inverse->scale[i];
   *verified = (PetscBool)(residual <= PetscSqr(tolerated_error) * DenseColumnNormSquared(size, 1, motion, inverse->scale));
@@ -285,7 +292,7 @@ static PetscErrorCode StartRegularization(Inverse *inverse, const Inversion *inv
 /* One attempt, with a `definite` factor or an LU. `matrix` is the given one, with the rows' signs applied if there are any. */
 static PetscErrorCode Invert(Inverse *inverse, const Inversion *inversion, const Sparse *matrix, PetscBool definite, PetscBool *done, Fault *fault)
 {
-  PetscBool signs;
+  PetscBool pivoting;
 
   PetscFunctionBegin;
   PetscCall(StartRegularization(inverse, inversion, matrix));
@@ -293,10 +300,10 @@ static PetscErrorCode Invert(Inverse *inverse, const Inversion *inversion, const
   inverse->definite = definite;
   if (!inverse->factor) PetscCall(FactorCreate(inversion->options, definite, &inverse->factor));
   PetscCall(FactorAnalyze(inverse->factor, matrix, inversion->turn));
-  PetscCall(Regularize(inverse, matrix, (PetscBool)(definite && !inversion->options->chosen), &signs, done, fault));
-  if (*done && (signs || inverse->row_sign)) PetscCall(VerifyFactor(inverse, matrix, done));
+  PetscCall(Regularize(inverse, matrix, (PetscBool)(definite && !inversion->options->chosen), &pivoting, done, fault));
+  if (*done && (pivoting || inverse->row_sign)) PetscCall(VerifyFactor(inverse, inversion->matrix, done));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FindModes(inverse, (PetscBool)(inversion->hermitian || definite)));
+  PetscCall(FindModes(inverse, inversion->hermitian));
   inverse->kernel    = KernelByGap(inverse);
   inverse->negatives = inversion->hermitian ? FactorCountNegatives(inverse->factor) : 0;
   for (PetscInt j = inverse->kernel; j < inverse->modes; j++) inverse->negatives += inverse->stiffness[j] < 0;
@@ -350,12 +357,6 @@ void InverseSetPositive(Inverse *inverse, PetscBool positive)
   if (inverse->factor) FactorSetAbsolute(inverse->factor, inverse->positive);
 }
 
-static void ApplyRowSigns(const Inverse *inverse, PetscInt first, PetscInt vectors, PetscScalar x[])
-{
-  for (PetscInt i = first; i < inverse->size; i++)
-    for (PetscInt v = 0; v < vectors; v++) x[(size_t)i * vectors + v] *= inverse->row_sign[i];
-}
-
 /* Overwrites x, which has `vectors` columns, with K^+ x. Its rows before `first` must be zero, and are of no use afterwards.
    amplitudes[] is work space for a row per mode. */
 PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, PetscInt vectors, PetscScalar x[], PetscScalar amplitudes[])
@@ -369,9 +370,7 @@ PetscErrorCode InverseApply(const Inverse *inverse, Form form, PetscInt first, P
 
     for (PetscInt v = 0; v < vectors; v++) amplitudes[j * vectors + v] *= j < inverse->kernel ? 0 : 1 / stiffness;
   }
-  if (inverse->row_sign && form == PLAIN) ApplyRowSigns(inverse, first, vectors, x);
-  PetscCall(FactorSolve(inverse->factor, form, vectors, x));
-  if (inverse->row_sign && form == ADJOINT) ApplyRowSigns(inverse, first, vectors, x);
+  PetscCall(SolveRegularized(inverse, form, vectors, x));
   if (modes) DenseMultiply(PLAIN, PLAIN, rows, vectors, modes, 1, inverse->vectors[form] + first * modes, amplitudes, 1, x + first * vectors);
   for (size_t k = (size_t)first * vectors; inverse->gain != 1 && k < (size_t)inverse->size * vectors; k++) x[k] *= inverse->gain;
   PetscFunctionReturn(PETSC_SUCCESS);

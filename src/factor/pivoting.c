@@ -2,7 +2,7 @@
 
    A supernode takes as pivots those of its diagonal entries that are large enough beside their columns, and delays the other columns to its parent.
    A pressure thus waits until enough displacements have gone before it. Where a root is left without a pivot, as at a null vector, its diagonal is
-   raised and the caller is told, which takes the place of pivots of two rows. All sizes are measured in the rows' scales. */
+   changed and the caller is told, which takes the place of pivots of two rows. All sizes are measured in the rows' scales. */
 #include "factor/elimination.h"
 
 /* The least ratio of a pivot to the rest of its column. A step then costs two digits at worst. */
@@ -109,7 +109,7 @@ static PetscErrorCode SumFront(Pivoting *pivoting, PetscInt s)
   EliminationSumPanel(elimination, s);
   Mirror(front, elimination->stride, elimination->panel);
   for (PetscInt j = 0; j < front->width; j++) front->order[j] = j;
-  for (PetscInt i = 0; i < front->height; i++) front->weight[i] = 1 / pivoting->scale[elimination->analysis->permutation[front->row[i]]];
+  for (PetscInt i = 0; i < front->height; i++) front->weight[i] = 1 / PetscAbsReal(pivoting->scale[elimination->analysis->permutation[front->row[i]]]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,18 +200,18 @@ static void TakePivots(const Elimination *elimination, Front *front)
   }
 }
 
-/* Makes a pivot of the next column by raising its diagonal entry. Only a NaN or Inf resists that. */
+/* Makes a pivot of the next column by adding a multiple of its scale to its diagonal entry. Only a NaN or Inf resists that. */
 static PetscBool ForcePivot(Pivoting *pivoting)
 {
   const Elimination *elimination = &pivoting->elimination;
   Front             *front       = &pivoting->front;
-  const PetscInt     next = front->taken, j = RowOfColumn(front, front->order[next]);
+  const PetscInt     next = front->taken, j = RowOfColumn(front, front->order[next]), i = elimination->analysis->permutation[front->row[j]];
 
   Reduce(elimination, front, FirstLiveRow(front), 1, front->order + next);
-  const PetscReal raise = (1 + LargestEntry(front, FirstLiveRow(front), j, front->reduced + next * elimination->stride)) / front->weight[j];
+  const PetscReal extra = (1 + LargestEntry(front, FirstLiveRow(front), j, front->reduced + next * elimination->stride)) * pivoting->scale[i];
 
-  elimination->panel[front->order[next] * elimination->stride + j] += raise;
-  pivoting->added[elimination->analysis->permutation[front->row[j]]] += raise;
+  elimination->panel[front->order[next] * elimination->stride + j] += extra;
+  pivoting->added[i] += extra;
   TakePivots(elimination, front);
   return (PetscBool)(front->taken > next);
 }
@@ -357,8 +357,8 @@ static PetscErrorCode CreatePivoting(const Packed *analysis, const Sparse *matri
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes a new `factor` of the matrix with added[] on its diagonal, and raises added[] where no pivot is left. scale[] is as from SparseScales().
-   If too many columns are delayed, `done` is false and the factor is empty. */
+/* Makes a new `factor` of the matrix with added[] on its diagonal, where added[] gains a positive multiple of scale[] if no pivot is left.
+   The scales are those of SparseScales(), with any signs. If too many columns are delayed, `done` is false and the factor is empty. */
 PetscErrorCode PackedPivot(const Packed *analysis, const Sparse *matrix, const PetscReal scale[], PetscReal added[], Packed *factor, PetscBool *done)
 {
   Pivoting pivoting = {.factor = factor, .scale = scale, .added = added};
