@@ -11,7 +11,7 @@ typedef enum { PHASE_USUAL, PHASE_HASHING, PHASE_COUNT } Phase;
 
 enum { TYPE_COUNT = 6 };
 
-typedef PetscErrorCode (*Converter)(Mat, MatType, MatReuse, Mat *);
+typedef PetscErrorCode (*Converter)(Mat mat, MatType type, MatReuse reuse, Mat *converted);
 
 /* What the hooks have replaced. All but the table are composed with the matrix. */
 typedef struct {
