@@ -42,7 +42,7 @@ common_sources  := $(wildcard tutorials/common/*.c)
 model_sources   := $(wildcard benchmarks/models/*.c)
 support_sources := $(wildcard tests/support/*.c)
 tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
-structures      := $(build)/benchmarks/structures
+structures      := $(addprefix $(build)/benchmarks/,structures mixed)
 linked_programs := $(filter-out $(structures),$(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c)))
 c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 

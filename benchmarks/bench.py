@@ -100,7 +100,9 @@ def main() -> int:
         if case.mesh and not (MESHES and Path(MESHES, case.mesh).exists()):
             print(f"\n{case.name}: skipped, since the folder MESHES has no {case.mesh}")
             continue
-        measured = measure(case, solvers, options)
+        measured = measure(case, [solver for solver in solvers if solver.everywhere or solver.name in case.tuning], options)
+        if not measured:
+            continue
         report.add_ratios(measured)
         report.print_case(measured)
         results += measured

@@ -20,6 +20,7 @@ class Solver:
     name: str
     ours: bool
     options: str
+    everywhere: bool = True  # otherwise it runs only on the cases that have a tuning for it
 
 
 def list_cases(size: int) -> list[Case]:
@@ -30,6 +31,11 @@ def list_cases(size: int) -> list[Case]:
     def structure(model: str, gamg: str = "") -> Case:
         """PCBDDC cannot take an AIJ matrix."""
         return Case(model, "structural", f"-model {model} -size {size}", excluded=("bddc",), tuning={"gamg": gamg}, program="benchmarks/structures")
+
+    def mixed(model: str, schur: str) -> Case:
+        """An indefinite matrix rules out CG, and multigrid on the whole."""
+        return Case(model, "mixed", f"-model {model} -size {size}", excluded=("bdd_cg", "bdd_csr", "gamg", "boomeramg", "boomer_rbm", "bddc"),
+                    tuning={"mumps": "-ksp_type gmres", "fieldsplit": f"-fieldsplit_p_pc_type {schur}"}, program="benchmarks/mixed")
 
     def enlarged(case: Case) -> Case:
         return replace(case, name=case.name + "_large", group="", options=f"-model {case.name} -size {tenfold}", excluded=("mumps", "bddc"))
@@ -51,6 +57,8 @@ def list_cases(size: int) -> list[Case]:
         *(structure(model, blocks) for model in ("frame", "vault", "girder")),
         *(structure(model, no_threshold) for model in ("laminate", "bond")),
         *(structure(model) for model in ("rebar", "tied", "hanging", "periodic", "link")),
+        mixed("incompressible", "jacobi"),
+        mixed("soil", "sor"),
         Case("cube_large", "", cube(tenfold), excluded=("mumps", "bddc")),
         Case("solid_large", "", f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
         *map(enlarged, growing),
@@ -75,6 +83,9 @@ SOLVERS = [
     Solver("mumps", False, PEER + " -mat_type aij -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"),
     Solver("bddc", False, PEER + " -pc_type bddc -pc_bddc_use_faces -pc_bddc_corner_selection -pc_bddc_detect_disconnected"
            + "".join(f" -pc_bddc_{part}_pc_type cholesky -pc_bddc_{part}_pc_factor_mat_solver_type cholmod" for part in ("dirichlet", "neumann"))),
+    Solver("fieldsplit", False, "-hints -ksp_type gmres -ksp_pc_side right -ksp_gmres_restart 200 -pc_type fieldsplit -pc_fieldsplit_type schur"
+           " -pc_fieldsplit_schur_fact_type upper -fieldsplit_u_ksp_type preonly -fieldsplit_u_pc_type gamg -fieldsplit_u_pc_gamg_threshold 0.01"
+           " -fieldsplit_u_pc_gamg_coarse_eq_limit 1000 -fieldsplit_p_ksp_type preonly", everywhere=False),
 ]
 
 # Assembles our solvers' matrix without the plugin, to show what capturing the elements adds.

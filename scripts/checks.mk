@@ -8,9 +8,10 @@ test test-slow:
 	+@$(PYTHON) scripts/run_tests.py --only='$(ONLY)' --jobs=$(JOBS) --timeout=$(TIMEOUT) $(if $(REPLACE),--replace) $(if $(filter test-slow,$@),--slow)
 
 # Each seed has its number of ranks, and a run takes the seeds that have its own.
-test-properties: $(build)/tests/properties
+test-properties: $(build)/tests/properties $(build)/tests/saddle
 	@status=0; for ranks in 1 2 3 4 5; do \
 	  OMPI_MCA_mpi_yield_when_idle=1 $(MPIEXEC) -n $$ranks $< -seed $(or $(SEED),0) -cases $(or $(CASES),2000) -count || status=1; \
+	  OMPI_MCA_mpi_yield_when_idle=1 $(MPIEXEC) -n $$ranks $(build)/tests/saddle -seed $(or $(SEED),0) -cases $$(($(or $(CASES),2000) / 20 + 1)) || status=1; \
 	done; exit $$status
 
 sanitized := BUILD=$(build)/variants/sanitize CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address'

@@ -74,7 +74,7 @@ static PetscErrorCode CheckMeasures(MatType type)
   PetscCall(MatGetDiagonal(aij, diagonal));
   PetscCall(ExpectClose(model.diagonal, diagonal));
   PetscCall(ExpectClose(model.coupling, grid.scalar ? diagonal : reference.coupling)); /* a conductor's rows sum to zero */
-  EXPECT(!model.multipliers && !model.supports.prescribed && !model.record == !strcmp(type, MATDENSE));
+  EXPECT(!model.multipliers.count && !model.supports.prescribed && !model.record == !strcmp(type, MATDENSE));
   PetscCall(ModelTrim(&model));
   PetscCall(PetscObjectGetReference((PetscObject)mat, &references));
   EXPECT(references == 1 && !model.matrix && !model.local);
@@ -86,11 +86,11 @@ static PetscErrorCode CheckMeasures(MatType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A row without a diagonal entry that lies in the elements is no multiplier. */
 static PetscErrorCode CheckMultipliers(void)
 {
   const Grid grid = {.dim = 2, .side = 4};
-  PetscInt   row;
-  PetscReal  largest, count;
+  PetscBool  lacks;
   Model      model;
   Mat        mat;
 
@@ -99,9 +99,8 @@ static PetscErrorCode CheckMultipliers(void)
   if (!PetscGlobalRank) PetscCall(MatSetValue(mat, 43, 43, 0, INSERT_VALUES));
   PetscCall(Assemble(mat));
   PetscCall(ModelCreate(mat, &no_hints, &model));
-  PetscCall(VecMax(model.multipliers, &row, &largest));
-  PetscCall(VecNorm(model.multipliers, NORM_1, &count));
-  EXPECT(row == 43 && count == 1);
+  PetscCall(ModelLacksStiffness(&model, &lacks));
+  EXPECT(lacks && !model.multipliers.count);
   PetscCall(ModelDestroy(&model));
   PetscCall(MatDestroy(&mat));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -128,6 +128,7 @@ PetscErrorCode AssembledUpdate(KSP ksp, CoarseSpace projector, PetscInt count, c
   const ProblemOps ops       = {.start = Start, .recover = Recover, .destroy = Destroy};
   Assembled       *assembled = *problem ? (*problem)->data : NULL;
   PetscBool        current   = PETSC_FALSE;
+  PetscInt         rows;
   Mat              matrix;
 
   PetscFunctionBegin;
@@ -139,7 +140,8 @@ PetscErrorCode AssembledUpdate(KSP ksp, CoarseSpace projector, PetscInt count, c
   PetscCall(InterfaceProblemCreate("the assembled system", ops, assembled, problem));
   assembled->transposed = ksp->transpose_solve;
   (*problem)->projector = CoarseSpaceShare(projector);
-  PetscCall(MatCreateVecs(matrix, NULL, &assembled->load));
+  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
+  PetscCall(VecCreateOwned(PetscObjectComm((PetscObject)ksp), rows, &assembled->load));
   PetscCall(OperatorCreate(assembled->load, Multiply, ksp, &(*problem)->F));
   PetscCall(OperatorCreate(assembled->load, Precondition, ksp, &(*problem)->M));
   PetscCall(TestSymmetry((*problem)->F, assembled->load, &(*problem)->symmetric));

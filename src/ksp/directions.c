@@ -101,7 +101,7 @@ PetscErrorCode DirectionsAdmit(Directions *directions, InterfaceProblem *problem
     PetscCall(DirectionsConjugate(directions, first, 1, &w, &image));
     for (PetscInt k = 0; k < directions->count - first; k++) removed += Squared(directions->coefficients[k]);
     PetscCall(VecListDot(1, &w, 1, &image, &energy));
-    const PetscReal sign = problem->shifted && PetscRealPart(energy) < 0 ? -1 : 1, size = sign * PetscRealPart(energy);
+    const PetscReal sign = (problem->shifted || problem->fields.units) && PetscRealPart(energy) < 0 ? -1 : 1, size = sign * PetscRealPart(energy);
 
     if (!(size > dependent * removed)) continue;
     PetscCall(VecScale(w, 1 / PetscSqrtReal(size)));

@@ -71,7 +71,8 @@ PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NameContradiction(Vec gap, Fault *fault)
+/* Collective. Records the rows with the widest gaps, which are overwritten. */
+PetscErrorCode NameContradiction(Vec gap, Fault *fault)
 {
   char      list[256] = "";
   PetscReal largest, next;

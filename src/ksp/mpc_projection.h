@@ -18,5 +18,6 @@ PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSe
 PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, PetscReal *violation);
 PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec gap);
 PetscErrorCode MpcProjectionReset(MpcProjection *mpc);
+PetscErrorCode NameContradiction(Vec gap, Fault *fault);
 
 #endif

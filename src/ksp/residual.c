@@ -32,6 +32,23 @@ static PetscErrorCode Multiply(const Gauge *gauge, Vec x, Vec y)
   return gauge->transposed ? MatMultTranspose(gauge->matrix, x, y) : MatMult(gauge->matrix, x, y);
 }
 
+/* As VecPointwiseMaxAbs(largest, x, largest), which nested vectors lack. */
+static PetscErrorCode TakeLarger(Vec x, Vec largest)
+{
+  const PetscScalar *entry;
+  PetscScalar       *most;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &rows));
+  PetscCall(VecGetArrayRead(x, &entry));
+  PetscCall(VecGetArray(largest, &most));
+  for (PetscInt i = 0; i < rows; i++) most[i] = PetscMax(PetscAbsScalar(entry[i]), PetscAbsScalar(most[i]));
+  PetscCall(VecRestoreArray(largest, &most));
+  PetscCall(VecRestoreArrayRead(x, &entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Products with noise give a scale to rows with a small diagonal entry or none, and show the supports. Without a diagonal, no row counts as penalised. */
 static PetscErrorCode MeasureRows(Gauge *gauge, Mat preconditioning)
 {
@@ -48,9 +65,10 @@ static PetscErrorCode MeasureRows(Gauge *gauge, Mat preconditioning)
     PetscCall(Multiply(gauge, work[SEARCH], work[RESPONSE]));
     PetscCall(VecPointwiseMult(work[SEARCH], gauge->diagonal, work[SEARCH]));
     PetscCall(VecAXPY(work[RESPONSE], -1, work[SEARCH]));
-    PetscCall(VecPointwiseMaxAbs(gauge->coupling, work[RESPONSE], gauge->coupling));
+    PetscCall(TakeLarger(work[RESPONSE], gauge->coupling));
   }
-  PetscCall(VecPointwiseMaxAbs(gauge->scale, gauge->diagonal, gauge->coupling));
+  PetscCall(VecCopy(gauge->coupling, gauge->scale));
+  PetscCall(TakeLarger(gauge->diagonal, gauge->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,11 +92,12 @@ static PetscErrorCode SelectRows(Gauge *gauge, PetscReal threshold)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norms of a force on the other rows and on the penalised ones, and how many of the former have entries. */
+/* The norms of a force on the other rows and on the penalised ones, and how many of the former have a stiffness. A pressure or a multiplier
+   has next to none, and in its own units would make the whole structure a penalty. */
 enum { OTHER, PENALISED, OTHER_ROWS, SHARES };
 static PetscErrorCode Apportion(const Gauge *gauge, Vec force, PetscReal share[SHARES])
 {
-  const PetscScalar *compliance, *scale, *entry;
+  const PetscScalar *compliance, *scale, *diagonal, *entry;
   PetscInt           rows;
 
   PetscFunctionBegin;
@@ -86,11 +105,13 @@ static PetscErrorCode Apportion(const Gauge *gauge, Vec force, PetscReal share[S
   PetscCall(VecGetLocalSize(force, &rows));
   PetscCall(VecGetArrayRead(gauge->compliance, &compliance));
   PetscCall(VecGetArrayRead(gauge->scale, &scale));
+  PetscCall(VecGetArrayRead(gauge->diagonal, &diagonal));
   PetscCall(VecGetArrayRead(force, &entry));
   for (PetscInt i = 0; i < rows; i++) {
     share[compliance[i] != (PetscScalar)0 ? PENALISED : OTHER] += Squared(entry[i]);
-    share[OTHER_ROWS] += compliance[i] == (PetscScalar)0 && scale[i] != (PetscScalar)0;
+    share[OTHER_ROWS] += compliance[i] == (PetscScalar)0 && PetscAbsScalar(diagonal[i]) > support_coupling * PetscRealPart(scale[i]);
   }
+  PetscCall(VecRestoreArrayRead(gauge->diagonal, &diagonal));
   PetscCall(VecRestoreArrayRead(force, &entry));
   PetscCall(VecRestoreArrayRead(gauge->scale, &scale));
   PetscCall(VecRestoreArrayRead(gauge->compliance, &compliance));

@@ -40,6 +40,7 @@ typedef struct {
   PetscBool indefinite;               /* the interface problem is known to be */
   PetscBool sound;                    /* the directions may outlive a restart */
   Headway   headway;
+  Fields    fields; /* of the problem that the solve has started on */
 } Loop;
 
 /* The convergence test. Divergence is counted from the start of the cycle, where a dual method's residual is far above the load. */
@@ -143,6 +144,29 @@ static PetscErrorCode FindDefect(KSP ksp, PetscBool zero, const Answer *answer, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The norm of a force whose rows are commensurable. */
+static PetscErrorCode MeasureInUnits(const Loop *loop, Vec force, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(loop->ksp->work[SPARE], loop->fields.units, force));
+  PetscCall(VecNorm(loop->ksp->work[SPARE], NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Emphasize(Loop *loop)
+{
+  Projected *projected = loop->ksp->data;
+  Fields    *fields    = &projected->route.problem->fields;
+  PetscReal  load;
+
+  PetscFunctionBegin;
+  loop->fields = *fields;
+  if (!fields->units) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureInUnits(loop, loop->ksp->vec_rhs, &load));
+  loop->fields.emphasis = fields->emphasis = load > 0 ? projected->gauge.load / load : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Relaxes the answer's penalised rows, and sets its defect and its residual. */
 static PetscErrorCode Assess(const Loop *loop, PetscBool zero, Answer *answer)
 {
@@ -157,6 +181,10 @@ static PetscErrorCode Assess(const Loop *loop, PetscBool zero, Answer *answer)
   if (defect != answer->defect) PetscCall(FindDefect(ksp, PETSC_FALSE, answer, defect));
   PetscCall(VecNorm(defect, NORM_2, &norm));
   PetscCall(GaugeJudge(&projected->gauge, answer->u, norm, answer->defect, &answer->residual));
+  if (loop->fields.units) {
+    PetscCall(MeasureInUnits(loop, answer->defect, &norm));
+    answer->residual.tested = PetscMax(answer->residual.tested, norm * loop->fields.emphasis);
+  }
   if (answer->multipliers) PetscCall(MpcProjectionMeasure(&projected->mpc, answer->u, loop->gap, &gap));
   if (gap > closed_gap) answer->residual.tested = PetscMax(answer->residual.tested, gap * PetscMax(projected->gauge.load, ksp->rnorm0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,7 +200,7 @@ static PetscErrorCode Iterate(Loop *loop, CycleEnd *end)
   KrylovSpace             *krylov    = &projected->krylov;
   Spectrum                *spectrum  = projected->outcome.restarts ? NULL : &projected->outcome.spectrum;
   const CGSettings         cg        = {.restart             = settings->restart,
-                                        .definite_only       = (PetscBool)(settings->method == KSP_PROJECTED_AUTO && !problem->shifted),
+                                        .definite_only       = (PetscBool)(settings->method == KSP_PROJECTED_AUTO && !problem->shifted && !problem->fields.units),
                                         .multipreconditioned = (PetscBool)(settings->method == KSP_PROJECTED_MPCG)};
   Judge                    judge     = {.decide = Decide, .context = loop, .preconditioned = (PetscBool)(ksp->normtype == KSP_NORM_PRECONDITIONED)};
 
@@ -322,6 +350,7 @@ static PetscErrorCode RunLoop(Loop *loop)
     PetscCall(VecDuplicate(best->multipliers, &loop->gap));
   }
   PetscCall(GaugeSetUp(&projected->gauge, ksp, ksp->transpose_solve, ksp->vec_rhs));
+  PetscCall(Emphasize(loop));
   if (best->multipliers) PetscCall(MpcProjectionEnforce(&projected->mpc, best->u, loop->gap));
   PetscCall(Assess(loop, (PetscBool)(ksp->guess_zero && !best->multipliers), best));
   if (ksp->normtype != KSP_NORM_PRECONDITIONED) {
@@ -366,10 +395,17 @@ static PetscErrorCode Solve(KSP ksp)
 
 PetscErrorCode KSPSolve_Projected(KSP ksp)
 {
+  Vec            load = ksp->vec_rhs, solution = ksp->vec_sol;
   PetscErrorCode error;
 
   PetscFunctionBegin;
+  PetscCall(VecGetPlain(load, &ksp->vec_rhs));
+  PetscCall(VecGetPlain(solution, &ksp->vec_sol));
   error = ProjectedGuard(ksp, Solve);
+  PetscCall(VecRestorePlain(load, PETSC_FALSE, &ksp->vec_rhs));
+  PetscCall(VecRestorePlain(solution, PETSC_TRUE, &ksp->vec_sol));
+  ksp->vec_rhs = load;
+  ksp->vec_sol = solution;
   if (error) PetscCall(PCPostSolve(ksp->pc, ksp)); /* KSPSolve() will not, and would refuse a later system */
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

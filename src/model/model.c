@@ -41,6 +41,17 @@ PetscErrorCode MatCreateWithRows(Mat matrix, Mat *with_rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ModelCreateAssembled(const Model *model, Mat *assembled)
+{
+  PetscBool upper_only;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)model->matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (upper_only || model->local) PetscCall(MatConvert(model->matrix, MATAIJ, MAT_INITIAL_MATRIX, assembled));
+  else PetscCall(PetscObjectReference((PetscObject)(*assembled = model->matrix)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Finds none if the rows and columns are mapped differently, as the local matrices are then no subdomains. */
 static PetscErrorCode FindLocalMatrix(Mat matrix, Model *model)
 {
@@ -99,7 +110,7 @@ static PetscErrorCode CheckInput(Mat matrix, Model *model)
 static PetscErrorCode Read(Mat matrix, Model *model)
 {
   PetscLayout layout;
-  PetscBool   is_unassembled;
+  PetscBool   is_unassembled, is_nest;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(model->comm, &model->rank));
@@ -118,8 +129,11 @@ static PetscErrorCode Read(Mat matrix, Model *model)
   if (model->local || model->opaque) PetscCall(PetscObjectReference((PetscObject)(model->matrix = matrix)));
   else PetscCall(MatCreateWithRows(matrix, &model->matrix));
   PetscCall(CaptureGetRecord(model->local ? model->local : model->matrix, &model->record));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &is_nest));
+  if (is_nest && !model->opaque) PetscCall(NestCreateRecord(matrix, model->matrix, &model->record));
   PetscCall(ModelCountComponents(model));
   PetscCall(ModelFindSupports(model));
+  PetscCall(ModelFindMultipliers(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,7 +152,7 @@ PetscErrorCode ModelTrim(Model *model)
   PetscCall(MatDestroy(&model->matrix));
   PetscCall(MatDestroy(&model->local));
   PetscCall(PetscFree(model->local_global));
-  PetscCall(VecDestroyEach(&model->diagonal, &model->coupling, &model->unknown, &model->multipliers));
+  PetscCall(VecDestroyEach(&model->diagonal, &model->coupling, &model->unknown));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,6 +165,7 @@ PetscErrorCode ModelDestroy(Model *model)
   PetscCall(MatNullSpaceDestroy(&model->null_space));
   PetscCall(VecDestroyEach(&model->supports.compliance, &model->supports.ordinary, &model->supports.empty));
   PetscCall(DependentsDestroy(&model->supports.dependents));
+  PetscCall(MultipliersDestroy(&model->multipliers));
   *model = (Model){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

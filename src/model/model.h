@@ -53,6 +53,32 @@ typedef struct {
   Dependents dependents;
 } Supports;
 
+/* Rows that are Lagrange multipliers, as constraints C u = T f on the other unknowns. */
+typedef struct {
+  PetscInt count, pairs;              /* of constraints over all ranks, and those among them with two multipliers. The rest is NULL if there are none. */
+  Map      selection;                 /* T: a constraint's row, or the mean of its two */
+  Mat      rows;                      /* C, without the prescribed unknowns */
+  Vec      scale;                     /* of each constraint: its row over its column */
+  Vec      compliance;                /* on the rows of a pair: 1 / (2 diagonal), which is that of the difference between the two */
+  PetscInt recorded_count, *recorded; /* those that this rank's elements may have, ascending */
+} Multipliers;
+
+/* Collective. The right-hand side of the constraints under a load. Adds to `offsets`, unless that is NULL, what parts the two of a pair. */
+PetscErrorCode MultipliersTakeLoad(const Multipliers *multipliers, Form form, Vec f, Vec gap, Vec offsets);
+/* Collective. Adds to u the multipliers that exert the forces C' forces, which are overwritten. */
+PetscErrorCode MultipliersAddForces(const Multipliers *multipliers, Form form, Vec forces, Vec u);
+
+/* Whether a diagonal entry is that of a multiplier or a pressure. */
+static inline PetscBool LacksStiffness(PetscScalar diagonal)
+{
+  return (PetscBool)(PetscRealPart(diagonal) <= 0 && PetscImaginaryPart(diagonal) == 0);
+}
+
+static inline PetscScalar ElementDiagonal(const Element *element, PetscInt k)
+{
+  return element->value[(size_t)k * (element->size + 1) - (element->hermitian ? (size_t)k * (k + 1) / 2 : 0)];
+}
+
 typedef struct {
   MPI_Comm     comm;
   PetscMPIInt  rank;
@@ -62,6 +88,7 @@ typedef struct {
   PetscInt     node_size, component_count;  /* by the components, the coordinates or the block size; 1 if none of them tells */
   MatNullSpace near_null_space, null_space; /* may be NULL */
   Supports     supports;
+  Multipliers  multipliers;
 
   /* Until ModelTrim() */
   Mat           matrix;       /* MATIS, or with MatGetRow(), unless it is opaque: the user's matrix, or else an assembled copy */
@@ -71,9 +98,8 @@ typedef struct {
   PetscInt     *local_global; /* the matrix row of each of its rows */
   const Record *record;       /* the elements of `local`, or else of `matrix`; NULL if capture was off */
   Vec           diagonal;
-  Vec           coupling;    /* the sum of the magnitudes off the diagonal */
-  Vec           unknown;     /* 0 on prescribed and empty rows, 1 on the others */
-  Vec           multipliers; /* 1 on the unknowns with a zero diagonal; NULL if there are none */
+  Vec           coupling; /* the sum of the magnitudes off the diagonal */
+  Vec           unknown;  /* 0 on prescribed and empty rows and on multipliers, 1 on the others */
 } Model;
 
 /* Collective. The model needs ModelDestroy() even after an error. */
@@ -81,6 +107,19 @@ PetscErrorCode ModelCreate(Mat matrix, const Hints *hints, Model *model);
 /* Releases what is needed only to split the matrix. */
 PetscErrorCode ModelTrim(Model *model);
 PetscErrorCode ModelDestroy(Model *model);
+
+/* Collective. A reference to the matrix if MatGetRow() gives all its entries, or else an assembled copy. */
+PetscErrorCode ModelCreateAssembled(const Model *model, Mat *assembled);
+/* Whether a multiple of a recorded element only adds multipliers, and so belongs to no subdomain. */
+PetscErrorCode ModelLeavesOut(const Model *model, const Element *element, PetscScalar factor, PetscBool *left_out);
+/* Collective. Whether any unknown of the subdomains lacks a positive diagonal entry. */
+PetscErrorCode ModelLacksStiffness(const Model *model, PetscBool *any);
+
+/* All stored entries or those that are not zero, and then ones in their places. */
+typedef enum { READ_ENTRIES, READ_VALUES, READ_PATTERN, READ_NONZEROS } Reading;
+
+/* Collective. A matrix of the same shape with the marked rows alone. */
+PetscErrorCode MatReadRows(Mat matrix, Vec marks, Reading reading, Mat *read);
 
 /* Sets `opaque` to the type of an assembled matrix, or of a matrix inside it, if that stores no entries. Otherwise leaves it as it is. */
 PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque);

@@ -12,10 +12,13 @@ typedef struct {
 } Terms;
 
 PetscErrorCode MatCreateWithRows(Mat matrix, Mat *with_rows);
+PetscErrorCode NestCreateRecord(Mat nest, Mat keeper, const Record **created);
 PetscErrorCode ModelCheckHints(const Model *model, Fault *fault);
 PetscErrorCode ModelCountComponents(Model *model);
 PetscErrorCode ModelFindSupports(Model *model);
 PetscErrorCode ModelFindDependents(Model *model, const Terms *terms, Vec readers);
+PetscErrorCode ModelFindMultipliers(Model *model);
+PetscErrorCode MultipliersDestroy(Multipliers *multipliers);
 PetscErrorCode DependentsDestroy(Dependents *dependents);
 
 #endif

@@ -1,4 +1,4 @@
-/* Supports and multiplier rows, read off the final matrix, so that it does not matter how the application imposed them. */
+/* Supports, read off the final matrix, so that it does not matter how the application imposed them. */
 #include <petsc/private/hashmapiv.h>
 #include "model/stages.h"
 
@@ -153,9 +153,9 @@ static PetscErrorCode TermsDestroy(Terms *terms)
 /* Fills the vectors, and counts on this rank. */
 static PetscErrorCode ClassifyRows(Model *model, Fault *fault)
 {
-  enum { DIAGONAL, COUPLING, UNKNOWN, MULTIPLIER, COMPLIANCE, ORDINARY, EMPTY, VECTORS };
+  enum { DIAGONAL, COUPLING, UNKNOWN, COMPLIANCE, ORDINARY, EMPTY, VECTORS };
   Supports    *supports  = &model->supports;
-  const Vec    vectors[] = {model->diagonal, model->coupling, model->unknown, model->multipliers, supports->compliance, supports->ordinary, supports->empty};
+  const Vec    vectors[] = {model->diagonal, model->coupling, model->unknown, supports->compliance, supports->ordinary, supports->empty};
   PetscScalar *of[WIDEST_BLOCK];
 
   PetscFunctionBegin;
@@ -171,7 +171,6 @@ static PetscErrorCode ClassifyRows(Model *model, Fault *fault)
     const PetscBool prescribed = (PetscBool)(own / eliminated_penalty >= rest);
 
     of[UNKNOWN][i]    = prescribed ? 0 : 1;
-    of[MULTIPLIER][i] = !prescribed && own == 0 ? 1 : 0;
     of[COMPLIANCE][i] = prescribed && own > 0 ? 1 / of[DIAGONAL][i] : 0;
     of[ORDINARY][i]   = own / mild_penalty >= rest ? 0 : 1;
     of[EMPTY][i]      = own + rest == 0 ? 1 : 0;
@@ -232,8 +231,7 @@ static PetscErrorCode Classify(Model *model, const Terms *terms, Vec readers)
 PetscErrorCode ModelFindSupports(Model *model)
 {
   Supports       *supports  = &model->supports;
-  Vec *const      vectors[] = {&model->diagonal,      &model->coupling,    &model->unknown, &model->multipliers,
-                               &supports->compliance, &supports->ordinary, &supports->empty};
+  Vec *const      vectors[] = {&model->diagonal, &model->coupling, &model->unknown, &supports->compliance, &supports->ordinary, &supports->empty};
   const PetscBool summed    = (PetscBool)(model->local || model->opaque);
   Terms           terms     = {0};
   Vec             readers;
@@ -248,7 +246,6 @@ PetscErrorCode ModelFindSupports(Model *model)
   PetscCall(VecDestroy(&readers));
   PetscCall(error);
   PetscCall(DestroyIfZero(&supports->empty));
-  PetscCall(DestroyIfZero(&model->multipliers));
   supports->in_columns = supports->in_rows; /* a penalty leaves its column, if only in other penalised rows */
   if (supports->prescribed && !supports->in_columns) PetscCall(SupportsLoadOtherRows(model, &supports->in_columns));
   PetscFunctionReturn(PETSC_SUCCESS);

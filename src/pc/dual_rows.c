@@ -47,7 +47,7 @@ PetscErrorCode CreateDualRows(PC pc, const HybridSettings *hybrid, Mat constrain
   Fault fault = {0};
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(pc->pmat, marks, NULL));
+  PetscCall(VecCreateOwned(PetscObjectComm((PetscObject)pc), DDFromPC(pc)->stages.model.layout->n, marks));
   if (constraints) PetscCall(MpcMarkUnknowns(constraints, *marks));
   PetscCall(VecSetOption(*marks, VEC_IGNORE_NEGATIVE_INDICES, PETSC_TRUE));
   if (hybrid->dual_unknowns) PetscCall(MarkRows(hybrid->dual_unknowns, *marks, &fault));

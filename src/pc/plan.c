@@ -34,6 +34,10 @@ static const Sampling automatic_sampling = {.most = 96, .tolerated = 2.2, .sough
 /* A negative mode above this energy is as good as a rigid one. Below it, the signs of the modes shape the coarse problem. */
 static const PetscReal clearly_negative = -1e-4;
 
+/* A pressure that the interface feels this many times more than the interior, times the subdomain's width in elements, is a volume mode.
+   That takes the mean and any checkerboards, and few others. */
+static const PetscReal volume_threshold = 4;
+
 /* Where subdomains of a solid meet, an unknown has at most about this many copies. */
 enum { MOST_COPIES = 12 };
 
@@ -112,15 +116,16 @@ PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
 
   PetscFunctionBegin;
   *plan           = (Plan){.iteration = NULL};
-  plan->splitting = (SplittingChoices){.per_rank      = settings->per_rank,
-                                       .size          = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
-                                       .largest       = size > 0 ? 0 : LARGEST_AUTOMATIC_SIZE,
-                                       .separator     = WANTED_SEPARATOR,
-                                       .largest_local = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
-                                       .elements      = (PetscBool)settings->capture,
-                                       .algebraic     = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),
-                                       .moduli        = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR),
-                                       .moving        = ChooseMoving(settings)};
+  plan->splitting = (SplittingChoices){.per_rank         = settings->per_rank,
+                                       .size             = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
+                                       .largest          = size > 0 ? 0 : LARGEST_AUTOMATIC_SIZE,
+                                       .separator        = WANTED_SEPARATOR,
+                                       .largest_local    = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
+                                       .elements         = (PetscBool)settings->capture,
+                                       .algebraic        = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),
+                                       .moduli           = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR),
+                                       .volume_threshold = volume_threshold,
+                                       .moving           = ChooseMoving(settings)};
   if (!settings->redistribute) Explain(plan, CHOICE_DISTRIBUTION, "the program's, as the option says");
   if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say, where the solver cuts");
   else
@@ -428,6 +433,20 @@ static PetscErrorCode ChooseForNegativeModes(const Substructures *substructures,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The multipliers' constraints join B in a dual iteration. All else is primal under them. */
+static void ChooseForMultipliers(const PlanInput *input, const Substructures *substructures, Plan *plan)
+{
+  const PetscBool dual = (PetscBool)(input->type == METHOD_FETI || input->type == METHOD_HYBRID);
+
+  if (!substructures->model->multipliers.count) return;
+  if (input->type == METHOD_FETI) plan->problem.balance = PETSC_TRUE;
+  if (input->type != METHOD_BDD) plan->preconditioner = BddCreate;
+  if (input->type == METHOD_MIXED) plan->iteration = plan->preconditioner = RobinRobinCreate;
+  plan->needs_support = PETSC_FALSE;
+  Explain(plan, CHOICE_MULTIPLIERS,
+          dual ? "rows of B in the iteration, and the preconditioner is BDD's" : "constraints that every iterate of the primal problem satisfies");
+}
+
 PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substructures, Plan *plan)
 {
   const PCFETIProjector stiffness[] = {PC_FETI_PROJECTOR_DIRICHLET, PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_SUPERLUMPED};
@@ -476,6 +495,7 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
     plan->needs_support  = PETSC_TRUE;
     break;
   }
+  ChooseForMultipliers(input, substructures, plan);
   PetscCall(ChooseForNegativeModes(substructures, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -539,6 +559,7 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
                                       [CHOICE_PROJECTOR]    = "projector",
                                       [CHOICE_PLACEMENT]    = "coarse factors",
                                       [CHOICE_LEVEL]        = "third level",
+                                      [CHOICE_MULTIPLIERS]  = "multipliers",
                                       [CHOICE_FORMULATION]  = "formulation"};
 
   PetscFunctionBegin;

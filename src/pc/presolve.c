@@ -1,6 +1,7 @@
 /* Around a solve: refuses a load that has no answer, and calls for the check of a foreign solver and for the diagnostics. */
 #include <petsc/private/kspimpl.h>
 #include "ksp/ksp.h"
+#include "ksp/mpc_projection.h"
 #include "pc/dd.h"
 #include "sys/failure.h"
 
@@ -76,11 +77,31 @@ static PetscErrorCode CheckConstraints(DD dd, Mat constraints)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The multipliers' rows may ask for what no displacement gives. */
+static PetscErrorCode CheckMultipliers(DD dd, KSP ksp, Vec f)
+{
+  PetscReal load, left;
+  Fault     fault = {0};
+  Vec       conflict;
+
+  PetscFunctionBegin;
+  if (!dd->stages.model.multipliers.count || dd->request.constrained || dd->pc->mat != dd->pc->pmat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(f, &conflict));
+  PetscCall(MultipliersFindConflict(&dd->stages.model, dd->pc->mat, &dd->stages.mpc, ksp->transpose_solve ? ADJOINT : PLAIN, f, conflict));
+  PetscCall(VecNorm(conflict, NORM_2, &left));
+  PetscCall(VecNorm(f, NORM_2, &load));
+  if (left > PetscMax(PetscMax(ksp->rtol, rounding_imbalance) * load, ksp->abstol)) PetscCall(NameContradiction(conflict, &fault));
+  PetscCall(VecDestroy(&conflict));
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)ksp), &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Raises a fault if the solve can have no answer. */
 static PetscErrorCode CheckSolve(void *context)
 {
-  KSP       ksp   = context;
-  DD        dd    = ksp->pc->data;
+  KSP       ksp = context;
+  DD        dd  = ksp->pc->data;
+  Vec       load;
   PetscReal guess = 0;
   Fault     fault = {0};
 
@@ -94,7 +115,12 @@ static PetscErrorCode CheckSolve(void *context)
     PetscCall(FaultRaise(PetscObjectComm((PetscObject)ksp), &fault));
   }
   PetscCall(CheckConstraints(dd, ProjectedGetState(ksp).constraints));
-  PetscCall(CheckBalance(dd, ksp, ksp->vec_rhs));
+  PetscCall(VecGetPlain(ksp->vec_rhs, &load));
+  PetscErrorCode error = CheckMultipliers(dd, ksp, load);
+
+  if (!error) error = CheckBalance(dd, ksp, load);
+  PetscCall(VecRestorePlain(ksp->vec_rhs, PETSC_FALSE, &load));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,13 +2,29 @@
 #include "pc/dd.h"
 #include "sys/events.h"
 
+/* Those that the interface problem takes in, or NULL. */
+static Mat ConstraintsOf(DD dd)
+{
+  return dd->request.mpc ? dd->request.mpc : dd->stages.model.multipliers.rows;
+}
+
+/* If the matrix has multipliers, the solver projects on its own constraints. */
+static PetscErrorCode DeclineConstraints(DD dd)
+{
+  PetscFunctionBegin;
+  if (!dd->request.mpc || !dd->stages.model.multipliers.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&dd->request.mpc));
+  dd->request = (Request){.constrained = PETSC_TRUE};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PlanInput DDPlanInput(DD dd)
 {
   return (PlanInput){.owner      = (PetscObject)dd->pc,
                      .type       = dd->type,
                      .settings   = &dd->settings,
                      .iterates   = (PetscBool)(dd->request.iterates && dd->pc->mat == dd->pc->pmat),
-                     .has_mpc    = (PetscBool)(dd->request.mpc != NULL),
+                     .has_mpc    = (PetscBool)(ConstraintsOf(dd) != NULL),
                      .iterations = dd->status.iterations};
 }
 
@@ -43,33 +59,46 @@ PetscErrorCode StagesDestroy(Stages *stages)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Split(Mat matrix, const Hints *hints, SplittingChoices choices, Stages *stages)
+/* `constrained` gets the marks of the unknowns of constraints, if there are any. A nest, whose vectors may be nested, gives way to its copy. */
+static PetscErrorCode Decompose(DD dd, Mat *matrix, Vec *constrained)
 {
-  PetscFunctionBegin;
-  PetscCall(PhaseBegin(PHASE_DECOMPOSE));
-  PetscCall(ModelDestroy(&stages->model));
-  PetscErrorCode error = ModelCreate(matrix, hints, &stages->model);
+  PetscBool is_nest;
+  Stages   *stages = &dd->stages;
 
-  if (!error) error = SplittingSetUp(&stages->model, choices, &stages->splitting);
-  PetscCall(ModelTrim(&stages->model));
-  PetscCall(PhaseEnd(PHASE_DECOMPOSE));
-  PetscCall(error);
+  PetscFunctionBegin;
+  PetscCall(ModelCreate(dd->pc->pmat, &dd->hints, &stages->model));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dd->pc->pmat, MATNEST, &is_nest));
+  PetscCall(PetscObjectReference((PetscObject)(*matrix = is_nest ? stages->model.matrix : dd->pc->pmat)));
+  PetscCall(DeclineConstraints(dd));
+  PetscCall(SplittingSetUp(&stages->model, dd->plan.splitting, &stages->splitting));
+  if (ConstraintsOf(dd)) {
+    PetscCall(MatCreateVecs(*matrix, constrained, NULL));
+    PetscCall(MpcMarkUnknowns(ConstraintsOf(dd), *constrained));
+  }
+  PetscCall(SplittingFindPressures(&stages->model, *constrained, &stages->splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The unknowns of multi-point constraints go on the interface. */
-static PetscErrorCode Connect(Mat matrix, Mat constraints, Stages *stages)
+/* The unknowns of constraints go on the interface. */
+static PetscErrorCode SplitAndConnect(DD dd)
 {
-  const PetscInt generation = stages->substructures.generation;
-  Vec            promoted   = NULL;
+  Stages        *stages      = &dd->stages;
+  const PetscInt generation  = stages->substructures.generation;
+  Mat            matrix      = NULL;
+  Vec            constrained = NULL;
 
   PetscFunctionBegin;
-  if (constraints) {
-    PetscCall(MatCreateVecs(matrix, &promoted, NULL));
-    PetscCall(MpcMarkUnknowns(constraints, promoted));
-  }
-  PetscCall(SubstructuresConnect(matrix, &stages->model, &stages->splitting, promoted, &stages->substructures));
-  PetscCall(VecDestroy(&promoted));
+  PetscCall(PhaseBegin(PHASE_DECOMPOSE));
+  PetscCall(ModelDestroy(&stages->model));
+  PetscErrorCode error = Decompose(dd, &matrix, &constrained);
+
+  PetscCall(ModelTrim(&stages->model));
+  PetscCall(PhaseEnd(PHASE_DECOMPOSE));
+  if (!error) PlanNoteDistribution(&stages->splitting, &dd->plan);
+  if (!error) error = SubstructuresConnect(matrix, &stages->model, &stages->splitting, constrained, &stages->substructures);
+  PetscCall(MatDestroy(&matrix));
+  PetscCall(VecDestroy(&constrained));
+  PetscCall(error);
   if (stages->substructures.generation != generation) PetscCall(ReleaseResponses(stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +109,7 @@ static PetscErrorCode Factorize(DD dd)
   PetscErrorCode error     = PETSC_SUCCESS;
 
   PetscFunctionBegin;
-  if (dd->type == METHOD_HYBRID) error = CreateDualRows(dd->pc, &dd->settings.hybrid, dd->request.mpc, &treatment->rows);
+  if (dd->type == METHOD_HYBRID) error = CreateDualRows(dd->pc, &dd->settings.hybrid, ConstraintsOf(dd), &treatment->rows);
   if (!error) error = SubstructuresFactorize(&dd->stages.substructures, &dd->plan.local);
   PetscCall(VecDestroy(&treatment->rows));
   PetscCall(error);
@@ -90,9 +119,9 @@ static PetscErrorCode Factorize(DD dd)
 /* Everything up to the interface problems. A stage keeps what it can if no setting has changed since the last set-up. */
 PetscErrorCode DDSetUp(DD dd)
 {
-  const PlanInput input  = DDPlanInput(dd);
-  Stages         *stages = &dd->stages;
-  Plan           *plan   = &dd->plan;
+  PlanInput input  = DDPlanInput(dd);
+  Stages   *stages = &dd->stages;
+  Plan     *plan   = &dd->plan;
 
   PetscFunctionBegin;
   PetscCheck(dd->type == METHOD_BDD || dd->type == METHOD_FETI || dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
@@ -108,9 +137,8 @@ PetscErrorCode DDSetUp(DD dd)
 
   PetscCall(PlanSplitting(&input, plan));
   plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !input.has_mpc);
-  PetscCall(Split(dd->pc->pmat, &dd->hints, plan->splitting, stages));
-  PlanNoteDistribution(&stages->splitting, plan);
-  PetscCall(Connect(dd->pc->pmat, dd->request.mpc, stages));
+  PetscCall(SplitAndConnect(dd));
+  input = DDPlanInput(dd); /* now with the model's constraints */
 
   PetscCall(PlanSubstructures(&input, &stages->substructures, plan));
   PetscCall(Factorize(dd));
@@ -118,7 +146,8 @@ PetscErrorCode DDSetUp(DD dd)
   PetscCall(PlanProblem(&input, &stages->substructures, plan));
   if (stages->substructures.indefinite && plan->local.free_problems.positive)
     LocalSolverMakeDefinite(stages->substructures.solvers[SOLVER_NEUMANN], plan->balances_negatives ? stages->substructures.modes[SOLVER_NEUMANN] : NULL);
-  if (input.has_mpc) PetscCall(MpcCreate(&stages->substructures, dd->request.mpc, &plan->problem.mpc_solver, &stages->mpc));
+  if (input.has_mpc) PetscCall(MpcCreate(&stages->substructures, ConstraintsOf(dd), &plan->problem.mpc_solver, &stages->mpc));
+  if (stages->model.multipliers.count) PetscCall(MpcCreateAverage(&stages->mpc, stages->substructures.average, &stages->mpc.average));
   stages->input = (ProblemInput){&stages->substructures, &stages->mpc, &plan->problem, stages->responses};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,6 +171,7 @@ static PetscErrorCode Formulate(Stages *stages, FormulationFn *formulation, Plan
   } while (PlanRevise(*problem, plan));
   if (PlanForIndefinite(*problem, plan)) LocalSolverMakeExact(stages->substructures.solvers[SOLVER_NEUMANN]);
   PetscCall(NeedNullSpace(stages, ProblemFindings(*problem).anchored, plan));
+  if (stages->model.multipliers.count) PetscCall(ProblemConstrain(&stages->input, problem));
   PetscCall(ProblemSetNullSpace(*problem, &stages->null_space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -66,13 +66,26 @@ static PetscErrorCode GetPreconditioner(DD dd, PetscInt loads, InterfaceProblem 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Precondition(InterfaceProblem *problem, Form form, Vec f, Vec u)
+{
+  Vec load, displacement;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetPlain(f, &load));
+  PetscCall(VecGetPlain(u, &displacement));
+  PetscCall(problem ? ProblemPreconditionWhole(problem, form, load, displacement) : VecFlagFailed(displacement));
+  PetscCall(VecRestorePlain(f, PETSC_FALSE, &load));
+  PetscCall(VecRestorePlain(u, PETSC_TRUE, &displacement));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCApply_DD(PC pc, Vec f, Vec u)
 {
   InterfaceProblem *problem;
 
   PetscFunctionBegin;
   PetscCall(GetPreconditioner(pc->data, 1, &problem));
-  PetscCall(problem ? ProblemPreconditionWhole(problem, PLAIN, f, u) : VecFlagFailed(u));
+  PetscCall(Precondition(problem, PLAIN, f, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +98,7 @@ static PetscErrorCode PCApplyTranspose_DD(PC pc, Vec f, Vec u)
   PetscCall(GetPreconditioner(pc->data, 1, &problem));
   PetscCall(VecCopy(f, u));
   PetscCall(VecConjugate(u));
-  PetscCall(problem ? ProblemPreconditionWhole(problem, ADJOINT, u, u) : VecFlagFailed(u));
+  PetscCall(Precondition(problem, ADJOINT, u, u));
   PetscCall(VecConjugate(u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,7 +136,7 @@ static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
 static PetscErrorCode PCRequestInterfaceProblem_DD(PC pc, PetscBool wanted, Mat constraints)
 {
   DD              dd      = pc->data;
-  const PetscBool dual    = (PetscBool)(dd->type == METHOD_FETI || dd->type == METHOD_HYBRID);
+  const PetscBool dual    = (PetscBool)((dd->type == METHOD_FETI || dd->type == METHOD_HYBRID) && !dd->stages.model.multipliers.count);
   const Request   request = {.iterates    = (PetscBool)(wanted && (dual || !constraints)),
                              .mpc         = dual && wanted ? constraints : NULL,
                              .constrained = (PetscBool)(constraints && !(dual && wanted))};

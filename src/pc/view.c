@@ -62,6 +62,18 @@ PetscErrorCode PCDDGetFreeModeCount(PC pc, PetscInt *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewPressures(const Subdomains *subdomains, PetscViewer viewer)
+{
+  PetscInt modes = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < subdomains->count; s++) modes += subdomains->volumes[s].count;
+  PetscCall(SumOverRanks(subdomains->interface.comm, modes, &modes));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  pressures: %" PetscInt_FMT ", with %" PetscInt_FMT " volume modes%s\n", subdomains->pressures->count, modes,
+                                   subdomains->pressures->negated ? "; their equations change sign for symmetry" : ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ViewSubdomains(const Stages *stages, PetscBool geometric, PetscViewer viewer)
 {
   const Subdomains *subdomains = &stages->substructures.subdomains;
@@ -78,6 +90,10 @@ static PetscErrorCode ViewSubdomains(const Stages *stages, PetscBool geometric, 
   if (stages->model.supports.dependents.count)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  dependent unknowns: %" PetscInt_FMT " of the prescribed, defined by their rows\n",
                                      stages->model.supports.dependents.count));
+  if (stages->model.multipliers.count)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  constraints in the matrix: %" PetscInt_FMT ", of which %" PetscInt_FMT " have two multipliers\n",
+                                     stages->model.multipliers.count, stages->model.multipliers.pairs));
+  if (subdomains->pressures) PetscCall(ViewPressures(subdomains, viewer));
   if (stages->substructures.algebraic)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s, and %" PetscInt_FMT " sampled modes\n", census.kernel_modes,
                                      subdomains->motions ? "the hinted motions" : "a constant for each component", census.geneo_modes));

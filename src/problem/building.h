@@ -11,18 +11,20 @@
 
 /* A load on the whole structure, in the pieces that the interface problems use. Start from {0}. */
 typedef struct {
-  Vec prescribed;                   /* of the matrix's layout: the values of the supports, and the offsets of the dependent unknowns */
-  Vec interior, interface;          /* f_i and the assembled f_b, less the forces of those values */
-  Vec reactions;                    /* K_bi K_ii^-1 f_i */
-  Vec condensed;                    /* f_b - A K_bi K_ii^-1 f_i */
-  Vec shares;                       /* b: a trace that sums to that; see LoadShare() */
-  Vec whole, forces, trace, inside; /* work space */
+  Vec prescribed;                            /* of the matrix's layout: the values of the supports, and the offsets of the dependent unknowns */
+  Vec interior, interface;                   /* f_i and the assembled f_b, less the forces of those values */
+  Vec reactions;                             /* K_bi K_ii^-1 f_i */
+  Vec condensed;                             /* f_b - A K_bi K_ii^-1 f_i */
+  Vec shares;                                /* b: a trace that sums to that; see LoadShare() */
+  Vec gap;                                   /* of the constraints, if the matrix has multipliers */
+  Vec whole, forces, trace, inside, holding; /* work space */
 } Load;
 
 /* The data of a problem. A formulation with more has this as its first member. */
 typedef struct {
   const Substructures *substructures;
   const ProblemPlan   *plan;
+  const Mpc           *mpc;
   const NullSpace     *null_space;
   PetscReal            flexibility; /* that the preconditioner of the whole system gives to null vectors and empty rows */
   Basis               *responses;
@@ -44,11 +46,18 @@ static inline TraceOperator Uncoupled(LocalOperator local)
   return (TraceOperator){local, NULL};
 }
 
+/* Takes a vector of the matrix's layout from the subdomains' units to the user's; in the other form, a load the other way. */
+static inline PetscErrorCode ApplyUnits(const Substructures *substructures, Form form, Vec x)
+{
+  return substructures->subdomains.pressures ? VecPointwiseMult(x, substructures->subdomains.pressures->units[form], x) : PETSC_SUCCESS;
+}
+
 /* formulation.c. `size` is that of the formulation's data. With `dual` NULL, J is the assembly A. */
 PetscErrorCode FormulationCreate(const char name[], ProblemOps ops, size_t size, const ProblemInput *input, Vec dual, InterfaceProblem **problem);
 /* Once F and M are set: enables what their factors allow. */
 PetscErrorCode FormulationComplete(InterfaceProblem *problem);
 PetscErrorCode FormulationDestroy(void *data);
+PetscErrorCode WeighResidual(const InterfaceProblem *problem, Vec r);
 
 /* load.c. The interiors follow the traces if there are any, and otherwise the assembled displacements. */
 PetscErrorCode LoadsCondense(const Formulation *data, Form form, PetscInt count, const Vec forces[], Load loads[]);
@@ -102,6 +111,8 @@ typedef PetscErrorCode CoarseVectorsFn(const Formulation *data, const CoarseRequ
 #define COARSE_SPACES(SPACE) \
   SPACE(ModesVectors, 0) \
   SPACE(HubVectors, 0) \
+  SPACE(PressureVectors, 0) \
+  SPACE(FluxVectors, 0) \
   SPACE(SplitModesVectors, 0) \
   SPACE(ConstraintVectors, 1e-5)
 
@@ -117,6 +128,9 @@ PetscErrorCode BasisExchange(Map outer, Map inner, Basis x, Basis *result);
 /* The responses of a local operator to a sparse basis. */
 PetscErrorCode BasisRespond(const Formulation *data, LocalOperator local, Form form, Basis x, Basis *y);
 
+/* space_volumes.c */
+PetscErrorCode VolumeBasisCreate(const Substructures *substructures, VolumeTrace kind, Basis *basis);
+
 /* space_constraints.c: Sd, or with condensed constraints the partly assembled inverse. */
 PetscErrorCode NeumannOperator(Formulation *data, TraceOperator *neumann);
 
@@ -125,5 +139,11 @@ PetscErrorCode MpcAppendRows(const Mpc *mpc, const Substructures *substructures,
 PetscErrorCode MpcAddToTail(Vec tail, Vec x);
 PetscErrorCode MpcGetTail(Vec x, Vec tail);
 PetscErrorCode MpcScale(const Mpc *mpc, Form form, Vec x);
+
+/* closure.c */
+PetscErrorCode MpcMeasureGap(const Mpc *mpc, Vec gap, Vec x, Vec rest);
+PetscErrorCode MpcClose(const Mpc *mpc, Vec gap, Vec x);
+PetscErrorCode MpcFitForces(const Mpc *mpc, Vec r, Vec forces);
+PetscErrorCode MpcRelease(const Mpc *mpc, Vec r);
 
 #endif

@@ -135,7 +135,8 @@ static PetscErrorCode Start(InterfaceProblem *problem, Vec f, Vec gap, Vec x, Ve
   PetscFunctionBegin;
   PetscCall(LoadsCondense(data, PLAIN, 1, &f, &data->load));
   PetscCall(LoadShare(data, data->plan->load_splitting, &data->load));
-  if (dual->mpc) {
+  if (data->load.gap) PetscCall(VecCopy(data->load.gap, dual->gap));
+  else if (dual->mpc) {
     PetscCall(MatMult(dual->mpc->given, data->load.prescribed, dual->gap));
     PetscCall(VecAYPX(dual->gap, -1, gap));
   }
@@ -185,6 +186,7 @@ static PetscErrorCode Measure(InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec
   PetscCall(LocalOperatorApply(LocalOperatorOf(data->substructures, SOLVER_DIRICHLET), PLAIN, gaps, forces));
   PetscCall(VecAXPY(forces, -1, primal));
   PetscCall(Assemble(dual, forces, alpha, data->assembled));
+  PetscCall(WeighResidual(problem, data->assembled));
   PetscCall(VecNorm(data->assembled, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -198,6 +200,7 @@ static PetscErrorCode PreconditionWithDefect(InterfaceProblem *problem, Vec r, V
   PetscFunctionBegin;
   PetscCall(Precondition(dual, PLAIN, r, z, forces));
   PetscCall(Assemble(dual, forces, alpha, defect));
+  PetscCall(WeighResidual(problem, defect));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,14 +10,16 @@ PetscErrorCode FormulationCreate(const char name[], ProblemOps ops, size_t size,
   PetscFunctionBegin;
   PetscCall(PetscCalloc(size, &data));
   PetscCall(InterfaceProblemCreate(name, ops, data, problem));
-  *data = (Formulation){.substructures = substructures, .plan = input->plan, .responses = input->responses, .dual = dual};
-  PetscCall(CouplingCreate(interface, substructures->average, dual, input->plan->multipliers, &data->coupling));
+  *data = (Formulation){.substructures = substructures, .plan = input->plan, .mpc = input->mpc, .responses = input->responses, .dual = dual};
+  PetscCall(CouplingCreate(interface, !dual && input->mpc->average.form[PLAIN] ? input->mpc->average : substructures->average, dual, input->plan->multipliers,
+                           &data->coupling));
   if (dual && input->mpc->given) PetscCall(MpcAppendRows(input->mpc, substructures, &data->coupling));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(data->traces); k++) PetscCall(InterfaceCreateTrace(interface, &data->traces[k]));
   PetscCall(MatCreateVecs(data->coupling.unscaled.form[PLAIN], NULL, &data->x));
   PetscCall(VecDuplicate(data->x, &data->r));
   PetscCall(InterfaceCreateAssembled(interface, &data->assembled));
-  (*problem)->shifted   = input->plan->negative_modes;
+  (*problem)->shifted = input->plan->negative_modes;
+  if (substructures->subdomains.pressures) (*problem)->fields.units = substructures->subdomains.pressures->units[PLAIN];
   (*problem)->symmetric = (PetscBool)(substructures->subdomains.symmetric && !(dual && substructures->any_primal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,9 +52,26 @@ PetscErrorCode FormulationDestroy(void *destroyed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes an assembled residual from the subdomains' units to those in which it is judged; see Fields. */
+PetscErrorCode WeighResidual(const InterfaceProblem *problem, Vec r)
+{
+  const Subdomains  *subdomains = &((const Formulation *)problem->data)->substructures->subdomains;
+  const PetscScalar *to_user;
+  PetscScalar       *entry;
+
+  PetscFunctionBegin;
+  if (!problem->fields.units) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(subdomains->to_user, &to_user));
+  PetscCall(VecGetArray(r, &entry));
+  for (PetscInt i = 0; i < subdomains->interface.owned; i++) entry[i] *= PetscMax(PetscAbsScalar(to_user[i]), problem->fields.emphasis);
+  PetscCall(VecRestoreArray(r, &entry));
+  PetscCall(VecRestoreArrayRead(subdomains->to_user, &to_user));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 Findings ProblemFindings(const InterfaceProblem *problem)
 {
-  const Formulation *data = problem->data;
+  const Formulation *data = (problem->inner ? problem->inner : problem)->data;
 
   return (Findings){data->anchored, data->condensation ? CondensationOperator(data->condensation).coarse : NULL};
 }
@@ -64,7 +83,7 @@ PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *n
   Formulation     *data               = problem->data;
   const Interface *interface          = InterfaceOf(data->substructures);
   PetscReal        stiffness          = 0;
-  Vec              interior;
+  Vec              interior, to_user = data->substructures->subdomains.to_user;
 
   PetscFunctionBegin;
   data->null_space = null_space;
@@ -80,6 +99,8 @@ PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *n
 
     PetscCall(InterfaceCreateAssembled(interface, next));
     PetscCall(InterfaceRestrict(interface, null_space->vectors[ADJOINT][j], interior, *next));
+    if (to_user) PetscCall(VecPointwiseMult(*next, to_user, *next));
+    if (to_user) PetscCall(VecNormalize(*next, NULL));
     PetscCall(VecListOrthogonalize(problem->null_count, problem->null_vectors, *next, NULL, &left));
     PetscCall(left > least_on_interface ? VecScale(*next, 1 / left) : VecDestroy(next));
     if (*next) problem->null_count++;

@@ -12,11 +12,14 @@ typedef struct {
   Mat          scaled; /* diag(N)^-1 C diag(K)^-1 */
   CoarseSolver solver; /* of N = C diag(K)^-1 C' */
   Vec          diagonal, work;
+  Map          average; /* P At, if they are the matrix's own multipliers; see closure.c */
 } Mpc;
 
 PetscErrorCode MpcMarkUnknowns(Mat constraints, Vec marks);
 PetscErrorCode MpcCreate(const Substructures *substructures, Mat constraints, const CoarseSettings *settings, Mpc *mpc);
 PetscErrorCode MpcDestroy(Mpc *mpc);
+/* closure.c */
+PetscErrorCode MpcCreateAverage(const Mpc *mpc, Map plain, Map *average);
 
 /* null_space.c: the motions that nothing resists. Each is a dense vector. A structure with more is still solved if its load is in balance, but
    that is no longer checked. Start from {0}. */
@@ -65,6 +68,11 @@ FormulationFn HybridCreate;      /* F = J Spd J', M = Jt Sdp Jt', G = J Rd, C = 
 FormulationFn HybridSweepCreate; /* its preconditioner: BDD with a block sweep for M */
 FormulationFn MixedCreate;       /* the two-multiplier problem */
 FormulationFn RobinRobinCreate;  /* its preconditioner: BDD with M = At (S + T)^-1 At' */
+
+/* constrained.c. Collective. Puts a primal problem under the constraints of the matrix's multipliers. A dual one has them in B already. */
+PetscErrorCode ProblemConstrain(const ProblemInput *input, InterfaceProblem **replaced);
+/* Collective. Sets `conflict`, of the matrix's layout, to what no displacement can satisfy of the multipliers' rows under a load. */
+PetscErrorCode MultipliersFindConflict(const Model *model, Mat matrix, const Mpc *mpc, Form form, Vec f, Vec conflict);
 
 /* What making a problem has shown, for the plan and the null space. */
 typedef struct {

@@ -1,4 +1,4 @@
-/* From loads on the whole structure to loads on the interface, and from interface displacements back. Supports and dependent unknowns are dealt with here. */
+/* From loads on the whole structure to loads on the interface, and from interface displacements back. Supports, dependent unknowns and multipliers are dealt with here. */
 #include "problem/building.h"
 
 static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
@@ -15,13 +15,16 @@ static PetscErrorCode LoadCreate(const Substructures *substructures, Load *load)
   PetscCall(InterfaceCreateTrace(interface, &load->reactions));
   PetscCall(InterfaceCreateTrace(interface, &load->shares));
   PetscCall(InterfaceCreateTrace(interface, &load->trace));
+  if (!substructures->model->multipliers.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(substructures->model->multipliers.scale, &load->gap));
+  PetscCall(InterfaceCreateTrace(interface, &load->holding));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LoadDestroy(Load *load)
 {
   return VecDestroyEach(&load->prescribed, &load->whole, &load->forces, &load->interior, &load->inside, &load->interface, &load->condensed, &load->reactions,
-                        &load->shares, &load->trace);
+                        &load->shares, &load->trace, &load->gap, &load->holding);
 }
 
 /* y = x / diag(K) on the prescribed rows, and zero elsewhere. y may be x. */
@@ -60,6 +63,8 @@ static PetscErrorCode Restrict(const Formulation *data, Form form, Vec f, Load *
   PetscCall(DependentsAddOffsets(dependents, form, load->whole, load->prescribed));
   if (largest > 0) PetscCall(VecAXPY(load->whole, -1, load->forces));
   if (!passed_on) PetscCall(RemoveNullVectors(data, OtherForm(form), load->whole));
+  if (load->gap) PetscCall(MultipliersTakeLoad(&data->substructures->model->multipliers, form, load->whole, load->gap, load->prescribed));
+  PetscCall(ApplyUnits(data->substructures, OtherForm(form), load->whole));
   PetscCall(InterfaceRestrict(InterfaceOf(data->substructures), load->whole, load->interior, load->interface));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,6 +102,21 @@ PetscErrorCode LoadShare(const Formulation *data, PCFETISplitting splitting, Loa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The multipliers take up what the forces that hold the interface leave of its load. */
+static PetscErrorCode AddMultipliers(const Formulation *data, Form form, const Load *load, Vec u)
+{
+  Vec rest, forces;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(data->mpc->rows, &rest, &forces));
+  PetscCall(MapApply(InterfaceOf(data->substructures)->assembly, load->holding, rest));
+  PetscCall(VecAYPX(rest, -1, load->interface));
+  PetscCall(MpcFitForces(data->mpc, rest, forces));
+  PetscCall(MultipliersAddForces(&data->substructures->model->multipliers, form, forces, u));
+  PetscCall(VecDestroyEach(&rest, &forces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Combine(const Formulation *data, Form form, Load *load, Vec inside, Vec assembled, Vec u)
 {
   const Supports   *supports   = &data->substructures->model->supports;
@@ -106,13 +126,15 @@ static PetscErrorCode Combine(const Formulation *data, Form form, Load *load, Ve
   PetscFunctionBegin;
   PetscCall(VecSet(u, 0));
   PetscCall(InterfaceExtend(InterfaceOf(data->substructures), inside, assembled, u));
+  PetscCall(ApplyUnits(data->substructures, form, u));
+  if (load->gap) PetscCall(AddMultipliers(data, form, load, u));
   if (!followed) PetscCall(RemoveNullVectors(data, form, u));
   if (form == PLAIN ? supports->in_rows : supports->in_columns) { /* a penalty yields a little to the structure */
     PetscCall(MatMultInForm(data->substructures->matrix, form, u, load->whole));
     PetscCall(Comply(supports, form, load->whole, load->whole));
     PetscCall(VecAXPY(u, -1, load->whole));
   }
-  if (supports->prescribed) PetscCall(VecAXPY(u, 1, load->prescribed));
+  if (supports->prescribed || load->gap) PetscCall(VecAXPY(u, 1, load->prescribed));
   if (followed) PetscCall(DependentsFollow(dependents, PLAIN, u));
   if (followed) PetscCall(RemoveNullVectors(data, PLAIN, u));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,16 +142,17 @@ static PetscErrorCode Combine(const Formulation *data, Form form, Load *load, Ve
 
 PetscErrorCode LoadsRecover(const Formulation *data, Form form, PetscInt count, Load loads[], const Vec assembled[], const Vec traces[], const Vec u[])
 {
-  Vec interior[WIDEST_BLOCK], held[WIDEST_BLOCK], inside[WIDEST_BLOCK];
+  Vec interior[WIDEST_BLOCK], held[WIDEST_BLOCK], holding[WIDEST_BLOCK], inside[WIDEST_BLOCK];
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < count; j++) {
     interior[j] = loads[j].interior;
     held[j]     = traces ? traces[j] : loads[j].trace;
     inside[j]   = loads[j].inside;
+    holding[j]  = loads[j].holding;
     if (!traces) PetscCall(MapApplyAdjoint(InterfaceOf(data->substructures)->assembly, assembled[j], held[j]));
   }
-  PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, held, interior, NULL, inside));
+  PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, held, interior, loads->gap ? holding : NULL, inside));
   for (PetscInt j = 0; j < count; j++) PetscCall(Combine(data, form, &loads[j], inside[j], assembled[j], u[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

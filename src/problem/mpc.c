@@ -167,6 +167,7 @@ PetscErrorCode MpcDestroy(Mpc *mpc)
   PetscCall(MatDestroy(&mpc->scaled));
   PetscCall(CoarseSolverDestroy(&mpc->solver));
   PetscCall(VecDestroyEach(&mpc->diagonal, &mpc->work));
+  PetscCall(MapDestroy(&mpc->average));
   mpc->given = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,9 @@
 /* The motions that nothing resists: the null space of the whole matrix.
 
    They are the combinations of the subdomains' kernels that leave no gap, and the motions of pieces that touch no interface. The first are
-   the null vectors of R' (I - A' A / m) R, which depends on the geometry alone and not on the materials. */
-#include "problem/formulations.h"
+   the null vectors of R' (I - A' A / m) R, which depends on the geometry alone and not on the materials.
+   The pressure of an enclosed body is such a combination of volume modes, whose forces on the interface must cancel too. */
+#include "problem/building.h"
 
 /* A sample that the earlier ones reproduce to this accuracy adds nothing. */
 static const PetscReal known_sample = 1e-5;
@@ -12,7 +13,8 @@ static const PetscReal no_force = 1e-9;
 typedef struct {
   const Substructures *substructures;
   Form                 form;
-  Map                  mean; /* A / m */
+  PetscBool            volumes; /* their modes stand for the kernels */
+  Map                  mean;    /* A / m */
   Basis                kernels;
   CoarseSolver         gaps;
   Vec                  amplitudes, trace, assembled, interior;
@@ -43,6 +45,32 @@ static PetscErrorCode CreateGapMatrix(const Sampler *sampler, const Mpc *mpc, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds the squares of the volume modes' assembled forces, over the diagonal, to their gaps and to the sizes that those are measured against. */
+static PetscErrorCode AddForces(const Sampler *sampler, Mat matrix)
+{
+  const Map assembly = InterfaceOf(sampler->substructures)->assembly;
+  Basis     forces = NULL, sums = NULL;
+  Vec       flexibility, sizes;
+  Mat       squares;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sampler->substructures->total_diagonal, &flexibility));
+  PetscCall(VecCopy(sampler->substructures->total_diagonal, flexibility));
+  PetscCall(VecReciprocal(flexibility));
+  PetscCall(VolumeBasisCreate(sampler->substructures, VOLUME_FLUX, &forces));
+  PetscCall(BasisScaleRows(flexibility, forces, &forces));
+  PetscCall(BasisExchange(assembly, assembly, forces, &sums));
+  PetscCall(BasisInnerProduct(sums, forces, &squares));
+  PetscCall(MatAXPY(matrix, 1, squares, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(BasisColumnEnergies(forces, NULL, &sizes));
+  PetscCall(VecAXPY(sampler->amplitudes, 1, sizes));
+  PetscCall(MatDestroy(&squares));
+  PetscCall(BasisDestroy(&forces));
+  PetscCall(BasisDestroy(&sums));
+  PetscCall(VecDestroyEach(&flexibility, &sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves the sampler without a solver if no combination of the kernels closes all gaps. */
 static PetscErrorCode FactorGaps(Sampler *sampler, const Mpc *mpc, const CoarseSettings *settings)
 {
@@ -51,13 +79,16 @@ static PetscErrorCode FactorGaps(Sampler *sampler, const Mpc *mpc, const CoarseS
 
   PetscFunctionBegin;
   PetscCall(AverageCreate(InterfaceOf(sampler->substructures), NULL, &sampler->mean));
-  PetscCall(BasisFromModes(InterfaceOf(sampler->substructures), sampler->substructures->modes[SOLVER_NEUMANN], sampler->form, PETSC_TRUE, &sampler->kernels));
+  if (sampler->volumes) PetscCall(VolumeBasisCreate(sampler->substructures, VOLUME_PRESSURE, &sampler->kernels));
+  else
+    PetscCall(BasisFromModes(InterfaceOf(sampler->substructures), sampler->substructures->modes[SOLVER_NEUMANN], sampler->form, PETSC_TRUE, &sampler->kernels));
   PetscCall(CreateGapMatrix(sampler, mpc, &gaps));
   PetscCall(BasisMultiply(gaps, sampler->kernels, &opened));
   PetscCall(BasisInnerProduct(sampler->kernels, opened, &matrix));
   PetscCall(BasisDestroy(&opened));
   PetscCall(MatDestroy(&gaps));
   PetscCall(BasisColumnEnergies(sampler->kernels, NULL, &sampler->amplitudes));
+  if (sampler->volumes) PetscCall(AddForces(sampler, matrix));
   PetscCall(CoarseSolverCreate(&matrix, sampler->amplitudes, PETSC_TRUE, settings, &sampler->gaps));
   if (!CoarseSolverIsSingular(sampler->gaps)) PetscCall(CoarseSolverDestroy(&sampler->gaps));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,7 +124,7 @@ static PetscErrorCode SamplerDestroy(Sampler *sampler)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An orthonormal basis of the samples, which are drawn until one adds nothing. */
+/* Extends an orthonormal basis by samples, which are drawn until one adds nothing. */
 static PetscErrorCode SpanSamples(Sampler *sampler, PetscInt *count, Vec basis[])
 {
   const Interface *interface = InterfaceOf(sampler->substructures);
@@ -101,7 +132,7 @@ static PetscErrorCode SpanSamples(Sampler *sampler, PetscInt *count, Vec basis[]
   PetscFunctionBegin;
   PetscCall(InterfaceCreateInterior(interface, &sampler->interior));
   PetscCall(MatCreateVecs(interface->assembly.form[PLAIN], &sampler->trace, &sampler->assembled));
-  for (*count = 0; *count < MOST_NULL_VECTORS; (*count)++) {
+  for (; *count < MOST_NULL_VECTORS; (*count)++) {
     Vec      *next = &basis[*count];
     PetscReal size, left;
 
@@ -115,12 +146,18 @@ static PetscErrorCode SpanSamples(Sampler *sampler, PetscInt *count, Vec basis[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The force of u on the rows without a support, each divided by its diagonal entry. */
-static PetscErrorCode ScaledForce(Mat matrix, Form form, Vec scale, Vec u, Vec force)
+/* The force of u on the rows without a support, each divided by its diagonal entry. Both are in the subdomains' units. */
+static PetscErrorCode ScaledForce(const Substructures *substructures, Form form, Vec scale, Vec u, Vec force)
 {
+  Vec moved;
+
   PetscFunctionBegin;
-  PetscCall(MatMultInForm(matrix, form, u, force));
+  PetscCall(VecDuplicate(u, &moved));
+  PetscCall(VecCopy(u, moved));
+  PetscCall(ApplyUnits(substructures, form, moved));
+  PetscCall(MatMultInForm(substructures->matrix, form, moved, force));
   PetscCall(VecPointwiseMult(force, scale, force));
+  PetscCall(VecDestroy(&moved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,9 +174,10 @@ static PetscErrorCode KeepNullVectors(const Substructures *substructures, Form f
   PetscCall(VecDuplicateVecs(candidates[0], count, &forces));
   PetscCall(VecDuplicate(candidates[0], &scale));
   PetscCall(MatGetDiagonal(matrix, scale));
+  PetscCall(ApplyUnits(substructures, form, scale));
   PetscCall(VecReciprocal(scale));
   PetscCall(VecPointwiseMult(scale, substructures->model->supports.ordinary, scale));
-  for (PetscInt j = 0; j < count; j++) PetscCall(ScaledForce(matrix, form, scale, candidates[j], forces[j]));
+  for (PetscInt j = 0; j < count; j++) PetscCall(ScaledForce(substructures, form, scale, candidates[j], forces[j]));
   for (PetscInt j = 0; j < count; j++) PetscCall(VecListDot(count, forces, 1, &forces[j], gram + j * count));
   PetscCall(DenseEigen(count, gram, values));
   for (*kept = 0; *kept < count; (*kept)++) {
@@ -149,7 +187,7 @@ static PetscErrorCode KeepNullVectors(const Substructures *substructures, Form f
     for (PetscInt j = 0; j < count; j++) combination[j] = PetscConj(gram[j * count + *kept]);
     PetscCall(MatCreateVecs(matrix, mode, NULL));
     PetscCall(VecListAdd(1, count, candidates, combination, 1, mode));
-    PetscCall(ScaledForce(matrix, form, scale, *mode, forces[0]));
+    PetscCall(ScaledForce(substructures, form, scale, *mode, forces[0]));
     PetscCall(VecNorm(forces[0], NORM_2, &force));
     if (force < no_force) continue;
     PetscCall(VecDestroy(mode));
@@ -161,22 +199,57 @@ static PetscErrorCode KeepNullVectors(const Substructures *substructures, Form f
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The right null vectors move the dependent unknowns too, and the left ones do not. */
-static PetscErrorCode MoveDependents(const Dependents *dependents, PetscInt count, Vec vectors[])
+/* A rigid motion has no pressure. What rounding has given it would be far from small in the user's units. */
+static PetscErrorCode RemoveStrayPressure(const Pressures *pressures, Vec u)
 {
+  PetscReal size;
+  Vec       part;
+
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < count && dependents->count; j++) {
+  PetscCall(VecDuplicate(u, &part));
+  PetscCall(VecSet(part, 1));
+  PetscCall(VecPointwiseMin(part, pressures->marks, part));
+  PetscCall(VecPointwiseMult(part, u, part));
+  PetscCall(VecNorm(part, NORM_2, &size));
+  if (size < known_sample) PetscCall(VecAXPY(u, -1, part));
+  PetscCall(VecDestroy(&part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives them the user's units. The right null vectors move the dependent unknowns too, and the left ones do not. */
+static PetscErrorCode Complete(const Substructures *substructures, Form form, PetscInt count, Vec vectors[])
+{
+  const Dependents *dependents = &substructures->model->supports.dependents;
+  const PetscBool   follow     = (PetscBool)(form == PLAIN && dependents->count);
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count && (follow || substructures->subdomains.pressures); j++) {
     Vec       moved;
     PetscReal left;
 
     PetscCall(VecDuplicate(vectors[j], &moved));
     PetscCall(VecCopy(vectors[j], moved));
-    PetscCall(DependentsFollow(dependents, PLAIN, moved));
+    if (substructures->subdomains.pressures) PetscCall(RemoveStrayPressure(substructures->subdomains.pressures, moved));
+    PetscCall(ApplyUnits(substructures, form, moved));
+    if (follow) PetscCall(DependentsFollow(dependents, PLAIN, moved));
     PetscCall(VecListOrthogonalize(j, vectors, moved, NULL, &left));
     PetscCall(VecScale(moved, 1 / left));
     PetscCall(VecDestroy(&vectors[j]));
     vectors[j] = moved;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the candidates that one kind of mode gives. */
+static PetscErrorCode Search(Sampler sampler, const Mpc *mpc, PetscBool anchored, const CoarseSettings *settings, PetscInt *count, Vec candidates[])
+{
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  error = anchored ? PETSC_SUCCESS : FactorGaps(&sampler, mpc, settings);
+  if (!error) error = SpanSamples(&sampler, count, candidates);
+  PetscCall(SamplerDestroy(&sampler));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,22 +260,21 @@ PetscErrorCode NullSpaceFind(const Substructures *substructures, const Mpc *mpc,
 
   PetscFunctionBegin;
   for (Form form = PLAIN; form <= (symmetric ? PLAIN : ADJOINT); form++) {
-    Sampler        sampler = {.substructures = substructures, .form = form};
-    PetscErrorCode error   = anchored ? PETSC_SUCCESS : FactorGaps(&sampler, mpc, settings);
-    PetscInt       count   = 0;
+    PetscInt       count = 0;
     Vec            candidates[MOST_NULL_VECTORS];
+    PetscErrorCode error = Search((Sampler){.substructures = substructures, .form = form}, mpc, anchored, settings, &count, candidates);
 
-    if (!error) error = SpanSamples(&sampler, &count, candidates);
-    PetscCall(SamplerDestroy(&sampler));
-    PetscCall(error);
-    if (count) PetscCall(KeepNullVectors(substructures, form, count, candidates, &kept[form], null_space->vectors[form]));
+    if (!error && substructures->subdomains.volumes)
+      error = Search((Sampler){.substructures = substructures, .form = form, .volumes = PETSC_TRUE}, mpc, PETSC_FALSE, settings, &count, candidates);
+    if (!error && count) PetscCall(KeepNullVectors(substructures, form, count, candidates, &kept[form], null_space->vectors[form]));
     for (PetscInt j = 0; j < count; j++) PetscCall(VecDestroy(&candidates[j]));
+    PetscCall(error);
   }
   null_space->count = symmetric ? kept[PLAIN] : PetscMin(kept[PLAIN], kept[ADJOINT]);
   if (symmetric)
     for (PetscInt j = 0; j < null_space->count; j++)
       PetscCall(PetscObjectReference((PetscObject)(null_space->vectors[ADJOINT][j] = null_space->vectors[PLAIN][j])));
-  PetscCall(MoveDependents(&substructures->model->supports.dependents, null_space->count, null_space->vectors[PLAIN]));
+  for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(Complete(substructures, form, null_space->count, null_space->vectors[form]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

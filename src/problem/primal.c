@@ -19,6 +19,18 @@ static PetscErrorCode Recover(InterfaceProblem *problem, Vec x, Vec u, PETSC_UNU
   return LoadsRecover(data, PLAIN, 1, &data->load, &x, NULL, &u);
 }
 
+/* If pressures have units of their own. */
+static PetscErrorCode Measure(InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec r, PETSC_UNUSED Vec alpha, PetscReal *norm)
+{
+  const Formulation *data = problem->data;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(r, data->assembled));
+  PetscCall(WeighResidual(problem, data->assembled));
+  PetscCall(VecNorm(data->assembled, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StartBlock(InterfaceProblem *problem, PetscInt count, const Vec forces[], const Vec r[])
 {
   Formulation *data = problem->data;
@@ -85,6 +97,7 @@ PetscErrorCode PrimalPreconditionWholeBlock(InterfaceProblem *problem, PetscInt 
 PetscErrorCode PrimalProblemCreate(size_t size, const ProblemInput *input, InterfaceProblem **problem)
 {
   const ProblemOps ops = {.start              = Start,
+                          .measure            = input->substructures->subdomains.to_user ? Measure : NULL,
                           .recover            = Recover,
                           .destroy            = FormulationDestroy,
                           .start_block        = StartBlock,

@@ -15,6 +15,7 @@ PetscErrorCode InterfaceProblemDestroy(InterfaceProblem **destroyed)
 
   PetscFunctionBegin;
   if (!problem) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(InterfaceProblemDestroy(&problem->inner));
   PetscCall(MatDestroy(&problem->F));
   PetscCall(MatDestroy(&problem->M));
   PetscCall(CoarseSpaceDestroy(&problem->projector));

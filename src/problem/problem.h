@@ -44,18 +44,26 @@ typedef struct {
   PetscErrorCode (*precondition_whole)(InterfaceProblem *problem, Form form, Vec f, Vec u);
 } ProblemOps;
 
+/* The pressures' equations may have units that hide their residual. So a row counts by max(1, emphasis |units|), here and in the solver. */
+typedef struct {
+  Vec       units;    /* of the matrix's layout, borrowed: they make all rows commensurable. NULL without pressures; with them, F may be indefinite */
+  PetscReal emphasis; /* |f| / |units f|, which the solver sets */
+} Fields;
+
 struct InterfaceProblem {
-  const char *name;
-  ProblemOps  ops;
-  void       *data;
-  Mat         F, M;                 /* each set-up makes new ones, so the id of F tells problems apart */
-  CoarseSpace projector, balancing; /* G with Q G, and C with F C; either may be NULL */
-  PetscBool   symmetric;
-  PetscBool   shifted;      /* its subdomains have negative modes, so F and M may be indefinite though nothing is amiss */
-  PetscBool   blocks;       /* F and M take blocks of vectors */
-  Vec         weight;       /* makes the entries of a residual commensurable; may be NULL */
-  Vec         defect_shape; /* a vector like the defect of precondition_with_defect(); borrowed */
-  Vec         unsupported;  /* of the matrix's layout: 0 on prescribed unknowns, whose supports take the constraints' forces; may be NULL */
+  const char       *name;
+  ProblemOps        ops;
+  void             *data;
+  Mat               F, M;                 /* each set-up makes new ones, so the id of F tells problems apart */
+  CoarseSpace       projector, balancing; /* G with Q G, and C with F C; either may be NULL */
+  InterfaceProblem *inner;                /* under constraints: the problem without them, which has the coarse space; else NULL */
+  PetscBool         symmetric;
+  PetscBool         shifted; /* its subdomains have negative modes, so F and M may be indefinite though nothing is amiss */
+  Fields            fields;
+  PetscBool         blocks;       /* F and M take blocks of vectors */
+  Vec               weight;       /* makes the entries of a residual commensurable; may be NULL */
+  Vec               defect_shape; /* a vector like the defect of precondition_with_defect(); borrowed */
+  Vec               unsupported;  /* of the matrix's layout: 0 on prescribed unknowns, whose supports take the constraints' forces; may be NULL */
   /* An orthonormal basis of the null space of F', where no projector covers it. The rounding errors that a residual has along it never shrink,
      and a singular coarse matrix amplifies them, so CG removes them at every step. */
   PetscInt null_count;

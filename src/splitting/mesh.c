@@ -1,17 +1,25 @@
 /* From the indices of recorded elements to nodes, and to the elements around each node. */
 #include "splitting/mesh.h"
 
-static PetscErrorCode ListElements(const Record *record, Mesh *mesh)
+static PetscErrorCode ListElements(const Model *model, Mesh *mesh)
 {
+  const Record *record = model->record;
+  PetscInt      e      = 0;
+
   PetscFunctionBegin;
   for (PetscInt t = 0; t < record->count; t++) mesh->elements += record->terms[t].batch->count;
   PetscCall(PetscMalloc2(mesh->elements, &mesh->element, mesh->elements, &mesh->factor));
-  for (PetscInt t = 0, e = 0; t < record->count; t++)
-    for (const Element *element = record->terms[t].batch->first; element; element = element->next, e++) {
-      mesh->element[e] = element;
-      mesh->factor[e]  = record->terms[t].factor;
-      mesh->largest    = PetscMax(mesh->largest, element->size);
+  for (PetscInt t = 0; t < record->count; t++)
+    for (const Element *element = record->terms[t].batch->first; element; element = element->next) {
+      PetscBool left_out;
+
+      PetscCall(ModelLeavesOut(model, element, record->terms[t].factor, &left_out));
+      if (left_out) continue;
+      mesh->element[e]  = element;
+      mesh->factor[e++] = record->terms[t].factor;
+      mesh->largest     = PetscMax(mesh->largest, element->size);
     }
+  mesh->elements = e;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,7 +118,7 @@ PetscErrorCode MeshCreate(const Model *model, Mesh *mesh)
 
   PetscFunctionBegin;
   *mesh = (Mesh){0};
-  PetscCall(ListElements(model->record, mesh));
+  PetscCall(ListElements(model, mesh));
   if (model->local) PetscCall(NumberLocalRows(model, mesh));
   else PetscCall(RecordListRows(model->record, model->layout, &mesh->rows));
   PetscCall(PetscCalloc1(mesh->rows.size + 1, &node_of));

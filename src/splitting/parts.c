@@ -18,6 +18,7 @@ PetscErrorCode PartDestroy(Part *part)
   PetscCall(SparseDestroy(&part->stiffness));
   PetscCall(PetscFree(part->global));
   PetscCall(PetscFree(part->modulus));
+  PetscCall(PetscFree(part->pressure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +41,6 @@ PetscErrorCode PartsDestroy(Splitting *splitting)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. One copy for each unknown of each part, in the order of the parts. `values` may be NULL. */
 PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies)
 {
   PetscInt total = 0, *global;

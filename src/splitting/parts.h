@@ -29,7 +29,6 @@ PetscErrorCode PartSum(PetscInt count, const Part pieces[], Part *sum);
 PetscErrorCode PartSort(Part *part);
 PetscErrorCode PartsCreate(PetscInt count, Splitting *splitting);
 PetscErrorCode PartsDestroy(Splitting *splitting);
-PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies);
 PetscErrorCode PartsRemoveSupports(const Model *model, Splitting *splitting);
 PetscErrorCode PartsRemoveZeroRows(Splitting *splitting);
 
@@ -47,13 +46,12 @@ PetscErrorCode PartsFindSymmetry(const Model *model, Splitting *splitting);
 PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting, PetscBool *indefinite);
 PetscErrorCode PartsResistTranslation(const Model *model, const Splitting *splitting, PetscBool *resist);
 
+/* pressures.c */
+PetscErrorCode PressuresDestroy(Pressures *pressures);
+
 /* moduli.c */
 PetscErrorCode CheckGivenModuli(const Model *model);
 PetscErrorCode PartsCheckModuli(const Model *model, const Splitting *splitting);
-
-/* multipliers.c */
-PetscErrorCode RefuseMultipliers(const Model *model);
-PetscErrorCode PartsCheckMultipliers(const Model *model, const Splitting *splitting);
 
 /* The user's moduli for a given subdomain or the local matrix, if there are any and they are wanted. */
 static inline Vec GivenModuli(const Model *model, const Splitting *splitting, PetscInt s)

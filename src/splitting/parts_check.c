@@ -46,6 +46,8 @@ PetscErrorCode PartsMatchDiagonal(const Model *model, Splitting *splitting)
     for (PetscInt i = 0; i < splitting->parts[s].stiffness.size; i++, copy++) {
       const PetscReal total = PetscRealPart(weights.value[copy]);
 
+      /* A cell's own pressure has one copy, and a lone diagonal entry that no element records. */
+      if (total == 0 && splitting->completed) *DiagonalEntry(&splitting->parts[s].stiffness, i) = copies.value[copy];
       if (!(total > 0 && PetscAbsScalar(copies.value[copy]) > rounding * total)) continue;
       PetscScalar *entry   = DiagonalEntry(&splitting->parts[s].stiffness, i);
       Summary     *summary = splitting->parts[s].summary;

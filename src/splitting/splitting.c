@@ -1,5 +1,5 @@
 /* Chooses the source of the subdomains: the first that applies of given ones, elements, local matrices and an algebraic cut. */
-#include "splitting/distribution.h"
+#include "splitting/couplings.h"
 
 /* Continues the reason why the earlier sources were not used. */
 static PetscErrorCode Choose(Splitting *splitting, Source source, const char clause[])
@@ -82,14 +82,37 @@ static PetscErrorCode TrySharedCells(const Model *model, Splitting *splitting, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. As MakeAndCompare(), with couplings from the matrix; see ElementsComplete() for `unmatched`. Does nothing unless the elements lack some. */
+static PetscErrorCode TryCouplings(const Model *model, const Splitting *unmatched, Splitting *splitting, PetscInt *row, PetscBool *indefinite)
+{
+  Record whole     = {0};
+  Model  completed = *model;
+
+  PetscFunctionBegin;
+  PetscCall(ElementsComplete(model, unmatched, &whole, &splitting->completed));
+  completed.record = &whole;
+  completed.local  = NULL;
+  if (splitting->completed) PetscCall(MakeAndCompare(&completed, splitting, row, indefinite));
+  PetscCall(RecordClear(&whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Starts with what the last set-up came to. */
 static PetscErrorCode CompareElements(const Model *model, Splitting *splitting, PetscInt *row, PetscBool *indefinite)
 {
+  PetscBool lacking;
+
   PetscFunctionBegin;
+  splitting->completed = PETSC_FALSE;
+  PetscCall(ModelLacksStiffness(model, &lacking));
+  if (lacking) PetscCall(TryCouplings(model, NULL, splitting, row, indefinite));
+  if (splitting->completed && *row < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  splitting->completed = PETSC_FALSE;
   if (splitting->shared_cells && !model->local) PetscCall(TrySharedCells(model, splitting, row, indefinite));
   if (splitting->shared_cells && !model->local) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MakeAndCompare(model, splitting, row, indefinite));
   if (*indefinite && !model->local) PetscCall(TrySharedCells(model, splitting, row, indefinite));
+  else if (*row >= 0 && !lacking) PetscCall(TryCouplings(model, splitting, splitting, row, indefinite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +127,8 @@ static PetscErrorCode TryElements(const Model *model, Splitting *splitting, Pets
   PetscCall(AnyRank(model->comm, (PetscBool)(splitting->choices.elements && HasElements(model->record)), &recorded));
   if (recorded) PetscCall(CompareElements(model, splitting, &row, &indefinite));
   *usable = (PetscBool)(recorded && row < 0 && !indefinite);
-  if (recorded) reason = indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix";
+  if (*usable && splitting->completed) reason = "the captured elements sum to the matrix once they share out its couplings between the fields";
+  else if (recorded) reason = indefinite ? "the captured insertions are not semidefinite, as elements would be" : "the captured elements sum to the matrix";
   else if (!splitting->choices.elements) reason = "element capture is off";
   else if (!model->record) reason = "element capture was not on when the matrix was created";
   if (row < 0) PetscCall(PetscStrncpy(splitting->reason, reason, sizeof(splitting->reason)));
@@ -115,17 +139,15 @@ static PetscErrorCode TryElements(const Model *model, Splitting *splitting, Pets
 /* Cuts algebraically what the matrix's entries give, whatever its format. */
 static PetscErrorCode UseEntries(const Model *model, Splitting *splitting, const char clause[])
 {
-  PetscBool upper_only;
-  PetscInt  borrowed;
-  Mat       assembled = NULL;
+  PetscInt borrowed;
+  Mat      assembled;
 
   PetscFunctionBegin;
   PetscCall(PartsCreate(1, splitting));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)model->matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
-  if (upper_only || model->local) PetscCall(MatConvert(model->matrix, MATAIJ, MAT_INITIAL_MATRIX, &assembled));
-  PetscCall(PartFromOwnedRows(assembled ? assembled : model->matrix, splitting->parts));
+  PetscCall(ModelCreateAssembled(model, &assembled));
+  PetscCall(PartFromOwnedRows(assembled, splitting->parts));
   PetscCall(PartsRemoveSupports(model, splitting));
-  PetscCall(PartsDistributeRows(model, assembled ? assembled : model->matrix, splitting, &borrowed));
+  PetscCall(PartsDistributeRows(model, assembled, splitting, &borrowed));
   PetscCall(MatDestroy(&assembled));
   PetscCall(PartsFindSymmetry(model, splitting));
   PetscCall(PartsCutAlgebraically(model, borrowed, splitting));
@@ -179,7 +201,6 @@ static PetscErrorCode UseMatrix(const Model *model, Splitting *splitting)
   } else if (model->local) PetscCall(UseLocalMatrices(model, splitting));
   else if (splitting->choices.algebraic) PetscCall(UseEntries(model, splitting, ""));
   else {
-    PetscCall(RefuseMultipliers(model));
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP,
             "This method needs the subdomains' own stiffness matrices, but the matrix is assembled and %s. Use -pc_type bdd, which needs only the assembled "
             "matrix; or add whole element matrices with MatSetValues(), with -pc_dd_capture on; or assemble a MATIS matrix (-dm_mat_type is); "
@@ -194,16 +215,19 @@ static PetscErrorCode Split(const Model *model, Splitting *splitting)
   PetscFunctionBegin;
   if (splitting->choices.moduli) PetscCall(CheckGivenModuli(model));
   PetscCall(model->given ? UseGiven(model, splitting) : UseMatrix(model, splitting));
-  PetscCall(PartsCheckMultipliers(model, splitting));
   if (splitting->choices.moduli) PetscCall(PartsCheckModuli(model, splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SplittingSetUp(const Model *model, SplittingChoices choices, Splitting *splitting)
 {
+  PetscBool lacking;
+
   PetscFunctionBegin;
+  PetscCall(ModelLacksStiffness(model, &lacking));
   PetscCall(PartsDestroy(splitting));
-  if (!choices.holds_parts || choices.moduli) PetscCall(SummariesDestroy(splitting));
+  PetscCall(PressuresDestroy(&splitting->pressures));
+  if (!choices.holds_parts || choices.moduli || lacking || model->multipliers.count) PetscCall(SummariesDestroy(splitting));
   splitting->choices   = choices;
   splitting->reason[0] = 0;
   CaptureSuspend();
@@ -218,6 +242,7 @@ PetscErrorCode SplittingReset(Splitting *splitting)
 {
   PetscFunctionBegin;
   PetscCall(PartsDestroy(splitting));
+  PetscCall(PressuresDestroy(&splitting->pressures));
   PetscCall(SummariesDestroy(splitting));
   PetscCall(DistributionReset(&splitting->element_distribution));
   PetscCall(DistributionReset(&splitting->row_distribution));

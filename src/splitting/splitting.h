@@ -19,15 +19,16 @@ typedef struct {
 } Moving;
 
 typedef struct {
-  PetscInt  per_rank;      /* parts on each rank, if positive */
-  PetscInt  size;          /* otherwise: unknowns in a part, with its interface; positive */
-  PetscInt  largest;       /* a part of elements may grow to this size, if that is more, */
-  PetscInt  separator;     /* while fewer unknowns than this halve it */
-  PetscInt  largest_local; /* a piece of a MATIS local matrix is left whole up to this many unknowns */
-  PetscBool elements;      /* recorded elements may be used */
-  PetscBool algebraic;     /* the parts need not be Neumann matrices */
-  PetscBool moduli;        /* the parts must have shear moduli */
-  PetscBool holds_parts;   /* the caller still has the last parts, and will keep them if these have the same rows: so they may be `unchanged` */
+  PetscInt  per_rank;         /* parts on each rank, if positive */
+  PetscInt  size;             /* otherwise: unknowns in a part, with its interface; positive */
+  PetscInt  largest;          /* a part of elements may grow to this size, if that is more, */
+  PetscInt  separator;        /* while fewer unknowns than this halve it */
+  PetscInt  largest_local;    /* a piece of a MATIS local matrix is left whole up to this many unknowns */
+  PetscBool elements;         /* recorded elements may be used */
+  PetscBool algebraic;        /* the parts need not be Neumann matrices */
+  PetscBool moduli;           /* the parts must have shear moduli */
+  PetscBool holds_parts;      /* the caller still has the last parts, and will keep them if these have the same rows: so they may be `unchanged` */
+  PetscReal volume_threshold; /* of the parts' volume modes, if they have pressures */
   Moving    moving;
 } SplittingChoices;
 
@@ -36,6 +37,7 @@ typedef struct {
   Sparse          stiffness; /* with a symmetric pattern */
   PetscInt       *global;    /* the matrix row of each unknown, ascending */
   PetscReal      *modulus;   /* the shear modulus at each unknown, if wanted */
+  char           *pressure;  /* whether each unknown is one; NULL if the matrix has none */
   PetscBool       mirrored;  /* the entries off the diagonal are known to be Hermitian, and need no check */
   PetscBool       unchanged; /* it is the last set-up's part, and has only the diagonal of its stiffness */
   struct Summary *summary;   /* private */
@@ -69,6 +71,14 @@ typedef struct {
   PetscInt *destination; /* of each recorded element or owned row, if they move */
 } Distribution;
 
+/* If there are any, the parts sum to diag(units[ADJOINT]) K diag(units[PLAIN]). */
+typedef struct {
+  PetscInt  count;    /* over all ranks */
+  PetscBool negated;  /* their equations have changed sign, which has made the parts symmetric */
+  Vec       marks;    /* not zero on their rows */
+  Vec       units[2]; /* of the unknowns, and of those of the adjoint system */
+} Pressures;
+
 /* Start from {0}. The caller may take over the arrays of a part, leaving NULL in their place. */
 typedef struct {
   SplittingChoices choices;
@@ -77,17 +87,23 @@ typedef struct {
   PetscInt         count;       /* parts on this rank; may be 0 */
   Part            *parts;
   PetscBool        symmetric; /* all parts on all ranks are Hermitian, up to rounding */
+  Pressures        pressures;
 
   /* Kept between set-ups, so that each is made again only if its inputs have changed */
   Distribution      element_distribution, row_distribution;
   Partition         of_elements, of_nodes;
+  PetscBool         completed;    /* the elements lacked their couplings to the pressures */
   PetscBool         shared_cells; /* the elements were semidefinite only with shares of those within them */
   struct Summaries *summaries;    /* private */
 } Splitting;
 
 /* Collective. Replaces the parts by those of a model that is not trimmed. After an error, the splitting can be set up again or reset. */
 PetscErrorCode SplittingSetUp(const Model *model, SplittingChoices choices, Splitting *splitting);
+/* Collective, after that and before the model is trimmed. `constrained` marks the unknowns of constraints, or is NULL. */
+PetscErrorCode SplittingFindPressures(const Model *model, Vec constrained, Splitting *splitting);
 PetscErrorCode SplittingReset(Splitting *splitting);
+/* Collective. One copy for each unknown of each part, in the order of the parts. `values` may be NULL. */
+PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies);
 
 PetscErrorCode GraphCut(const Graph *graph, PetscInt wanted, PetscBool exact, PetscInt *count, PetscInt label[]);
 PetscErrorCode GroupByLabel(PetscInt size, const PetscInt label[], PetscInt count, PetscInt *first[], PetscInt *member[]);

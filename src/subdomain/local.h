@@ -31,4 +31,9 @@ PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes);
 PetscErrorCode ModesRelease(Modes *modes);
 PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, GenEOSearch geneo, const PetscReal weight[], Modes *modes);
 
+/* volumes.c and volume_traces.c */
+PetscErrorCode VolumesFind(const Model *model, const Splitting *splitting, PetscReal threshold, Vec promoted, Volumes *volumes[]);
+PetscErrorCode VolumesConnect(const PetscScalar units[], Subdomains *subdomains);
+PetscErrorCode VolumesDestroy(PetscInt count, Volumes *volumes[]);
+
 #endif

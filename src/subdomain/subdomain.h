@@ -13,17 +13,28 @@ typedef struct {
   char        *same_node;    /* per interface row: it has the columns of the row before */
   PetscInt    *turn;         /* when each unknown is eliminated, in all local problems; may be NULL */
   PetscReal   *scale;        /* the diagonal of K, made positive */
+  char        *pressure;     /* whether each unknown is one; may be NULL */
   PetscReal   *modulus;      /* may be NULL */
   PetscScalar *motions;      /* would-be rigid motions from hints, one per column; may be NULL */
   PetscInt     pattern_version, value_version;
   uint64_t     pattern, values; /* fingerprints of the part */
 } Subdomain;
 
+/* A subdomain's volume modes; see volumes.c. Each is a column. */
 typedef struct {
-  Interface  interface;
-  PetscInt   count, motions;
-  Subdomain *each;
-  PetscBool  symmetric;
+  PetscInt     count, own; /* the first have no pressure that is shared; a constant may follow */
+  PetscScalar *pressure;   /* on all its unknowns */
+  PetscScalar *flux;       /* their forces on the displacements of the interface */
+} Volumes;
+
+typedef struct {
+  Interface        interface;
+  PetscInt         count, motions;
+  Subdomain       *each;
+  PetscBool        symmetric;
+  const Pressures *pressures; /* the splitting's, or NULL if it has none; as are the next two */
+  Volumes         *volumes;
+  Vec              to_user; /* assembled: takes forces from the parts' units to the user's */
 } Subdomains;
 
 PetscErrorCode SubdomainsUpdate(Subdomains *subdomains, Splitting *splitting);
@@ -123,6 +134,10 @@ PetscErrorCode ModesWithoutHubs(const Subdomains *subdomains, Vec hubs, const Mo
 PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[]);
 void           LocalSolverMakeExact(LocalSolver solver);
 void           LocalSolverMakeDefinite(LocalSolver solver, const Modes balanced[]);
+
+typedef enum { VOLUME_PRESSURE, VOLUME_FLUX, VOLUME_OWN_FLUX, VOLUME_INFLATION } VolumeTrace;
+
+PetscErrorCode VolumesGetTraces(const Subdomains *subdomains, LocalSolver neumann, VolumeTrace kind, Modes *traces[]);
 
 /* On an algebraic cut, samples of the slow motions add to the modes while their shortfall is too large; see sampling.c. */
 typedef struct {

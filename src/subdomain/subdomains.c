@@ -1,5 +1,5 @@
 /* Takes the parts over in the interface's order, and notes which have changed since the last set-up. */
-#include "subdomain/subdomain.h"
+#include "subdomain/local.h"
 
 enum { LARGEST_NODE = 8 };
 
@@ -9,6 +9,7 @@ static PetscErrorCode DestroyStiffness(Subdomain *subdomain)
   if (subdomain->stiffness[ADJOINT].start != subdomain->stiffness[PLAIN].start) PetscCall(SparseDestroy(&subdomain->stiffness[ADJOINT]));
   PetscCall(SparseDestroy(&subdomain->stiffness[PLAIN]));
   subdomain->stiffness[ADJOINT] = subdomain->stiffness[PLAIN];
+  PetscCall(PetscFree(subdomain->pressure));
   PetscCall(PetscFree2(subdomain->scale, subdomain->same_node));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,6 +43,8 @@ static PetscErrorCode TakeStiffness(Subdomain *subdomain, const Part *part, cons
   if (!symmetric) PetscCall(SparseAdjoint(&stiffness[PLAIN], &stiffness[ADJOINT]));
   PetscCall(PetscMalloc2(numbering->size, &subdomain->scale, subdomain->boundary, &subdomain->same_node));
   SparseScales(&stiffness[PLAIN], subdomain->scale);
+  if (part->pressure) PetscCall(PetscMalloc1(numbering->size, &subdomain->pressure));
+  for (PetscInt i = 0; part->pressure && i < numbering->size; i++) subdomain->pressure[i] = part->pressure[numbering->order[i]];
   for (PetscInt i = subdomain->interior; i < numbering->size; i++)
     subdomain->same_node[i - subdomain->interior] = (char)(i && SparseSameColumns(&stiffness[PLAIN], i - 1, i));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -54,7 +57,7 @@ static PetscErrorCode Update(Subdomain *subdomain, Part *part, const Numbering *
   const size_t   entries = (size_t)matrix->start[matrix->size];
   const uint64_t rows    = FingerprintBytes(0, (size_t)(matrix->size + 1) * sizeof(PetscInt), matrix->start);
   const uint64_t pattern = FingerprintBytes(rows, entries * sizeof(PetscInt), matrix->column);
-  const uint64_t values  = FingerprintBytes(pattern + symmetric, entries * sizeof(PetscScalar), matrix->value);
+  const uint64_t values  = FingerprintBytes(pattern + symmetric + (part->pressure ? 2 : 0), entries * sizeof(PetscScalar), matrix->value);
 
   PetscFunctionBegin;
   if (pattern != subdomain->pattern) {
@@ -211,6 +214,7 @@ PetscErrorCode SubdomainsDestroy(Subdomains *subdomains)
     PetscCall(PetscFree(subdomains->each[s].turn));
     PetscCall(PetscFree(subdomains->each[s].modulus));
   }
+  PetscCall(VolumesDestroy(subdomains->count, &subdomains->volumes));
   PetscCall(PetscFree(subdomains->each));
   PetscCall(InterfaceDestroy(&subdomains->interface));
   *subdomains = (Subdomains){0};

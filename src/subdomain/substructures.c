@@ -1,4 +1,5 @@
 /* Sets up the Substructures: the interface, the scaling, the local factors and the modes. */
+#include "subdomain/local.h"
 #include "subdomain/substructures.h"
 #include "sys/events.h"
 
@@ -6,9 +7,11 @@
 static PetscErrorCode ReleaseValues(Substructures *substructures)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroyEach(&substructures->diagonal, &substructures->total_diagonal, &substructures->components, &substructures->dual, &substructures->hubs));
+  PetscCall(VecDestroyEach(&substructures->diagonal, &substructures->total_diagonal, &substructures->components, &substructures->dual, &substructures->hubs,
+                           &substructures->subdomains.to_user));
   PetscCall(MapDestroy(&substructures->average));
   PetscCall(RobinDestroy(&substructures->robin));
+  PetscCall(VolumesDestroy(substructures->subdomains.count, &substructures->subdomains.volumes));
   PetscCall(MatDestroy(&substructures->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,7 +64,7 @@ static PetscErrorCode FindComponents(Substructures *substructures)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures)
+static PetscErrorCode Connect(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures)
 {
   const PetscBool  algebraic = (PetscBool)(splitting->source == SOURCE_ALGEBRAIC);
   const Interface *interface = InterfaceOf(substructures);
@@ -70,7 +73,6 @@ PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *s
   Vec              shape, *motions;
 
   PetscFunctionBegin;
-  PetscCall(PhaseBegin(PHASE_INTERFACE));
   if (SubstructuresHoldParts(substructures) && !promoted && algebraic == substructures->algebraic) PetscCall(InterfaceMatches(interface, splitting, &same));
   const PetscInt generation = substructures->generation + !same;
 
@@ -95,6 +97,37 @@ PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *s
   PetscCall(ModelCreateMotions(model, algebraic, &count, &motions));
   PetscCall(SubdomainsSetMotions(&substructures->subdomains, count, motions));
   PetscCall(VecListSet(0, NULL, &count, &motions));
+  substructures->subdomains.pressures = splitting->pressures.count ? &splitting->pressures : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Volume modes promote further unknowns. */
+static PetscErrorCode ConnectWithPressures(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures)
+{
+  Volumes  *volumes;
+  RowCopies units;
+  PetscReal any;
+  Vec       marks;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(matrix, &marks, NULL));
+  if (promoted) PetscCall(VecCopy(promoted, marks));
+  PetscCall(VolumesFind(model, splitting, splitting->choices.volume_threshold, marks, &volumes));
+  PetscCall(VecNorm(marks, NORM_INFINITY, &any));
+  PetscCall(PartsCreateCopies(model, splitting, splitting->pressures.units[PLAIN], &units));
+  PetscCall(Connect(matrix, model, splitting, any > 0 ? marks : promoted, substructures));
+  substructures->subdomains.volumes = volumes;
+  PetscCall(VolumesConnect(units.value, &substructures->subdomains));
+  PetscCall(RowCopiesDestroy(&units));
+  PetscCall(VecDestroy(&marks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures)
+{
+  PetscFunctionBegin;
+  PetscCall(PhaseBegin(PHASE_INTERFACE));
+  PetscCall((splitting->pressures.count ? ConnectWithPressures : Connect)(matrix, model, splitting, promoted, substructures));
   PetscCall(PhaseEnd(PHASE_INTERFACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

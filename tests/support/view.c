@@ -48,7 +48,7 @@ static const char *SourceOf(const Solver *solver, const View *view)
   return problem->source == FROM_AIJ || Has(view->text, "larger than the subdomains wanted") ? ROUTE_ENTRIES : ROUTE_LOCAL;
 }
 
-/* The problem that `projected` iterates on. Only a structure that is held has a two-multiplier one, and only dual unknowns a hybrid one. */
+/* The problem that `projected` iterates on. Only a structure that is held, and not by multipliers, has a two-multiplier one, and only dual unknowns a hybrid one. */
 static const char *ProblemOf(const Solver *solver, PetscBool held)
 {
   PCType      type       = "";
@@ -95,7 +95,7 @@ PetscErrorCode ExpectRoutes(const Solver *solver)
   if (coarse && Has(solver->options.text, "coarse_pc_factor_mat_solver_type superlu_dist")) PetscCall(ExpectWords(solver, &view, "by superlu_dist"));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPROJECTED, &projected));
   if (!projected || !Has(view.text, "last solve: ")) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ExpectWords(solver, &view, ProblemOf(solver, (PetscBool)!null_vectors)));
+  PetscCall(ExpectWords(solver, &view, ProblemOf(solver, (PetscBool)(!null_vectors && !Has(view.text, "constraints in the matrix")))));
   PetscCall(KSPProjectedGetMethod(solver->ksp, &method));
   if (method != KSP_PROJECTED_AUTO) PetscCall(ExpectWords(solver, &view, method == KSP_PROJECTED_GMRES ? "GMRES on " : "CG on "));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,7 +17,7 @@ PetscInt GetCoarseSpaces(const Stages *stages, CoarseSpace spaces[SPACES])
   const InterfaceProblem *problem = ProblemInUse(stages);
 
   spaces[SPACE_PROJECTOR] = problem->projector;
-  spaces[SPACE_BALANCING] = problem->balancing;
+  spaces[SPACE_BALANCING] = (problem->inner ? problem->inner : problem)->balancing;
   spaces[SPACE_CONDENSED] = ProblemFindings(problem).condensed;
   return CoarseSpaceSize(spaces[SPACE_PROJECTOR]) + CoarseSpaceSize(spaces[SPACE_BALANCING]) + CoarseSpaceSize(spaces[SPACE_CONDENSED]);
 }

@@ -48,6 +48,7 @@ typedef struct {
 
 typedef struct {
   PetscInt parts, described; /* a part moves independently of the others */
+  PetscInt pressures;        /* the null vectors that move nothing */
   Text     summary, what[MOST_DESCRIBED], where[MOST_DESCRIBED];
 } Diagnosis;
 

@@ -227,11 +227,31 @@ static PetscErrorCode Describe(const Model *model, const NullSpace *null_space, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The modes that change pressures alone. */
+static PetscErrorCode FindPressureModes(const Pressures *pressures, const Movers *movers, PetscInt count, ModeSet *modes)
+{
+  const PetscScalar *is_pressure;
+  ModeSet            moving = 0;
+
+  PetscFunctionBegin;
+  *modes = 0;
+  if (!pressures) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(pressures->marks, &is_pressure));
+  for (PetscInt i = 0; i < movers->rows; i++)
+    if (is_pressure[i] == (PetscScalar)0) moving |= movers->row[i];
+  PetscCall(VecRestoreArrayRead(pressures->marks, &is_pressure));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &moving, 1, MPI_UINT64_T, MPI_BOR, movers->comm));
+  for (PetscInt j = 0; j < count; j++) *modes |= ~moving & (ModeSet)1 << j;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void Summarize(PetscInt count, PetscBool constrained, Diagnosis *diagnosis)
 {
   Text *text = &diagnosis->summary;
 
-  if (count == 1) TextAdd(text, "1 rigid motion or mechanism is free");
+  if (count == diagnosis->pressures)
+    TextAdd(text, "%s%" PetscInt_FMT " pressure%s undetermined", count < MOST_NULL_VECTORS ? "" : "at least ", count, count == 1 ? " is" : "s are");
+  else if (count == 1) TextAdd(text, "1 rigid motion or mechanism is free");
   else TextAdd(text, "%s%" PetscInt_FMT " rigid motions or mechanisms are free", count < MOST_NULL_VECTORS ? "" : "at least ", count);
   if (constrained) TextAdd(text, " but for the solver's constraints");
   if (diagnosis->parts > 1) TextAdd(text, ", in %" PetscInt_FMT " separate parts", diagnosis->parts);
@@ -241,7 +261,7 @@ static void Summarize(PetscInt count, PetscBool constrained, Diagnosis *diagnosi
 /* Describes the parts with the lowest rows. A structure that is held has none. */
 PetscErrorCode Diagnose(const Substructures *substructures, const NullSpace *null_space, PetscBool constrained, Diagnosis *diagnosis)
 {
-  ModeSet  part[MOST_NULL_VECTORS];
+  ModeSet  part[MOST_NULL_VECTORS], pressures;
   PetscInt first_row[MOST_NULL_VECTORS], leader[MOST_NULL_VECTORS], last;
   Movers   movers;
 
@@ -257,10 +277,17 @@ PetscErrorCode Diagnose(const Substructures *substructures, const NullSpace *nul
   }
   PetscCall(PetscSortIntWithArray(diagnosis->parts, first_row, leader));
   diagnosis->described = PetscMin(diagnosis->parts, MOST_DESCRIBED);
+  PetscCall(FindPressureModes(substructures->subdomains.pressures, &movers, null_space->count, &pressures));
+  for (PetscInt j = 0; j < null_space->count; j++) diagnosis->pressures += (PetscInt)(pressures >> j & 1);
   Summarize(null_space->count, constrained, diagnosis);
   for (PetscInt p = 0; p < diagnosis->described; p++) {
     PetscCall(ListSubdomains(InterfaceOf(substructures), &movers, part[leader[p]], &diagnosis->where[p]));
     PetscCall(Describe(substructures->model, null_space, &movers, part[leader[p]], &diagnosis->what[p], &diagnosis->where[p]));
+    if (part[leader[p]] & ~pressures) continue;
+    diagnosis->what[p] = (Text){0};
+    TextAdd(&diagnosis->what[p], "%s",
+            diagnosis->pressures == 1 ? "the pressure in an enclosed volume"
+                                      : "the pressure in enclosed volumes, or checkerboards of elements that are not stable");
   }
   PetscCall(PetscFree2(movers.row, movers.subdomain));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -136,10 +136,16 @@ PetscErrorCode DiagnosticsRefuseLoad(DD dd, KSP ksp, PetscReal fraction)
 
     (void)snprintf(parts + length, sizeof(parts) - length, " Free: %s (%s).", report.diagnosis.what[p].letters, report.diagnosis.where[p].letters);
   }
-  FaultRecord(&fault, PETSC_ERR_NOT_CONVERGED,
-              "The structure is not supported and its load is unbalanced: %s, and %.2g of the load works on %s.%s "
-              "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace(); -pc_dd_view_subdomains shows the motions",
-              report.diagnosis.summary.letters, (double)fraction, dd->stages.null_space.count == 1 ? "it" : "them", parts);
+  if (report.diagnosis.pressures == dd->stages.null_space.count)
+    FaultRecord(&fault, PETSC_ERR_NOT_CONVERGED,
+                "The load changes a volume that cannot change: %s, and %.2g of the load works on %s.%s "
+                "Balance the flow through the boundary, leave part of it free, or use elements that are stable",
+                report.diagnosis.summary.letters, (double)fraction, dd->stages.null_space.count == 1 ? "it" : "them", parts);
+  else
+    FaultRecord(&fault, PETSC_ERR_NOT_CONVERGED,
+                "The structure is not supported and its load is unbalanced: %s, and %.2g of the load works on %s.%s "
+                "Add supports, balance the load, or have that part removed with MatSetTransposeNullSpace(); -pc_dd_view_subdomains shows the motions",
+                report.diagnosis.summary.letters, (double)fraction, dd->stages.null_space.count == 1 ? "it" : "them", parts);
   PetscCall(FaultRaise(dd->stages.model.comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,43 @@
+/* Nested vectors lack some operations, and combine with no other type. The solver works on plain copies of them. */
+#include "sys/map.h"
+
+static PetscErrorCode CopyEntries(Vec from, Vec to)
+{
+  const PetscScalar *source;
+  PetscScalar       *target;
+  PetscInt           size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(from, &size));
+  PetscCall(VecGetArrayRead(from, &source));
+  PetscCall(VecGetArray(to, &target));
+  PetscCall(PetscArraycpy(target, source, size));
+  PetscCall(VecRestoreArray(to, &target));
+  PetscCall(VecRestoreArrayRead(from, &source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vector itself, unless it is nested. */
+PetscErrorCode VecGetPlain(Vec x, Vec *plain)
+{
+  PetscBool nested;
+  PetscInt  size;
+
+  PetscFunctionBegin;
+  *plain = x;
+  PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nested));
+  if (!nested) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(x, &size));
+  PetscCall(VecCreateOwned(PetscObjectComm((PetscObject)x), size, plain));
+  PetscCall(CopyEntries(x, *plain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VecRestorePlain(Vec x, PetscBool changed, Vec *plain)
+{
+  PetscFunctionBegin;
+  if (*plain != x && changed) PetscCall(CopyEntries(*plain, x));
+  if (*plain != x) PetscCall(VecDestroy(plain));
+  *plain = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
