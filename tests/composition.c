@@ -88,7 +88,7 @@ static PetscErrorCode CheckNest(const char type[])
                                  "-fieldsplit_1_pc_type %s -fieldsplit_1_pc_dd_subdomains_per_rank 3",
                            type, type));
   else PetscCall(SolverCreate(&solver, &both, TIGHT " -ksp_type gmres -pc_dd_subdomains_per_rank 4"));
-  solver.route = ROUTE_ENTRIES;
+  solver.route = ROUTE_ELEMENTS;
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectClose(solver.u, expected, "MATNEST", type ? type : "whole"));
   PetscCall(Show("MATNEST", type ? type : "whole", solver.iterations));
