@@ -23,6 +23,7 @@
 #define KSPPROJECTED "projected"
 
 #define SNESRELOCALIZE "relocalize"
+#define SNESVIFETI     "vifeti"
 
 SUBSTRUCT_EXTERN PetscErrorCode SubstructInitializePackage(void);
 
@@ -138,6 +139,9 @@ SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetRecycle(KSP, PetscInt);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetRecycle(KSP, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetConstraints(KSP, Mat, Vec);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetMultipliers(KSP, Vec *);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetInequalities(KSP, Mat, Vec);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetContactForces(KSP, Vec *);
+SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedGetActiveSet(KSP, IS *);
 SUBSTRUCT_EXTERN PetscErrorCode KSPProjectedSetAugmentation(KSP, PetscInt, const Vec[]);
 
 /* SNESRELOCALIZE */

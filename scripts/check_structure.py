@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # The files at the top of the sources come last. docs/architecture.md describes the layers.
-LAYERS = ("sys", "factor", "capture", "model", "splitting", "interface", "subdomain", "coarse", "problem", "ksp", "io", "pc", "snes")
+LAYERS = ("sys", "factor", "capture", "model", "splitting", "interface", "subdomain", "coarse", "problem", "qp", "ksp", "io", "pc", "snes")
 MOST_MEMBERS = 20
 QUALIFIERS = {"const", "volatile", "restrict", "struct", "union", "enum", "PETSC_UNUSED"}
 BASIC_TYPES = {"void", "char", "short", "int", "long", "float", "double", "signed", "unsigned"}

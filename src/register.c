@@ -2,6 +2,7 @@
 #include "ksp/ksp.h"
 #include "pc/pc.h"
 #include "snes/relocalize.h"
+#include "snes/vifeti.h"
 #include "sys/events.h"
 
 static PetscBool registered = PETSC_FALSE;
@@ -23,7 +24,7 @@ static PetscErrorCode Finalize(void)
   A program that links the library calls this after `PetscInitialize()`, and before it creates its matrix. `-dll_append` calls it by itself.
   Further calls do nothing.
 
-.seealso: `PCBDD`, `PCFETI`, `PCHYBRIDDD`, `PCMIXEDDD`, `KSPPROJECTED`, `SNESRELOCALIZE`
+.seealso: `PCBDD`, `PCFETI`, `PCHYBRIDDD`, `PCMIXEDDD`, `KSPPROJECTED`, `SNESRELOCALIZE`, `SNESVIFETI`
 @*/
 PetscErrorCode SubstructInitializePackage(void)
 {
@@ -37,6 +38,7 @@ PetscErrorCode SubstructInitializePackage(void)
   PetscCall(PCRegister(PCMIXEDDD, PCCreate_MixedDD));
   PetscCall(KSPRegister(KSPPROJECTED, KSPCreate_Projected));
   PetscCall(SNESRegister(SNESRELOCALIZE, SNESCreate_Relocalize));
+  PetscCall(SNESRegister(SNESVIFETI, SNESCreate_VIFETI));
   PetscCall(PhasesRegister());
   PetscCall(CaptureEnable());
   PetscCall(PetscRegisterFinalize(Finalize));

@@ -110,6 +110,21 @@ class Package(unittest.TestCase):
         ksp.destroy()
         self.assertAlmostEqual(multipliers.norm(), 0.5)
 
+    @unittest.skipIf(numpy.iscomplexobj(SPRING), "inequalities need real numbers")
+    def test_inequalities(self):
+        """A wall at a quarter of the free stretch takes the rest of the force. The middle of the chain stays clear of its own."""
+        ksp, load, u = chain("bdd")
+        walls = PETSc.Mat().createAIJ([[None, 2], [u.getLocalSize(), SPRINGS]], nnz=(1, 1))
+        walls.setValue(0, SPRINGS // 2, 1)
+        walls.setValue(1, SPRINGS - 1, 1)
+        walls.assemble()
+        gap = walls.createVecLeft()
+        gap.set(SPRINGS / 4)
+        substruct.KSPProjectedSetInequalities(ksp, walls, gap)
+        ksp.solve(load, u)
+        self.assertAlmostEqual(substruct.KSPProjectedGetContactForces(ksp).sum(), 0.75)
+        self.assertEqual(list(substruct.KSPProjectedGetActiveSet(ksp).allGather().indices), [1])
+
     def test_augmentation(self):
         """With the answer among the given vectors, a solve needs no preconditioner."""
         ksp, load, u = chain("none")

@@ -1,6 +1,6 @@
 """BDD, FETI and related domain decomposition solvers for petsc4py.
 
-Importing this registers the preconditioners bdd, feti, hybriddd and mixeddd, the KSP type projected and the SNES type relocalize.
+Importing this registers the preconditioners bdd, feti, hybriddd and mixeddd, the KSP type projected and the SNES types relocalize and vifeti.
 Import it after any petsc4py.init(), and before the matrix is created, so that its elements are recorded.
 
 The functions are those of substruct.h, under the same names. They return their outputs, take sequences without a count, and raise
@@ -137,6 +137,8 @@ PCDDSetViewSubdomains = _c.setter("PCDDSetViewSubdomains", _c.PC, _c.optional(_c
 PCDDGetCoarseSize = _c.getter("PCDDGetCoarseSize", _c.PC, _c.INTEGER)
 PCDDGetFreeModeCount = _c.getter("PCDDGetFreeModeCount", _c.PC, _c.INTEGER)
 KSPProjectedGetMultipliers = _c.getter("KSPProjectedGetMultipliers", _c.KSP, _c.optional(_c.VEC))
+KSPProjectedGetContactForces = _c.getter("KSPProjectedGetContactForces", _c.KSP, _c.VEC)
+KSPProjectedGetActiveSet = _c.getter("KSPProjectedGetActiveSet", _c.KSP, _c.IS)
 
 
 def PCDDSetSubdomains(pc: PETSc.PC, matrices: Sequence[PETSc.Mat], rows: Sequence[PETSc.IS]) -> None:
@@ -194,6 +196,11 @@ def PCHybridDDGetDualFields(pc: PETSc.PC) -> list[int]:
 def KSPProjectedSetConstraints(ksp: PETSc.KSP, matrix: Optional[PETSc.Mat], target: Optional[PETSc.Vec] = None) -> None:
     """Solves under the multi-point constraints matrix * u = target. None removes them, or is a target of zero."""
     _c.call("KSPProjectedSetConstraints", _c.KSP(ksp), _c.optional(_c.MAT)(matrix), _c.optional(_c.VEC)(target))
+
+
+def KSPProjectedSetInequalities(ksp: PETSc.KSP, matrix: Optional[PETSc.Mat], gap: Optional[PETSc.Vec] = None) -> None:
+    """Solves under the inequalities matrix * u <= gap. None removes them, or is a gap of zero."""
+    _c.call("KSPProjectedSetInequalities", _c.KSP(ksp), _c.optional(_c.MAT)(matrix), _c.optional(_c.VEC)(gap))
 
 
 def KSPProjectedSetAugmentation(ksp: PETSc.KSP, vectors: Sequence[PETSc.Vec]) -> None:

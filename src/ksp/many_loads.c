@@ -57,7 +57,7 @@ static PetscErrorCode SearchColumns(KSP ksp, Mat loads, PetscInt first, PetscInt
   PetscFunctionBegin;
   *guessed = PETSC_FALSE;
   if (!projected->route.problem->blocks || projected->route.choice.method == KSP_PROJECTED_GMRES || !ksp->guess_zero || projected->mpc.given ||
-      ksp->normtype != KSP_NORM_UNPRECONDITIONED)
+      projected->inequalities.given || ksp->normtype != KSP_NORM_UNPRECONDITIONED)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPCreateVecs(ksp, count, &forces, 0, NULL));
   for (PetscInt j = 0; j < count; j++) {

@@ -17,7 +17,7 @@ PetscErrorCode MpcProjectionReset(MpcProjection *mpc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckShapes(Mat given, Mat matrix)
+PetscErrorCode CheckConstraintMatrix(Mat given, Mat matrix)
 {
   PetscInt  columns, unknowns;
   PetscReal norm;
@@ -42,7 +42,7 @@ PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSe
 
   PetscFunctionBegin;
   PetscCall(MpcProjectionReset(mpc));
-  PetscCall(CheckShapes(mpc->given, matrix));
+  PetscCall(CheckConstraintMatrix(mpc->given, matrix));
   PetscCall(MatConvert(mpc->given, MATAIJ, MAT_INITIAL_MATRIX, &rows));
   PetscCall(MatCreateVecs(rows, NULL, &mpc->multipliers));
   PetscCall(MapCreate(&rows, &mpc->map));
@@ -71,30 +71,40 @@ PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Records the rows with the widest gaps, which are overwritten. */
-PetscErrorCode NameContradiction(Vec gap, Fault *fault)
+PetscErrorCode ListLargestRows(Vec weights, PetscReal largest, size_t room, char list[])
 {
-  char      list[256] = "";
-  PetscReal largest, next;
+  PetscReal next;
   PetscInt  first, end, row;
 
   PetscFunctionBegin;
-  PetscCall(VecAbs(gap));
-  PetscCall(VecGetOwnershipRange(gap, &first, &end));
-  PetscCall(VecMax(gap, &row, &largest));
-  next = largest;
+  *list = '\0';
+  PetscCall(VecAbs(weights));
+  PetscCall(VecGetOwnershipRange(weights, &first, &end));
+  PetscCall(VecMax(weights, &row, &next));
   for (PetscInt k = 0; k < ROWS_NAMED && next > involved * largest; k++) {
     const size_t used = strlen(list);
     PetscScalar *array;
 
-    PetscCall(PetscSNPrintf(list + used, sizeof(list) - used, "%s%" PetscInt_FMT, k ? ", " : "", row));
-    PetscCall(VecGetArray(gap, &array));
+    PetscCall(PetscSNPrintf(list + used, room - used, "%s%" PetscInt_FMT, k ? ", " : "", row));
+    PetscCall(VecGetArray(weights, &array));
     if (first <= row && row < end) array[row - first] = 0;
-    PetscCall(VecRestoreArray(gap, &array));
-    PetscCall(VecMax(gap, &row, &next));
+    PetscCall(VecRestoreArray(weights, &array));
+    PetscCall(VecMax(weights, &row, &next));
   }
-  FaultRecord(fault, PETSC_ERR_NOT_CONVERGED, "The constraints contradict each other: no displacement satisfies rows %s%s together", list,
-              next > involved * largest ? " and others" : "");
+  if (next > involved * largest) PetscCall(PetscStrlcat(list, " and others", room));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Records the rows with the widest gaps, which are overwritten. */
+PetscErrorCode NameContradiction(Vec gap, Fault *fault)
+{
+  char      list[256];
+  PetscReal largest;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(gap, NORM_INFINITY, &largest));
+  PetscCall(ListLargestRows(gap, largest, sizeof(list), list));
+  FaultRecord(fault, PETSC_ERR_NOT_CONVERGED, "The constraints contradict each other: no displacement satisfies rows %s together", list);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,11 @@ typedef struct {
   Vec         multipliers;
 } MpcProjection;
 
+/* Collective. Whether rows of constraints suit the unknowns of a matrix. */
+PetscErrorCode CheckConstraintMatrix(Mat given, Mat matrix);
+/* Collective. Lists the rows whose weights matter beside the largest, for a message. The weights are overwritten. */
+PetscErrorCode ListLargestRows(Vec weights, PetscReal largest, size_t room, char list[]);
+
 PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSettings *settings);
 PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, PetscReal *violation);
 PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec gap);

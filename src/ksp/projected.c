@@ -20,6 +20,8 @@ ProjectedState ProjectedGetState(KSP ksp)
   if (!projected) return (ProjectedState){0};
   return (ProjectedState){.constraints        = projected->mpc.given,
                           .target             = projected->mpc.target,
+                          .inequalities       = projected->inequalities.given,
+                          .gap                = projected->inequalities.gap,
                           .augmentation_count = projected->settings.augmentation_count,
                           .augmentation       = projected->settings.augmentation,
                           .on_interface       = projected->route.on_interface,
@@ -239,6 +241,7 @@ static PetscErrorCode KSPView_Projected(KSP ksp, PetscViewer viewer)
                                    projected->settings.restart, projected->settings.recycle));
   PetscCall(CoarseSpaceView(projected->mpc.projector, "constraints", viewer));
   if (projected->assembled) PetscCall(CoarseSpaceView(projected->assembled->balancing, "augmentation", viewer));
+  PetscCall(InequalitiesView(&projected->inequalities, viewer));
   if (!route->name) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen method: %s (%s)\n", methods[route->choice.method], route->choice.reason));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  last solve: %s on %s, %" PetscInt_FMT " restarts, relative true residual %.2e\n",
@@ -272,12 +275,32 @@ static PetscErrorCode SetUpOrWarn(KSP ksp)
   return ProjectedAttempt(ksp, RouteAnnounce, &fault);
 }
 
+static PetscErrorCode KSPSolve_Projected(KSP ksp)
+{
+  Vec            load = ksp->vec_rhs, solution = ksp->vec_sol;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetPlain(load, &ksp->vec_rhs));
+  PetscCall(VecGetPlain(solution, &ksp->vec_sol));
+  error = ProjectedGuard(ksp, GetProjected(ksp)->inequalities.given ? SolveUnderInequalities : SolveLinearSystem);
+  PetscCall(VecRestorePlain(load, PETSC_FALSE, &ksp->vec_rhs));
+  PetscCall(VecRestorePlain(solution, PETSC_TRUE, &ksp->vec_sol));
+  ksp->vec_rhs = load;
+  ksp->vec_sol = solution;
+  if (error) PetscCall(PCPostSolve(ksp->pc, ksp)); /* KSPSolve() will not, and would refuse a later system */
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode KSPReset_Projected(KSP ksp)
 {
   Projected *projected = ksp->data;
 
   PetscFunctionBegin;
   if (ksp->pc) PetscTryMethod(ksp->pc, PROBLEM_REQUEST, (PC, PetscBool, Mat), (ksp->pc, PETSC_FALSE, NULL)); /* the PC may serve another KSP type */
+  if (ksp->pc) PetscTryMethod(ksp->pc, CONTACT_REQUEST, (PC, Vec), (ksp->pc, NULL));
+  PetscCall(KSPProjectedSetInequalities(ksp, NULL, NULL));
   PetscCall(KSPProjectedSetConstraints(ksp, NULL, NULL));
   PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
   PetscCall(KrylovSpaceDestroy(&projected->krylov));
@@ -309,7 +332,7 @@ static PetscErrorCode KSPDestroy_Projected(KSP ksp)
 
   Level: beginner
 
-.seealso: `KSPProjectedSetConstraints()`, `KSPProjectedSetAugmentation()`
+.seealso: `KSPProjectedSetConstraints()`, `KSPProjectedSetInequalities()`, `KSPProjectedSetAugmentation()`
 M*/
 PetscErrorCode KSPCreate_Projected(KSP ksp)
 {

@@ -3,6 +3,7 @@
 #define SUBSTRUCT_PROJECTED_H
 
 #include <petsc/private/kspimpl.h>
+#include "ksp/inequalities.h"
 #include "ksp/iteration.h"
 #include "ksp/ksp.h"
 #include "ksp/mpc_projection.h"
@@ -40,6 +41,7 @@ typedef struct {
 typedef struct {
   ProjectedSettings settings;
   MpcProjection     mpc;
+  Inequalities      inequalities;
   InterfaceProblem *assembled; /* NULL until a solve needs it */
   KrylovSpace       krylov;
   Gauge             gauge;
@@ -55,6 +57,7 @@ PetscErrorCode AssembledUpdate(KSP ksp, CoarseSpace projector, PetscInt count, c
 
 /* route.c */
 MethodChoice   ChooseMethod(KSPProjectedMethod option, PetscBool symmetric, CycleEnd latest);
+PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings);
 PetscErrorCode RouteAnnounce(KSP ksp);
 PetscErrorCode RouteChoose(KSP ksp);
 PetscErrorCode RouteFallBack(KSP ksp, PetscBool *changed);
@@ -74,9 +77,15 @@ PetscBool      Stagnates(Headway *headway, KSP ksp, PetscReal residual);
 PetscErrorCode ExplainStagnation(KSP ksp);
 
 /* solve.c */
-PetscErrorCode KSPSolve_Projected(KSP ksp);
+PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual);
+PetscErrorCode RestoreUnknowns(KSP ksp);
+PetscErrorCode ProjectedReport(KSP ksp, PetscReal norm);
+PetscErrorCode SolveLinearSystem(KSP ksp);
 PetscErrorCode KSPBuildSolution_Projected(KSP ksp, Vec given, Vec *built);
 PetscErrorCode KSPBuildResidual_Projected(KSP ksp, Vec work, Vec residual, Vec *built);
+
+/* contact.c */
+PetscErrorCode SolveUnderInequalities(KSP ksp);
 
 /* many_loads.c */
 PetscErrorCode KSPMatSolve_Projected(KSP ksp, Mat loads, Mat solutions);

@@ -1,4 +1,5 @@
 /* Chooses what a solve iterates on, the PC's interface problem or the assembled system, and with which Krylov method. */
+#include <petsc/private/pcimpl.h>
 #include "capture/capture.h"
 #include "ksp/projected.h"
 
@@ -12,23 +13,31 @@ MethodChoice ChooseMethod(KSPProjectedMethod option, PetscBool symmetric, CycleE
 }
 
 /* For the solver's own coarse matrices, whose options stand under its prefix. */
-static PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings)
+PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings)
 {
   *settings = (CoarseSettings){.largest_redundant = LARGEST_REDUNDANT, .largest_gathered = LARGEST_GATHERED};
   return InnerOptionsFind((PetscObject)ksp, "ksp_projected_coarse_", NULL, &settings->options);
+}
+
+static PetscErrorCode CheckUnknownsKept(KSP ksp)
+{
+  PetscBool eisenstat;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCEISENSTAT, &eisenstat));
+  PetscCheck(!eisenstat && !KSPScalesSystem(ksp), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s changes the unknowns that the constraints refer to; %s",
+             eisenstat ? "-pc_type eisenstat" : "-ksp_diagonal_scale", eisenstat ? "use -pc_type sor" : "leave it out");
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUpConstraints(KSP ksp)
 {
   Projected     *projected = ksp->data;
   CoarseSettings settings;
-  PetscBool      eisenstat, current;
+  PetscBool      current;
   Mat            matrix;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCEISENSTAT, &eisenstat));
-  PetscCheck(!eisenstat && !KSPScalesSystem(ksp), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s changes the unknowns that the constraints refer to; %s",
-             eisenstat ? "-pc_type eisenstat" : "-ksp_diagonal_scale", eisenstat ? "use -pc_type sor" : "leave it out");
   PetscCall(SnapshotIsCurrent(projected->mpc.snapshot, projected->mpc.given, &current));
   if (current) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(InterfaceProblemDestroy(&projected->assembled));
@@ -44,12 +53,16 @@ static PetscErrorCode SetUpConstraints(KSP ksp)
 /* Before PCSetUp(): sets up the multi-point constraints, and tells the PC what will be wanted of it. */
 PetscErrorCode RouteAnnounce(KSP ksp)
 {
-  const Projected *projected = ksp->data;
-  const PetscBool  wanted    = (PetscBool)!projected->settings.augmentation_count;
+  Projected      *projected    = ksp->data;
+  Inequalities   *inequalities = &projected->inequalities;
+  const PetscBool wanted       = (PetscBool)!projected->settings.augmentation_count;
 
   PetscFunctionBegin;
+  if (projected->mpc.given || inequalities->given) PetscCall(CheckUnknownsKept(ksp));
   if (projected->mpc.given) PetscCall(SetUpConstraints(ksp));
-  PetscTryMethod(ksp->pc, PROBLEM_REQUEST, (PC, PetscBool, Mat), (ksp->pc, wanted, wanted ? projected->mpc.map.form[PLAIN] : NULL));
+  if (inequalities->given) PetscCall(InequalitiesSetUp(inequalities, &projected->mpc, ksp->pc->mat));
+  PetscTryMethod(ksp->pc, CONTACT_REQUEST, (PC, Vec), (ksp->pc, inequalities->unknowns));
+  PetscTryMethod(ksp->pc, PROBLEM_REQUEST, (PC, PetscBool, Mat), (ksp->pc, wanted, wanted && !inequalities->given ? projected->mpc.map.form[PLAIN] : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +75,8 @@ static PetscErrorCode TakeAssembled(KSP ksp)
 
   PetscFunctionBegin;
   if (count) PetscCall(GetCoarseSettings(ksp, &settings));
-  PetscCall(AssembledUpdate(ksp, projected->mpc.projector, count, projected->settings.augmentation, &settings, &projected->assembled));
+  PetscCall(AssembledUpdate(ksp, projected->inequalities.given ? NULL : projected->mpc.projector, count, projected->settings.augmentation, &settings,
+                            &projected->assembled));
   PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
   PetscCall(KrylovSpaceMoveTo(&projected->krylov, projected->assembled, matrix, 0));
   projected->route = (Route){.problem = projected->assembled, .name = projected->assembled->name, .choice = projected->route.choice};
@@ -83,6 +97,7 @@ PetscErrorCode RouteChoose(KSP ksp)
   *route = (Route){0};
   if (!settings->augmentation_count && !ksp->transpose_solve)
     PetscTryMethod(ksp->pc, PROBLEM_GET, (PC, InterfaceProblem **, PetscBool *), (ksp->pc, &problem, &applicable));
+  if (problem && projected->inequalities.given && !problem->ops.describe) problem = NULL;
   PetscCheck(
     settings->method != KSP_PROJECTED_MPCG || (problem && problem->ops.enrich), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
     "-ksp_projected_method mpcg needs the symmetric interface problem of -pc_type bdd or feti, without condensed constraints; use -ksp_projected_method auto");

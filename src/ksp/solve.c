@@ -69,7 +69,7 @@ static PetscErrorCode TestFirst(const Loop *loop, PetscBool relative_to_value, P
 }
 
 /* Monitors must see a running solve: once there is a reason, KSPBuildSolution() may return the solution vector as it stands. */
-static PetscErrorCode Report(KSP ksp, PetscReal norm)
+PetscErrorCode ProjectedReport(KSP ksp, PetscReal norm)
 {
   const KSPConvergedReason reason = ksp->reason;
 
@@ -122,7 +122,7 @@ static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt
   }
   loop->seems_converged = (PetscBool)(ksp->reason > 0 && ksp->normtype == KSP_NORM_UNPRECONDITIONED);
   if (!ksp->reason && ksp->normtype != KSP_NORM_NONE && Stagnates(&loop->headway, ksp, value) && loop->indefinite) ksp->reason = KSP_DIVERGED_INDEFINITE_MAT;
-  if (!loop->seems_converged) PetscCall(Report(ksp, norm));
+  if (!loop->seems_converged) PetscCall(ProjectedReport(ksp, norm));
   if (!ksp->reason && ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(PassesRounding(loop, value, &level));
   *go_on = (PetscBool)(!ksp->reason && !level);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -249,7 +249,7 @@ static PetscBool IsMisled(const Loop *loop, const Answer *trial, const Answer *b
 }
 
 /* The tolerance to suggest is a power of ten, with a margin for the luck of rounding. */
-static PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual)
+PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual)
 {
   Projected      *projected = ksp->data;
   const char     *prefix    = ((PetscObject)ksp)->prefix;
@@ -288,7 +288,7 @@ static PetscErrorCode RunCycles(Loop *loop)
     if (loop->seems_converged || (verified && !ksp->reason && trial->residual.tested <= ksp->ttol)) {
       if (!loop->seems_converged) ksp->its++;
       PetscCall(Test(loop, trial->residual.tested));
-      PetscCall(Report(ksp, trial->residual.norm));
+      PetscCall(ProjectedReport(ksp, trial->residual.norm));
     }
     projected->iterating = PETSC_FALSE;
     better               = (PetscBool)(trial->residual.tested < best->residual.tested);
@@ -323,7 +323,7 @@ static PetscErrorCode RunCycles(Loop *loop)
 
 /* Before a solve, PCBDDC moves the initial guess into the load, so that the iteration sees a correction, which the constraints do not
    describe. Its post-solve puts the guess and the load back, and then has nothing left to do when KSPSolve() calls it. */
-static PetscErrorCode RestoreUnknowns(KSP ksp)
+PetscErrorCode RestoreUnknowns(KSP ksp)
 {
   PetscBool shifted;
 
@@ -355,13 +355,13 @@ static PetscErrorCode RunLoop(Loop *loop)
   PetscCall(Assess(loop, (PetscBool)(ksp->guess_zero && !best->multipliers), best));
   if (ksp->normtype != KSP_NORM_PRECONDITIONED) {
     PetscCall(TestFirst(loop, PETSC_FALSE, best->residual.tested));
-    PetscCall(Report(ksp, best->residual.norm));
+    PetscCall(ProjectedReport(ksp, best->residual.norm));
   }
   if (!ksp->reason) PetscCall(RunCycles(loop));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(KSP ksp)
+PetscErrorCode SolveLinearSystem(KSP ksp)
 {
   Projected  *projected  = ksp->data;
   Outcome    *outcome    = &projected->outcome;
@@ -390,24 +390,6 @@ static PetscErrorCode Solve(KSP ksp)
   if (ksp->reason < 0 || (outcome->restarts && !loop.sound)) directions->count = 0;
   PetscCall(KrylovSpaceLearn(&projected->krylov, &outcome->spectrum, inherited));
   PetscCall(PetscInfo(ksp, "Ended at a true residual of %g times the load\n", (double)outcome->reached));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSolve_Projected(KSP ksp)
-{
-  Vec            load = ksp->vec_rhs, solution = ksp->vec_sol;
-  PetscErrorCode error;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetPlain(load, &ksp->vec_rhs));
-  PetscCall(VecGetPlain(solution, &ksp->vec_sol));
-  error = ProjectedGuard(ksp, Solve);
-  PetscCall(VecRestorePlain(load, PETSC_FALSE, &ksp->vec_rhs));
-  PetscCall(VecRestorePlain(solution, PETSC_TRUE, &ksp->vec_sol));
-  ksp->vec_rhs = load;
-  ksp->vec_sol = solution;
-  if (error) PetscCall(PCPostSolve(ksp->pc, ksp)); /* KSPSolve() will not, and would refuse a later system */
-  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -56,6 +56,7 @@ typedef struct {
   Settings     settings;
   Hints        hints;
   Request      request;
+  Vec          contact; /* 1 on the unknowns of the KSP's inequalities, or NULL */
   Plan         plan;
   Stages       stages;
   Status       status;

@@ -68,7 +68,7 @@ static void Explain(Plan *plan, Choice choice, const char format[], ...)
 
 static PetscBool Condenses(const PlanInput *input)
 {
-  return (PetscBool)(input->settings->handling == PC_DD_CONSTRAINTS_CONDENSE);
+  return (PetscBool)(input->settings->handling == PC_DD_CONSTRAINTS_CONDENSE && !input->contact);
 }
 
 /* A count of subdomains for each rank tells how the user wants the work shared, so that no balance is poor. */
@@ -365,6 +365,7 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
 
   if (!substructures->subdomains.symmetric) Explain(plan, CHOICE_LEVEL, "none, because the matrix is not symmetric");
   else if (problem->constraints || substructures->model->hints->vector_count) Explain(plan, CHOICE_LEVEL, "none, because there are coarse constraints");
+  else if (input->contact) Explain(plan, CHOICE_LEVEL, "none, because there are inequalities");
   else if (substructures->hubs) Explain(plan, CHOICE_LEVEL, "none, because there are hubs");
   else if (input->settings->bdd.direct_limit > 0) {
     problem->direct_limit = input->settings->bdd.direct_limit;
@@ -471,9 +472,10 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
   if (Condenses(input)) PetscCall(ChooseCondensed(settings, substructures, plan));
   switch (input->type) {
   case METHOD_BDD:
-    problem->balance = (PetscBool)settings->bdd.balance;
+    problem->balance = (PetscBool)(settings->bdd.balance || input->contact);
     plan->iteration = plan->preconditioner = substructures->algebraic ? RobinRobinCreate : BddCreate;
     if (substructures->algebraic) Explain(plan, CHOICE_FORMULATION, "Robin problems stand in for Neumann's, because the cut is algebraic");
+    if (input->contact) Explain(plan, CHOICE_FORMULATION, "the balanced primal problem, because an active set changes only its coarse matrix");
     if (substructures->hubs) Explain(plan, CHOICE_HUBS, "coarse unknowns, because each couples more than %d subdomains", MOST_COPIES);
     problem->root_weights = (PetscBool)(substructures->algebraic && substructures->subdomains.symmetric && settings->scaling == PC_DD_SCALING_AUTO);
     if (problem->root_weights) Explain(plan, CHOICE_SCALING, "by the root of the multiplicity, because each Robin problem has an unknown's whole stiffness");

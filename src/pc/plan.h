@@ -51,6 +51,7 @@ typedef struct {
   const Settings *settings;
   PetscBool       iterates;   /* `projected` will iterate on the interface problem */
   PetscBool       has_mpc;    /* under multi-point constraints */
+  PetscBool       contact;    /* under inequalities, for which the type is METHOD_BDD */
   PetscInt        iterations; /* made with the last set-up */
 } PlanInput;
 

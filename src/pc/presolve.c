@@ -115,6 +115,7 @@ static PetscErrorCode CheckSolve(void *context)
     PetscCall(FaultRaise(PetscObjectComm((PetscObject)ksp), &fault));
   }
   PetscCall(CheckConstraints(dd, ProjectedGetState(ksp).constraints));
+  PetscCall(CheckConstraints(dd, ProjectedGetState(ksp).inequalities));
   PetscCall(VecGetPlain(ksp->vec_rhs, &load));
   PetscErrorCode error = CheckMultipliers(dd, ksp, load);
 

@@ -20,10 +20,13 @@ static PetscErrorCode DeclineConstraints(DD dd)
 
 PlanInput DDPlanInput(DD dd)
 {
+  const PetscBool iterates = (PetscBool)(dd->request.iterates && dd->pc->mat == dd->pc->pmat), contact = (PetscBool)(iterates && dd->contact);
+
   return (PlanInput){.owner      = (PetscObject)dd->pc,
-                     .type       = dd->type,
+                     .type       = contact ? METHOD_BDD : dd->type,
                      .settings   = &dd->settings,
-                     .iterates   = (PetscBool)(dd->request.iterates && dd->pc->mat == dd->pc->pmat),
+                     .iterates   = iterates,
+                     .contact    = contact,
                      .has_mpc    = (PetscBool)(ConstraintsOf(dd) != NULL),
                      .iterations = dd->status.iterations};
 }
@@ -59,7 +62,7 @@ PetscErrorCode StagesDestroy(Stages *stages)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `constrained` gets the marks of the unknowns of constraints, if there are any. A nest, whose vectors may be nested, gives way to its copy. */
+/* `constrained` gets the marks of the unknowns of constraints and inequalities, if there are any. A nest, whose vectors may be nested, gives way to its copy. */
 static PetscErrorCode Decompose(DD dd, Mat *matrix, Vec *constrained)
 {
   PetscBool is_nest;
@@ -71,10 +74,11 @@ static PetscErrorCode Decompose(DD dd, Mat *matrix, Vec *constrained)
   PetscCall(PetscObjectReference((PetscObject)(*matrix = is_nest ? stages->model.matrix : dd->pc->pmat)));
   PetscCall(DeclineConstraints(dd));
   PetscCall(SplittingSetUp(&stages->model, dd->plan.splitting, &stages->splitting));
-  if (ConstraintsOf(dd)) {
-    PetscCall(MatCreateVecs(*matrix, constrained, NULL));
-    PetscCall(MpcMarkUnknowns(ConstraintsOf(dd), *constrained));
-  }
+  const PetscBool contact = DDPlanInput(dd).contact;
+
+  if (ConstraintsOf(dd) || contact) PetscCall(MatCreateVecs(*matrix, constrained, NULL));
+  if (ConstraintsOf(dd)) PetscCall(MpcMarkUnknowns(ConstraintsOf(dd), *constrained));
+  if (contact) PetscCall(VecAXPY(*constrained, 1, dd->contact));
   PetscCall(SplittingFindPressures(&stages->model, *constrained, &stages->splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,7 +140,7 @@ PetscErrorCode DDSetUp(DD dd)
   PetscCall(MatGetNearNullSpace(dd->pc->mat, &dd->hints.near_null_space));
 
   PetscCall(PlanSplitting(&input, plan));
-  plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !input.has_mpc);
+  plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !input.has_mpc && !input.contact);
   PetscCall(SplitAndConnect(dd));
   input = DDPlanInput(dd); /* now with the model's constraints */
 
@@ -186,6 +190,8 @@ PetscErrorCode DDMakeIteration(DD dd)
     PetscCall(NeedNullSpace(stages, PETSC_FALSE, plan));
     PlanForNullSpace(&stages->null_space, plan);
   }
+  /* A body that only contact holds keeps its load. Only what touches no interface is loose. */
+  if (DDPlanInput(dd).contact) PetscCall(NeedNullSpace(stages, PETSC_TRUE, plan));
   if (plan->iteration == plan->preconditioner && stages->preconditioner) stages->iteration = stages->preconditioner;
   else PetscCall(Formulate(stages, plan->iteration, plan, &stages->iteration));
   if (plan->iteration == plan->preconditioner) stages->preconditioner = stages->iteration;

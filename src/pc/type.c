@@ -139,7 +139,7 @@ static PetscErrorCode PCRequestInterfaceProblem_DD(PC pc, PetscBool wanted, Mat 
   const PetscBool dual    = (PetscBool)((dd->type == METHOD_FETI || dd->type == METHOD_HYBRID) && !dd->stages.model.multipliers.count);
   const Request   request = {.iterates    = (PetscBool)(wanted && (dual || !constraints)),
                              .mpc         = dual && wanted ? constraints : NULL,
-                             .constrained = (PetscBool)(constraints && !(dual && wanted))};
+                             .constrained = (PetscBool)((constraints && !(dual && wanted)) || (dd->contact && !wanted))};
 
   PetscFunctionBegin;
   if (request.mpc != dd->request.mpc || !PlanServes(&dd->plan, &dd->stages.substructures, (PetscBool)(request.iterates && pc->mat == pc->pmat)))
@@ -147,6 +147,21 @@ static PetscErrorCode PCRequestInterfaceProblem_DD(PC pc, PetscBool wanted, Mat 
   PetscCall(PetscObjectReference((PetscObject)request.mpc));
   PetscCall(MatDestroy(&dd->request.mpc));
   dd->request = request;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows that change on the same unknowns need no new set-up. */
+static PetscErrorCode PCRequestContact_DD(PC pc, Vec unknowns)
+{
+  DD        dd   = pc->data;
+  PetscBool same = (PetscBool)(unknowns == dd->contact);
+
+  PetscFunctionBegin;
+  if (!same && unknowns && dd->contact) PetscCall(VecEqual(unknowns, dd->contact, &same));
+  if (!same) DDInvalidate(dd);
+  PetscCall(PetscObjectReference((PetscObject)unknowns));
+  PetscCall(VecDestroy(&dd->contact));
+  dd->contact = unknowns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,6 +203,7 @@ static PetscErrorCode PCReset_DD(PC pc)
   PetscCall(CorrectionDestroy(&dd->correction));
   PetscCall(HintsReset(&dd->hints));
   PetscCall(SettingsReset(&dd->settings));
+  PetscCall(VecDestroy(&dd->contact));
   PetscCall(MatDestroy(&dd->request.mpc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,6 +212,7 @@ static PetscErrorCode ComposeFunctions(PC pc, PetscBool present)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PROBLEM_REQUEST, present ? PCRequestInterfaceProblem_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, CONTACT_REQUEST, present ? PCRequestContact_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PROBLEM_GET, present ? PCGetInterfaceProblem_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", present ? PCSetCoordinates_DD : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -122,7 +122,7 @@ static PetscErrorCode CreateReference(const Formulation *data, Basis spread, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddShifts(const Formulation *data, Vec reference, Mat matrix, PetscBool *shifted)
+PetscErrorCode AddCoarseShifts(const Formulation *data, Vec reference, Mat matrix, PetscBool *shifted)
 {
   const PetscScalar *energy;
   PetscScalar       *shift;
@@ -174,7 +174,7 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
   PetscCall(CoarseSpaceDestroy(&problem->balancing));
   PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
   PetscCall(CreateReference(data, spread[PLAIN], &reference));
-  PetscCall(AddShifts(data, reference, matrix, &shifted));
+  PetscCall(AddCoarseShifts(data, reference, matrix, &shifted));
   if (problem->projector) PetscCall(Border(problem->projector, spread, matrix, reference));
   PetscCall(CoarseSpaceCreate((Columns[]){{Jt, z[PLAIN]}, {Jt, z[ADJOINT]}}, (Columns[]){{J, image[PLAIN]}, {J, image[ADJOINT]}}, &problem->balancing));
   for (Form form = PLAIN; form <= ADJOINT; form++) {

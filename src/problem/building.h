@@ -67,6 +67,7 @@ PetscErrorCode LoadDestroy(Load *load);
 
 /* primal.c: a problem without dual unknowns. The caller sets F, M and C. */
 PetscErrorCode PrimalProblemCreate(size_t size, const ProblemInput *input, InterfaceProblem **problem);
+PetscErrorCode PrimalDescribe(InterfaceProblem *problem, PrimalParts *parts);
 PetscErrorCode PrimalApplyBalanced(InterfaceProblem *problem, Form form, Vec r, Vec z);
 PetscErrorCode PrimalPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[]);
 
@@ -122,6 +123,7 @@ COARSE_SPACES(DECLARE_SPACE)
 /* balancing.c */
 PetscErrorCode CoarseVectorsGather(Formulation *data, const CoarseRequest *request, Basis z[2]);
 PetscErrorCode ProblemBalance(InterfaceProblem *problem, CoarseRequest request);
+PetscErrorCode AddCoarseShifts(const Formulation *data, Vec reference, Mat matrix, PetscBool *shifted);
 PetscErrorCode ProblemEnrich(InterfaceProblem *problem, Vec r, PetscBool *done);
 /* outer' inner X, as a sparse basis: traces carried into the problem's space and back. */
 PetscErrorCode BasisExchange(Map outer, Map inner, Basis x, Basis *result);
@@ -135,6 +137,7 @@ PetscErrorCode VolumeBasisCreate(const Substructures *substructures, VolumeTrace
 PetscErrorCode NeumannOperator(Formulation *data, TraceOperator *neumann);
 
 /* mpc.c */
+PetscErrorCode CreateEmbedding(const Substructures *substructures, Mat *embedding);
 PetscErrorCode MpcAppendRows(const Mpc *mpc, const Substructures *substructures, Coupling *coupling);
 PetscErrorCode MpcAddToTail(Vec tail, Vec x);
 PetscErrorCode MpcGetTail(Vec x, Vec tail);

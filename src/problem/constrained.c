@@ -79,6 +79,7 @@ PetscErrorCode ProblemConstrain(const ProblemInput *input, InterfaceProblem **re
   problem->ops.precondition_whole = PreconditionWhole;
   problem->ops.start_block        = NULL;
   problem->ops.recover_block      = NULL;
+  problem->ops.describe           = NULL;
   PetscCall(OperatorCreate(data->x, Apply, problem, &problem->F));
   PetscCall(OperatorCreate(data->x, Precondition, problem, &problem->M));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,7 +26,7 @@ PetscErrorCode MpcMarkUnknowns(Mat constraints, Vec marks)
 }
 
 /* The matrix that puts an assembled vector in its rows of the matrix's layout. */
-static PetscErrorCode CreateEmbedding(const Substructures *substructures, Mat *embedding)
+PetscErrorCode CreateEmbedding(const Substructures *substructures, Mat *embedding)
 {
   const Interface   *interface = InterfaceOf(substructures);
   const PetscScalar *place;

@@ -102,6 +102,7 @@ PetscErrorCode PrimalProblemCreate(size_t size, const ProblemInput *input, Inter
                           .destroy            = FormulationDestroy,
                           .start_block        = StartBlock,
                           .recover_block      = RecoverBlock,
+                          .describe           = PrimalDescribe,
                           .precondition_whole = PreconditionWhole};
 
   return FormulationCreate("the primal problem", ops, size, input, NULL, problem);

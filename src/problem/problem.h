@@ -23,6 +23,19 @@ PetscErrorCode OperatorGetFactors(Mat op, Map *outer, TraceOperator *inner);
 
 typedef struct InterfaceProblem InterfaceProblem;
 
+/* primal_parts.c: what it takes to add a stiffness to a problem whose unknowns are displacements. Start from {0}. */
+typedef struct {
+  Mat            embedding;  /* puts x in its rows of the matrix's layout; NULL if it has that layout */
+  Mat            vectors[2]; /* C, and the left coarse vectors unless they are the same; NULL without a coarse space */
+  Mat            matrix;     /* C' F C */
+  Vec            bulk;       /* the diagonal of the matrix, with that of each interior spread over its interface; or NULL like the embedding */
+  Vec            energies;   /* of the coarse vectors, under that */
+  PetscReal      softness;   /* of the motions that the coarse space leaves to M, relative to the diagonal */
+  CoarseSettings settings;
+} PrimalParts;
+
+PetscErrorCode PrimalPartsDestroy(PrimalParts *parts);
+
 /* What a formulation supplies. The iterations call the functions further down instead. */
 typedef struct {
   /* Takes the load and, under multi-point constraints C u = a, their gap. Sets an x with G' x = g, and r = rhs - F x. */
@@ -42,6 +55,8 @@ typedef struct {
   PetscErrorCode (*enrich)(InterfaceProblem *problem, Vec r, PetscBool *done);
   /* The method as a preconditioner of the whole system: a linear map from a load to a displacement, which may share a vector. */
   PetscErrorCode (*precondition_whole)(InterfaceProblem *problem, Form form, Vec f, Vec u);
+  /* For a primal problem. The caller destroys the parts. */
+  PetscErrorCode (*describe)(InterfaceProblem *problem, PrimalParts *parts);
 } ProblemOps;
 
 /* The pressures' equations may have units that hide their residual. So a row counts by max(1, emphasis |units|), here and in the solver. */
