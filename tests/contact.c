@@ -2,6 +2,7 @@ static const char help[] = "Contact between elastic blocks: the patch test, load
 
 #include <petscts.h>
 #include "common/equations.h"
+#include "support/replayed.h"
 #include "support/support.h"
 
 /* Two unit squares, one on the other, that nothing but contact holds. Their meshes do not match, and belong to the first and the last rank. */
@@ -209,6 +210,29 @@ static PetscErrorCode CheckLoadSteps(Blocks *blocks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckSaved(Blocks *blocks)
+{
+  PetscReal distance = 1;
+  Replayed  replayed;
+  PC        pc;
+  Vec       forces[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetPC(blocks->ksp, &pc));
+  PetscCall(PCDDSetSave(pc, "contact.h5"));
+  PetscCall(ExpectEnd(blocks, KSP_CONVERGED_RTOL, "", NULL));
+  PetscCall(PCDDSetSave(pc, NULL));
+  PetscCall(ReplayFile("contact.h5", PETSC_FALSE, &replayed));
+  PetscCall(MatCreateVecs(blocks->equations.stiffness, &forces[0], &forces[1]));
+  PetscCall(MatMult(blocks->equations.stiffness, blocks->u, forces[0]));
+  if (replayed.solved) PetscCall(MatMult(blocks->equations.stiffness, replayed.u, forces[1]));
+  if (replayed.solved) PetscCall(Distance(forces[1], forces[0], &distance));
+  PetscCall(Expect(NULL, distance < 1e-6, "the replay is %g away. %s", (double)distance, replayed.error));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&forces[k]));
+  PetscCall(VecDestroy(&replayed.u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetEntry(Vec vector, PetscInt row, PetscReal value)
 {
   PetscFunctionBeginUser;
@@ -402,6 +426,7 @@ int main(int argc, char **argv)
   PetscCall(Passed("patch test"));
   PetscCall(CheckLoadSteps(&blocks));
   PetscCall(Passed("load steps"));
+  if (PetscDefined(HAVE_HDF5)) PetscCall(CheckSaved(&blocks));
   PetscCall(CheckRefusals(&blocks));
   PetscCall(Passed("refusals"));
   PetscCall(BlocksDestroy(&blocks));

@@ -14,7 +14,12 @@ static const char help[] = "Files of every released version solve, and damaged o
 static const struct {
   const char *name;
   PetscReal   norm; /* of the answer, less its mean */
-} fixtures[] = {{"version1.h5", 1.5100811989e-05}, {"version1_floating.h5", 1.7820318009e-05}};
+} fixtures[] = {{"version1.h5", 1.5100811989e-05},
+                {"version1_floating.h5", 1.7820318009e-05},
+#if !defined(PETSC_USE_COMPLEX) /* it has inequalities */
+                {"version2.h5", 3.8344367162e+00}
+#endif
+};
 
 static const PetscReal same_answer = 1e-6;
 static const double    quickly     = 10; /* seconds, on a loaded machine */
@@ -98,7 +103,7 @@ static PetscErrorCode CheckAttributes(void)
     const char *name;
     double      value;
     const char *cause;
-  } cases[] = {{"version", 2, "use a newer Substruct"},
+  } cases[] = {{"version", 3, "use a newer Substruct"},
                {"rows", 1e12, "claims sizes beyond its content"},
                {"rows", 48, "/matrix/start has 51 entries instead of 49"},
                {"subdomain_count", 1e9, "/subdomains/start has 5 entries"},
@@ -263,7 +268,7 @@ int main(int argc, char **argv)
   test:
     suffix: named
     nsize: {{1 2 5}}
-    localrunfiles: data/version1.h5 data/version1_floating.h5
+    localrunfiles: data/version1.h5 data/version1_floating.h5 data/version2.h5
 
   # A solver may warn about a damaged problem, and one that refuses it may leave memory behind.
   test:
@@ -271,6 +276,6 @@ int main(int argc, char **argv)
     nsize: {{1 2}}
     args: -mutations 200 -malloc_dump 0
     filter: grep -v "^Substruct warning"
-    localrunfiles: data/version1.h5 data/version1_floating.h5
+    localrunfiles: data/version1.h5 data/version1_floating.h5 data/version2.h5
 
 TEST*/

@@ -76,6 +76,7 @@ PetscErrorCode ListCandidates(const System *system, const Request *request, int 
 {
   const SavedProblem *saved     = &system->saved;
   const PetscBool     has_parts = (PetscBool)(saved->has_parts && !request->algebraic);
+  const PetscBool     plain     = (PetscBool)(!saved->constraints.matrix && !saved->inequalities.matrix);
   Field               field     = {.each = candidates};
   PetscBool           symmetric, definite, floating;
   PetscMPIInt         ranks;
@@ -86,12 +87,12 @@ PetscErrorCode ListCandidates(const System *system, const Request *request, int 
   PetscCall(SystemIsHermitian(system, PETSC_FALSE, &definite));
   PetscCall(SystemIsFloating(system, &floating));
   definite = (PetscBool)(definite && system->positive);
-  EnterOurs(&field, has_parts);
-  if (!saved->constraints)
+  EnterOurs(&field, (PetscBool)(has_parts && !saved->inequalities.matrix)); /* under those, all our types are bdd */
+  if (plain)
     field.krylov = definite && symmetric ? "-ksp_type cg -ksp_norm_type unpreconditioned" : "-ksp_type gmres -ksp_gmres_restart 200 -ksp_pc_side right";
   EnterMultigrid(&field, saved, definite);
   if (has_parts) EnterBalancing(&field, definite, floating);
-  if (!saved->constraints) field.krylov = "-ksp_type gmres -ksp_pc_side right";
+  if (plain) field.krylov = "-ksp_type gmres -ksp_pc_side right";
   EnterDirect(&field, (PetscBool)(symmetric && !saved->preconditioning), ranks);
   *count = field.count;
   PetscFunctionReturn(PETSC_SUCCESS);

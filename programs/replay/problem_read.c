@@ -136,6 +136,16 @@ static PetscErrorCode ReadVector(Reader *reader, Dataset dataset, Range range, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadConstraints(Reader *reader, Dataset first, Dataset target, PetscInt columns, SavedRows *rows)
+{
+  const Range range = EvenRange(reader, PetscMax(reader->length[first + START] - 1, 0), 1);
+
+  PetscFunctionBegin;
+  PetscCall(ReadMatrix(reader, first, range, columns, 1, &rows->matrix));
+  if (reader->length[target] >= 0) PetscCall(ReadVector(reader, target, range, rows->matrix, &rows->target));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadList(Reader *reader, Dataset dataset, Range rows, Mat matrix, Vectors *list)
 {
   const PetscInt count = (PetscInt)(PetscMax(reader->length[dataset], 0) / RowCount(reader));
@@ -210,17 +220,16 @@ static PetscErrorCode ReadParts(Reader *reader, SavedProblem *problem)
 
 static PetscErrorCode ReadProblem(Reader *reader, SavedProblem *problem)
 {
-  Range rows, constraints;
+  Range rows;
 
   PetscFunctionBegin;
   PetscCall(ReaderDescribe(reader, problem));
   PetscCall(ReaderVerify(reader));
   PetscCall(Share(reader, DATA_RANK_ROWS, RowCount(reader), NodeSize(reader, problem), &rows));
-  constraints = EvenRange(reader, PetscMax(reader->length[DATA_CONSTRAINTS + START] - 1, 0), 1);
   PetscCall(ReadMatrix(reader, DATA_MATRIX, rows, rows.count, problem->block_size, &problem->matrix));
   PetscCall(ReadMatrix(reader, DATA_PRECONDITIONING, rows, rows.count, problem->block_size, &problem->preconditioning));
-  PetscCall(ReadMatrix(reader, DATA_CONSTRAINTS, constraints, rows.count, 1, &problem->constraints));
-  if (reader->length[DATA_TARGET] >= 0) PetscCall(ReadVector(reader, DATA_TARGET, constraints, problem->constraints, &problem->target));
+  PetscCall(ReadConstraints(reader, DATA_CONSTRAINTS, DATA_TARGET, rows.count, &problem->constraints));
+  PetscCall(ReadConstraints(reader, DATA_INEQUALITIES, DATA_GAP, rows.count, &problem->inequalities));
   for (int l = 0; l < LISTS; l++) PetscCall(ReadList(reader, DATA_LISTS + l, rows, problem->matrix, &problem->lists[l]));
   PetscCall(ReadHints(reader, rows, problem));
   PetscCall(ReaderAgree(reader));

@@ -33,13 +33,13 @@ static void CheckSparse(Reader *reader, Dataset first, int64_t rows)
   ExpectLength(reader, first + VALUE, reader->length[first + COLUMN]);
 }
 
-static void CheckConstraints(Reader *reader)
+static void CheckConstraints(Reader *reader, Dataset first, Dataset target)
 {
-  const int64_t rows = PetscMax(reader->length[DATA_CONSTRAINTS + START] - 1, 0);
+  const int64_t rows = PetscMax(reader->length[first + START] - 1, 0);
 
-  if (!HasSparse(reader, DATA_CONSTRAINTS) && !Has(reader, DATA_TARGET)) return;
-  CheckSparse(reader, DATA_CONSTRAINTS, rows);
-  ExpectLength(reader, DATA_TARGET, rows);
+  if (!HasSparse(reader, first) && !Has(reader, target)) return;
+  CheckSparse(reader, first, rows);
+  ExpectLength(reader, target, rows);
   if (rows >= PETSC_MAX_INT) ReaderRefuse(reader, "has %" PRId64 " constraints; replay it with a build for a PETSc with 64-bit indices", rows);
 }
 
@@ -109,7 +109,8 @@ PetscErrorCode ReaderDescribe(Reader *reader, SavedProblem *problem)
   ReaderGetText(reader, "solver", problem->origin.solver);
   ReaderGetText(reader, "creator", problem->origin.creator);
   if (HasSparse(reader, DATA_PRECONDITIONING)) CheckSparse(reader, DATA_PRECONDITIONING, rows);
-  CheckConstraints(reader);
+  CheckConstraints(reader, DATA_CONSTRAINTS, DATA_TARGET);
+  CheckConstraints(reader, DATA_INEQUALITIES, DATA_GAP);
   CheckParts(reader, problem);
   CheckVectors(reader, rows);
   CheckNodes(reader, problem, rows);

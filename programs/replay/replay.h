@@ -33,7 +33,7 @@ PetscErrorCode SystemDestroy(System *);
 PetscErrorCode SystemMultiply(const System *, Vec, Vec);
 PetscErrorCode SystemIsHermitian(const System *, PetscBool supports_too, PetscBool *);
 PetscErrorCode SystemIsFloating(const System *, PetscBool *);
-PetscErrorCode SystemMeasureAnswer(const System *, Gauge *, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap);
+PetscErrorCode SystemMeasureAnswer(const System *, Gauge *, Vec u, Vec multipliers, Vec contact, PetscReal *residual, PetscReal *gap);
 
 /* peers.c */
 PetscErrorCode PeerCreateMatrix(const System *, PC, Mat *);

@@ -173,7 +173,7 @@ static PetscErrorCode Configure(const System *system, const Request *request, Ru
   PetscCall(KSPGetPC(run->ksp, &run->pc));
   PetscCall(KSPSetOperators(run->ksp, saved->matrix, system->pmat));
   PetscCall(KSPSetType(run->ksp, KSPPROJECTED));
-  PetscCall(PCSetType(run->pc, saved->constraints && saved->has_parts && !request->algebraic ? PCFETI : PCBDD));
+  PetscCall(PCSetType(run->pc, saved->constraints.matrix && saved->has_parts && !request->algebraic ? PCFETI : PCBDD));
   PetscCall(KSPSetTolerances(run->ksp, saved->relative_tolerance, saved->absolute_tolerance, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetResidualHistory(run->ksp, &run->first_residual, 1, PETSC_TRUE));
   PetscCall(SetFromSavedOptions(request->as_saved ? saved->origin.solver : "", run->ksp));
@@ -182,7 +182,8 @@ static PetscErrorCode Configure(const System *system, const Request *request, Ru
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ksp, KSPPROJECTED, &projected));
   PetscCall(PetscObjectTypeCompare((PetscObject)run->ksp, KSPPREONLY, &direct));
   PetscCall(ours ? ConfigureOurs(saved, request, run->pc) : ConfigurePeer(system, run));
-  if (saved->constraints) PetscCall(KSPProjectedSetConstraints(run->ksp, saved->constraints, saved->target));
+  if (saved->constraints.matrix) PetscCall(KSPProjectedSetConstraints(run->ksp, saved->constraints.matrix, saved->constraints.target));
+  if (saved->inequalities.matrix) PetscCall(KSPProjectedSetInequalities(run->ksp, saved->inequalities.matrix, saved->inequalities.target));
   if (request->as_saved) PetscCall(KSPProjectedSetAugmentation(run->ksp, augmentation->count, augmentation->vectors));
   PetscCall(GaugeSetUp(&run->gauge, run->ksp, saved->transposed, system->load));
   PetscCall(VecDuplicate(system->load, &run->u));
@@ -235,19 +236,20 @@ static PetscBool MeetsConstraints(const Run *run)
   return (PetscBool)(run->gap <= PetscMax(run->relative, closed_gap));
 }
 
-/* Without any load, the residual is relative to the first one. */
+/* Without any load, the residual is relative to the first one. So it is if an overlap outweighs the load. */
 static PetscErrorCode Judge(const System *system, Run *run)
 {
   KSPConvergedReason reason;
   PetscReal          load, norm;
-  Vec                multipliers = NULL;
+  Vec                multipliers = NULL, contact = NULL;
 
   PetscFunctionBegin;
   PetscCall(KSPGetConvergedReason(run->ksp, &reason));
-  if (system->saved.constraints) PetscCall(KSPProjectedGetMultipliers(run->ksp, &multipliers));
-  PetscCall(SystemMeasureAnswer(system, &run->gauge, run->u, multipliers, &norm, &run->gap));
+  if (system->saved.constraints.matrix) PetscCall(KSPProjectedGetMultipliers(run->ksp, &multipliers));
+  if (system->saved.inequalities.matrix && reason > 0) PetscCall(KSPProjectedGetContactForces(run->ksp, &contact));
+  PetscCall(SystemMeasureAnswer(system, &run->gauge, run->u, multipliers, contact, &norm, &run->gap));
   PetscCall(VecNorm(system->load, NORM_2, &load));
-  if (load == 0) load = run->first_residual;
+  if (load == 0 || contact) load = PetscMax(load, run->first_residual);
   run->residual = load > 0 ? norm / load : norm;
   run->solved = (PetscBool)(reason > 0 && !PetscIsInfOrNanReal(norm) && norm <= drift * PetscMax(run->relative * load, run->absolute) && MeetsConstraints(run));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -35,8 +35,8 @@ static PetscErrorCode CreateLoad(System *system)
   else {
     PetscCall(MatCreateProbe(saved->matrix, &motion));
     PetscCall(SystemMultiply(system, motion, system->load));
-    if (saved->constraints && !saved->target) PetscCall(MatCreateVecs(saved->constraints, NULL, &saved->target));
-    if (saved->constraints) PetscCall(MatMult(saved->constraints, motion, saved->target));
+    if (saved->constraints.matrix && !saved->constraints.target) PetscCall(MatCreateVecs(saved->constraints.matrix, NULL, &saved->constraints.target));
+    if (saved->constraints.matrix) PetscCall(MatMult(saved->constraints.matrix, motion, saved->constraints.target));
     PetscCall(VecDestroy(&motion));
   }
   PetscCall(saved->transposed ? MatGetNullSpace(saved->matrix, &unbalanced) : MatGetTransposeNullSpace(saved->matrix, &unbalanced));
@@ -180,56 +180,75 @@ static PetscErrorCode MeasureDefect(Gauge *gauge, Vec u, Vec defect, PetscReal *
 }
 
 /* Some methods let the supports take the constraints' forces on prescribed unknowns, and others do not. Either answer counts. */
-static PetscErrorCode MeasureConstrained(const System *system, Gauge *gauge, Vec u, Vec defect, Vec multipliers, PetscReal *residual)
+static PetscErrorCode MeasureConstrained(const System *system, Gauge *gauge, Vec u, Vec defect, Vec force, PetscReal *residual)
 {
   PetscReal other;
-  Vec       force, whole;
+  Vec       whole;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(defect, &force));
   PetscCall(VecDuplicate(defect, &whole));
-  PetscCall(MatMultHermitianTranspose(system->saved.constraints, multipliers, force));
   PetscCall(VecWAXPY(whole, -1, force, defect));
   PetscCall(MeasureDefect(gauge, u, whole, residual));
   PetscCall(VecPointwiseMult(force, system->free, force));
   PetscCall(VecAXPY(defect, -1, force));
   PetscCall(MeasureDefect(gauge, u, defect, &other));
   if (other < *residual) *residual = other;
-  PetscCall(VecDestroy(&force));
   PetscCall(VecDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* |C u - a|, relative to the terms that cancel in it. */
-static PetscErrorCode MeasureGap(const SavedProblem *saved, Vec u, PetscReal *gap)
+/* An inequality without a force may be open. One that pulls is wrong by any measure. */
+static PetscErrorCode ForgiveOpenRows(Vec forces, Vec overlap)
 {
-  PetscReal rows, displacement;
-  Vec       opening;
+  const PetscScalar *force;
+  PetscScalar       *depth;
+  PetscInt           count;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(saved->constraints, NULL, &opening));
-  PetscCall(MatMult(saved->constraints, u, opening));
-  if (saved->target) PetscCall(VecAXPY(opening, -1, saved->target));
-  PetscCall(VecNorm(opening, NORM_INFINITY, gap));
-  PetscCall(VecNorm(u, NORM_INFINITY, &displacement));
-  PetscCall(MatNorm(saved->constraints, NORM_INFINITY, &rows));
-  if (*gap > 0) *gap /= *gap + rows * displacement;
-  PetscCall(VecDestroy(&opening));
+  PetscCall(VecGetLocalSize(forces, &count));
+  PetscCall(VecGetArrayRead(forces, &force));
+  PetscCall(VecGetArray(overlap, &depth));
+  for (PetscInt i = 0; i < count; i++)
+    if (PetscRealPart(force[i]) <= 0) depth[i] = PetscRealPart(force[i]) < 0 ? PETSC_INFINITY : PetscMax(PetscRealPart(depth[i]), 0);
+  PetscCall(VecRestoreArray(overlap, &depth));
+  PetscCall(VecRestoreArrayRead(forces, &force));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual is |f - K u - C' mu|, not yet relative to anything. Without constraints there are no multipliers, and the gap is 0. */
-PetscErrorCode SystemMeasureAnswer(const System *system, Gauge *gauge, Vec u, Vec multipliers, PetscReal *residual, PetscReal *gap)
+/* Adds the rows' forces to a sum, and raises `gap` to |C u - a|, relative to the terms that cancel in it. */
+static PetscErrorCode MeasureRows(const SavedRows *rows, PetscBool unilateral, Vec u, Vec multipliers, Vec force, PetscReal *gap)
 {
-  Vec defect;
+  PetscReal widest, size, displacement;
+  Vec       overlap;
+
+  PetscFunctionBegin;
+  PetscCall(MatMultHermitianTransposeAdd(rows->matrix, multipliers, force, force));
+  PetscCall(MatCreateVecs(rows->matrix, NULL, &overlap));
+  PetscCall(MatMult(rows->matrix, u, overlap));
+  if (rows->target) PetscCall(VecAXPY(overlap, -1, rows->target));
+  if (unilateral) PetscCall(ForgiveOpenRows(multipliers, overlap));
+  PetscCall(VecNorm(overlap, NORM_INFINITY, &widest));
+  PetscCall(VecNorm(u, NORM_INFINITY, &displacement));
+  PetscCall(MatNorm(rows->matrix, NORM_INFINITY, &size));
+  if (widest > 0) *gap = PetscMax(*gap, widest / (widest + size * displacement));
+  PetscCall(VecDestroy(&overlap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The residual is |f - K u - C' mu|, not yet relative to anything. Without equalities or inequalities, their forces are NULL and the gap is 0. */
+PetscErrorCode SystemMeasureAnswer(const System *system, Gauge *gauge, Vec u, Vec multipliers, Vec contact, PetscReal *residual, PetscReal *gap)
+{
+  Vec defect, force;
 
   PetscFunctionBegin;
   *gap = 0;
-  PetscCall(VecDuplicate(u, &defect));
+  PetscCall(MatCreateVecs(system->saved.matrix, &force, &defect));
   PetscCall(SystemMultiply(system, u, defect));
   PetscCall(VecAYPX(defect, -1, system->load));
-  PetscCall(multipliers ? MeasureConstrained(system, gauge, u, defect, multipliers, residual) : MeasureDefect(gauge, u, defect, residual));
-  if (multipliers) PetscCall(MeasureGap(&system->saved, u, gap));
-  PetscCall(VecDestroy(&defect));
+  PetscCall(VecSet(force, 0));
+  if (multipliers) PetscCall(MeasureRows(&system->saved.constraints, PETSC_FALSE, u, multipliers, force, gap));
+  if (contact) PetscCall(MeasureRows(&system->saved.inequalities, PETSC_TRUE, u, contact, force, gap));
+  PetscCall(multipliers || contact ? MeasureConstrained(system, gauge, u, defect, force, residual) : MeasureDefect(gauge, u, defect, residual));
+  PetscCall(VecDestroyEach(&defect, &force));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

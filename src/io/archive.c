@@ -7,8 +7,10 @@ PetscErrorCode SavedProblemDestroy(SavedProblem *problem)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&problem->matrix));
   PetscCall(MatDestroy(&problem->preconditioning));
-  PetscCall(MatDestroy(&problem->constraints));
-  PetscCall(VecDestroy(&problem->target));
+  PetscCall(MatDestroy(&problem->constraints.matrix));
+  PetscCall(VecDestroy(&problem->constraints.target));
+  PetscCall(MatDestroy(&problem->inequalities.matrix));
+  PetscCall(VecDestroy(&problem->inequalities.target));
   for (Vectors *list = problem->lists; list < problem->lists + LISTS; list++) PetscCall(VecListSet(0, NULL, &list->count, &list->vectors));
   PetscCall(ISDestroy(&problem->components));
   PetscCall(ISDestroy(&problem->dual_unknowns));
@@ -67,7 +69,11 @@ static const struct {
                         {"hints/coordinates", KIND_REAL},
                         {"hints/dual_unknowns", KIND_INDEX},
                         {"ranks/row_start", KIND_OFFSET},
-                        {"ranks/subdomain_start", KIND_OFFSET}};
+                        {"ranks/subdomain_start", KIND_OFFSET},
+                        {"inequalities/start", KIND_OFFSET},
+                        {"inequalities/column", KIND_INDEX},
+                        {"inequalities/value", KIND_SCALAR},
+                        {"inequalities/gap", KIND_SCALAR}};
 
 const char *DatasetName(Dataset dataset)
 {

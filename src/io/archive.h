@@ -11,7 +11,8 @@
   #include <hdf5.h>
 
   #define FORMAT_NAME "substruct problem"
-enum { FORMAT_VERSION = 1 };
+/* Version 2 adds the inequalities. A file without any is written as version 1, which every release reads. */
+enum { FORMAT_VERSION = 2 };
 
 /* Data moves between memory and the file in pieces of this many 8-byte words. */
 enum { PIECE_WORDS = 1 << 16 };
@@ -40,6 +41,8 @@ typedef enum {
   DATA_DUAL_UNKNOWNS,
   DATA_RANK_ROWS,
   DATA_RANK_PARTS,
+  DATA_INEQUALITIES,
+  DATA_GAP = DATA_INEQUALITIES + SPARSE_DATASETS,
   DATASETS
 } Dataset;
 

@@ -14,6 +14,12 @@ typedef struct {
   Vec     *vectors;
 } Vectors;
 
+/* C u = target, or C u <= target. Either may be NULL. */
+typedef struct {
+  Mat matrix;
+  Vec target;
+} SavedRows;
+
 /* Where a problem came from, in words. */
 typedef struct {
   char source[LONGEST_TEXT];  /* of its subdomains */
@@ -24,8 +30,7 @@ typedef struct {
 /* One rank's share of a problem, which it owns. Only the matrix is required. Start from {0}. */
 typedef struct {
   Mat        matrix, preconditioning; /* AIJ; the second is NULL if it is the first */
-  Mat        constraints;             /* C of the multi-point constraints C u = a */
-  Vec        target;                  /* a */
+  SavedRows  constraints, inequalities;
   Vectors    lists[LISTS];
   IS         components, dual_unknowns;
   PetscInt   block_size, dimension, points;

@@ -1,4 +1,4 @@
-/* Lays a problem out in the datasets of version 1. */
+/* Lays a problem out in the datasets of the file. */
 #include "io/archive.h"
 #include "sys/map.h"
 
@@ -135,7 +135,7 @@ static PetscErrorCode WriteParts(Writer *writer, const SavedProblem *problem, Pe
 static void WriteAttributes(Writer *writer, const SavedProblem *problem, PetscInt size)
 {
   WriterSetText(writer, "format", FORMAT_NAME);
-  WriterSetInteger(writer, "version", FORMAT_VERSION);
+  WriterSetInteger(writer, "version", problem->inequalities.matrix ? FORMAT_VERSION : 1);
   WriterSetInteger(writer, "rows", size);
   WriterSetInteger(writer, "block_size", problem->block_size);
   WriterSetInteger(writer, "dimension", problem->dimension);
@@ -161,8 +161,10 @@ PetscErrorCode ProblemFileWrite(const char file[], const SavedProblem *problem)
   WriteAttributes(&writer, problem, size);
   PetscCall(WriteMatrix(&writer, DATA_MATRIX, problem->matrix));
   PetscCall(WriteMatrix(&writer, DATA_PRECONDITIONING, problem->preconditioning));
-  PetscCall(WriteMatrix(&writer, DATA_CONSTRAINTS, problem->constraints));
-  PetscCall(WriteVectors(&writer, DATA_TARGET, problem->target ? 1 : 0, &problem->target));
+  PetscCall(WriteMatrix(&writer, DATA_CONSTRAINTS, problem->constraints.matrix));
+  PetscCall(WriteVectors(&writer, DATA_TARGET, problem->constraints.target ? 1 : 0, &problem->constraints.target));
+  PetscCall(WriteMatrix(&writer, DATA_INEQUALITIES, problem->inequalities.matrix));
+  PetscCall(WriteVectors(&writer, DATA_GAP, problem->inequalities.target ? 1 : 0, &problem->inequalities.target));
   for (int l = 0; l < LISTS; l++) PetscCall(WriteVectors(&writer, DATA_LISTS + l, problem->lists[l].count, problem->lists[l].vectors));
   if (problem->has_parts) PetscCall(WriteParts(&writer, problem, size));
   PetscCall(WriteIndices(&writer, DATA_COMPONENTS, problem->components, size));

@@ -126,7 +126,9 @@ static PetscErrorCode SaveLoad(KSP ksp, Vec load, SavedProblem *problem)
   PetscCall(VecListSet(1, &load, &lists[LIST_LOAD].count, &lists[LIST_LOAD].vectors));
   PetscCall(VecListSet(ksp->guess_zero ? 0 : 1, &ksp->vec_sol, &lists[LIST_GUESS].count, &lists[LIST_GUESS].vectors));
   PetscCall(VecListSet(state.augmentation_count, state.augmentation, &lists[LIST_AUGMENTATION].count, &lists[LIST_AUGMENTATION].vectors));
-  if (state.constraints) PetscCall(PetscObjectReference((PetscObject)(problem->target = state.target)));
+  if (state.constraints) PetscCall(PetscObjectReference((PetscObject)(problem->constraints.target = state.target)));
+  if (state.inequalities) PetscCall(MatConvert(state.inequalities, MATAIJ, MAT_INITIAL_MATRIX, &problem->inequalities.matrix));
+  if (state.inequalities) PetscCall(PetscObjectReference((PetscObject)(problem->inequalities.target = state.gap)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,7 +146,7 @@ static PetscErrorCode Save(DD dd, KSP ksp, Vec load, SavedProblem *problem)
   PetscCall(SaveMatrices(dd->pc, &dd->hints, (PetscBool)(ksp != NULL), problem));
   if (!problem->matrix) PetscFunctionReturn(PETSC_SUCCESS);
   if (ksp) PetscCall(SaveLoad(ksp, load, problem));
-  if (constraints) PetscCall(MatConvert(constraints, MATAIJ, MAT_INITIAL_MATRIX, &problem->constraints));
+  if (constraints) PetscCall(MatConvert(constraints, MATAIJ, MAT_INITIAL_MATRIX, &problem->constraints.matrix));
   PetscCall(SaveHints(dd->pc, &dd->hints, dd->settings.hybrid.dual_unknowns, problem));
   PetscCall(SaveSolver(dd->pc, ksp, problem));
   PetscCall(ProblemFileWrite(dd->save_file, problem));

@@ -22,7 +22,7 @@ static PetscErrorCode ReadAndSolve(const char file[], PetscBool as_saved, System
   PetscCall(ProblemFileRead(PETSC_COMM_WORLD, file, memory_limit, &system->saved));
   *replayed = (Replayed){.has_load        = (PetscBool)(saved->lists[LIST_LOAD].count > 0),
                          .has_guess       = (PetscBool)(saved->lists[LIST_GUESS].count > 0),
-                         .has_constraints = (PetscBool)(saved->constraints != NULL),
+                         .has_constraints = (PetscBool)(saved->constraints.matrix != NULL),
                          .two_matrices    = (PetscBool)(saved->preconditioning != NULL),
                          .approximate     = saved->approximate,
                          .subdomains      = saved->total,
