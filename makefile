@@ -43,7 +43,8 @@ model_sources   := $(wildcard benchmarks/models/*.c)
 support_sources := $(wildcard tests/support/*.c)
 tutorials       := $(patsubst %.c,$(build)/%,$(wildcard tutorials/*.c))
 structures      := $(addprefix $(build)/benchmarks/,structures mixed)
-linked_programs := $(filter-out $(structures),$(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c)))
+contact         := $(build)/benchmarks/contact
+linked_programs := $(filter-out $(structures) $(contact),$(patsubst %.c,$(build)/%,$(wildcard tests/*.c benchmarks/*.c)))
 c_sources       := $(library_sources) $(replay_sources) $(sort $(shell find $(wildcard tests tutorials benchmarks scripts) -name '*.c'))
 
 # ISO C forbids fused multiply-adds unless -ffp-contract allows them. GCC does not know that PetscError() never returns 0,
@@ -97,8 +98,8 @@ $(linked_programs): $(build)/%: $(build)/obj/%.o $(addprefix $(build)/obj/,suppo
 	$(quiet)$(link) $(library_libs)
 
 # Only the tutorials that include its header link the library.
-$(patsubst %.c,$(build)/%,$(shell grep -l 'include.*substruct\.h' tutorials/*.c)): $(library)
-$(tutorials): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
+$(contact) $(patsubst %.c,$(build)/%,$(shell grep -l 'include.*substruct\.h' tutorials/*.c)): $(library)
+$(tutorials) $(contact): $(build)/%: $(build)/obj/%.o $(build)/obj/common.a
 	$(call announce,LD)
 	$(quiet)$(link) $(if $(filter $(library),$^),$(library) -Xlinker -rpath=$(build)) $(petsc_libs) -lm
 
@@ -120,7 +121,7 @@ $(fortran_tutorials): $(build)/%: %.F90 $(build)/obj/flags
 tutorials: $(tutorials) $(fortran_tutorials)
 
 clean:
-	rm -rf $(addprefix $(build)/,obj harness lint tests tutorials benchmarks variants libsubstruct.so* substruct-replay substruct-*.tar.gz bracket.* bench.* paper.csv)
+	rm -rf $(addprefix $(build)/,obj harness lint tests tutorials benchmarks variants libsubstruct.so* substruct-replay substruct-*.tar.gz bracket.* hertz.txt bench.* paper.csv)
 
 # Running
 
@@ -132,7 +133,7 @@ demo: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
 	$(MPIEXEC) -n 2 $(build)/tutorials/mesh -mesh $(build)/bracket.msh -options_file tutorials/bracket.options \
 	  $(if $(hdf5_libs),-output $(build)/bracket.h5) -dll_append $(library) -ksp_type projected -pc_type bdd
 
-bench: $(library) $(tutorials) $(structures)
+bench: $(library) $(tutorials) $(structures) $(contact)
 	@$(PYTHON) benchmarks/bench.py --cases='$(CASES)' --solvers='$(SOLVERS)' $(addprefix --repeats=,$(REPEATS)) $(addprefix --limit=,$(LIMIT)) \
 	  $(addprefix --ranks=,$(RANKS)) $(addprefix --size=,$(SIZE))
 

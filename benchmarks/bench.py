@@ -32,7 +32,7 @@ def run(case: Case, solver: Solver, options: argparse.Namespace) -> Union[Summar
     program = [str(BUILD / "tutorials/mesh"), "-mesh", str(Path(MESHES, case.mesh))] if case.mesh else [str(BUILD / case.program)]
     command = [*shlex.split(os.environ["MPIEXEC"]), "-n", str(options.ranks), *program, *f"{TOLERANCE} {case.options} {solver.options}".split()]
     command += case.tuning.get(solver.name, "").split()
-    if solver.ours:
+    if solver.ours or "projected" in solver.options:
         command += ["-dll_append", os.environ["SUBSTRUCT_LIBRARY"]]
     process = subprocess.run(["timeout", "--kill-after=10", str(options.limit), *command], env={**os.environ, **({} if solver.ours else PEER_ENVIRONMENT)},
                              stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace")
@@ -47,7 +47,7 @@ def summarise(case: Case, solver: Solver, runs: list[Summary], plain_runs: list[
     def middle(name: str, among: list[Summary] = runs) -> float:
         return round(median(summary[name] for summary in among), 3)
 
-    capture = max(0, middle("assembly time") - middle("assembly time", plain_runs)) if solver.ours else 0
+    capture = max(0, middle("assembly time") - middle("assembly time", plain_runs)) if solver.ours and plain_runs else 0
     seconds = median(summary["set-up time"] + summary["solve time"] for summary in runs) + capture
     return Result(case.name, solver.name, "ok", int(middle("unknowns")), max(round(seconds, 3), 0.001), middle("set-up time"), middle("solve time"),
                   round(capture, 3), int(middle("total iterations" if "total iterations" in runs[0] else "iterations")),
@@ -56,7 +56,8 @@ def summarise(case: Case, solver: Solver, runs: list[Summary], plain_runs: list[
 
 def measure(case: Case, solvers: list[Solver], options: argparse.Namespace) -> list[Result]:
     """The solvers take turns, so that a slow spell of the machine falls on all. One that fails is not tried again."""
-    runs: dict[Solver, list[Summary]] = {solver: [] for solver in [ASSEMBLY_ONLY] * any(solver.ours for solver in solvers) + solvers}
+    captures = any(solver.ours and solver.kind == "linear" for solver in solvers)
+    runs: dict[Solver, list[Summary]] = {solver: [] for solver in [ASSEMBLY_ONLY] * captures + solvers}
     faults = {solver: "not run" for solver in solvers if solver.name in case.excluded}
     for _ in range(options.repeats):
         for solver in runs:
@@ -100,7 +101,7 @@ def main() -> int:
         if case.mesh and not (MESHES and Path(MESHES, case.mesh).exists()):
             print(f"\n{case.name}: skipped, since the folder MESHES has no {case.mesh}")
             continue
-        measured = measure(case, [solver for solver in solvers if solver.everywhere or solver.name in case.tuning], options)
+        measured = measure(case, [solver for solver in solvers if solver.kind == case.kind and (solver.everywhere or solver.name in case.tuning)], options)
         if not measured:
             continue
         report.add_ratios(measured)

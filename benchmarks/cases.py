@@ -13,6 +13,7 @@ class Case:
     excluded: tuple[str, ...] = ()  # solvers that cannot take its matrix, or need more memory for it than a workstation has
     tuning: dict[str, str] = field(default_factory=dict)  # by peer: options that serve it better here than its usual ones
     program: str = "tutorials/box"  # unless there is a mesh
+    kind: str = "linear"  # only solvers of its kind take it
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Solver:
     ours: bool
     options: str
     everywhere: bool = True  # otherwise it runs only on the cases that have a tuning for it
+    kind: str = "linear"
 
 
 def list_cases(size: int) -> list[Case]:
@@ -36,6 +38,10 @@ def list_cases(size: int) -> list[Case]:
         """An indefinite matrix rules out CG, and multigrid on the whole."""
         return Case(model, "mixed", f"-model {model} -size {size}", excluded=("bdd_cg", "bdd_csr", "gamg", "boomeramg", "boomer_rbm", "bddc"),
                     tuning={"mumps": "-ksp_type gmres", "fieldsplit": f"-fieldsplit_p_pc_type {schur}"}, program="benchmarks/mixed")
+
+    def contact(name: str, kind: str, options: str, cells: int = size) -> Case:
+        too_slow = ("rsls_bdd", "rsls_hypre", "rsls_mumps") if cells > size else ()
+        return Case(name, "", f"-size {cells} -mat_type aij {options}", excluded=too_slow, program="benchmarks/contact", kind=kind)
 
     def enlarged(case: Case) -> Case:
         return replace(case, name=case.name + "_large", group="", options=f"-model {case.name} -size {tenfold}", excluded=("mumps", "bddc"))
@@ -59,9 +65,13 @@ def list_cases(size: int) -> list[Case]:
         *(structure(model) for model in ("rebar", "tied", "hanging", "periodic", "link")),
         mixed("incompressible", "jacobi"),
         mixed("soil", "sor"),
+        contact("obstacle", "bounds", ""),
+        contact("obstacle_grains", "bounds", "-contrast 100"),
+        contact("stack", "inequalities", "-model stack"),
         Case("cube_large", "", cube(tenfold), excluded=("mumps", "bddc")),
         Case("solid_large", "", f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
         *map(enlarged, growing),
+        contact("obstacle_large", "bounds", "", tenfold),
     ]
 
 
@@ -71,6 +81,8 @@ BOOMERAMG = (PEER + " -mat_type aij -pc_type hypre -pc_hypre_boomeramg_coarsen_t
              " -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_strong_threshold 0.5")
 # BoomerAMG uses the rigid-body modes only when asked to. They save iterations and cost set-up, so it runs both ways.
 RIGID_MODES = " -pc_hypre_boomeramg_nodal_coarsen 4 -pc_hypre_boomeramg_vec_interp_variant 2 -pc_hypre_boomeramg_vec_interp_qmax 4"
+# Its steps need not be exact.
+RSLS = "-snes_type vinewtonrsls -ksp_rtol 1e-2"
 
 SOLVERS = [
     Solver("bdd", True, "-ksp_type projected -pc_type bdd"),
@@ -86,6 +98,12 @@ SOLVERS = [
     Solver("fieldsplit", False, "-hints -ksp_type gmres -ksp_pc_side right -ksp_gmres_restart 200 -pc_type fieldsplit -pc_fieldsplit_type schur"
            " -pc_fieldsplit_schur_fact_type upper -fieldsplit_u_ksp_type preonly -fieldsplit_u_pc_type gamg -fieldsplit_u_pc_gamg_threshold 0.01"
            " -fieldsplit_u_pc_gamg_coarse_eq_limit 1000 -fieldsplit_p_ksp_type preonly", everywhere=False),
+    Solver("vifeti", True, "-snes_type vifeti", kind="bounds"),
+    Solver("no_bounds", True, "-free -ksp_type projected -pc_type bdd", kind="bounds"),  # one linear solve, for comparison
+    Solver("rsls_bdd", False, RSLS + " -ksp_type projected -pc_type bdd", kind="bounds"),
+    Solver("rsls_hypre", False, f"{RSLS} {BOOMERAMG}", kind="bounds"),  # under vinewtonrsls, the GAMG of PETSc 3.18 fails
+    Solver("rsls_mumps", False, RSLS + " -ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50", kind="bounds"),
+    Solver("active_set", True, "-ksp_type projected -pc_type bdd", kind="inequalities"),
 ]
 
 # Assembles our solvers' matrix without the plugin, to show what capturing the elements adds.

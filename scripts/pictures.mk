@@ -1,5 +1,5 @@
-# The README's pictures, both of the demo's bracket. docs/building.md describes the targets.
-.PHONY: pictures picture-demo picture-convergence picture-tools
+# The manual's pictures: two of the demo's bracket, and Hertz's contact. docs/building.md describes the targets.
+.PHONY: pictures picture-demo picture-convergence picture-hertz picture-tools
 
 # Debian's own interpreter is the one that sees Debian's packages.
 PLOT_PYTHON ?= /usr/bin/python3
@@ -9,9 +9,11 @@ solve_bracket = $(MPIEXEC) -n 2 $(build)/tutorials/mesh -mesh $(build)/bracket.m
 plotted      := bdd feti hybriddd mixeddd gamg
 gamg_options := -hints -mat_type aij -ksp_type cg -ksp_norm_type unpreconditioned
 
-pictures: picture-demo picture-convergence
+pictures: picture-demo picture-convergence picture-hertz
 
-picture-tools: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
+picture-demo picture-convergence: $(library) $(build)/tutorials/mesh $(build)/bracket.msh
+
+picture-tools:
 	@$(PLOT_PYTHON) -c 'import h5py, matplotlib' 2>/dev/null || bash scripts/setup.sh python3-h5py python3-matplotlib
 
 picture-demo: picture-tools
@@ -22,3 +24,7 @@ picture-convergence: picture-tools
 	$(foreach type,$(plotted),$(solve_bracket) -summary 0 -pc_type $(type) $(or $($(type)_options),-ksp_type projected) \
 	  -ksp_monitor :$(build)/bracket.$(type) &&) true
 	$(PLOT_PYTHON) scripts/pictures.py convergence $(PICTURES)/convergence.png $(addprefix $(build)/bracket.,$(plotted))
+
+picture-hertz: picture-tools $(build)/tutorials/hertz
+	$(MPIEXEC) -n 2 $(build)/tutorials/hertz -output $(build)/hertz.txt
+	$(PLOT_PYTHON) scripts/pictures.py hertz $(PICTURES)/hertz.png $(build)/hertz.txt

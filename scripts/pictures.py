@@ -1,7 +1,8 @@
-"""Draws the README's pictures from the files that `make pictures` has the mesh tutorial write.
+"""Draws the manual's pictures from the files that `make pictures` has the tutorials write.
 
     pictures.py demo PICTURE PARTS.h5 RESULT.h5
     pictures.py convergence PICTURE NAME.TYPE...     each file is what -ksp_monitor printed with that -pc_type
+    pictures.py hertz PICTURE PRESSURES.txt
 """
 import re
 import sys
@@ -97,6 +98,23 @@ def draw_convergence(files: list[str]) -> Figure:
     return figure
 
 
+def draw_hertz(files: list[str]) -> Figure:
+    """A line of the file has the load, Hertz's half-width and peak for it, and a node's position and pressure."""
+    table = np.loadtxt(files[0])
+    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
+    axes = figure.subplots()
+    angle = np.linspace(0, np.pi, 200)
+    for load in np.unique(table[:, 0]):
+        _, width, peak, x, pressure = table[table[:, 0] == load].T
+        axes.plot(width[0] * np.cos(angle), peak[0] * np.sin(angle), color="gray", linewidth=1, label="Hertz" if load == table[0, 0] else None)
+        axes.plot(x, pressure, ".", markersize=4, label=f"load {load:g}")
+    reach = 1.6 * table[:, 1].max()
+    axes.set(xlabel="x / radius", ylabel="pressure", xlim=(-reach, reach), title="Two cylinders, pressed together")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure
+
+
 def save(figure: Figure, path: str) -> None:
     """With a palette, which keeps the file small enough for the repository."""
     canvas = FigureCanvasAgg(figure)
@@ -105,7 +123,7 @@ def save(figure: Figure, path: str) -> None:
 
 
 if __name__ == "__main__":
-    drawings = {"demo": draw_demo, "convergence": draw_convergence}
+    drawings = {"demo": draw_demo, "convergence": draw_convergence, "hertz": draw_hertz}
     if len(sys.argv) < 4 or sys.argv[1] not in drawings:
         sys.exit(__doc__)
     save(drawings[sys.argv[1]](sys.argv[3:]), sys.argv[2])

@@ -45,3 +45,10 @@ succeeds 2 python -m substruct "$demos/demo_poisson.py" "${options[@]}" -demo_po
 solved "DOLFINx's Poisson demo" "$subdomains" 20
 grep -E '^-?[0-9]' solution >answer
 agrees 1e-5
+
+succeeds 2 python -m substruct "$checkout/tutorials/obstacle.py" -beam_ksp_type preonly -beam_pc_type lu
+after displacement: >expected
+succeeds 2 python -m substruct "$checkout/tutorials/obstacle.py" -beam_snes_type vifeti -beam_ksp_view -beam_ksp_converged_reason
+solved "the FEniCSx script with bounds" "$subdomains" 80
+after displacement: >answer
+agrees 1e-5
