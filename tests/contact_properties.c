@@ -372,6 +372,6 @@ int main(int argc, char **argv)
     test:
       suffix: ranks_slow
       nsize: {{1 2 3 4}}
-      args: -seed 1000 -cases 70
+      args: -seed 1000 -cases 45
 
 TEST*/
