@@ -55,8 +55,8 @@ NOTHING, SVD = "-pc_bddc_symmetric", "-pc_bddc_coarse_pc_type svd"
 CASES = [
     Case("ex71", KSP + "ex71", CUBE, pcbddc=NOTHING),
     Case("ex71 floating", KSP + "ex71", CUBE + " -dirichlet 0", pcbddc=SVD),
-    Case("ex59", KSP + "ex59", SPECTRAL, "physical_", source=LOCAL_MATRICES, alone="-npx 1 -npy 1", pcbddc=NOTHING),
-    Case("ex59 floating", KSP + "ex59", SPECTRAL + " -pureneumann", "physical_", source=LOCAL_MATRICES, alone="-npx 1 -npy 1", pcbddc=SVD),
+    Case("ex59", KSP + "ex59", SPECTRAL, "physical_", alone="-npx 1 -npy 1", pcbddc=NOTHING),
+    Case("ex59 floating", KSP + "ex59", SPECTRAL + " -pureneumann -pc_dd_capture 0", "physical_", source=LOCAL_MATRICES, alone="-npx 1 -npy 1", pcbddc=SVD),
     Case("ex49", KSP + "ex49", PLATE, "elas_", pcbddc=NOTHING),
     Case("ex49 zeroed rows", KSP + "ex49", PLATE + " -use_nonsymbc", "elas_", pcbddc=NOTHING),
     Case("ex17", SNES + "ex17", PLEX + " -sol_type elas_quad", pcbddc=NOTHING),
