@@ -17,8 +17,8 @@ static PetscErrorCode Partition(void *context)
   Request *request     = context;
   idx_t    constraints = 1, cut;
 
-  request->status = METIS_PartGraphKway(&request->size, &constraints, request->start, request->neighbor, request->weight, NULL, request->strength, &request->parts, NULL,
-                                        NULL, NULL, &cut, request->result);
+  request->status = METIS_PartGraphKway(&request->size, &constraints, request->start, request->neighbor, request->weight, NULL, request->strength,
+                                        &request->parts, NULL, NULL, NULL, &cut, request->result);
   return PETSC_SUCCESS;
 }
 
