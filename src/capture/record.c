@@ -250,7 +250,8 @@ void RecordWithdrawLast(Record *record)
   if (!batch->before_last || batch->before_last->value != last->value) ArenaWithdraw(&batch->values, ElementEntries(last) * sizeof(PetscScalar));
   ArenaWithdraw(&batch->headers, sizeof(Element) + (size_t)last->size * sizeof(PetscInt));
   batch->last = batch->before_last;
-  if (--batch->count) batch->last->next = NULL;
+  batch->count--;
+  if (batch->last) batch->last->next = NULL;
   else batch->first = NULL;
 }
 

@@ -69,7 +69,7 @@ static PetscErrorCode MakeRoom(Graph *graph)
 
 static void LinkFaces(const Rows *faces, const PetscInt least[], Graph *graph)
 {
-  for (PetscInt c = 0; c < graph->size; c++)
+  for (PetscInt c = 0; c < faces->rows; c++)
     for (PetscInt k = faces->start[c]; k < faces->start[c + 1]; k++) {
       const PetscInt other = faces->column[k], shared = (PetscInt)PetscRealPart(faces->value[k]);
 
