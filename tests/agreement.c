@@ -117,17 +117,22 @@ int main(int argc, char **argv)
 /*TEST
 
   testset:
-    nsize: {{1 3}}
     args: -hint_coordinates -hint_shear
     output_file: output/agreement.out
     test:
       suffix: heterogeneous
+      nsize: 3
+      args: -material random -contrast 1e3
+    test:
+      suffix: heterogeneous_serial_slow
       args: -material random -contrast 1e3
     test:
       suffix: plate_slow
+      nsize: {{1 3}}
       args: -shape plate -cells 3 -thickness 0.1
     test:
       suffix: bracket_slow
+      nsize: {{1 3}}
       args: -shape bracket -cells 2
 
 TEST*/

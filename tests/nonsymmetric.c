@@ -70,8 +70,12 @@ int main(int argc, char **argv)
 
 /*TEST
 
-  test:
-    suffix: convection
-    nsize: {{1 3}}
+  testset:
+    output_file: output/nonsymmetric_convection.out
+    test:
+      suffix: convection
+      nsize: 3
+    test:
+      suffix: convection_serial_slow
 
 TEST*/

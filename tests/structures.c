@@ -245,7 +245,10 @@ int main(int argc, char **argv)
       args: -formulas
     test:
       suffix: small
-      nsize: {{1 2 3}}
+      nsize: 2
+    test:
+      suffix: small_slow
+      nsize: {{1 3}}
     test:
       suffix: frames_slow
       nsize: 2
