@@ -1,5 +1,6 @@
 static const char help[] = "Random contact problems agree with a dense interior point method, and those without a solution are refused.\n\
-  -seed S -cases N   the seeds to try\n\n";
+  -seed S -cases N   the seeds to try\n\
+  -multipliers       the equalities are rows of the matrix, with Lagrange multipliers\n\n";
 
 #include "support/random.h"
 #include "support/support.h"
@@ -12,6 +13,7 @@ typedef enum { SOLVABLE, CONTRADICTORY, LIFTED } Kind;
 typedef struct {
   Kind      kind;
   PetscInt  n, m, equalities, triangles, last_body;
+  PetscInt  bordered; /* the equalities that are in the matrix: all or none */
   PetscInt  unknown[MOST_TRIANGLES][6];
   PetscReal element[MOST_TRIANGLES][6][6], K[MOST_UNKNOWNS][MOST_UNKNOWNS], f[MOST_UNKNOWNS], C[MOST_ROWS][MOST_UNKNOWNS], g[MOST_ROWS];
   PetscBool held[MOST_UNKNOWNS];
@@ -104,7 +106,7 @@ static void LetRise(Case *c, PetscReal rise[])
 }
 
 /* One point meets all rows, and another, with forces that press, balances the load. So there is a solution, until the kind spoils it. */
-static void Draw(Random *random, PetscBool on_supports, PetscBool symmetric, Case *c)
+static void Draw(Random *random, PetscBool on_supports, PetscBool symmetric, PetscBool multipliers, Case *c)
 {
   const PetscReal units[] = {1, 1, 1e11, 1e-9};
   const int       bodies  = 1 + Below(random, MOST_BODIES);
@@ -113,7 +115,8 @@ static void Draw(Random *random, PetscBool on_supports, PetscBool symmetric, Cas
   c->kind = Chance(random, 0.8) ? SOLVABLE : Chance(random, 0.5) || !symmetric ? CONTRADICTORY : LIFTED;
   for (int b = 1; b <= bodies; b++) AddBody(random, (PetscBool)(c->kind == LIFTED && b == bodies), symmetric, c);
   c->m          = 3 + Below(random, MOST_ROWS - 2);
-  c->equalities = Chance(random, 0.3) ? Below(random, 3) : 0;
+  c->equalities = multipliers ? 1 + Below(random, 2) : Chance(random, 0.3) ? Below(random, 3) : 0;
+  c->bordered   = multipliers ? c->equalities : 0;
   c->stiffness  = PICK(random, units);
   c->length     = PICK(random, units);
   for (PetscInt i = 0; i < c->m; i++) DrawRow(random, on_supports, c, i);
@@ -217,12 +220,30 @@ static PetscErrorCode Gather(Vec vector, PetscReal values[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The multipliers come last. */
+static PetscErrorCode Border(const Case *c, Mat matrix)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(matrix, &first, &end));
+  for (PetscInt row = PetscMax(first, c->n), i = row - c->n; row < end; row++, i++) {
+    PetscCall(MatSetValue(matrix, row, row, 0, ADD_VALUES));
+    for (PetscInt j = 0; j < c->n; j++) {
+      if (c->C[i][j] == 0) continue;
+      PetscCall(MatSetValue(matrix, row, j, c->stiffness * c->row_unit[i] * c->C[i][j], ADD_VALUES));
+      PetscCall(MatSetValue(matrix, j, row, c->stiffness * c->row_unit[i] * c->C[i][j], ADD_VALUES));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Assemble(const Case *c, Mat *matrix)
 {
   PetscInt first, end, count = 0, held[MOST_UNKNOWNS];
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, c->n, c->n, 14, NULL, 14, NULL, matrix));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, c->n + c->bordered, c->n + c->bordered, 16, NULL, 16, NULL, matrix));
   PetscCall(MatGetOwnershipRange(*matrix, &first, &end));
   for (PetscInt t = 0; t < c->triangles; t++) {
     PetscScalar values[36];
@@ -230,9 +251,10 @@ static PetscErrorCode Assemble(const Case *c, Mat *matrix)
     for (int i = 0; i < 36; i++) values[i] = c->stiffness * c->element[t][i / 6][i % 6];
     if (first <= c->unknown[t][0] && c->unknown[t][0] < end) PetscCall(MatSetValues(*matrix, 6, c->unknown[t], 6, c->unknown[t], values, ADD_VALUES));
   }
+  PetscCall(Border(c, *matrix));
   PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
-  for (PetscInt j = first; j < end; j++)
+  for (PetscInt j = first; j < PetscMin(end, c->n); j++)
     if (c->held[j]) held[count++] = j;
   PetscCall(MatZeroRows(*matrix, count, held, c->stiffness, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,7 +267,7 @@ static PetscErrorCode GiveRows(const Case *c, PetscInt from, PetscInt count, Pet
   Vec      gap;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, count, c->n, 12, NULL, 12, NULL, &rows));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, count, c->n + c->bordered, 12, NULL, 12, NULL, &rows));
   PetscCall(MatGetOwnershipRange(rows, &first, &end));
   for (PetscInt i = first; i < end; i++)
     for (PetscInt j = 0; j < c->n; j++)
@@ -267,8 +289,9 @@ static PetscErrorCode Judge(const Case *c, KSP ksp, Vec solution, char verdict[1
 
   PetscFunctionBeginUser;
   PetscCall(Gather(solution, x));
-  if (c->equalities) PetscCall(KSPProjectedGetMultipliers(ksp, &forces));
-  if (c->equalities) PetscCall(Gather(forces, force));
+  for (PetscInt i = 0; i < c->bordered; i++) force[i] *= c->stiffness;
+  if (c->equalities > c->bordered) PetscCall(KSPProjectedGetMultipliers(ksp, &forces));
+  if (c->equalities > c->bordered) PetscCall(Gather(forces, force));
   PetscCall(KSPProjectedGetContactForces(ksp, &forces));
   PetscCall(Gather(forces, force + c->equalities));
   for (PetscInt j = 0; j < c->n + c->m; j++) x[j] *= (j < c->n ? 1 : c->row_unit[j - c->n] / c->stiffness) / c->length;
@@ -293,14 +316,15 @@ static PetscErrorCode Judge(const Case *c, KSP ksp, Vec solution, char verdict[1
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Try(PetscInt seed, PetscInt counts[])
+static PetscErrorCode Try(PetscInt seed, PetscBool multipliers, PetscInt counts[])
 {
   const char *const types[] = {PCBDD, PCBDD, PCBDD, PCFETI, PCHYBRIDDD, PCMIXEDDD, PCJACOBI}, *const causes[] = {"", "contradict", "lifts a body off"};
   Random             random    = {(uint64_t)seed};
-  const char        *type      = PICK(&random, types);
+  const char        *type      = types[Below(&random, LENGTH(types) - (multipliers ? 1 : 0))];
   const PetscBool    symmetric = Chance(&random, 0.9), ours = (PetscBool)(strcmp(type, PCJACOBI) != 0);
   char               verdict[128] = "";
   static Case        c;
+  PetscReal          load[MOST_UNKNOWNS + MOST_ROWS];
   KSPConvergedReason reason;
   Warnings           warnings;
   View               view;
@@ -311,9 +335,10 @@ static PetscErrorCode Try(PetscInt seed, PetscInt counts[])
 
   PetscFunctionBeginUser;
   PetscCall(PetscMemzero(&c, sizeof(c)));
-  Draw(&random, ours, symmetric, &c);
+  Draw(&random, (PetscBool)(ours && !multipliers), symmetric, multipliers, &c);
   PetscCall(Assemble(&c, &matrix));
-  PetscCall(CreateVector(c.n, c.f, NULL, c.stiffness * c.length, &f));
+  for (PetscInt j = 0; j < c.n + c.bordered; j++) load[j] = j < c.n ? c.f[j] : c.row_unit[j - c.n] * c.g[j - c.n];
+  PetscCall(CreateVector(c.n + c.bordered, load, NULL, c.stiffness * c.length, &f));
   PetscCall(VecDuplicate(f, &u));
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOperators(ksp, matrix, matrix));
@@ -323,7 +348,7 @@ static PetscErrorCode Try(PetscInt seed, PetscInt counts[])
   PetscCall(PCSetType(pc, type));
   PetscCall(PCDDSetSubdomainsPerRank(pc, 1 + Below(&random, 4)));
   PetscCall(KSPSetFromOptions(ksp));
-  if (c.equalities) PetscCall(GiveRows(&c, 0, c.equalities, KSPProjectedSetConstraints, ksp));
+  if (c.equalities > c.bordered) PetscCall(GiveRows(&c, 0, c.equalities, KSPProjectedSetConstraints, ksp));
   PetscCall(GiveRows(&c, c.equalities, c.m - c.equalities, KSPProjectedSetInequalities, ksp));
   PetscCall(WarningsBegin(&warnings));
   PetscCall(KSPSolve(ksp, f, u));
@@ -346,13 +371,15 @@ static PetscErrorCode Try(PetscInt seed, PetscInt counts[])
 
 int main(int argc, char **argv)
 {
-  PetscInt seed = 0, cases = 1, counts[LIFTED + 2] = {0};
+  PetscInt  seed = 0, cases = 1, counts[LIFTED + 2] = {0};
+  PetscBool multipliers = PETSC_FALSE;
 
   PetscCall(TestBegin(&argc, &argv, help));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-multipliers", &multipliers, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cases", &cases, NULL));
-  for (PetscInt k = 0; k < cases; k++) PetscCall(Try(seed + k, counts));
-  for (PetscInt k = 0; k < LENGTH(counts) && cases > 1; k++)
+  for (PetscInt k = 0; k < cases; k++) PetscCall(Try(seed + k, multipliers, counts));
+  for (PetscInt k = 0; k < LENGTH(counts) - (multipliers ? 1 : 0) && cases > 1; k++)
     PetscCall(Expect(NULL, counts[k], "no case of kind %" PetscInt_FMT ", where 3 is a line search", k));
   PetscCall(Passed("random contact problems"));
   return TestEnd();
@@ -369,6 +396,14 @@ int main(int argc, char **argv)
       suffix: quick
       nsize: {{1 2}}
       args: -cases 60
+    test:
+      suffix: multipliers
+      nsize: 2
+      args: -multipliers -cases 40
+    test:
+      suffix: multipliers_slow
+      nsize: {{1 3}}
+      args: -multipliers -seed 40 -cases 60
     test:
       suffix: ranks_slow
       nsize: {{1 2 3 4}}

@@ -177,7 +177,21 @@ static PetscErrorCode GuessActiveSet(const Contact *contact, PetscBool from_forc
   return QpMarkAbove(&contact->rows.programme, from_forces ? iterate->multipliers : iterate->overlap, from_forces ? 0 : -FLT_MIN, iterate->active, &changes);
 }
 
-/* The problem's unknowns start from zero, where the supports and the interiors have moved already. */
+static PetscErrorCode Reload(const Contact *contact)
+{
+  InterfaceProblem *problem = contact->projected->route.problem;
+  Vec              *unused;
+
+  PetscFunctionBegin;
+  PetscCall(FindDefect(contact, contact->work[DEFECT]));
+  PetscCall(VecDuplicateVecs(contact->iterate.x, 2, &unused));
+  PetscCall(problem->ops.start(problem, contact->work[DEFECT], NULL, unused[0], unused[1]));
+  PetscCall(VecDestroyVecs(2, &unused));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The problem's unknowns start from zero, where the supports and the interiors have moved already; or else from a point that meets
+   the constraints of the matrix's multipliers. Those are recovered from the load, which must by then have the new contact forces. */
 static PetscErrorCode Improve(Contact *contact, PetscBool from_forces, PetscReal target)
 {
   Projected        *projected    = contact->projected;
@@ -195,6 +209,7 @@ static PetscErrorCode Improve(Contact *contact, PetscBool from_forces, PetscReal
   PetscCall(GuessActiveSet(contact, from_forces));
   PetscCall(QpSolve(&contact->rows.programme, (LinearSolver){SolveLinearly, contact}, target, iterate, &inequalities->outcome));
   if (inequalities->outcome.end == QP_INFEASIBLE) PetscCall(RefuseContradiction(inequalities, &projected->mpc, iterate->multipliers));
+  if (inequalities->parts.held && inequalities->outcome.end == QP_STOPPED) PetscCall(Reload(contact));
   PetscCall(problem->ops.recover(problem, iterate->x, work[SPARE], NULL));
   if (inequalities->outcome.end == QP_UNBOUNDED) {
     PetscCall(VecAXPY(work[SPARE], -1, work[CORRECTION]));
@@ -259,6 +274,7 @@ static PetscErrorCode DescribeProblem(KSP ksp, InterfaceProblem *problem, Inequa
   PetscCall(PetscObjectGetId((PetscObject)problem->F, &id));
   if (id == inequalities->owner) PetscFunctionReturn(PETSC_SUCCESS);
   inequalities->owner = 0;
+  if (inequalities->parts.held || problem->inner) inequalities->snapshots[1] = (Snapshot){0};
   PetscCall(PrimalPartsDestroy(&inequalities->parts));
   CaptureSuspend();
   const PetscErrorCode error =
@@ -283,6 +299,7 @@ static PetscErrorCode Prepare(Contact *contact)
   PetscCall(RestoreUnknowns(ksp));
   PetscCall(DescribeProblem(ksp, projected->route.problem, &projected->inequalities));
   PetscCall(GaugeSetUp(&projected->gauge, ksp, PETSC_FALSE, ksp->vec_rhs));
+  PetscCall(InequalitiesSetUp(&projected->inequalities, &projected->mpc, projected->gauge.matrix));
   PetscCall(ScaledRowsCreate(&projected->inequalities, &projected->mpc, projected->route.problem, projected->gauge.scale, &contact->rows));
   for (int k = 0; k < WORK_VECTORS; k++) PetscCall(VecDuplicate(ksp->vec_rhs, &contact->work[k]));
   PetscCall(MatCreateVecs(contact->rows.programme.rows.form[PLAIN], &iterate->x, &iterate->overlap));

@@ -163,26 +163,38 @@ static PetscErrorCode ReserveResults(Inequalities *inequalities)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RowsSkip(Rows *rows, Mat part)
+{
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  if (part) PetscCall(MatGetLocalSize(part, &count, NULL));
+  for (PetscInt i = 0; i < count; i++) PetscCall(RowsEnd(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Stack(Inequalities *inequalities, const MpcProjection *mpc, Mat matrix)
 {
   PetscInt columns;
   Rows     rows = {0};
   Mat      converted, stacked;
-  Vec      ones = NULL;
+  Vec      ones;
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(matrix, NULL, &columns));
   PetscCall(MatConvert(inequalities->given, MATAIJ, MAT_INITIAL_MATRIX, &converted));
   if (mpc->given) PetscCall(RowsAppend(&rows, mpc->map.form[PLAIN]));
+  PetscCall(RowsSkip(&rows, inequalities->parts.held));
   PetscCall(RowsAppend(&rows, converted));
   PetscCall(MatDestroy(&converted));
   PetscCall(RowsToMat(PetscObjectComm((PetscObject)matrix), &rows, columns, &stacked));
   PetscCall(MatCreateVecs(stacked, &inequalities->unknowns, &inequalities->equality));
   PetscCall(MpcMarkUnknowns(stacked, inequalities->unknowns));
   PetscCall(MapCreate(&stacked, &inequalities->stacked));
-  if (mpc->given) PetscCall(VecDuplicate(mpc->multipliers, &ones));
-  if (mpc->given) PetscCall(VecSet(ones, 1));
-  PetscCall(StackParts(ones, NULL, inequalities->equality));
+  PetscCall(VecDuplicate(inequalities->forces, &ones));
+  PetscCall(VecSet(ones, -1));
+  PetscCall(StackParts(NULL, ones, inequalities->equality));
+  PetscCall(VecShift(inequalities->equality, 1));
   PetscCall(VecDestroy(&ones));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
-/* The user's inequalities C u <= g, stacked below the multi-point constraints on each rank. */
+/* The user's inequalities C u <= g, stacked below the multi-point constraints on each rank. Between the two is an empty equality for each
+   constraint of the matrix's own multipliers, which only the quadratic programme fills in. */
 #ifndef SUBSTRUCT_INEQUALITIES_H
 #define SUBSTRUCT_INEQUALITIES_H
 
@@ -25,6 +26,8 @@ typedef struct {
 } Inequalities;
 
 PetscErrorCode InequalitiesSetUp(Inequalities *inequalities, const MpcProjection *mpc, Mat matrix);
+/* As many empty rows as this rank has of a matrix, which may be NULL. */
+PetscErrorCode RowsSkip(Rows *rows, Mat part);
 PetscErrorCode InequalitiesView(const Inequalities *inequalities, PetscViewer viewer);
 
 /* scaled_rows.c: the rows as a quadratic programme wants them. Start from {0}. */

@@ -143,7 +143,25 @@ static PetscErrorCode Normalize(ScaledRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Scale(const Inequalities *inequalities, Vec stiffness, ScaledRows *rows)
+/* Fills in the empty rows. */
+static PetscErrorCode AddHeldRows(const Inequalities *inequalities, const MpcProjection *mpc, Mat carried)
+{
+  PetscInt columns;
+  Rows     rows = {0};
+  Mat      padded;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(carried, NULL, &columns));
+  PetscCall(RowsSkip(&rows, mpc->given));
+  PetscCall(RowsAppend(&rows, inequalities->parts.held));
+  PetscCall(RowsSkip(&rows, inequalities->given));
+  PetscCall(RowsToMat(PetscObjectComm((PetscObject)carried), &rows, columns, &padded));
+  PetscCall(MatAXPY(carried, 1, padded, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&padded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Scale(const Inequalities *inequalities, const MpcProjection *mpc, Vec stiffness, ScaledRows *rows)
 {
   Programme *programme = &rows->programme;
   Mat        embedding = inequalities->parts.embedding, stacked = inequalities->stacked.form[PLAIN], carried, whole;
@@ -153,6 +171,7 @@ static PetscErrorCode Scale(const Inequalities *inequalities, Vec stiffness, Sca
   PetscCall(VecDuplicate(stiffness, &rows->free));
   PetscCall(embedding ? MatGetRowSum(embedding, rows->free) : VecSet(rows->free, 1));
   PetscCall(embedding ? MatTimes(stacked, embedding, &carried) : MatDuplicate(stacked, MAT_COPY_VALUES, &carried));
+  if (inequalities->parts.held) PetscCall(AddHeldRows(inequalities, mpc, carried));
   PetscCall(MeasureRows(carried, programme->stiffness, rows->scale, programme->length));
   PetscCall(Normalize(rows));
   PetscCall(MatDiagonalScale(carried, rows->scale, NULL));
@@ -172,13 +191,13 @@ PetscErrorCode ScaledRowsCreate(const Inequalities *inequalities, const MpcProje
   PetscCall(CheckGap(mpc->given, mpc->target, PETSC_FALSE, &fault));
   PetscCall(CheckGap(inequalities->given, inequalities->gap, PETSC_TRUE, &fault));
   PetscCall(FaultRaise(PetscObjectComm((PetscObject)stiffness), &fault));
-  rows->programme = (Programme){.problem = problem, .parts = &inequalities->parts};
+  rows->programme = (Programme){.problem = inequalities->parts.held ? problem->inner : problem, .parts = &inequalities->parts};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(inequalities->equality, vectors[k]));
   PetscCall(StackParts(mpc->given ? mpc->target : NULL, inequalities->gap, rows->target));
   PetscCall(VecCopy(rows->target, rows->gap));
   PetscCall(VecCopy(inequalities->equality, rows->programme.equality));
   CaptureSuspend();
-  const PetscErrorCode error = Scale(inequalities, stiffness, rows);
+  const PetscErrorCode error = Scale(inequalities, mpc, stiffness, rows);
 
   CaptureResume();
   PetscCall(error);

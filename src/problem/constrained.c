@@ -64,6 +64,14 @@ static PetscErrorCode PreconditionWhole(InterfaceProblem *problem, Form form, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Describe(InterfaceProblem *problem, PrimalParts *parts)
+{
+  PetscFunctionBegin;
+  PetscCall(PrimalDescribe(problem->inner, parts));
+  PetscCall(PetscObjectReference((PetscObject)(parts->held = MpcOf(problem)->rows)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemConstrain(const ProblemInput *input, InterfaceProblem **replaced)
 {
   InterfaceProblem *inner = *replaced;
@@ -79,7 +87,7 @@ PetscErrorCode ProblemConstrain(const ProblemInput *input, InterfaceProblem **re
   problem->ops.precondition_whole = PreconditionWhole;
   problem->ops.start_block        = NULL;
   problem->ops.recover_block      = NULL;
-  problem->ops.describe           = NULL;
+  problem->ops.describe           = Describe;
   PetscCall(OperatorCreate(data->x, Apply, problem, &problem->F));
   PetscCall(OperatorCreate(data->x, Precondition, problem, &problem->M));
   PetscFunctionReturn(PETSC_SUCCESS);

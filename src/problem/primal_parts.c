@@ -93,6 +93,7 @@ PetscErrorCode PrimalPartsDestroy(PrimalParts *parts)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&parts->embedding));
+  PetscCall(MatDestroy(&parts->held));
   for (Form form = PLAIN; form <= ADJOINT; form++) PetscCall(MatDestroy(&parts->vectors[form]));
   PetscCall(MatDestroy(&parts->matrix));
   PetscCall(VecDestroyEach(&parts->bulk, &parts->energies));

@@ -26,6 +26,7 @@ typedef struct InterfaceProblem InterfaceProblem;
 /* primal_parts.c: what it takes to add a stiffness to a problem whose unknowns are displacements. Start from {0}. */
 typedef struct {
   Mat            embedding;  /* puts x in its rows of the matrix's layout; NULL if it has that layout */
+  Mat            held;       /* the constraints of the matrix's multipliers, on x; NULL without. The rest then describes the inner problem */
   Mat            vectors[2]; /* C, and the left coarse vectors unless they are the same; NULL without a coarse space */
   Mat            matrix;     /* C' F C */
   Vec            bulk;       /* the diagonal of the matrix, with that of each interior spread over its interface; or NULL like the embedding */
