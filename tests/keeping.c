@@ -91,6 +91,7 @@ static PetscErrorCode ExpectAsGood(Solver *solver, PetscInt expected, PetscInt *
   PetscInt loose[2];
 
   PetscFunctionBeginUser;
+  DDRenew(DDFromPC(solver->pc)); /* so that the set-up is not put off */
   PetscCall(SolverSolve(solver));
   PetscCall(ExpectResidual(solver, 1e-6));
   PetscCall(CountKept(solver, kept));

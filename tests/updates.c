@@ -106,6 +106,7 @@ static PetscErrorCode CheckSteps(const char source[], const char method[])
   for (PetscInt step = 0; step < LENGTH(STEPS); step++) {
     PetscCall(Reassemble(STEPS[step].change, &problem));
     if (step % 2) PetscCall(SolverHandOver(&solver));
+    DDRenew(DDFromPC(solver.pc)); /* or the same values would get no set-up at all */
     PetscCall(SolverSolve(&solver));
     PetscCall(ExpectDirect(&solver));
     PetscCall(ExpectKept(&solver, step));

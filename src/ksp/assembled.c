@@ -1,4 +1,4 @@
-/* The assembled system as an InterfaceProblem, for any PC: F = K, M = PCApply(), G = C', and the user's augmentation vectors. */
+/* The assembled system as an InterfaceProblem, for any PC: F = K, M = PCApply() or a loan, G = C', and the user's augmentation vectors. */
 #include "ksp/projected.h"
 
 /* x' K y and y' K x differ by rounding error of about the square root of the size times 1e-16 in a symmetric matrix. */
@@ -30,7 +30,9 @@ static PetscErrorCode Multiply(void *context, Form form, Vec x, Vec y)
 /* No iteration takes the adjoint. */
 static PetscErrorCode Precondition(void *context, PETSC_UNUSED Form form, Vec r, Vec z)
 {
-  return KSP_PCApply(context, r, z);
+  KSP ksp = context;
+
+  return ((Projected *)ksp->data)->route.loan.problem ? BorrowedSolve(ksp, r, z) : KSP_PCApply(ksp, r, z);
 }
 
 static PetscErrorCode Residual(InterfaceProblem *problem, Vec x, Vec r)

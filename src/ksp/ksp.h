@@ -13,6 +13,17 @@
 #define PROBLEM_GET     "PCGetInterfaceProblem_C"
 /* (PC, Vec unknowns) announces inequalities on the marked unknowns, or NULL. They need a primal problem, which has those among its own. */
 #define CONTACT_REQUEST "PCRequestContact_C"
+/* (PC, Loan *) gives the problem of an earlier matrix, if the PC has put off its set-up for the solve that has begun.
+   (PC, KSP) ends that loan within the solve: the PC sets up, and checks the load again. It raises a fault if there can be no answer. */
+#define LOAN_GET "PCGetLoan_C"
+#define LOAN_END "PCEndLoan_C"
+
+typedef struct {
+  InterfaceProblem *problem;   /* NULL if there is no loan */
+  PetscReal         accuracy;  /* to which it is worth solving */
+  PetscReal         pace;      /* the iterations that a new set-up would take for each digit, */
+  PetscReal         allowance; /* and how many more this solve may take */
+} Loan;
 
 /* What a solver has been given, and how its latest solve went. Everything is borrowed. */
 typedef struct {
@@ -24,10 +35,14 @@ typedef struct {
   const Vec *augmentation;
   PetscBool  on_interface; /* the solve ended on the PC's InterfaceProblem */
   PetscReal  attainable;   /* a relative tolerance that it would have met, if it gave up; else 0 */
+  PetscReal  digits;       /* by which it was to reduce the true residual; 0 under another test */
+  PetscInt   iterations;   /* that it took with the PC's latest set-up */
 } ProjectedState;
 
 /* Gives zeros for a KSP of another type. */
 ProjectedState ProjectedGetState(KSP ksp);
+/* Whether the solve that is about to begin can take a Loan. */
+PetscBool ProjectedCanBorrow(KSP ksp);
 /* Under inequalities the load holds the contact forces, however near the solution is. So Newton's method says what the tolerance is relative
    to, and which residual will do in any case. Zeros leave both to the solver. */
 PetscErrorCode ProjectedSetReference(KSP ksp, PetscReal reference, PetscReal floor);

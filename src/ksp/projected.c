@@ -25,7 +25,9 @@ ProjectedState ProjectedGetState(KSP ksp)
                           .augmentation_count = projected->settings.augmentation_count,
                           .augmentation       = projected->settings.augmentation,
                           .on_interface       = projected->route.on_interface,
-                          .attainable         = projected->outcome.attainable};
+                          .attainable         = projected->outcome.attainable,
+                          .digits             = projected->outcome.digits,
+                          .iterations         = ksp->its - projected->outcome.on_loan};
 }
 
 static PetscErrorCode CheckType(KSP ksp)
@@ -304,6 +306,7 @@ static PetscErrorCode KSPReset_Projected(KSP ksp)
   PetscCall(KSPProjectedSetConstraints(ksp, NULL, NULL));
   PetscCall(KSPProjectedSetAugmentation(ksp, 0, NULL));
   PetscCall(KrylovSpaceDestroy(&projected->krylov));
+  PetscCall(KrylovSpaceDestroy(&projected->borrowed));
   PetscCall(SpectrumDestroy(&projected->outcome.spectrum));
   projected->route = (Route){0};
   PetscCall(GaugeDestroy(&projected->gauge));

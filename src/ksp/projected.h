@@ -28,6 +28,7 @@ typedef struct {
   PetscBool         on_interface; /* the problem is the PC's, and not the assembled one */
   PetscBool         applicable;   /* PCApply() can stand in for it */
   MethodChoice      choice;
+  Loan              loan; /* if it has a problem, that preconditions the assembled one */
 } Route;
 
 /* How the latest solve went. */
@@ -35,6 +36,8 @@ typedef struct {
   PetscInt  restarts;
   PetscReal reached;    /* the true residual relative to |b| */
   PetscReal attainable; /* see ProjectedState */
+  PetscReal digits;     /* likewise */
+  PetscInt  on_loan;    /* the iterations before a loan was ended */
   Spectrum  spectrum;   /* of its first cycle */
 } Outcome;
 
@@ -44,12 +47,28 @@ typedef struct {
   Inequalities      inequalities;
   InterfaceProblem *assembled; /* NULL until a solve needs it */
   KrylovSpace       krylov;
+  KrylovSpace       borrowed; /* of a loan's problem; empty without one */
   Gauge             gauge;
   Route             route;
   Outcome           outcome;
   PetscBool         iterating;  /* the solution vector lacks the correction that krylov.x stands for */
   PetscInt          block_room; /* further directions that are kept while the loads of a block are solved */
 } Projected;
+
+/* Whether a loan has cost more than it was allowed to. */
+static inline PetscBool RouteIsOverdue(KSP ksp)
+{
+  const Projected *projected = ksp->data;
+  const Loan      *loan      = &projected->route.loan;
+
+  return (PetscBool)(loan->problem && (PetscReal)ksp->its > loan->pace * projected->outcome.digits + loan->allowance);
+}
+
+/* monitors.c */
+PetscErrorCode ProjectedReport(KSP ksp, PetscReal norm);
+
+/* borrowed.c */
+PetscErrorCode BorrowedSolve(KSP ksp, Vec r, Vec z);
 
 /* assembled.c */
 PetscErrorCode AssembledUpdate(KSP ksp, CoarseSpace projector, PetscInt count, const Vec augmentation[], const CoarseSettings *settings,
@@ -60,7 +79,8 @@ MethodChoice   ChooseMethod(KSPProjectedMethod option, PetscBool symmetric, Cycl
 PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings);
 PetscErrorCode RouteAnnounce(KSP ksp);
 PetscErrorCode RouteChoose(KSP ksp);
-PetscErrorCode RouteFallBack(KSP ksp, PetscBool *changed);
+PetscReal      RouteCountDigits(KSP ksp, PetscReal residual);
+PetscErrorCode RouteFallBack(KSP ksp, PetscReal residual, PetscBool *changed);
 
 /* failures.c */
 PetscErrorCode ProjectedAttempt(KSP ksp, PetscErrorCode (*action)(KSP), Fault *fault);
@@ -79,7 +99,6 @@ PetscErrorCode ExplainStagnation(KSP ksp);
 /* solve.c */
 PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual);
 PetscErrorCode RestoreUnknowns(KSP ksp);
-PetscErrorCode ProjectedReport(KSP ksp, PetscReal norm);
 PetscErrorCode SolveLinearSystem(KSP ksp);
 PetscErrorCode KSPBuildSolution_Projected(KSP ksp, Vec given, Vec *built);
 PetscErrorCode KSPBuildResidual_Projected(KSP ksp, Vec work, Vec residual, Vec *built);

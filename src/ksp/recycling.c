@@ -60,10 +60,8 @@ PetscErrorCode KrylovSpaceMoveTo(KrylovSpace *space, InterfaceProblem *problem, 
   PetscCall(AnyRank(PetscObjectComm((PetscObject)layout), (PetscBool)(size != old_size), &resized));
   if (resized) count = 0;
   PetscCall(DirectionsReserve(&space->directions, space->x, count));
-  for (PetscInt j = 0; j < count; j++) {
-    PetscCall(VecCopy(space->ritz[j], space->directions.w[j]));
-    PetscCall(ProblemAdmit(problem, space->directions.w[j]));
-  }
+  for (PetscInt j = 0; j < count; j++) PetscCall(VecCopy(space->ritz[j], space->directions.w[j]));
+  if (count) PetscCall(ProblemAdmitBlock(problem, count, space->directions.w));
   PetscCall(DropRitzVectors(space));
   if (count) PetscCall(DirectionsAdmit(&space->directions, problem, count));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -83,7 +83,45 @@ static PetscErrorCode TakeAssembled(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RouteChoose(KSP ksp)
+PetscBool ProjectedCanBorrow(KSP ksp)
+{
+  const Projected *projected = ksp->data;
+
+  return (PetscBool)(projected->settings.method == KSP_PROJECTED_AUTO && ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault &&
+                     !ksp->transpose_solve && !ksp->calc_sings);
+}
+
+/* The directions of the lent problem wait beside those of the assembled one, which are too long to be kept for the next load. */
+static PetscErrorCode Borrow(KSP ksp, Loan loan)
+{
+  Projected *projected = ksp->data;
+
+  PetscFunctionBegin;
+  if (!projected->borrowed.owner) {
+    projected->borrowed = projected->krylov;
+    projected->krylov   = (KrylovSpace){0};
+  }
+  PetscCall(KrylovSpaceMoveTo(&projected->borrowed, loan.problem, loan.problem->F, 0));
+  PetscCall(TakeAssembled(ksp));
+  projected->route.name              = "the assembled system around the problem of an earlier matrix";
+  projected->krylov.directions.count = 0;
+  projected->route.loan              = loan;
+  projected->route.choice            = ChooseMethod(KSP_PROJECTED_AUTO, projected->assembled->symmetric, CYCLE_JUDGED);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The next problem inherits the Ritz vectors of the one that was lent. */
+static PetscErrorCode GiveBack(Projected *projected)
+{
+  PetscFunctionBegin;
+  if (!projected->borrowed.owner) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KrylovSpaceDestroy(&projected->krylov));
+  projected->krylov   = projected->borrowed;
+  projected->borrowed = (KrylovSpace){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeCurrent(KSP ksp)
 {
   Projected               *projected  = ksp->data;
   const ProjectedSettings *settings   = &projected->settings;
@@ -92,9 +130,7 @@ PetscErrorCode RouteChoose(KSP ksp)
   PetscBool                applicable = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(RouteAnnounce(ksp));
-  PetscCall(PCSetUp(ksp->pc));
-  *route = (Route){0};
+  PetscCall(GiveBack(projected));
   if (!settings->augmentation_count && !ksp->transpose_solve)
     PetscTryMethod(ksp->pc, PROBLEM_GET, (PC, InterfaceProblem **, PetscBool *), (ksp->pc, &problem, &applicable));
   if (problem && projected->inequalities.given && !problem->ops.describe) problem = NULL;
@@ -110,9 +146,46 @@ PetscErrorCode RouteChoose(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RouteChoose(KSP ksp)
+{
+  Projected *projected = ksp->data;
+  Loan       loan      = {0};
+
+  PetscFunctionBegin;
+  PetscCall(RouteAnnounce(ksp));
+  PetscCall(PCSetUp(ksp->pc));
+  projected->route = (Route){0};
+  PetscTryMethod(ksp->pc, LOAN_GET, (PC, Loan *), (ksp->pc, &loan));
+  PetscCall(loan.problem ? Borrow(ksp, loan) : TakeCurrent(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By how many a true residual is above the tolerance, or 0 if that cannot be told. */
+PetscReal RouteCountDigits(KSP ksp, PetscReal residual)
+{
+  return ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->ttol > 0 && residual > ksp->ttol ? PetscLog10Real(residual / ksp->ttol) : 0;
+}
+
+/* The loan answers for the digits that it has gained, and the new set-up for those that are left. */
+static PetscErrorCode EndLoan(KSP ksp, PetscReal residual)
+{
+  Projected      *projected = ksp->data;
+  const PetscReal left      = RouteCountDigits(ksp, residual);
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(ksp, "Giving up the earlier set-up at iteration %" PetscInt_FMT "\n", ksp->its));
+  projected->route = (Route){0};
+  projected->outcome.digits -= left;
+  PetscUseMethod(ksp->pc, LOAN_END, (PC, KSP), (ksp->pc, ksp));
+  projected->outcome.digits  = left;
+  projected->outcome.on_loan = ksp->its;
+  PetscCall(TakeCurrent(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An interface iteration can stall where a sturdier one does not. GMRES takes over from CG if the choice is free, and then the method moves to
-   the assembled system, if it can run there. */
-PetscErrorCode RouteFallBack(KSP ksp, PetscBool *changed)
+   the assembled system, if it can run there. A loan gives way to a new set-up. */
+PetscErrorCode RouteFallBack(KSP ksp, PetscReal residual, PetscBool *changed)
 {
   Projected         *projected = ksp->data;
   Route             *route     = &projected->route;
@@ -120,7 +193,8 @@ PetscErrorCode RouteFallBack(KSP ksp, PetscBool *changed)
 
   PetscFunctionBegin;
   *changed = PETSC_TRUE;
-  if (route->on_interface && next.method != route->choice.method) route->choice = next;
+  if (route->loan.problem) PetscCall(EndLoan(ksp, residual));
+  else if (route->on_interface && next.method != route->choice.method) route->choice = next;
   else if (route->on_interface && route->applicable && !projected->mpc.given && next.method != KSP_PROJECTED_MPCG) PetscCall(TakeAssembled(ksp));
   else *changed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

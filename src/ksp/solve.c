@@ -68,20 +68,6 @@ static PetscErrorCode TestFirst(const Loop *loop, PetscBool relative_to_value, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Monitors must see a running solve: once there is a reason, KSPBuildSolution() may return the solution vector as it stands. */
-PetscErrorCode ProjectedReport(KSP ksp, PetscReal norm)
-{
-  const KSPConvergedReason reason = ksp->reason;
-
-  PetscFunctionBegin;
-  ksp->rnorm  = norm;
-  ksp->reason = KSP_CONVERGED_ITERATING;
-  PetscCall(KSPLogResidualHistory(ksp, norm));
-  PetscCall(KSPMonitor(ksp, ksp->its, norm));
-  if (reason) ksp->reason = reason;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Whether the estimate has fallen so far that the true residual can no longer follow it. */
 static PetscErrorCode PassesRounding(Loop *loop, PetscReal value, PetscBool *passes)
 {
@@ -124,7 +110,7 @@ static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt
   if (!ksp->reason && ksp->normtype != KSP_NORM_NONE && Stagnates(&loop->headway, ksp, value) && loop->indefinite) ksp->reason = KSP_DIVERGED_INDEFINITE_MAT;
   if (!loop->seems_converged) PetscCall(ProjectedReport(ksp, norm));
   if (!ksp->reason && ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(PassesRounding(loop, value, &level));
-  *go_on = (PetscBool)(!ksp->reason && !level);
+  *go_on = (PetscBool)(!ksp->reason && !level && !RouteIsOverdue(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -301,10 +287,12 @@ static PetscErrorCode RunCycles(Loop *loop)
     } else if (!(trial->residual.tested < progress * best->residual.tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
     /* A solve that is cut short on purpose, as a smoother or an inner solve is, returns its last iterate. */
     if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
-    loop->rounding = best->residual.rounding;
+    loop->rounding             = best->residual.rounding;
+    const PetscBool loan_fails = (PetscBool)(RouteIsOverdue(ksp) || (route->loan.problem && end != CYCLE_JUDGED));
+
     if (idle && verified && best->residual.tested <= near_rounding * loop->rounding) idle = MOST_IDLE_CYCLES;
-    else if (verified && (ksp->reason ? ksp->reason == KSP_DIVERGED_DTOL && ksp->its < ksp->max_it : idle >= MOST_IDLE_CYCLES))
-      PetscCall(RouteFallBack(ksp, &changed));
+    else if (verified && (ksp->reason ? ksp->reason == KSP_DIVERGED_DTOL && ksp->its < ksp->max_it : idle >= MOST_IDLE_CYCLES || loan_fails))
+      PetscCall(RouteFallBack(ksp, best->residual.tested, &changed));
     if (changed) ksp->reason = KSP_CONVERGED_ITERATING;
     if (changed) idle = 0;
     if (changed && !route->on_interface) loop->bias = 1;
@@ -357,6 +345,7 @@ static PetscErrorCode RunLoop(Loop *loop)
     PetscCall(TestFirst(loop, PETSC_FALSE, best->residual.tested));
     PetscCall(ProjectedReport(ksp, best->residual.norm));
   }
+  projected->outcome.digits = RouteCountDigits(ksp, best->residual.tested);
   if (!ksp->reason) PetscCall(RunCycles(loop));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,6 +37,9 @@ typedef struct {
   PetscInt       iterations; /* since then: its solver's, or without one its applications */
   PetscBool      has_solver;
   PetscBool      preonly_judged;
+  PetscBool      lent;      /* the stages are of an earlier matrix after all, and the set-up for this one has been put off */
+  PetscBool      borrowing; /* the solve that has begun takes them as they are */
+  Account        account;
 } Status;
 
 static inline void StatusCount(Status *status, PetscInt more)
@@ -60,6 +63,7 @@ typedef struct {
   Plan         plan;
   Stages       stages;
   Status       status;
+  Imprint      imprint; /* of the matrix that the stages were made from, if its entries can be read */
   Correction   correction;
   RefusedSolve refusal;
   Diagnostics  diagnostics;
@@ -79,6 +83,17 @@ PetscErrorCode DDMakeIteration(DD dd);
 PetscErrorCode DDMakePreconditioner(DD dd);
 PetscErrorCode StagesDestroy(Stages *stages);
 
+/* keeping.c */
+PetscErrorCode KeepingBegin(DD dd);
+PetscErrorCode KeepingConsider(DD dd, PetscBool *kept);
+Loan           KeepingGetLoan(DD dd);
+void           KeepingCharge(DD dd, KSP ksp);
+
+/* running.c */
+PetscErrorCode DDRun(DD dd, PetscErrorCode (*run)(DD dd));
+PetscErrorCode DDRunSetUp(DD dd);
+PetscErrorCode DDCatchUp(DD dd);
+
 /* The problem of `projected` if it has been made, and else the preconditioner's. */
 static inline InterfaceProblem *ProblemInUse(const Stages *stages)
 {
@@ -89,6 +104,7 @@ static inline InterfaceProblem *ProblemInUse(const Stages *stages)
 PetscErrorCode CreateDualRows(PC pc, const HybridSettings *hybrid, Mat constraints, Vec *marks);
 PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, Vec u);
 PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u);
+PetscErrorCode PCEndLoan_DD(PC pc, KSP ksp);
 PetscErrorCode WarnOfOneApplication(KSP ksp, Vec f, Vec u, PetscBool *judged);
 PetscErrorCode PCView_DD(PC pc, PetscViewer viewer);
 PetscErrorCode PCSetCoordinates_DD(PC pc, PetscInt dimension, PetscInt points, PetscReal coordinates[]);

@@ -64,7 +64,7 @@ PetscErrorCode PCBDDGetDirectLimit(PC pc, PetscInt *limit)
 
   Input Parameters:
 + pc     - the preconditioner
-. keep   - whether a subdomain whose values change little may keep its factor and its modes; `PETSC_TRUE` by default
+. keep   - whether a subdomain whose values change little may keep its factor and its modes, and `KSPPROJECTED` the whole set-up; `PETSC_TRUE` by default
 - single - whether they are stored in single precision: `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) for automatic
 
   Options Database Keys:

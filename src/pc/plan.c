@@ -45,6 +45,16 @@ enum { MOST_COPIES = 12 };
 enum { SMALLEST_SINGLE = 800 };
 /* New Neumann factors cost as much as so many iterations. Old ones are kept for values that are in proportion within at most this spread. */
 static const PetscReal factors_in_iterations = 15, widest_spread = 4;
+/* Rows that differ by no more than this have only been summed in another order. */
+static const PetscReal same_values = 16 * PETSC_MACHINE_EPSILON;
+/* A set-up for new values costs about so many iterations, and is put off until the old one has lost as many. One solve may lose a few, since
+   the next matrices will lose as much. Loads differ by that too, so only a larger loss tells of too wide a drift. */
+static const PetscReal setup_in_iterations = 24, bearable_excess = 8, telling_excess = 12;
+/* What a drift costs depends on its kind: that of a rotation costs ten times that of damage. So the mean that is tried starts wide, narrows after a
+   loss, and widens a little with each set-up. A row that has changed almost wholly may have gained or lost a support. */
+static const PetscReal widest_drift = 0.1, most_narrowing = 10, lasting_caution = 0.95, widest_row_drift = 0.75;
+/* Smooth motions feel a drift more than the rows show. An outer step costs more than an inner one, so it should gain a digit. */
+static const PetscReal inner_over_drift = 10, coarsest_inner = 0.1;
 
 /* Condensation cancels a subdomain's response to its lowest mode twice, which leaves the rounding error over the square of that mode's
    relative stiffness. Below this stiffness, less than two digits remain. */
@@ -542,6 +552,39 @@ PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan)
   return PETSC_FALSE;
 }
 
+PetscBool PlanKeepsForGood(Drift drift, Plan *plan)
+{
+  if (drift.largest > same_values) return PETSC_FALSE;
+  Explain(plan, CHOICE_KEPT_SETUP, "yes, because the values are the same");
+  return PETSC_TRUE;
+}
+
+Loan PlanLoan(const PlanInput *input, const Account *account, Plan *plan)
+{
+  const Drift     drift     = account->drift;
+  const PetscReal allowance = setup_in_iterations - account->excess;
+
+  if (input->type != METHOD_BDD || !input->settings->bdd.keep_factors || !(account->pace > 0)) return (Loan){0};
+  if (drift.largest > widest_row_drift || drift.mean > widest_drift / (1 + account->caution) || allowance < bearable_excess) return (Loan){0};
+  Explain(plan, CHOICE_KEPT_SETUP, "yes, because the rows have changed by %.2g on average, which has cost %.0f iterations where a set-up costs %g",
+          (double)drift.mean, (double)account->excess, (double)setup_in_iterations);
+  return (Loan){.accuracy = PetscMin(inner_over_drift * drift.largest, coarsest_inner), .pace = account->pace, .allowance = allowance};
+}
+
+/* The excess is taken to grow in proportion to the drift. */
+void PlanCharge(PetscReal excess, Account *account)
+{
+  const PetscReal bearable_drift = account->drift.mean * bearable_excess / PetscMax(excess, 1);
+
+  account->excess += PetscMax(excess, 0);
+  if (excess > telling_excess) account->caution = PetscMin(widest_drift / bearable_drift, most_narrowing * (1 + account->caution)) - 1;
+}
+
+Account PlanOpenAccount(const Account *last)
+{
+  return (Account){.caution = last->caution * lasting_caution};
+}
+
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
 {
   const char *const names[CHOICES] = {[CHOICE_DISTRIBUTION] = "distribution",
@@ -562,7 +605,8 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
                                       [CHOICE_PLACEMENT]    = "coarse factors",
                                       [CHOICE_LEVEL]        = "third level",
                                       [CHOICE_MULTIPLIERS]  = "multipliers",
-                                      [CHOICE_FORMULATION]  = "formulation"};
+                                      [CHOICE_FORMULATION]  = "formulation",
+                                      [CHOICE_KEPT_SETUP]   = "keep the set-up"};
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  choices:\n"));

@@ -2,6 +2,8 @@
 #ifndef SUBSTRUCT_PLAN_H
 #define SUBSTRUCT_PLAN_H
 
+#include "ksp/ksp.h"
+#include "pc/drift.h"
 #include "pc/settings.h"
 #include "problem/formulations.h"
 
@@ -30,6 +32,7 @@ typedef enum {
   CHOICE_LEVEL,
   CHOICE_MULTIPLIERS,
   CHOICE_FORMULATION,
+  CHOICE_KEPT_SETUP,
   CHOICES
 } Choice;
 
@@ -55,6 +58,14 @@ typedef struct {
   PetscInt        iterations; /* made with the last set-up */
 } PlanInput;
 
+/* What a set-up has met since it was made. */
+typedef struct {
+  Drift     drift;   /* of the latest matrix from its own */
+  PetscReal pace;    /* iterations for each digit on its own matrix; 0 before a solve */
+  PetscReal excess;  /* the iterations beyond that pace on later matrices */
+  PetscReal caution; /* by how much earlier losses have narrowed the drift that is tried; it outlives the set-up */
+} Account;
+
 /* Each comes before its stage, and fills in that stage's part. All are collective. */
 PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan);
 PetscErrorCode PlanSubstructures(const PlanInput *input, const Substructures *connected, Plan *plan);
@@ -69,7 +80,13 @@ void PlanForNullSpace(const NullSpace *null_space, Plan *plan);
 /* Whether a problem has shown that the whole matrix is indefinite, so that the local inverses need not be made definite. */
 PetscBool PlanForIndefinite(const InterfaceProblem *problem, Plan *plan);
 /* Whether a problem has shown that the plan cannot be followed. The plan is then changed, and the problem must be made again. */
-PetscBool      PlanRevise(const InterfaceProblem *problem, Plan *plan);
+PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan);
+/* Before a later set-up: whether the last one is that of the new matrix too; or else on what terms it is lent, which it is not without an allowance. */
+PetscBool PlanKeepsForGood(Drift drift, Plan *plan);
+Loan      PlanLoan(const PlanInput *input, const Account *account, Plan *plan);
+/* After a solve on loan, and at a set-up. */
+void           PlanCharge(PetscReal excess, Account *account);
+Account        PlanOpenAccount(const Account *last);
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer);
 
 #endif

@@ -142,6 +142,32 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
   return PetscObjectTypeCompareAny((PetscObject)ksp, once, KSPPREONLY, "none", "");
 }
 
+/* A set-up that was put off takes place now, unless this solve can do without. */
+static PetscErrorCode Prepare(DD dd, KSP ksp)
+{
+  PetscBool own, current;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetUp(dd->pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
+  PetscCall(SnapshotIsCurrent(dd->status.snapshot, dd->pc->mat, &current));
+  dd->status.borrowing = (PetscBool)(own && current && ProjectedCanBorrow(ksp) && KeepingGetLoan(dd).problem);
+  if (!dd->status.borrowing) PetscCall(DDCatchUp(dd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCEndLoan_DD(PC pc, KSP ksp)
+{
+  DD dd = pc->data;
+
+  PetscFunctionBegin;
+  KeepingCharge(dd, ksp);
+  PetscCall(DDCatchUp(dd));
+  dd->status.has_solver = PETSC_TRUE;
+  if (!dd->status.failure) PetscCall(CheckSolve(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 {
   DD             dd = pc->data;
@@ -153,7 +179,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
   if (ksp->ops->solve == FailAtOnce) ksp->ops->solve = dd->refusal.solve; /* after an error */
   dd->refusal = (RefusedSolve){0};
   PetscCall(IsPreonly(ksp, &once));
-  error = f ? PCSetUp(pc) : PETSC_SUCCESS;
+  error = f ? Prepare(dd, ksp) : PETSC_SUCCESS;
   /* Inside another preconditioner, the outer solver judges the load. */
   if (!error && !dd->status.failure && !once && f) error = FaultCatch((PetscBool)!ksp->errorifnotconverged, CheckSolve, ksp, &fault);
   if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
@@ -181,9 +207,11 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscBool once;
 
   PetscFunctionBegin;
+  dd->status.borrowing = PETSC_FALSE;
   if (dd->status.failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
   StatusCount(&dd->status, PetscMax(ksp->its, 1));
+  KeepingCharge(dd, ksp);
   PetscCall(CorrectionEnd(&dd->correction, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));

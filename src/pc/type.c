@@ -3,63 +3,22 @@
 #include "pc/dd.h"
 #include "sys/failure.h"
 
-typedef struct {
-  DD dd;
-  PetscErrorCode (*run)(DD dd);
-  PetscBool first;
-} Step;
-
-static PetscErrorCode Watch(void *context)
-{
-  const Step *step = context;
-
-  PetscFunctionBegin;
-  PetscCall(DiagnosticsWatchStage(step->dd, step->run, step->first));
-  if (step->first) PetscCall(DiagnosticsEndSetUp(step->dd));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Runs a set-up, or a part of it that was put off, without capturing the matrices that it makes. After an error or a failure the next use
-   starts afresh. */
-static PetscErrorCode Run(DD dd, PetscErrorCode (*run)(DD), PetscBool first)
-{
-  Step  step = {dd, run, first};
-  Fault fault;
-
-  PetscFunctionBegin;
-  CaptureSuspend();
-  const PetscErrorCode error = FaultCatch((PetscBool)!dd->pc->erroriffailure, Watch, &step, &fault);
-
-  CaptureResume();
-  dd->pc->failedreason = dd->status.failure = FaultReason(&fault);
-  if (error || dd->status.failure) DDInvalidate(dd);
-  PetscCall(error);
-  if (dd->status.failure) PetscCall(WarnOnce((PetscObject)dd->pc, fault.message));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetUp(DD dd)
-{
-  PetscFunctionBegin;
-  dd->status.ready = PETSC_FALSE;
-  PetscCall(DDSetUp(dd));
-  PetscCall(DDPlanInput(dd).iterates ? DDMakeIteration(dd) : DDMakePreconditioner(dd));
-  dd->status = (Status){.ready = PETSC_TRUE, .reusable = PETSC_TRUE};
-  PetscCall(SnapshotTake(dd->pc->pmat, &dd->status.snapshot));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode PCSetUp_DD(PC pc)
 {
-  ((DD)pc->data)->status.failure = PC_NOERROR;
-  return Run(pc->data, SetUp, PETSC_TRUE);
+  PetscBool kept;
+
+  PetscFunctionBegin;
+  PetscCall(KeepingConsider(pc->data, &kept));
+  if (!kept) PetscCall(DDRunSetUp(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* For so many loads. Gives NULL after a failure. */
 static PetscErrorCode GetPreconditioner(DD dd, PetscInt loads, InterfaceProblem **problem)
 {
   PetscFunctionBegin;
-  if (!dd->stages.preconditioner && !dd->status.failure) PetscCall(Run(dd, DDMakePreconditioner, PETSC_FALSE));
+  PetscCall(DDCatchUp(dd));
+  if (!dd->stages.preconditioner && !dd->status.failure) PetscCall(DDRun(dd, DDMakePreconditioner));
   if (!dd->status.has_solver) StatusCount(&dd->status, loads);
   dd->pc->failedreason = dd->status.failure; /* a load that was refused is forgotten */
   *problem             = dd->status.failure ? NULL : dd->stages.preconditioner;
@@ -172,14 +131,23 @@ static PetscErrorCode PCGetInterfaceProblem_DD(PC pc, InterfaceProblem **problem
   PetscBool current;
 
   PetscFunctionBegin;
+  PetscCall(DDCatchUp(dd));
   PetscCall(SnapshotIsCurrent(dd->status.snapshot, pc->mat, &current));
   const PetscBool describes =
     (PetscBool)(current && dd->request.iterates && !dd->status.failure && PlanServes(&dd->plan, &dd->stages.substructures, PETSC_TRUE));
 
-  if (describes && !dd->stages.iteration) PetscCall(Run(dd, DDMakeIteration, PETSC_FALSE));
+  if (describes && !dd->stages.iteration) PetscCall(DDRun(dd, DDMakeIteration));
   *problem    = describes && !dd->status.failure ? dd->stages.iteration : NULL;
   *applicable = (PetscBool)(dd->plan.preconditioner != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCGetLoan_DD(PC pc, Loan *loan)
+{
+  DD dd = pc->data;
+
+  *loan = dd->status.borrowing ? KeepingGetLoan(dd) : (Loan){0};
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode PCSetFromOptions_DD(PC pc, OptionItems PetscOptionsObject)
@@ -200,6 +168,7 @@ static PetscErrorCode PCReset_DD(PC pc)
   PetscFunctionBegin;
   dd->status = (Status){0};
   PetscCall(StagesDestroy(&dd->stages));
+  PetscCall(ImprintDestroy(&dd->imprint));
   PetscCall(CorrectionDestroy(&dd->correction));
   PetscCall(HintsReset(&dd->hints));
   PetscCall(SettingsReset(&dd->settings));
@@ -214,6 +183,8 @@ static PetscErrorCode ComposeFunctions(PC pc, PetscBool present)
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PROBLEM_REQUEST, present ? PCRequestInterfaceProblem_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, CONTACT_REQUEST, present ? PCRequestContact_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PROBLEM_GET, present ? PCGetInterfaceProblem_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, LOAN_GET, present ? PCGetLoan_DD : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, LOAN_END, present ? PCEndLoan_DD : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", present ? PCSetCoordinates_DD : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -123,6 +123,21 @@ PetscErrorCode ProblemStartBlock(InterfaceProblem *problem, PetscInt count, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProblemAdmitBlock(InterfaceProblem *problem, PetscInt count, const Vec w[])
+{
+  Vec zeros[WIDEST_BLOCK];
+
+  PetscFunctionBegin;
+  PetscCall(Reserve(problem, 1, w[0]));
+  PetscCall(VecSet(problem->relaxed[0], 0));
+  for (PetscInt j = 0; j < count; j++) {
+    zeros[j] = problem->relaxed[0];
+    PetscCall(ProjectorAdmit(problem->projector, PLAIN, NULL, w[j]));
+  }
+  PetscCall(BalancingFinishBlock(problem->balancing, count, zeros, w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemApplyBlock(InterfaceProblem *problem, PetscInt count, const Vec x[], const Vec y[])
 {
   PetscFunctionBegin;

@@ -107,6 +107,7 @@ PetscErrorCode ProblemStepLocally(InterfaceProblem *problem, Vec x, Vec r, Petsc
 
 /* The same for up to WIDEST_BLOCK vectors, if the problem takes blocks. The iterates can be recovered only if there is ops.recover_block. */
 PetscErrorCode ProblemStartBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[], const Vec x[], const Vec r[]);
+PetscErrorCode ProblemAdmitBlock(InterfaceProblem *problem, PetscInt count, const Vec w[]);
 PetscErrorCode ProblemApplyBlock(InterfaceProblem *problem, PetscInt count, const Vec x[], const Vec y[]);
 PetscErrorCode ProblemPreconditionBlock(InterfaceProblem *problem, PetscInt count, const Vec r[], const Vec z[]);
 

@@ -29,6 +29,15 @@ PetscErrorCode SubstructuresDestroy(Substructures *substructures)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SubstructuresReplaceMatrix(Substructures *substructures, Mat matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  PetscCall(MatDestroy(&substructures->matrix));
+  substructures->matrix = matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CreateFirstCopyMask(const Interface *interface, Vec *mask)
 {
   PetscScalar *first;

@@ -65,6 +65,8 @@ typedef struct {
 PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *splitting, Vec promoted, Substructures *substructures);
 /* Collective. The second half. A subdomain whose values have not changed keeps its factors and modes, whatever the plan. */
 PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalPlan *plan);
+/* For a matrix with the layout of the last, and about its values. */
+PetscErrorCode SubstructuresReplaceMatrix(Substructures *substructures, Mat matrix);
 PetscErrorCode SubstructuresDestroy(Substructures *substructures);
 
 /* A trace that is 1 on the first copy of each unknown. */

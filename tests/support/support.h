@@ -143,6 +143,8 @@ PetscErrorCode ExpectRoutes(const Solver *);
 #define ROUTE_LOCAL    "the local matrices of the MATIS"
 #define ROUTE_ANY      "subdomains: "
 #define ROUTE_ENTRIES  "cut algebraically"
+/* And for a solve with the set-up of another matrix */
+#define ROUTE_LOAN "the problem of an earlier matrix"
 /* warnings.c */
 
 /* What the first rank has written to PETSc's standard error, known to every rank */

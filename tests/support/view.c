@@ -94,7 +94,7 @@ PetscErrorCode ExpectRoutes(const Solver *solver)
     PetscCall(ExpectWords(solver, &view, null_vectors || solver->augmented ? "nothing is condensed" : "condensed constraints: "));
   if (coarse && Has(solver->options.text, "coarse_pc_factor_mat_solver_type superlu_dist")) PetscCall(ExpectWords(solver, &view, "by superlu_dist"));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPROJECTED, &projected));
-  if (!projected || !Has(view.text, "last solve: ")) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!projected || !Has(view.text, "last solve: ") || Has(view.text, ROUTE_LOAN)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ExpectWords(solver, &view, ProblemOf(solver, (PetscBool)(!null_vectors && !Has(view.text, "constraints in the matrix")))));
   PetscCall(KSPProjectedGetMethod(solver->ksp, &method));
   if (method != KSP_PROJECTED_AUTO) PetscCall(ExpectWords(solver, &view, method == KSP_PROJECTED_GMRES ? "GMRES on " : "CG on "));
