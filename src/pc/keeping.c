@@ -87,5 +87,8 @@ void KeepingCharge(DD dd, KSP ksp)
   Account             *account = &dd->status.account;
 
   if (dd->status.lent) PlanCharge((PetscReal)state.iterations - account->pace * state.digits, account);
-  else if (!account->pace && state.on_interface && ksp->reason > 0 && state.digits > 0) account->pace = (PetscReal)state.iterations / PetscMax(state.digits, 1);
+  else if (!account->paced && state.on_interface && ksp->reason > 0 && state.digits > 0) {
+    account->pace  = PetscMax((PetscReal)state.iterations / PetscMax(state.digits, 1), account->pace);
+    account->paced = PETSC_TRUE;
+  }
 }

@@ -49,10 +49,10 @@ static const PetscReal factors_in_iterations = 15, widest_spread = 4;
 static const PetscReal same_values = 16 * PETSC_MACHINE_EPSILON;
 /* A set-up for new values costs about so many iterations, and is put off until the old one has lost as many. One solve may lose a few, since
    the next matrices will lose as much. Loads differ by that too, so only a larger loss tells of too wide a drift. */
-static const PetscReal setup_in_iterations = 24, bearable_excess = 8, telling_excess = 12;
+static const PetscReal setup_in_iterations = 28, bearable_excess = 9, telling_excess = 14;
 /* What a drift costs depends on its kind: that of a rotation costs ten times that of damage. So the mean that is tried starts wide, narrows after a
    loss, and widens a little with each set-up. A row that has changed almost wholly may have gained or lost a support. */
-static const PetscReal widest_drift = 0.1, most_narrowing = 10, lasting_caution = 0.95, widest_row_drift = 0.75;
+static const PetscReal widest_drift = 0.1, most_narrowing = 10, fading = 0.95, widest_row_drift = 0.75;
 /* Smooth motions feel a drift more than the rows show. An outer step costs more than an inner one, so it should gain a digit. */
 static const PetscReal inner_over_drift = 10, coarsest_inner = 0.1;
 
@@ -564,7 +564,7 @@ Loan PlanLoan(const PlanInput *input, const Account *account, Plan *plan)
   const Drift     drift     = account->drift;
   const PetscReal allowance = setup_in_iterations - account->excess;
 
-  if (input->type != METHOD_BDD || !input->settings->bdd.keep_factors || !(account->pace > 0)) return (Loan){0};
+  if (input->type != METHOD_BDD || !input->settings->bdd.keep_factors || !account->paced) return (Loan){0};
   if (drift.largest > widest_row_drift || drift.mean > widest_drift / (1 + account->caution) || allowance < bearable_excess) return (Loan){0};
   Explain(plan, CHOICE_KEPT_SETUP, "yes, because the rows have changed by %.2g on average, which has cost %.0f iterations where a set-up costs %g",
           (double)drift.mean, (double)account->excess, (double)setup_in_iterations);
@@ -582,7 +582,7 @@ void PlanCharge(PetscReal excess, Account *account)
 
 Account PlanOpenAccount(const Account *last)
 {
-  return (Account){.caution = last->caution * lasting_caution};
+  return (Account){.pace = last->pace * fading, .caution = last->caution * fading};
 }
 
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)

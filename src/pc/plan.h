@@ -61,7 +61,8 @@ typedef struct {
 /* What a set-up has met since it was made. */
 typedef struct {
   Drift     drift;   /* of the latest matrix from its own */
-  PetscReal pace;    /* iterations for each digit on its own matrix; 0 before a solve */
+  PetscReal pace;    /* iterations for each digit on its own matrix. Loads differ, so a slower pace of earlier set-ups lingers */
+  PetscBool paced;   /* it has had such a solve */
   PetscReal excess;  /* the iterations beyond that pace on later matrices */
   PetscReal caution; /* by how much earlier losses have narrowed the drift that is tried; it outlives the set-up */
 } Account;
