@@ -56,7 +56,7 @@ def summarise(case: Case, solver: Solver, runs: list[Summary], plain_runs: list[
 
 def measure(case: Case, solvers: list[Solver], options: argparse.Namespace) -> list[Result]:
     """The solvers take turns, so that a slow spell of the machine falls on all. One that fails is not tried again."""
-    captures = any(solver.ours and solver.kind == "linear" for solver in solvers)
+    captures = not case.nonlinear and any(solver.ours and solver.kind == "linear" for solver in solvers)
     runs: dict[Solver, list[Summary]] = {solver: [] for solver in [ASSEMBLY_ONLY] * captures + solvers}
     faults = {solver: "not run" for solver in solvers if solver.name in case.excluded}
     for _ in range(options.repeats):
@@ -68,8 +68,8 @@ def measure(case: Case, solvers: list[Solver], options: argparse.Namespace) -> l
                 runs[solver].append(outcome)
     if ASSEMBLY_ONLY in faults:
         faults.update({solver: faults[ASSEMBLY_ONLY] for solver in solvers if solver.ours})
-    return [Result(case.name, solver.name, faults[solver]) if solver in faults else summarise(case, solver, runs[solver], runs.get(ASSEMBLY_ONLY, []))
-            for solver in solvers]
+    plain_runs = [summary for peer in solvers if not peer.ours for summary in runs[peer]] if case.nonlinear else runs.get(ASSEMBLY_ONLY, [])
+    return [Result(case.name, solver.name, faults[solver]) if solver in faults else summarise(case, solver, runs[solver], plain_runs) for solver in solvers]
 
 
 def select(items: Sequence[Named], names: str) -> list[Named]:

@@ -14,6 +14,7 @@ class Case:
     tuning: dict[str, str] = field(default_factory=dict)  # by peer: options that serve it better here than its usual ones
     program: str = "tutorials/box"  # unless there is a mesh
     kind: str = "linear"  # only solvers of its kind take it
+    nonlinear: bool = False  # it cannot be assembled without being solved
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ def list_cases(size: int) -> list[Case]:
         too_slow = ("rsls_bdd", "rsls_hypre", "rsls_mumps") if cells > size else ()
         return Case(name, "", f"-size {cells} -mat_type aij {options}", excluded=too_slow, program="benchmarks/contact", kind=kind)
 
+    def sequence(model: str, suffix: str = "", cells: int = round(0.65 * size)) -> Case:
+        return Case(model + suffix, "", f"-model {model} -size {cells}", excluded=("bddc", "mumps") if suffix else ("bddc",), program="benchmarks/sequences",
+                    nonlinear=True)
+
     def enlarged(case: Case) -> Case:
         return replace(case, name=case.name + "_large", group="", options=f"-model {case.name} -size {tenfold}", excluded=("mumps", "bddc"))
 
@@ -68,10 +73,12 @@ def list_cases(size: int) -> list[Case]:
         contact("obstacle", "bounds", ""),
         contact("obstacle_grains", "bounds", "-contrast 100"),
         contact("stack", "inequalities", "-model stack"),
+        *(sequence(model) for model in ("newton", "damage")),
         Case("cube_large", "", cube(tenfold), excluded=("mumps", "bddc")),
         Case("solid_large", "", f"-clamp_lowest x -refine {refine + 1}", "solid.msh", excluded=("bddc",)),
         *map(enlarged, growing),
         contact("obstacle_large", "bounds", "", tenfold),
+        *(sequence(model, "_large", round(1.25 * size)) for model in ("newton", "damage")),
     ]
 
 
