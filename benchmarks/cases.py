@@ -69,6 +69,7 @@ def list_cases(size: int) -> list[Case]:
         *(structure(model, no_threshold) for model in ("laminate", "bond")),
         *(structure(model) for model in ("rebar", "tied", "hanging", "periodic", "link")),
         mixed("incompressible", "jacobi"),
+        mixed("bricks", "jacobi"),
         mixed("soil", "sor"),
         contact("obstacle", "bounds", ""),
         contact("obstacle_grains", "bounds", "-contrast 100"),

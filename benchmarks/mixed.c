@@ -1,6 +1,7 @@
 static const char help[] =
   "Solves a cube with a displacement and a pressure, with whatever solver the options name. It is clamped below, and pushed on top and one side.\n\
   incompressible  rubber, with triquadratic displacements and a linear pressure in each cell\n\
+  bricks          the same, with trilinear displacements and a constant pressure in each cell\n\
   soil            one step of consolidation, with a continuous trilinear pressure\n\n";
 
 #include "common/mixed.h"
@@ -86,10 +87,11 @@ static PetscErrorCode Solve(const MixedBody *body, Mat matrix, Vec load, Outcome
 
 int main(int argc, char **argv)
 {
-  const char *const models[] = {"incompressible", "soil"};
-  MixedBody         body     = {.dim = 3, .order = 2, .pressure = PRESSURE_PER_CELL, .shear = 1, .pushed = {{1, 0}, {0, 0}, {0, 1}}};
-  Outcome           outcome  = {.loads = 1};
-  PetscInt          soil = 0, size = 32;
+  enum { INCOMPRESSIBLE, BRICKS, SOIL, MODELS };
+  const char *const models[MODELS] = {"incompressible", "bricks", "soil"};
+  MixedBody         body           = {.dim = 3, .order = 2, .pressure = PRESSURE_PER_CELL, .shear = 1, .pushed = {{1, 0}, {0, 0}, {0, 1}}};
+  Outcome           outcome        = {.loads = 1};
+  PetscInt          model = INCOMPRESSIBLE, size = 32;
   PetscBool         hints = PETSC_FALSE;
   Demands           demands;
   Mat               matrix;
@@ -97,15 +99,16 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Mixed problem", NULL);
-  PetscCall(PetscOptionsEList("-model", "The model", NULL, models, 2, models[0], &soil, NULL));
+  PetscCall(PetscOptionsEList("-model", "The model", NULL, models, MODELS, models[model], &model, NULL));
   PetscCall(PetscOptionsBoundedInt("-size", "The side, in bricks, of a cube with about as many unknowns", NULL, size, &size, NULL, 1));
   PetscCall(PetscOptionsBool("-hints", "Flag the matrix as symmetric", NULL, hints, &hints, NULL));
   PetscOptionsEnd();
   PetscCall(ReadDemands(&demands));
-  for (int d = 0; d < 3; d++) body.cells[d] = PetscMax(size / 2 - 1, 2);
+  if (model == BRICKS) body.order = 1;
+  for (int d = 0; d < 3; d++) body.cells[d] = PetscMax((size - 2) / body.order, 2);
   body.held[2][0] = HOLD_ALL;
   body.held[2][1] = DRAINED;
-  if (soil) {
+  if (model == SOIL) {
     body.pressure  = PRESSURE_CONTINUOUS;
     body.lame      = 1.5;
     body.storage   = 1e-2;

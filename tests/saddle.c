@@ -279,6 +279,73 @@ static PetscErrorCode CheckFixedForm(Recipe recipe)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* K u + u^3 = f, with the cubic springs on the displacements, and the known solution. */
+static PetscErrorCode AddSprings(Saddle *saddle, Vec u, Vec force, Mat tangent)
+{
+  const PetscScalar *entry;
+  PetscInt           first;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetOwnershipRange(u, &first, NULL));
+  PetscCall(VecGetArrayRead(u, &entry));
+  for (PetscInt i = 0; i < saddle->body.dim * saddle->body.layouts[DISPLACEMENTS]->n; i++)
+    PetscCall(force ? VecSetValue(force, first + i, entry[i] * entry[i] * entry[i], ADD_VALUES)
+                    : MatSetValue(tangent, first + i, first + i, 3 * entry[i] * entry[i], ADD_VALUES));
+  PetscCall(VecRestoreArrayRead(u, &entry));
+  PetscCall(force ? VecAssemblyBegin(force) : MatAssemblyBegin(tangent, MAT_FINAL_ASSEMBLY));
+  PetscCall(force ? VecAssemblyEnd(force) : MatAssemblyEnd(tangent, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormForces(PETSC_UNUSED SNES snes, Vec u, Vec force, void *context)
+{
+  Saddle *saddle = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatMult(saddle->problem.assembled, u, force));
+  PetscCall(AddSprings(saddle, u, force, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormTangent(PETSC_UNUSED SNES snes, Vec u, Mat tangent, PETSC_UNUSED Mat same, void *context)
+{
+  Saddle *saddle = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCopy(saddle->problem.assembled, tangent, SAME_NONZERO_PATTERN));
+  PetscCall(AddSprings(saddle, u, NULL, tangent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckNewton(const char options[])
+{
+  PetscInt steps, iterations;
+  Saddle   saddle;
+  Solver   solver;
+  SNES     snes;
+
+  PetscFunctionBeginUser;
+  PetscCall(SaddleCreate((Recipe){.dim = 2, .order = 2, .cells = 9, .pressure = PRESSURE_PER_CELL, .supports = PETSC_TRUE}, &saddle));
+  PetscCall(Prepare(&saddle, options, &solver));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  PetscCall(SNESSetKSP(snes, solver.ksp));
+  PetscCall(SNESSetFunction(snes, NULL, FormForces, &saddle));
+  PetscCall(SNESSetJacobian(snes, saddle.problem.matrix, saddle.problem.matrix, FormTangent, &saddle));
+  PetscCall(SNESSetTolerances(snes, 0, 1e-10, 0, 20, 100));
+  PetscCall(FormForces(snes, saddle.problem.solution, saddle.problem.load, &saddle));
+  PetscCall(VecSet(solver.u, 0));
+  PetscCall(SNESSolve(snes, saddle.problem.load, solver.u));
+  PetscCall(SNESGetIterationNumber(snes, &steps));
+  PetscCall(SNESGetLinearSolveIterations(snes, &iterations));
+  PetscCall(Expect(&solver, steps > 1 && steps < 10 && iterations <= 50 * steps, "%d Newton steps take %d iterations", (int)steps, (int)iterations));
+  PetscCall(ExpectFields(&saddle, &solver));
+  PetscCall(ExpectInView(&solver, PETSC_TRUE, "volume modes"));
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(SaddleDestroy(&saddle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The solver's own constraints join those of the matrix. This one holds at the solution. */
 static PetscErrorCode CheckFurtherConstraint(void)
 {
@@ -405,6 +472,9 @@ static PetscErrorCode CheckPressures(void)
   recipe.ratio                                       = -2;
   PetscCall(CheckFixedForm(recipe));
   PetscCall(Passed("the preconditioner is a fixed map"));
+  PetscCall(CheckNewton(UNDER_GMRES));
+  PetscCall(CheckNewton("-pc_type feti"));
+  PetscCall(Passed("Newton's method"));
   PetscCall(CheckWithoutElements());
   PetscCall(Passed("pressures without elements are refused"));
   PetscFunctionReturn(PETSC_SUCCESS);

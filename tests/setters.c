@@ -153,7 +153,7 @@ static const struct {
   {AccessPCBDDKeepFactors, "bdd", "-pc_bdd_keep_factors false", PETSC_FALSE, PETSC_TRUE, NULL},
   {AccessPCBDDSinglePrecision, "bdd", "-pc_bdd_single_precision true", PETSC_BOOL3_TRUE, PETSC_BOOL3_UNKNOWN, NULL},
   {AccessPCFETIPreconditioner, "feti", "-pc_feti_preconditioner superlumped", PC_FETI_PRECONDITIONER_SUPERLUMPED, PC_FETI_PRECONDITIONER_DIRICHLET, NULL},
-  {AccessPCFETIProjector, "feti", "-pc_feti_projector lumped", PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_DIRICHLET, NULL},
+  {AccessPCFETIProjector, "feti", "-pc_feti_projector lumped", PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_AUTO, NULL},
   {AccessPCFETISplitting, "feti", "-pc_feti_splitting classical", PC_FETI_SPLITTING_CLASSICAL, PC_FETI_SPLITTING_CONDENSED, NULL},
   {AccessPCFETIMultipliers, "feti", "-pc_feti_multipliers local", PC_FETI_MULTIPLIERS_LOCAL, PC_FETI_MULTIPLIERS_REDUNDANT, NULL},
   {AccessPCHybridDDProjector, "hybriddd", "-pc_hybriddd_projector superlumped", PC_FETI_PROJECTOR_SUPERLUMPED, PC_FETI_PROJECTOR_DIRICHLET, NULL},

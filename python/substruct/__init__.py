@@ -64,6 +64,7 @@ class PCFETIProjector(Enum):
     SUPERLUMPED = 1
     LUMPED = 2
     DIRICHLET = 3
+    AUTO = 4
 
 
 class PCFETISplitting(Enum):

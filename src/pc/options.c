@@ -7,7 +7,7 @@ static const char *const kernels[]         = {"auto", "algebraic", "geometric", 
 static const char *const handlings[]       = {"augment", "condense", NULL};
 static const char *const constraints[]     = {"corners", "triangles", "edges", "faces", "moments", "strains", NULL};
 static const char *const preconditioners[] = {"dirichlet", "lumped", "superlumped", NULL};
-static const char *const projectors[]      = {"identity", "superlumped", "lumped", "dirichlet", NULL};
+static const char *const projectors[]      = {"identity", "superlumped", "lumped", "dirichlet", "auto", NULL};
 static const char *const splittings[]      = {"none", "classical", "condensed", NULL};
 static const char *const multipliers[]     = {"redundant", "nonredundant", "orthonormal", "local", NULL};
 static const char *const stiffnesses[]     = {"neighbor", "strip", "lumped", NULL};
@@ -56,7 +56,7 @@ static const Option options[OPTIONS] = {
     "-pc_bdd_single_precision", "PCBDDSetSinglePrecision", "Store the Neumann factors in single precision: true, false or automatic"},
   [OPTION_FETI_PRECONDITIONER] = {METHOD_FETI, PC_FETI_PRECONDITIONER_DIRICHLET, AT(feti.preconditioner), WORD, preconditioners,
     "-pc_feti_preconditioner", "PCFETISetPreconditioner", "Local stiffness in the preconditioner"},
-  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, PC_FETI_PROJECTOR_DIRICHLET, AT(feti.projector), WORD, projectors,
+  [OPTION_FETI_PROJECTOR] = {METHOD_FETI, PC_FETI_PROJECTOR_AUTO, AT(feti.projector), WORD, projectors,
     "-pc_feti_projector", "PCFETISetProjector", "Weight Q of the projector"},
   [OPTION_FETI_SPLITTING] = {METHOD_FETI, PC_FETI_SPLITTING_CONDENSED, AT(feti.splitting), WORD, splittings,
     "-pc_feti_splitting", "PCFETISetSplitting", "How the load is shared out"},

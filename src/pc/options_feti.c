@@ -10,11 +10,11 @@
   Input Parameters:
 + pc             - the preconditioner
 . preconditioner - the Schur complement (the default), the interface block, or its diagonal
-- projector      - the identity, or one of the three preconditioners; Dirichlet by default
+- projector      - the identity, or one of the three preconditioners; by default Dirichlet's, or the lumped one if there are volume modes
 
   Options Database Keys:
 + -pc_feti_preconditioner (dirichlet|lumped|superlumped)     - the stiffness
-- -pc_feti_projector (identity|superlumped|lumped|dirichlet) - the weight
+- -pc_feti_projector (identity|superlumped|lumped|dirichlet|auto) - the weight
 
   Level: intermediate
 

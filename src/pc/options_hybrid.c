@@ -12,7 +12,7 @@
 - balance   - whether the primal unknowns have their coarse problem; `PETSC_TRUE` by default, and without it the method does not scale
 
   Options Database Keys:
-+ -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet) - the weight
++ -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet|auto) - the weight
 - -pc_hybriddd_balance (true|false)                              - the flag
 
   Level: intermediate

@@ -403,12 +403,27 @@ static PetscErrorCode PlaceCoarseSolvers(PetscObject owner, ProblemPlan *problem
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Volume modes are balanced together with Q G. Dirichlet's Q spreads that over the neighbours' neighbours, which doubles the coarse set-up. */
+static PetscErrorCode ChooseProjector(PetscInt named, const Subdomains *subdomains, Plan *plan)
+{
+  PetscInt modes = 0;
+
+  PetscFunctionBegin;
+  plan->problem.projector = (PCFETIProjector)named;
+  if (named != PC_FETI_PROJECTOR_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt s = 0; subdomains->volumes && s < subdomains->count; s++) modes += subdomains->volumes[s].own;
+  PetscCall(SumOverRanks(subdomains->interface.comm, modes, &modes));
+  plan->problem.projector = modes ? PC_FETI_PROJECTOR_LUMPED : PC_FETI_PROJECTOR_DIRICHLET;
+  Explain(plan, CHOICE_PROJECTOR,
+          modes ? "lumped, which keeps the coarse vectors of the volume modes local" : "Dirichlet's, which takes the fewest iterations");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With letters, the coarse spaces are the kernels of the two partial problems alone, as in the paper. Any other split balances all rigid modes. */
 static void ChooseHybrid(const HybridSettings *hybrid, const Substructures *substructures, PetscBool has_mpc, Plan *plan)
 {
   const PetscBool both = (PetscBool)(substructures->any_dual && substructures->any_primal);
 
-  plan->problem.projector   = (PCFETIProjector)hybrid->projector;
   plan->problem.balance     = (PetscBool)(hybrid->balance || !substructures->any_primal);
   plan->problem.split_modes = (PetscBool)(hybrid->balance && both && (!hybrid->treatment[0] || ListsDualUnknowns(hybrid)));
   plan->iteration           = substructures->any_dual || has_mpc ? HybridCreate : BddCreate;
@@ -493,11 +508,12 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
     PetscCall(ChooseThirdLevel(input, substructures, plan));
     break;
   case METHOD_FETI:
-    problem->projector   = (PCFETIProjector)settings->feti.projector;
+    PetscCall(ChooseProjector(settings->feti.projector, &substructures->subdomains, plan));
     plan->iteration      = FetiCreate;
     plan->preconditioner = problem->preconditioner == PC_FETI_PROJECTOR_SUPERLUMPED ? NULL : FetiCreate;
     break;
   case METHOD_HYBRID:
+    PetscCall(ChooseProjector(settings->hybrid.projector, &substructures->subdomains, plan));
     ChooseHybrid(&settings->hybrid, substructures, input->has_mpc, plan);
     break;
   case METHOD_MIXED:
