@@ -4,6 +4,9 @@
 
 #include "coarse/solver.h"
 
+/* What a factorisation takes a matrix for, in the order in which they are tried. */
+typedef enum { AS_DEFINITE, AS_HERMITIAN, AS_GENERAL } Assumption;
+
 /* gathered.c: the whole matrix and its factor, on every rank or on the first. Start from {0}. */
 typedef struct {
   PetscBool  everywhere;
@@ -14,7 +17,7 @@ typedef struct {
 } Gathered;
 
 PetscErrorCode GatheredCreate(Mat matrix, PetscBool everywhere, Gathered *gathered);
-PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault);
+PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, Assumption assumed, const InnerOptions *options, PetscBool *done, Fault *fault);
 PetscErrorCode GatheredSolve(Gathered *gathered, Form form, Vec load, Vec solution);
 PetscErrorCode GatheredDestroy(Gathered *gathered);
 

@@ -24,8 +24,24 @@ PetscErrorCode GatheredCreate(Mat matrix, PetscBool everywhere, Gathered *gather
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Factorises the matrix with `shifts` on its diagonal. `done` is this rank's view. */
-PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault)
+/* The built-in L D L', unless it has to change the matrix for want of a pivot. */
+static PetscErrorCode Pivot(Gathered *gathered, const PetscReal shifts[], PetscBool *done)
+{
+  const PetscInt size = gathered->matrix.size;
+  PetscReal     *scale, *added;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(size, &scale, size, &added));
+  PetscCall(PetscArraycpy(added, shifts, size));
+  for (PetscInt i = 0; i < size; i++) scale[i] = 1;
+  PetscCall(FactorComputeIndefinite(gathered->factor, &gathered->matrix, scale, added, done));
+  if (*done) PetscCall(PetscArraycmp(added, shifts, size, done));
+  PetscCall(PetscFree2(scale, added));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Factorises the equilibrated matrix with `shifts` on its diagonal. `done` is this rank's view. */
+PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, Assumption assumed, const InnerOptions *options, PetscBool *done, Fault *fault)
 {
   PetscReal     *added;
   PetscErrorCode error;
@@ -34,8 +50,8 @@ PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, PetscBool defin
   PetscCall(ScatterInsert(gathered->gather, shifts, gathered->whole, SCATTER_FORWARD));
   PetscCall(VecCopyRealParts(gathered->whole, &added));
   PetscCall(FactorDestroy(&gathered->factor));
-  PetscCall(FactorCreate(options, definite, &gathered->factor));
-  error = FactorCompute(gathered->factor, &gathered->matrix, added, done, fault);
+  PetscCall(FactorCreate(options, (PetscBool)(assumed != AS_GENERAL), &gathered->factor));
+  error = assumed == AS_HERMITIAN ? Pivot(gathered, added, done) : FactorCompute(gathered->factor, &gathered->matrix, added, done, fault);
   PetscCall(PetscFree(added));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

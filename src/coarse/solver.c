@@ -139,7 +139,7 @@ static PetscErrorCode RaiseCause(CoarseSolver solver, const Fault *cause)
   return FaultRaise(PetscObjectComm((PetscObject)solver->load), &fault);
 }
 
-static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, PetscBool definite, const InnerOptions *options, PetscBool *regular)
+static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, Assumption assumed, const InnerOptions *options, PetscBool *regular)
 {
   PetscBool      done  = PETSC_FALSE, failed;
   Fault          cause = {0};
@@ -147,19 +147,36 @@ static PetscErrorCode Attempt(CoarseSolver solver, PetscReal shift, PetscBool de
 
   PetscFunctionBegin;
   PetscCall(VecAXPBY(solver->load, shift, 0, solver->sign));
-  if (solver->team.members) error = FactorInTeam(solver, solver->load, definite, options, &done, &cause);
-  else error = GatheredFactorize(&solver->gathered, solver->load, definite, options, &done, &cause);
+  if (solver->team.members) error = FactorInTeam(solver, solver->load, (PetscBool)(assumed == AS_DEFINITE), options, &done, &cause);
+  else error = GatheredFactorize(&solver->gathered, solver->load, assumed, options, &done, &cause);
   InnerOptionsBlame(options, error, &cause);
   PetscCall(RaiseCause(solver, &cause));
   PetscCall(AnyRank(PetscObjectComm((PetscObject)solver->load), (PetscBool)!done, &failed));
   *regular = PETSC_FALSE;
   if (!failed) PetscCall(IsRegular(solver, regular));
-  solver->singular   = (PetscBool)(shift > 0);
-  solver->indefinite = (PetscBool)(solver->hermitian && !definite);
+  solver->singular = (PetscBool)(shift > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Takes over the matrix, which should be semidefinite if it is `hermitian`. `reference` holds, for each coarse vector, the energy
+/* Multiplier rows rule out a definite matrix. A shift by a hair leaves pivots that are too small for L D L'. */
+static PetscErrorCode Factorize(CoarseSolver solver, const InnerOptions *options, PetscBool *regular)
+{
+  PetscReal least_sign;
+
+  PetscFunctionBegin;
+  PetscCall(VecMin(solver->sign, NULL, &least_sign));
+  const PetscBool may_be_definite = (PetscBool)(solver->hermitian && least_sign > 0);
+  const int attempts[] = {[AS_DEFINITE] = may_be_definite ? ATTEMPTS : 0, [AS_HERMITIAN] = solver->hermitian && !solver->team.members, [AS_GENERAL] = ATTEMPTS};
+
+  for (Assumption assumed = AS_DEFINITE; assumed <= AS_GENERAL && !*regular; assumed++) {
+    for (int attempt = 0; attempt < attempts[assumed] && !*regular; attempt++)
+      PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(shift_growth, attempt - 1) : 0, assumed, options, regular));
+    solver->indefinite = (PetscBool)(may_be_definite && assumed != AS_DEFINITE);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Takes over the matrix. `reference` holds, for each coarse vector, the energy
    that its row would have without cancellation, or a negative number for a multiplier row; NULL means the diagonal. */
 PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitian, const CoarseSettings *settings, CoarseSolver *created)
 {
@@ -180,9 +197,7 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
   PetscCall(VecDuplicate(solver->scale, &solver->sign));
   PetscCall(Equilibrate(solver, reference));
   PetscCall(Place(solver, settings));
-  for (int definite = hermitian; definite >= 0 && !regular; definite--)
-    for (int attempt = 0; attempt < ATTEMPTS && !regular; attempt++)
-      PetscCall(Attempt(solver, attempt ? first_shift * PetscPowRealInt(shift_growth, attempt - 1) : 0, (PetscBool)definite, &settings->options, &regular));
+  PetscCall(Factorize(solver, &settings->options, &regular));
   PetscCall(VecDestroy(&solver->sign));
   PetscCall(SparseDestroy(&solver->gathered.matrix));
   if (!solver->singular) PetscCall(MatDestroy(&solver->matrix));
@@ -255,7 +270,7 @@ PetscBool CoarseSolverIsSingular(CoarseSolver solver)
   return solver->singular;
 }
 
-/* Whether a Hermitian matrix has needed pivoting. The solver may be NULL. */
+/* Whether a Hermitian matrix without multiplier rows has needed pivoting. The solver may be NULL. */
 PetscBool CoarseSolverIsIndefinite(CoarseSolver solver)
 {
   return (PetscBool)(solver && solver->indefinite);

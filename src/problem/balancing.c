@@ -183,8 +183,7 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
     PetscCall(BasisDestroy(&image[form]));
   }
   if (limit > 0 && CoarseSpaceSize(problem->balancing) > limit && !shifted) error = TryThirdLevel(data, matrix, problem->balancing);
-  PetscCall(CoarseSpaceFactorize(error ? NULL : problem->balancing, &matrix, &reference, (PetscBool)(problem->symmetric && !problem->projector),
-                                 &data->plan->balancing_solver));
+  PetscCall(CoarseSpaceFactorize(error ? NULL : problem->balancing, &matrix, &reference, problem->symmetric, &data->plan->balancing_solver));
   PetscCall(error);
   PetscCall(SumOverRanks(InterfaceOf(data->substructures)->comm, data->columns, &problem->balancing->size));
   PetscFunctionReturn(PETSC_SUCCESS);
