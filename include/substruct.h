@@ -79,6 +79,8 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDGetFreeModeCount(PC, PetscInt *);
 
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetBalance(PC, PetscBool);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetBalance(PC, PetscBool *);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetDirect(PC, PetscBool3);
+SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetDirect(PC, PetscBool3 *);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetDirectLimit(PC, PetscInt);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDGetDirectLimit(PC, PetscInt *);
 SUBSTRUCT_EXTERN PetscErrorCode PCBDDSetKeepFactors(PC, PetscBool);

@@ -153,7 +153,7 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
   PetscCall(CreateMatrix(seed, size, 1 + Below(seed, -2, 7), chances[seed % LENGTH(chances)], &matrix));
   PetscCall(PetscCalloc2(size, &turn, size, &added));
   for (PetscInt i = 0; i < size; i++) turn[i] = Below(seed + 1, i, size);
-  PetscCall(PackedAnalyze(&matrix, seed % 3 ? NULL : turn, &packed));
+  PetscCall(PackedAnalyze(&matrix, seed % 3 ? NULL : turn, 0, &packed));
   added[Below(seed, -3, size)] = -2 * (PetscReal)size;
   PetscCall(PackedFactorize(&packed, &matrix, added, &done));
   PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": an indefinite matrix was factorised", seed));

@@ -120,6 +120,7 @@ ACCESSOR(pc, PCBDD, Balance, PetscBool)
 ACCESSOR(pc, PCBDD, DirectLimit, PetscInt)
 ACCESSOR(pc, PCBDD, KeepFactors, PetscBool)
 ACCESSOR(pc, PCBDD, SinglePrecision, PetscBool3)
+ACCESSOR(pc, PCBDD, Direct, PetscBool3)
 ACCESSOR(pc, PCFETI, Preconditioner, PCFETIPreconditioner)
 ACCESSOR(pc, PCFETI, Projector, PCFETIProjector)
 ACCESSOR(pc, PCFETI, Splitting, PCFETISplitting)
@@ -151,6 +152,7 @@ static const struct {
   {AccessPCBDDBalance, "bdd", "-pc_bdd_balance false", PETSC_FALSE, PETSC_TRUE, NULL},
   {AccessPCBDDDirectLimit, "bdd", "-pc_bdd_direct_limit 40", 40, PETSC_DECIDE, NULL},
   {AccessPCBDDKeepFactors, "bdd", "-pc_bdd_keep_factors false", PETSC_FALSE, PETSC_TRUE, NULL},
+  {AccessPCBDDDirect, "bdd", "-pc_bdd_direct true", PETSC_BOOL3_TRUE, PETSC_BOOL3_UNKNOWN, NULL},
   {AccessPCBDDSinglePrecision, "bdd", "-pc_bdd_single_precision true", PETSC_BOOL3_TRUE, PETSC_BOOL3_UNKNOWN, NULL},
   {AccessPCFETIPreconditioner, "feti", "-pc_feti_preconditioner superlumped", PC_FETI_PRECONDITIONER_SUPERLUMPED, PC_FETI_PRECONDITIONER_DIRICHLET, NULL},
   {AccessPCFETIProjector, "feti", "-pc_feti_projector lumped", PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_AUTO, NULL},

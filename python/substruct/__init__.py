@@ -111,6 +111,7 @@ PCDDSetReport, PCDDGetReport = _c.accessors("PCDDSetReport", _c.PC, _c.optional(
 PCDDSetMonitor, PCDDGetMonitor = _c.accessors("PCDDSetMonitor", _c.PC, _c.optional(_c.VIEWER))
 PCDDSetSave, PCDDGetSave = _c.accessors("PCDDSetSave", _c.PC, _c.optional(_c.TEXT))
 PCBDDSetBalance, PCBDDGetBalance = _c.accessors("PCBDDSetBalance", _c.PC, _c.FLAG)
+PCBDDSetDirect, PCBDDGetDirect = _c.accessors("PCBDDSetDirect", _c.PC, _c.FLAG_OR_AUTOMATIC)
 PCBDDSetDirectLimit, PCBDDGetDirectLimit = _c.accessors("PCBDDSetDirectLimit", _c.PC, _c.INTEGER)
 PCBDDSetKeepFactors, PCBDDGetKeepFactors = _c.accessors("PCBDDSetKeepFactors", _c.PC, _c.FLAG)
 PCBDDSetSinglePrecision, PCBDDGetSinglePrecision = _c.accessors("PCBDDSetSinglePrecision", _c.PC, _c.FLAG_OR_AUTOMATIC)

@@ -11,9 +11,10 @@ static const PetscReal zeros_if_narrow = 0.2, zeros_if_wide = 0.03;
 /* The elimination tree. Nodes are known by their turn here, and `order` gives their number in the graph. */
 typedef struct {
   const Graph *graph;
-  PetscInt    *first; /* the rows of each node of the graph */
+  PetscInt     leading; /* the nodes that are eliminated; the others follow in their own order */
+  PetscInt    *first;   /* the rows of each node of the graph */
   PetscInt    *order, *turn;
-  PetscInt    *parent; /* the number of nodes at a root */
+  PetscInt    *parent; /* `leading` at a root */
   PetscInt    *height; /* the rows of a node's first column */
   PetscInt    *column; /* that column, and one beyond the last node */
   PetscInt    *work[2];
@@ -32,16 +33,16 @@ static void GrowTree(Tree *tree)
 
   for (PetscInt i = 0; i < graph->size; i++) tree->turn[tree->order[i]] = i;
   for (PetscInt i = 0; i < graph->size; i++) {
-    const PetscInt width = Width(tree, i);
+    const PetscInt width = Width(tree, i), end = PetscMin(i, tree->leading);
 
-    tree->parent[i] = graph->size;
+    tree->parent[i] = tree->leading;
     tree->height[i] = width;
     reached[i]      = i;
     for (PetscInt k = graph->start[tree->order[i]]; k < graph->start[tree->order[i] + 1]; k++)
-      for (PetscInt j = tree->turn[graph->neighbor[k]]; j < i && reached[j] != i; j = tree->parent[j]) {
+      for (PetscInt j = tree->turn[graph->neighbor[k]]; j < end && reached[j] != i; j = tree->parent[j]) {
         reached[j] = i;
         tree->height[j] += width;
-        if (tree->parent[j] == graph->size) tree->parent[j] = i;
+        if (tree->parent[j] == tree->leading) tree->parent[j] = end;
       }
   }
 }
@@ -55,7 +56,7 @@ static void Permute(PetscInt count, const PetscInt place[], PetscInt values[], P
 /* Renumbers the nodes so that each subtree is a run, and each node follows its tallest child. The factor's fill stays the same. */
 static void Postorder(Tree *tree)
 {
-  const PetscInt count = tree->graph->size;
+  const PetscInt count = tree->leading;
   PetscInt      *size = tree->work[0], *tallest = tree->work[1], *place = tree->turn, *end = tree->column;
 
   for (PetscInt j = 0; j <= count; j++) {
@@ -82,7 +83,7 @@ static void Postorder(Tree *tree)
   Permute(count, place, tree->height, size);
   Permute(count, place, tree->order, size);
   tree->column[0] = 0;
-  for (PetscInt j = 0; j < count; j++) {
+  for (PetscInt j = 0; j < tree->graph->size; j++) {
     tree->turn[tree->order[j]] = j;
     tree->column[j + 1]        = tree->column[j] + Width(tree, j);
   }
@@ -95,10 +96,10 @@ typedef struct {
   PetscInt *height;
 } Runs;
 
-/* A run of nodes with nested columns joins the supernode of its last child, if that adds few zeros. */
+/* A run of nodes with nested columns joins the supernode of its last child, if that adds few zeros. The trailing nodes make one run. */
 static void FindRuns(const Tree *tree, Runs *runs)
 {
-  const PetscInt count = tree->graph->size;
+  const PetscInt count = tree->leading;
   size_t         kept  = 0; /* the entries of the last supernode that are not such zeros */
 
   for (PetscInt first = 0, end = 1; first < count; first = end++) {
@@ -118,6 +119,10 @@ static void FindRuns(const Tree *tree, Runs *runs)
     for (PetscInt j = first; j < end; j++) runs->of_node[j] = runs->count - 1;
   }
   runs->first[runs->count] = count;
+  if (count == tree->graph->size) return;
+  for (PetscInt j = count; j < tree->graph->size; j++) runs->of_node[j] = runs->count;
+  runs->height[runs->count++] = tree->column[tree->graph->size] - tree->column[count];
+  runs->first[runs->count]    = tree->graph->size;
 }
 
 static inline PetscInt RunWidth(const Tree *tree, const Runs *runs, PetscInt r)
@@ -146,8 +151,9 @@ static PetscErrorCode LayOut(const Tree *tree, const Runs *runs, PetscInt next[]
       packed->first_column[s + 1] = packed->first_column[s] + width;
       packed->first_row[s + 1]    = packed->first_row[s] + height;
       packed->first_entry[s + 1]  = packed->first_entry[s] + SupernodeEntries(width, height);
-      packed->widest              = PetscMax(packed->widest, width);
-      packed->tallest             = PetscMax(packed->tallest, height);
+      packed->trailing += runs->first[r] == tree->leading;
+      packed->widest  = PetscMax(packed->widest, width);
+      packed->tallest = PetscMax(packed->tallest, height);
     }
   }
   for (PetscInt j = 0; j < tree->graph->size; j++)
@@ -163,12 +169,12 @@ static void ListRows(const Tree *tree, const Runs *runs, PetscInt next[], Packed
   PetscInt    *reached = tree->work[1];
 
   for (PetscInt i = 0; i < graph->size; i++) {
-    const PetscInt own = runs->of_node[i];
+    const PetscInt own = runs->of_node[i], end = PetscMin(i, tree->leading);
 
     reached[own] = i;
     for (PetscInt row = tree->column[i]; row < tree->column[i + 1]; row++) packed->row[next[own]++] = row;
     for (PetscInt k = graph->start[tree->order[i]]; k < graph->start[tree->order[i] + 1]; k++)
-      for (PetscInt j = tree->turn[graph->neighbor[k]]; j < i && reached[runs->of_node[j]] != i; j = tree->parent[runs->first[runs->of_node[j] + 1] - 1]) {
+      for (PetscInt j = tree->turn[graph->neighbor[k]]; j < end && reached[runs->of_node[j]] != i; j = tree->parent[runs->first[runs->of_node[j] + 1] - 1]) {
         reached[runs->of_node[j]] = i;
         for (PetscInt row = tree->column[i]; row < tree->column[i + 1]; row++) packed->row[next[runs->of_node[j]]++] = row;
       }
@@ -189,12 +195,23 @@ static PetscErrorCode OrderNodes(Tree *tree, const PetscInt turn[])
     tree->order[v] = v;
     tree->turn[v]  = turn[tree->first[v]];
   }
-  if (turn) PetscCall(PetscSortIntWithArray(tree->graph->size, tree->turn, tree->order));
+  if (turn) PetscCall(PetscSortIntWithArray(tree->leading, tree->turn, tree->order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a matrix that is not empty. Its rows are eliminated by ascending turn[], or by nested dissection if that is NULL. */
-PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed *packed)
+/* Counts the nodes before a row, and makes one start there. */
+static PetscInt SplitNodes(PetscInt row, PetscInt *count, PetscInt first[])
+{
+  PetscInt before = *count;
+
+  while (before && first[before - 1] >= row) before--;
+  if (first[before] != row) memmove(first + before + 1, first + before, (size_t)(++*count - before) * sizeof(PetscInt));
+  first[before] = row;
+  return before;
+}
+
+/* For a matrix that is not empty. All but its `trailing` last rows are eliminated by ascending turn[]. Without such rows it may be NULL, for nested dissection. */
+PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], PetscInt trailing, Packed *packed)
 {
   Graph graph;
   Tree  tree = {.graph = &graph};
@@ -202,6 +219,7 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed
 
   PetscFunctionBegin;
   PetscCall(SparseFindNodes(matrix, &graph.size, &tree.first));
+  tree.leading = SplitNodes(matrix->size - trailing, &graph.size, tree.first);
   PetscCall(GraphOfNodes(matrix, graph.size, tree.first, &graph));
   const PetscInt n = graph.size + 1;
 
@@ -219,6 +237,34 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed
   PetscCall(GraphDestroy(&graph));
   PetscCall(PetscFree(tree.first));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a size that is not 0. exact[] is a lower triangle of zeros, packed by columns, which the caller fills for PackedFactorize(). */
+PetscErrorCode PackedCreateDense(PetscInt size, Packed *packed)
+{
+  Sparse diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(SparseAllocate(size, size, &diagonal));
+  for (PetscInt i = 0; i < size; i++) diagonal.start[i + 1] = (diagonal.column[i] = i) + 1;
+  PetscCall(PackedAnalyze(&diagonal, diagonal.column, size, packed));
+  PetscCall(SparseDestroy(&diagonal));
+  packed->trailing = 0;
+  PetscCall(PetscCalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* That the factorisation will take. */
+PetscReal PackedFlops(const Packed *packed)
+{
+  PetscReal flops = 0;
+
+  for (PetscInt s = 0; s < packed->supernodes - packed->trailing; s++) {
+    const Supernode node = GetSupernode(packed, s);
+
+    for (PetscInt j = 0; j < node.width; j++) flops += PetscSqr((PetscReal)(node.height - j));
+  }
+  return flops;
 }
 
 PetscErrorCode PackedDestroy(Packed *packed)

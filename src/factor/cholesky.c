@@ -50,14 +50,15 @@ static PetscBool Eliminate(Elimination *elimination, PetscInt s)
 
   elimination->stride = PaddedHeight(node.height);
   EliminationSumPanel(elimination, s);
-  if (!FactorizePanel(elimination, node)) return PETSC_FALSE;
+  if (!IsTrailing(packed, s) && !FactorizePanel(elimination, node)) return PETSC_FALSE;
   for (PetscInt j = 0; j < node.width; entry += node.height - j++)
     memcpy(entry, elimination->panel + j * elimination->stride + j, (size_t)(node.height - j) * sizeof(PetscScalar));
   EliminationFinish(elimination, s);
   return PETSC_TRUE;
 }
 
-/* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum is not positive definite. */
+/* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum is not positive definite.
+   Without a matrix, it is that of PackedCreateDense(). */
 PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done)
 {
   const ptrdiff_t stride = PaddedHeight(packed->tallest);

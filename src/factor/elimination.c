@@ -20,9 +20,10 @@ PetscErrorCode EliminationCreate(const Packed *analysis, const Sparse *matrix, c
 }
 
 /* A row of the matrix is the conjugate of its column. Entries in finished columns have the place -1, which is padding. */
-static void StartPanel(const Elimination *elimination, Supernode node)
+static void StartPanel(const Elimination *elimination, PetscInt s)
 {
-  const Sparse *matrix = elimination->matrix;
+  const Supernode node   = GetSupernode(elimination->analysis, s);
+  const Sparse   *matrix = elimination->matrix;
 
   memset(elimination->panel, 0, (size_t)(node.width * elimination->stride) * sizeof(PetscScalar));
   for (PetscInt i = 0; i < node.height; i++) elimination->place[node.row[i]] = i;
@@ -30,8 +31,12 @@ static void StartPanel(const Elimination *elimination, Supernode node)
     const PetscInt i      = elimination->analysis->permutation[node.row[j]];
     PetscScalar   *column = elimination->panel + j * elimination->stride;
 
-    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
-      column[elimination->place[elimination->position[matrix->column[k]]]] = PetscConj(matrix->value[k]);
+    if (!matrix)
+      memcpy(column + j, elimination->finished->exact + elimination->finished->first_entry[s] + SupernodeEntries(j, node.height),
+             (size_t)(node.height - j) * sizeof(PetscScalar));
+    else
+      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
+        column[elimination->place[elimination->position[matrix->column[k]]]] = PetscConj(matrix->value[k]);
     if (elimination->added) column[j] += elimination->added[i];
   }
 }
@@ -100,7 +105,7 @@ static void Enlist(Elimination *elimination, PetscInt s, PetscInt done)
 /* Fills the supernode's own columns, from the diagonal down. */
 void EliminationSumPanel(Elimination *elimination, PetscInt s)
 {
-  StartPanel(elimination, GetSupernode(elimination->analysis, s));
+  StartPanel(elimination, s);
   for (PetscInt d = elimination->head[s], following; d >= 0; d = following) {
     const Supernode source = GetSupernode(elimination->finished, d);
     PetscInt        end    = elimination->done[d];
@@ -117,9 +122,10 @@ void EliminationFinish(Elimination *elimination, PetscInt s)
 {
   const Supernode own = GetSupernode(elimination->analysis, s), packed = GetSupernode(elimination->finished, s);
 
-  memset(elimination->finished->exact + elimination->finished->first_entry[s + 1], 0, LANES * sizeof(PetscScalar));
-  for (PetscInt j = 0; j < packed.width; j++) elimination->flops += PetscSqr((double)(packed.height - j));
+  if (elimination->matrix) memset(elimination->finished->exact + elimination->finished->first_entry[s + 1], 0, LANES * sizeof(PetscScalar));
   for (PetscInt i = 0; i < own.width; i++) elimination->place[own.row[i]] = -1;
+  if (IsTrailing(elimination->analysis, s)) return;
+  for (PetscInt j = 0; j < packed.width; j++) elimination->flops += PetscSqr((double)(packed.height - j));
   Enlist(elimination, s, packed.height - (own.height - own.width));
 }
 

@@ -9,8 +9,8 @@ enum { UPDATED_COLUMNS = 8 * TILE_ROWS }; /* at a time, so that their products s
 /* Positions are those of the analysis. */
 typedef struct {
   const Packed    *analysis;
-  const Packed    *finished; /* the supernodes so far; the analysis itself unless there is pivoting */
-  const Sparse    *matrix;
+  const Packed    *finished;         /* the supernodes so far; the analysis itself unless there is pivoting */
+  const Sparse    *matrix;           /* NULL if a dense one lies in the factor's place */
   const PetscReal *added;            /* to its diagonal; may be NULL */
   PetscInt        *position;         /* of each of the matrix's rows */
   PetscInt        *supernode;        /* of each position */

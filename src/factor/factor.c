@@ -73,7 +73,7 @@ static PetscErrorCode ComputeWithPETSc(Factor factor, const Sparse *matrix, cons
 PetscErrorCode FactorAnalyze(Factor factor, const Sparse *matrix, const PetscInt turn[])
 {
   PetscFunctionBegin;
-  if (factor->packed && matrix->size && !factor->cholesky.size) PetscCall(PackedAnalyze(matrix, turn, &factor->cholesky));
+  if (factor->packed && matrix->size && !factor->cholesky.size) PetscCall(PackedAnalyze(matrix, turn, 0, &factor->cholesky));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

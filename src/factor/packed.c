@@ -43,6 +43,17 @@ PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x
   } else if (vectors == PaddedWidth(vectors)) FastestSweeps().block(packed, vectors, x);
   else PetscCall(SolvePadded(packed, vectors, x));
   for (size_t i = 0; packed->rounded && i < entries; i++) x[i] *= packed->rounded_scale * packed->rounded_scale;
-  PetscCall(LogFlops(4.0 * (double)packed->first_entry[packed->supernodes] * (double)vectors));
+  PetscCall(LogFlops((packed->skipped[PLAIN] || packed->skipped[ADJOINT] ? 2.0 : 4.0) * (double)packed->first_entry[packed->supernodes] * (double)vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Half of that solve with a partial Cholesky factor. The PLAIN half takes forces, and leaves the condensed ones on the trailing rows. The ADJOINT half
+   takes what it has left on the others, with displacements on the trailing rows, and gives the other displacements. */
+PetscErrorCode PackedSweep(const Packed *packed, Form form, PetscInt vectors, PetscScalar x[])
+{
+  Packed leading = *packed;
+
+  leading.supernodes -= leading.trailing;
+  leading.skipped[OtherForm(form)] = PETSC_TRUE;
+  return PackedSolve(&leading, vectors, x);
 }

@@ -7,9 +7,11 @@
 
 /* A supernode is a run of columns with the same rows. Its column j holds the rows from j down, with the diagonal entry inverted.
    The loops run on to a multiple of LANES, so the entries end in that many zeros. An indefinite matrix is L D L', with 1 or -1 in D.
+   A partial factor leaves some trailing rows in place and uneliminated: their supernodes hold the Schur complement, as one lower triangle packed by columns.
    Start from {0}. */
 typedef struct {
   PetscInt     size, supernodes, widest, tallest;
+  PetscInt     trailing;     /* supernodes of that kind */
   PetscInt    *permutation;  /* the matrix's row at each position */
   PetscInt    *first_column; /* per supernode, and one beyond; likewise the next two */
   PetscInt    *first_row;    /* into row[] */
@@ -20,6 +22,7 @@ typedef struct {
   PetscReal    rounded_scale;
   PetscInt     negatives, *negative; /* the positions of the -1 in D, ascending */
   PetscBool    absolute;             /* the solves leave D out */
+  PetscBool    skipped[2];           /* they leave out the forward sweep, or the adjoint one */
   PetscScalar *work;                 /* for one vector: size + tallest, and room to align and to pad the latter */
 } Packed;
 
@@ -45,6 +48,16 @@ static inline size_t PackedBytes(const Packed *packed)
          (size_t)(packed->first_row[packed->supernodes] + packed->size) * sizeof(PetscInt);
 }
 
+static inline PetscBool IsTrailing(const Packed *packed, PetscInt s)
+{
+  return (PetscBool)(s >= packed->supernodes - packed->trailing);
+}
+
+static inline PetscScalar *PackedTrailing(const Packed *packed)
+{
+  return packed->exact + packed->first_entry[packed->supernodes - packed->trailing];
+}
+
 static inline void Conjugate(size_t n, PetscScalar x[])
 {
   for (size_t i = 0; PetscDefined(USE_COMPLEX) && i < n; i++) x[i] = PetscConj(x[i]);
@@ -60,7 +73,9 @@ Sweep        SweepPortable, SweepAVX2, SweepAVX512;
 BlockSweep   BlockSweepPortable, BlockSweepAVX2, BlockSweepAVX512;
 
 /* analysis.c */
-PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], Packed *packed);
+PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], PetscInt trailing, Packed *packed);
+PetscErrorCode PackedCreateDense(PetscInt size, Packed *packed);
+PetscReal      PackedFlops(const Packed *packed);
 PetscErrorCode PackedDestroy(Packed *packed);
 
 /* cholesky.c */
@@ -72,5 +87,6 @@ PetscErrorCode PackedPivot(const Packed *analysis, const Sparse *matrix, const P
 
 /* packed.c */
 PetscErrorCode PackedSolve(const Packed *packed, PetscInt vectors, PetscScalar x[]);
+PetscErrorCode PackedSweep(const Packed *packed, Form form, PetscInt vectors, PetscScalar x[]);
 
 #endif

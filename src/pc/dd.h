@@ -61,6 +61,7 @@ typedef struct {
   Request      request;
   Vec          contact; /* 1 on the unknowns of the KSP's inequalities, or NULL */
   Plan         plan;
+  Lessons      lessons;
   Stages       stages;
   Status       status;
   Imprint      imprint; /* of the matrix that the stages were made from, if its entries can be read */
@@ -79,6 +80,7 @@ void DDInvalidate(DD dd);
 /* setup.c */
 PlanInput      DDPlanInput(DD dd);
 PetscErrorCode DDSetUp(DD dd);
+PetscErrorCode DDPriceDirect(DD dd);
 PetscErrorCode DDMakeIteration(DD dd);
 PetscErrorCode DDMakePreconditioner(DD dd);
 PetscErrorCode StagesDestroy(Stages *stages);

@@ -48,6 +48,8 @@ static const Option options[OPTIONS] = {
     "-pc_dd_constraints", "PCDDSetConstraints", "A list of corners, triangles, edges, faces, moments, strains; or none, or automatic"},
   [OPTION_BDD_BALANCE] = {METHOD_BDD, 1, AT(bdd.balance), FLAG, flags,
     "-pc_bdd_balance", "PCBDDSetBalance", "Use the coarse problem of the rigid modes"},
+  [OPTION_BDD_DIRECT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct), FLAG, flags,
+    "-pc_bdd_direct", "PCBDDSetDirect", "Factorise the interface instead of iterating on it: true, false or automatic"},
   [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct_limit), COUNT, NULL,
     "-pc_bdd_direct_limit", "PCBDDSetDirectLimit", "Largest coarse problem without a third level, or automatic"},
   [OPTION_BDD_KEEP_FACTORS] = {METHOD_BDD, 1, AT(bdd.keep_factors), FLAG, flags,
@@ -89,6 +91,14 @@ void SettingsInitialize(Settings *settings)
 {
   *settings = (Settings){.threshold = PETSC_DECIDE};
   for (int k = 0; k < OPTIONS; k++) *Field(settings, &options[k]) = options[k].initial;
+}
+
+PetscBool SettingsShapeIteration(const Settings *settings)
+{
+  for (int k = 0; k < OPTIONS; k++)
+    if (k != OPTION_CAPTURE && k != OPTION_REDISTRIBUTE && k != OPTION_BDD_DIRECT && *Field((Settings *)settings, &options[k]) != options[k].initial)
+      return PETSC_TRUE;
+  return (PetscBool)(settings->threshold >= 0);
 }
 
 PetscErrorCode SettingsReset(Settings *settings)

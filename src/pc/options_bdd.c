@@ -28,6 +28,35 @@ PetscErrorCode PCBDDGetBalance(PC pc, PetscBool *balance)
 }
 
 /*@
+  PCBDDSetDirect, PCBDDGetDirect - Set and get whether `PCBDD` factorises its interface, which makes it a direct solver
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- direct - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) to do so where it is predicted to cost less
+
+  Options Database Key:
+. -pc_bdd_direct (automatic|true|false) - the choice
+
+  Level: intermediate
+
+  Note:
+  It needs a symmetric positive definite matrix. On any other, the method iterates.
+
+.seealso: `PCBDD`, `PCDDSetSubdomainsPerRank()`
+@*/
+PetscErrorCode PCBDDSetDirect(PC pc, PetscBool3 direct)
+{
+  return OptionSet(pc, OPTION_BDD_DIRECT, direct);
+}
+
+PetscErrorCode PCBDDGetDirect(PC pc, PetscBool3 *direct)
+{
+  return OptionGetEnum(pc, OPTION_BDD_DIRECT, (PetscEnum *)direct);
+}
+
+/*@
   PCBDDSetDirectLimit, PCBDDGetDirectLimit - Set and get the size beyond which `PCBDD` decomposes its coarse problem too, instead of factorising it
 
   Logically Collective

@@ -1,9 +1,6 @@
-/* Every automatic choice of a set-up, with its reason. A setting that the user has made is followed, unless the problem that it asks for turns
+/* Every automatic choice of a set-up but those of plan_size.c, with its reason. A setting that the user has made is followed, unless the problem that it asks for turns
    out not to exist. */
 #include "pc/plan.h"
-
-/* An algebraic cut costs iterations, so a MATIS local matrix is left whole up to this many times the automatic size. */
-enum { OVERSIZE = 8 };
 
 /* Graph partitioners, and slabs on up to 8 ranks, give less than three times the interface between cubes. Moving elements costs up to a fifth
    of every set-up, so it must gain more, and relieve a rank of several subdomains. */
@@ -66,8 +63,7 @@ enum { DIRECT_IN_SOLID = 32000, DIRECT_IN_SHEET = 1000000, WITHOUT_MOTIONS = 5 }
 /* A subdomain has 8 to 12 faces and corners in a sheet, and 26 or more faces, edges and corners in a solid. */
 enum { MOST_GROUPS_IN_SHEET = 16 };
 
-static void Explain(Plan *plan, Choice choice, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
-static void Explain(Plan *plan, Choice choice, const char format[], ...)
+void Explain(Plan *plan, Choice choice, const char format[], ...)
 {
   va_list arguments;
 
@@ -122,25 +118,16 @@ void PlanNoteDistribution(const Splitting *splitting, Plan *plan)
 PetscErrorCode PlanSplitting(const PlanInput *input, Plan *plan)
 {
   const Settings *settings = input->settings;
-  const PetscInt  size     = settings->size;
 
   PetscFunctionBegin;
   *plan           = (Plan){.iteration = NULL};
-  plan->splitting = (SplittingChoices){.per_rank         = settings->per_rank,
-                                       .size             = size > 0 ? size : AUTOMATIC_SUBDOMAIN_SIZE,
-                                       .largest          = size > 0 ? 0 : LARGEST_AUTOMATIC_SIZE,
-                                       .separator        = WANTED_SEPARATOR,
-                                       .largest_local    = size > 0 ? size + size / 2 : OVERSIZE * AUTOMATIC_SUBDOMAIN_SIZE,
-                                       .elements         = (PetscBool)settings->capture,
+  plan->splitting = (SplittingChoices){.elements         = (PetscBool)settings->capture,
                                        .algebraic        = (PetscBool)(input->type == METHOD_BDD && !Condenses(input)),
                                        .moduli           = (PetscBool)(settings->scaling == PC_DD_SCALING_SHEAR),
                                        .volume_threshold = volume_threshold,
                                        .moving           = ChooseMoving(settings)};
   if (!settings->redistribute) Explain(plan, CHOICE_DISTRIBUTION, "the program's, as the option says");
-  if (settings->per_rank > 0 || size > 0) Explain(plan, CHOICE_SIZE, "as the options say, where the solver cuts");
-  else
-    Explain(plan, CHOICE_SIZE, "%d unknowns where the solver cuts, or up to %d in a slender mesh, which weighs the local factors against the coarse problem",
-            AUTOMATIC_SUBDOMAIN_SIZE, LARGEST_AUTOMATIC_SIZE);
+  PetscCall(PlanSize(input, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -605,6 +592,7 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
 {
   const char *const names[CHOICES] = {[CHOICE_DISTRIBUTION] = "distribution",
                                       [CHOICE_SIZE]         = "subdomain size",
+                                      [CHOICE_DIRECT]       = "direct method",
                                       [CHOICE_KERNEL]       = "search for kernels",
                                       [CHOICE_TREATMENT]    = "treatment",
                                       [CHOICE_GENEO]        = "GenEO modes",

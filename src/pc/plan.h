@@ -15,6 +15,7 @@ enum { LARGEST_AUTOMATIC_SIZE = 10000, WANTED_SEPARATOR = 185 };
 typedef enum {
   CHOICE_DISTRIBUTION,
   CHOICE_SIZE,
+  CHOICE_DIRECT,
   CHOICE_KERNEL,
   CHOICE_TREATMENT,
   CHOICE_GENEO,
@@ -36,8 +37,25 @@ typedef enum {
   CHOICES
 } Choice;
 
+/* What the cuts and the solves so far have shown. It outlasts a set-up, but not a change of settings. Costs are in flops for each unknown of the
+   busiest rank, at the speed of a factorisation. Start from {0}. */
+typedef struct {
+  PetscBool many_pressures;
+  PetscBool unfit;     /* for the direct method: the matrix is not definite, or the interface would be too large */
+  PetscBool too_dear;  /* for a first load, though the forecast has said otherwise */
+  PetscReal price;     /* of changing to it; 0 if it is no option */
+  PetscReal bytes;     /* of its factors, for each unknown; 0 until an analysis has replaced the forecast in the price */
+  PetscReal iteration; /* the cost of one */
+  PetscReal room;      /* the bytes that those factors may take */
+  PetscReal spent;     /* on iterations that they would have saved since the last set-up, */
+  PetscInt  loads;     /* for so many */
+  PetscBool due;       /* that has reached the price */
+} Lessons;
+
 typedef struct {
   SplittingChoices splitting;
+  PetscBool        direct; /* the interface is factorised, if its cost and the matrix allow */
+  Forecast         forecast;
   LocalPlan        local;
   ProblemPlan      problem;
   FormulationFn   *iteration, *preconditioner; /* for `projected`, and for PCApply(); the second is NULL if there is none */
@@ -56,6 +74,7 @@ typedef struct {
   PetscBool       has_mpc;    /* under multi-point constraints */
   PetscBool       contact;    /* under inequalities, for which the type is METHOD_BDD */
   PetscInt        iterations; /* made with the last set-up */
+  Lessons        *lessons;
 } PlanInput;
 
 /* What a set-up has met since it was made. */
@@ -88,6 +107,20 @@ Loan      PlanLoan(const PlanInput *input, const Account *account, Plan *plan);
 /* After a solve on loan, and at a set-up. */
 void           PlanCharge(PetscReal excess, Account *account);
 Account        PlanOpenAccount(const Account *last);
+void           Explain(Plan *plan, Choice choice, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer);
+
+/* plan_size.c. The first is part of PlanSplitting(). All that return an error code are collective. */
+PetscErrorCode PlanSize(const PlanInput *input, Plan *plan);
+/* After the splitting: whether the method is to be direct, or the splitting must be planned and made `again`. */
+PetscErrorCode PlanAfterSplitting(const PlanInput *input, const Model *model, const Splitting *splitting, Plan *plan, PetscBool *again);
+/* Before the direct method's factorisation, and after it. If either says no, the set-up starts again. */
+PetscErrorCode PlanAffordsDirect(const PlanInput *input, DirectCost cost, Plan *plan, PetscBool *affords);
+void           PlanAfterDirect(const PlanInput *input, PetscBool definite, Plan *plan);
+/* Takes the price from an analysis. */
+PetscErrorCode PlanPriceDirect(const PlanInput *input, DirectCost cost);
+/* At the end of a set-up that iterates, and after each solve on its matrix. */
+PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *lessons);
+void           PlanChargeLoad(PetscInt iterations, Lessons *lessons);
 
 #endif

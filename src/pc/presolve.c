@@ -142,16 +142,36 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *once)
   return PetscObjectTypeCompareAny((PetscObject)ksp, once, KSPPREONLY, "none", "");
 }
 
+/* Changes to the direct method once the loads so far would have paid for it. Its price is a forecast at first. */
+static PetscErrorCode Amortize(DD dd)
+{
+  PetscFunctionBegin;
+  if (dd->lessons.due && !(dd->lessons.bytes > 0)) PetscCall(DDRun(dd, DDPriceDirect));
+  if (!dd->lessons.due || dd->status.failure) PetscFunctionReturn(PETSC_SUCCESS);
+  DDRenew(dd);
+  PetscCall(PCSetUp(dd->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only `projected` may have its preconditioner changed between two loads. */
+static PetscErrorCode SolvesOwnMatrix(DD dd, KSP ksp, PetscBool *own)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, own));
+  if (*own) PetscCall(SnapshotIsCurrent(dd->status.snapshot, dd->pc->mat, own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A set-up that was put off takes place now, unless this solve can do without. */
 static PetscErrorCode Prepare(DD dd, KSP ksp)
 {
-  PetscBool own, current;
+  PetscBool own;
 
   PetscFunctionBegin;
   PetscCall(PCSetUp(dd->pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
-  PetscCall(SnapshotIsCurrent(dd->status.snapshot, dd->pc->mat, &current));
-  dd->status.borrowing = (PetscBool)(own && current && ProjectedCanBorrow(ksp) && KeepingGetLoan(dd).problem);
+  PetscCall(SolvesOwnMatrix(dd, ksp, &own));
+  if (own && !dd->status.lent && !dd->status.failure) PetscCall(Amortize(dd));
+  dd->status.borrowing = (PetscBool)(own && ProjectedCanBorrow(ksp) && KeepingGetLoan(dd).problem);
   if (!dd->status.borrowing) PetscCall(DDCatchUp(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,7 +224,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
 {
   DD        dd = pc->data;
-  PetscBool once;
+  PetscBool once, own;
 
   PetscFunctionBegin;
   dd->status.borrowing = PETSC_FALSE;
@@ -212,6 +232,8 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
   StatusCount(&dd->status, PetscMax(ksp->its, 1));
   KeepingCharge(dd, ksp);
+  PetscCall(SolvesOwnMatrix(dd, ksp, &own));
+  if (own && ksp->reason > 0 && !dd->status.lent && !dd->stages.null_space.count) PlanChargeLoad(ksp->its, &dd->lessons);
   PetscCall(CorrectionEnd(&dd->correction, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));

@@ -10,6 +10,7 @@ typedef enum { METHOD_BDD, METHOD_FETI, METHOD_HYBRID, METHOD_MIXED } MethodType
 /* Enumerations and flags are integers here, so that one table reads, sets and shows them all. */
 typedef struct {
   PetscInt balance, direct_limit, keep_factors;
+  PetscInt direct;           /* PETSC_DECIDE, 0 or 1 */
   PetscInt single_precision; /* of the Neumann factors: PETSC_DECIDE, 0 or 1 */
 } BddSettings;
 
@@ -39,9 +40,10 @@ typedef struct {
   MixedSettings  mixed;
 } Settings;
 
-void           SettingsInitialize(Settings *settings);        /* the defaults */
-PetscErrorCode SettingsReset(Settings *settings);             /* what PCReset() forgets and frees: the dual unknowns and fields */
-PetscErrorCode SettingsFromOptions(PC pc, OptionItems items); /* the shared options and the type's own; not those of diagnostics or saving */
-PetscErrorCode SettingsView(PC pc, PetscViewer viewer);       /* a line "option value" for each of those */
+void           SettingsInitialize(Settings *settings);           /* the defaults */
+PetscBool      SettingsShapeIteration(const Settings *settings); /* whether any that only an iteration can follow is not the default */
+PetscErrorCode SettingsReset(Settings *settings);                /* what PCReset() forgets and frees: the dual unknowns and fields */
+PetscErrorCode SettingsFromOptions(PC pc, OptionItems items);    /* the shared options and the type's own; not those of diagnostics or saving */
+PetscErrorCode SettingsView(PC pc, PetscViewer viewer);          /* a line "option value" for each of those */
 
 #endif

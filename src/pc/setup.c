@@ -28,7 +28,8 @@ PlanInput DDPlanInput(DD dd)
                      .iterates   = iterates,
                      .contact    = contact,
                      .has_mpc    = (PetscBool)(ConstraintsOf(dd) != NULL),
-                     .iterations = dd->status.iterations};
+                     .iterations = dd->status.iterations,
+                     .lessons    = &dd->lessons};
 }
 
 /* What every set-up makes anew. */
@@ -51,42 +52,53 @@ static PetscErrorCode ReleaseResponses(Stages *stages)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReleaseSubstructures(Stages *stages)
+{
+  PetscFunctionBegin;
+  PetscCall(ReleaseResponses(stages));
+  PetscCall(SubstructuresDestroy(&stages->substructures));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StagesDestroy(Stages *stages)
 {
   PetscFunctionBegin;
   PetscCall(ReleaseProblems(stages));
-  PetscCall(ReleaseResponses(stages));
-  PetscCall(SubstructuresDestroy(&stages->substructures));
+  PetscCall(ReleaseSubstructures(stages));
   PetscCall(SplittingReset(&stages->splitting));
   PetscCall(ModelDestroy(&stages->model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* `constrained` gets the marks of the unknowns of constraints and inequalities, if there are any. A nest, whose vectors may be nested, gives way to its copy. */
-static PetscErrorCode Decompose(DD dd, Mat *matrix, Vec *constrained)
+static PetscErrorCode Decompose(DD dd, Plan *plan, Stages *stages, Mat *matrix, Vec *constrained)
 {
   PetscBool is_nest;
-  Stages   *stages = &dd->stages;
 
   PetscFunctionBegin;
   PetscCall(ModelCreate(dd->pc->pmat, &dd->hints, &stages->model));
   PetscCall(PetscObjectTypeCompare((PetscObject)dd->pc->pmat, MATNEST, &is_nest));
   PetscCall(PetscObjectReference((PetscObject)(*matrix = is_nest ? stages->model.matrix : dd->pc->pmat)));
   PetscCall(DeclineConstraints(dd));
-  PetscCall(SplittingSetUp(&stages->model, dd->plan.splitting, &stages->splitting));
-  const PetscBool contact = DDPlanInput(dd).contact;
+  const PlanInput input   = DDPlanInput(dd);
+  const PetscBool contact = input.contact;
 
   if (ConstraintsOf(dd) || contact) PetscCall(MatCreateVecs(*matrix, constrained, NULL));
   if (ConstraintsOf(dd)) PetscCall(MpcMarkUnknowns(ConstraintsOf(dd), *constrained));
   if (contact) PetscCall(VecAXPY(*constrained, 1, dd->contact));
-  PetscCall(SplittingFindPressures(&stages->model, *constrained, &stages->splitting));
+  for (PetscBool again = PETSC_TRUE; again;) {
+    PetscCall(SplittingSetUp(&stages->model, plan->splitting, &stages->splitting));
+    PetscCall(SplittingFindPressures(&stages->model, *constrained, &stages->splitting));
+    PetscCall(PlanAfterSplitting(&input, &stages->model, &stages->splitting, plan, &again));
+    if (again) PetscCall(PlanSplitting(&input, plan));
+  }
+  if (stages->substructures.superelements && !plan->direct) PetscCall(ReleaseSubstructures(stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The unknowns of constraints go on the interface. */
-static PetscErrorCode SplitAndConnect(DD dd)
+static PetscErrorCode SplitAndConnect(DD dd, Plan *plan, Stages *stages)
 {
-  Stages        *stages      = &dd->stages;
   const PetscInt generation  = stages->substructures.generation;
   Mat            matrix      = NULL;
   Vec            constrained = NULL;
@@ -94,11 +106,11 @@ static PetscErrorCode SplitAndConnect(DD dd)
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_DECOMPOSE));
   PetscCall(ModelDestroy(&stages->model));
-  PetscErrorCode error = Decompose(dd, &matrix, &constrained);
+  PetscErrorCode error = Decompose(dd, plan, stages, &matrix, &constrained);
 
   PetscCall(ModelTrim(&stages->model));
   PetscCall(PhaseEnd(PHASE_DECOMPOSE));
-  if (!error) PlanNoteDistribution(&stages->splitting, &dd->plan);
+  if (!error) PlanNoteDistribution(&stages->splitting, plan);
   if (!error) error = SubstructuresConnect(matrix, &stages->model, &stages->splitting, constrained, &stages->substructures);
   PetscCall(MatDestroy(&matrix));
   PetscCall(VecDestroy(&constrained));
@@ -120,30 +132,52 @@ static PetscErrorCode Factorize(DD dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Everything up to the interface problems. A stage keeps what it can if no setting has changed since the last set-up. */
-PetscErrorCode DDSetUp(DD dd)
+/* If the direct method turns out not to serve, the lessons say so, and the subdomains are gone. */
+static PetscErrorCode TryDirect(DD dd, PetscBool *done)
 {
-  PlanInput input  = DDPlanInput(dd);
-  Stages   *stages = &dd->stages;
-  Plan     *plan   = &dd->plan;
+  const PlanInput input         = DDPlanInput(dd);
+  Substructures  *substructures = &dd->stages.substructures;
+  DirectCost      cost;
 
   PetscFunctionBegin;
-  PetscCheck(dd->type == METHOD_BDD || dd->type == METHOD_FETI || dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "-pc_type %s cannot condense constraints; use -pc_dd_constraint_handling augment, or -pc_type bdd or feti", ((PetscObject)dd->pc)->type_name);
-  PetscCall(ReleaseProblems(stages));
-  if (!dd->status.reusable || !PlanServes(plan, &stages->substructures, input.iterates)) {
-    PetscCall(ReleaseResponses(stages));
-    PetscCall(SubstructuresDestroy(&stages->substructures));
-    PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
+  PetscCall(SuperelementsAnalyze(&substructures->subdomains, &substructures->superelements, &cost));
+  PetscCall(PlanAffordsDirect(&input, cost, &dd->plan, done));
+  if (*done) {
+    PetscCall(SubstructuresCondense(substructures, done));
+    PlanAfterDirect(&input, *done, &dd->plan);
   }
-  PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
-  PetscCall(MatGetNearNullSpace(dd->pc->mat, &dd->hints.near_null_space));
+  dd->stages.has_null_space = *done;
+  if (!*done) PetscCall(ReleaseSubstructures(&dd->stages));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscCall(PlanSplitting(&input, plan));
-  plan->splitting.holds_parts = (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !input.has_mpc && !input.contact);
-  PetscCall(SplitAndConnect(dd));
-  input = DDPlanInput(dd); /* now with the model's constraints */
+/* Between two loads: analyses the direct method on stages of their own, and leaves those in use as they are. */
+PetscErrorCode DDPriceDirect(DD dd)
+{
+  const PlanInput input = DDPlanInput(dd);
+  Stages          trial = {0};
+  Plan            plan;
+  DirectCost      cost;
 
+  PetscFunctionBegin;
+  PetscCall(PlanSplitting(&input, &plan));
+  PetscErrorCode error = SplitAndConnect(dd, &plan, &trial);
+
+  if (!error && plan.direct) error = SuperelementsAnalyze(&trial.substructures.subdomains, &trial.substructures.superelements, &cost);
+  PetscCall(StagesDestroy(&trial));
+  PetscCall(error);
+  if (plan.direct) PetscCall(PlanPriceDirect(&input, cost));
+  else dd->lessons.due = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpIterative(DD dd)
+{
+  const PlanInput input  = DDPlanInput(dd);
+  Stages         *stages = &dd->stages;
+  Plan           *plan   = &dd->plan;
+
+  PetscFunctionBegin;
   PetscCall(PlanSubstructures(&input, &stages->substructures, plan));
   PetscCall(Factorize(dd));
 
@@ -152,6 +186,38 @@ PetscErrorCode DDSetUp(DD dd)
     LocalSolverMakeDefinite(stages->substructures.solvers[SOLVER_NEUMANN], plan->balances_negatives ? stages->substructures.modes[SOLVER_NEUMANN] : NULL);
   if (input.has_mpc) PetscCall(MpcCreate(&stages->substructures, ConstraintsOf(dd), &plan->problem.mpc_solver, &stages->mpc));
   if (stages->model.multipliers.count) PetscCall(MpcCreateAverage(&stages->mpc, stages->substructures.average, &stages->mpc.average));
+  PetscCall(PlanPriceIteration(&stages->substructures, &dd->lessons));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Everything up to the interface problems. A stage keeps what it can if no setting has changed since the last set-up. */
+PetscErrorCode DDSetUp(DD dd)
+{
+  const PlanInput input  = DDPlanInput(dd);
+  Stages         *stages = &dd->stages;
+  Plan           *plan   = &dd->plan;
+
+  PetscFunctionBegin;
+  PetscCheck(dd->type == METHOD_BDD || dd->type == METHOD_FETI || dd->settings.handling == PC_DD_CONSTRAINTS_AUGMENT, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "-pc_type %s cannot condense constraints; use -pc_dd_constraint_handling augment, or -pc_type bdd or feti", ((PetscObject)dd->pc)->type_name);
+  PetscCall(ReleaseProblems(stages));
+  if (!dd->status.reusable) dd->lessons = (Lessons){0};
+  if (!(dd->lessons.bytes > 0)) dd->lessons.due = PETSC_FALSE;
+  if (!dd->status.reusable || dd->lessons.due || !PlanServes(plan, &stages->substructures, input.iterates)) {
+    PetscCall(ReleaseSubstructures(stages));
+    PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
+  }
+  PetscCall(DDSave(dd, NULL, NULL)); /* without a load yet, in case the set-up fails */
+  PetscCall(MatGetNearNullSpace(dd->pc->mat, &dd->hints.near_null_space));
+
+  for (PetscBool done = PETSC_FALSE; !done;) {
+    PetscCall(PlanSplitting(&input, plan));
+    plan->splitting.holds_parts =
+      (PetscBool)(SubstructuresHoldParts(&stages->substructures) && !stages->substructures.superelements && !input.has_mpc && !input.contact);
+    PetscCall(SplitAndConnect(dd, plan, stages));
+    done = PETSC_TRUE;
+    PetscCall(plan->direct ? TryDirect(dd, &done) : SetUpIterative(dd));
+  }
   stages->input = (ProblemInput){&stages->substructures, &stages->mpc, &plan->problem, stages->responses};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -94,7 +94,8 @@ static PetscErrorCode ViewSubdomains(const Stages *stages, PetscBool geometric, 
     PetscCall(PetscViewerASCIIPrintf(viewer, "  constraints in the matrix: %" PetscInt_FMT ", of which %" PetscInt_FMT " have two multipliers\n",
                                      stages->model.multipliers.count, stages->model.multipliers.pairs));
   if (subdomains->pressures) PetscCall(ViewPressures(subdomains, viewer));
-  if (stages->substructures.algebraic)
+  if (stages->substructures.superelements) PetscCall(PetscViewerASCIIPrintf(viewer, "  the interface is factorised\n"));
+  else if (stages->substructures.algebraic)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  modes: %" PetscInt_FMT ", from %s, and %" PetscInt_FMT " sampled modes\n", census.kernel_modes,
                                      subdomains->motions ? "the hinted motions" : "a constant for each component", census.geneo_modes));
   else
@@ -104,7 +105,7 @@ static PetscErrorCode ViewSubdomains(const Stages *stages, PetscBool geometric, 
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " subdomains keep an earlier Neumann factor, because their values have changed little\n",
                                      census.kept_factors));
   PetscCall(ThreadsGetCount(&threads));
-  if (threads > 1 && LocalOperatorOf(&stages->substructures, SOLVER_DIRICHLET).concurrent)
+  if (threads > 1 && (stages->substructures.superelements || LocalOperatorOf(&stages->substructures, SOLVER_DIRICHLET).concurrent))
     PetscCall(PetscViewerASCIIPrintf(viewer, "  threads: %d on the first rank\n", threads));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

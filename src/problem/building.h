@@ -12,7 +12,7 @@
 /* A load on the whole structure, in the pieces that the interface problems use. Start from {0}. */
 typedef struct {
   Vec prescribed;                            /* of the matrix's layout: the values of the supports, and the offsets of the dependent unknowns */
-  Vec interior, interface;                   /* f_i and the assembled f_b, less the forces of those values */
+  Vec interior, interface;                   /* f_i and the assembled f_b, less the forces of those values; superelements overwrite the first */
   Vec reactions;                             /* K_bi K_ii^-1 f_i */
   Vec condensed;                             /* f_b - A K_bi K_ii^-1 f_i */
   Vec shares;                                /* b: a trace that sums to that; see LoadShare() */

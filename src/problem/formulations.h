@@ -63,6 +63,7 @@ typedef struct {
 typedef PetscErrorCode FormulationFn(const ProblemInput *input, InterfaceProblem **problem);
 
 FormulationFn BddCreate;         /* F = A S A', M = At Sd At', C = At R */
+FormulationFn DirectCreate;      /* M = F^-1, from superelements */
 FormulationFn FetiCreate;        /* F = B Sd B', M = Bt X Bt', G = B R */
 FormulationFn HybridCreate;      /* F = J Spd J', M = Jt Sdp Jt', G = J Rd, C = Jt Rp */
 FormulationFn HybridSweepCreate; /* its preconditioner: BDD with a block sweep for M */

@@ -79,7 +79,8 @@ PetscErrorCode LoadsCondense(const Formulation *data, Form form, PetscInt count,
     interior[j]  = loads[j].interior;
     reactions[j] = loads[j].reactions;
   }
-  PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, NULL, interior, reactions, NULL));
+  if (data->substructures->superelements) PetscCall(SuperelementsCondense(data->substructures->superelements, count, interior, reactions));
+  else PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, NULL, interior, reactions, NULL));
   for (PetscInt j = 0; j < count; j++) {
     PetscCall(MapApply(InterfaceOf(data->substructures)->assembly, reactions[j], loads[j].condensed));
     PetscCall(VecAYPX(loads[j].condensed, -1, loads[j].interface));
@@ -152,7 +153,8 @@ PetscErrorCode LoadsRecover(const Formulation *data, Form form, PetscInt count, 
     holding[j]  = loads[j].holding;
     if (!traces) PetscCall(MapApplyAdjoint(InterfaceOf(data->substructures)->assembly, assembled[j], held[j]));
   }
-  PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, held, interior, loads->gap ? holding : NULL, inside));
+  if (data->substructures->superelements) PetscCall(SuperelementsRecover(data->substructures->superelements, count, held, interior, inside));
+  else PetscCall(LocalSolverRespond(data->substructures->solvers[SOLVER_DIRICHLET], form, count, held, interior, loads->gap ? holding : NULL, inside));
   for (PetscInt j = 0; j < count; j++) PetscCall(Combine(data, form, &loads[j], inside[j], assembled[j], u[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,8 +54,11 @@ static PetscErrorCode CutNodes(const Nodes *nodes, const SplittingChoices *choic
 
   PetscFunctionBegin;
   PetscCall(GraphOfNodes(&nodes->whole->stiffness, nodes->own, nodes->first, &graph));
-  PetscCall(GraphCut(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
-  PetscCall(GraphPackParts(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
+  if (choices->ranks) PetscCall(GraphForecast(&graph, choices, partition));
+  if (!partition->forecast.whole) {
+    PetscCall(GraphCut(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
+    PetscCall(GraphPackParts(&graph, PetscMax(wanted, 1), exact, &partition->count, partition->label));
+  }
   PetscCall(GraphDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

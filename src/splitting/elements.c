@@ -47,7 +47,8 @@ static PetscErrorCode PartsFromMesh(const Mesh *mesh, Vec given, Splitting *spli
 
   PetscFunctionBegin;
   PetscCall(PartitionRenew(&splitting->of_elements, mesh->fingerprint, &splitting->choices, mesh->elements, &fresh));
-  if (fresh) PetscCall(MeshPartition(mesh, &splitting->choices, &splitting->of_elements));
+  if (fresh && splitting->choices.ranks) PetscCall(MeshForecast(mesh, &splitting->choices, &splitting->of_elements));
+  if (fresh && !splitting->of_elements.forecast.whole) PetscCall(MeshPartition(mesh, &splitting->choices, &splitting->of_elements));
   if (splitting->choices.moduli && !given) {
     PetscCall(PetscMalloc1(mesh->elements, &estimated));
     PetscCall(MeshEstimateModuli(mesh, estimated));

@@ -34,6 +34,7 @@ static inline PetscBool IsDenseBeside(PetscInt size, PetscInt neighbor)
 PetscErrorCode MeshCreate(const Model *model, Mesh *mesh);
 PetscErrorCode MeshDestroy(Mesh *mesh);
 PetscErrorCode MeshFindHosts(const Mesh *mesh, PetscInt host[]);
+PetscErrorCode MeshForecast(const Mesh *mesh, const SplittingChoices *choices, Partition *partition);
 PetscErrorCode MeshPartition(const Mesh *mesh, const SplittingChoices *choices, Partition *partition);
 PetscErrorCode MeshAssemble(const Mesh *mesh, const Partition *partition, const PetscReal modulus[], Part parts[]);
 PetscErrorCode MeshEstimateModuli(const Mesh *mesh, PetscReal modulus[]);

@@ -86,6 +86,7 @@ PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const 
 {
   PetscFunctionBegin;
   fingerprint = HashAdd(HashAdd(HashAdd(fingerprint, choices->per_rank), choices->size), choices->largest);
+  fingerprint = FingerprintBytes(HashAdd(fingerprint, choices->ranks), sizeof(choices->whole_flops), choices->whole_flops);
   *fresh      = (PetscBool)(!partition->label || partition->fingerprint != fingerprint || partition->size != size);
   if (!*fresh) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(partition->label));

@@ -22,6 +22,9 @@ PetscErrorCode GraphPackParts(const Graph *graph, PetscInt wanted, PetscBool exa
 /* box.c */
 PetscErrorCode GraphCutBox(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[], PetscBool *done);
 
+/* forecast.c. Sets the forecast, and labels everything 0 if the choices leave it whole. */
+PetscErrorCode GraphForecast(const Graph *graph, const SplittingChoices *choices, Partition *partition);
+
 /* partition.c */
 PetscErrorCode PartitionRenew(Partition *partition, uint64_t fingerprint, const SplittingChoices *choices, PetscInt size, PetscBool *fresh);
 

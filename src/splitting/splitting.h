@@ -23,6 +23,9 @@ typedef struct {
   PetscInt  size;             /* otherwise: unknowns in a part, with its interface; positive */
   PetscInt  largest;          /* a part of elements may grow to this size, if that is more, */
   PetscInt  separator;        /* while fewer unknowns than this halve it */
+  PetscInt  ranks;            /* if positive, the cost of a direct method on so many is forecast, */
+  PetscReal whole_flops[2];   /* and a rank is left uncut if that is at most so many flops for each unknown, without and with rotations, */
+  PetscInt  least_whole;      /* and it has more unknowns than this */
   PetscInt  largest_local;    /* a piece of a MATIS local matrix is left whole up to this many unknowns */
   PetscBool elements;         /* recorded elements may be used */
   PetscBool algebraic;        /* the parts need not be Neumann matrices */
@@ -45,11 +48,19 @@ typedef struct {
 
 PetscErrorCode PartDestroy(Part *part);
 
+/* Of the direct method. */
+typedef struct {
+  PetscReal flops;     /* for each unknown; 0 if there is no forecast */
+  PetscBool rotations; /* most unknowns are at nodes with five or six, as those of beams and shells are */
+  PetscBool whole;     /* the rank is one part for that reason */
+} Forecast;
+
 /* The part of each item, and a fingerprint of the items and choices that gave it. */
 typedef struct {
   uint64_t  fingerprint;
   PetscInt  size, count;
   PetscInt *label;
+  Forecast  forecast;
 } Partition;
 
 /* How the unknowns are spread over the ranks. */
@@ -101,6 +112,8 @@ typedef struct {
 PetscErrorCode SplittingSetUp(const Model *model, SplittingChoices choices, Splitting *splitting);
 /* Collective, after that and before the model is trimmed. `constrained` marks the unknowns of constraints, or is NULL. */
 PetscErrorCode SplittingFindPressures(const Model *model, Vec constrained, Splitting *splitting);
+/* Collective. The most flops on any rank, and the flags that any has. */
+PetscErrorCode SplittingGetForecast(MPI_Comm comm, const Splitting *splitting, Forecast *forecast);
 PetscErrorCode SplittingReset(Splitting *splitting);
 /* Collective. One copy for each unknown of each part, in the order of the parts. `values` may be NULL. */
 PetscErrorCode PartsCreateCopies(const Model *model, const Splitting *splitting, Vec values, RowCopies *copies);

@@ -24,6 +24,7 @@ PetscErrorCode SubstructuresDestroy(Substructures *substructures)
     PetscCall(ModesDestroy(substructures->subdomains.count, &substructures->modes[kind]));
     PetscCall(LocalSolverDestroy(&substructures->solvers[kind]));
   }
+  PetscCall(SuperelementsDestroy(&substructures->superelements));
   PetscCall(SubdomainsDestroy(&substructures->subdomains));
   *substructures = (Substructures){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -357,5 +358,13 @@ PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalP
   problem.positive          = PETSC_FALSE;
   if (plan->robin) PetscCall(LocalSolverSetUp(subdomains, problem, &substructures->solvers[SOLVER_ROBIN]));
   if (substructures->algebraic) PetscCall(FindAlgebraicModes(substructures, plan->sampling));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SubstructuresCondense(Substructures *substructures, PetscBool *definite)
+{
+  PetscFunctionBegin;
+  PetscCall(SuperelementsFactorize(substructures->superelements, definite));
+  PetscCall(Scale(substructures, PC_DD_SCALING_MULTIPLICITY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

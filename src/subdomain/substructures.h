@@ -2,7 +2,7 @@
 #ifndef SUBSTRUCT_SUBSTRUCTURES_H
 #define SUBSTRUCT_SUBSTRUCTURES_H
 
-#include "subdomain/subdomain.h"
+#include "subdomain/superelements.h"
 
 /* Which interface unknowns are dual: those that any of these names. */
 typedef struct {
@@ -48,16 +48,17 @@ typedef struct {
   Vec          components;               /* a trace */
   PetscInt     component_count;          /* 0 without an interface */
 
-  Vec         hubs; /* a trace that is 1 on them, or NULL */
-  Vec         dual; /* a trace that is 1 on the dual unknowns, or NULL */
-  PetscBool   any_dual, any_primal;
-  PetscBool   indefinite; /* some Neumann problem is, though no Dirichlet problem: only then does `positive` change a factor */
-  PetscInt    mended;     /* subdomains on all ranks that have had the remedy */
-  Sampled     sampled;    /* on an algebraic cut */
-  Map         average;    /* At */
-  Robin       robin;
-  LocalSolver solvers[SOLVER_KINDS]; /* NULL where the plan has none */
-  Modes      *modes[SOLVER_KINDS];   /* of the Neumann problems, and of the partial ones */
+  Vec           hubs; /* a trace that is 1 on them, or NULL */
+  Vec           dual; /* a trace that is 1 on the dual unknowns, or NULL */
+  PetscBool     any_dual, any_primal;
+  PetscBool     indefinite; /* some Neumann problem is, though no Dirichlet problem: only then does `positive` change a factor */
+  PetscInt      mended;     /* subdomains on all ranks that have had the remedy */
+  Sampled       sampled;    /* on an algebraic cut */
+  Map           average;    /* At */
+  Robin         robin;
+  LocalSolver   solvers[SOLVER_KINDS]; /* NULL where the plan has none */
+  Modes        *modes[SOLVER_KINDS];   /* of the Neumann problems, and of the partial ones */
+  Superelements superelements;         /* of the direct method, which has neither of those; else NULL */
 } Substructures;
 
 /* Collective. The first half of a set-up, whose results a plan may draw on. It takes the Splitting's matrices. Unknowns that `promoted`, a vector
@@ -67,6 +68,8 @@ PetscErrorCode SubstructuresConnect(Mat matrix, const Model *model, Splitting *s
 PetscErrorCode SubstructuresFactorize(Substructures *substructures, const LocalPlan *plan);
 /* For a matrix with the layout of the last, and about its values. */
 PetscErrorCode SubstructuresReplaceMatrix(Substructures *substructures, Mat matrix);
+/* Collective. The second half for the direct method, once SuperelementsAnalyze() has made them. If the matrix is not `definite`, they serve no method. */
+PetscErrorCode SubstructuresCondense(Substructures *substructures, PetscBool *definite);
 PetscErrorCode SubstructuresDestroy(Substructures *substructures);
 
 /* A trace that is 1 on the first copy of each unknown. */

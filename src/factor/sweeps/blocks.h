@@ -141,6 +141,7 @@ INLINED void SweepStrip(Form form, Strip strip, ptrdiff_t column, int groups, pt
 
 INLINED void SweepStrips(const Packed *packed, PetscBool rounded, Form form, ptrdiff_t n, PetscScalar x[])
 {
+  if (packed->skipped[form]) return;
   for (PetscInt step = 0; step < packed->supernodes; step++) {
     const PetscInt  s     = form == PLAIN ? step : packed->supernodes - 1 - step;
     const Supernode node  = GetSupernode(packed, s);

@@ -119,6 +119,7 @@ INLINED Columns GetColumns(const Packed *packed, PetscBool rounded, PetscInt s, 
 
 INLINED void SweepForward(const Packed *packed, PetscBool rounded, PetscScalar x[], PetscScalar local[])
 {
+  if (packed->skipped[PLAIN]) return;
   for (PetscInt s = 0; s < packed->supernodes; s++) {
     const Supernode node = GetSupernode(packed, s);
     const Columns   all  = GetColumns(packed, rounded, s, x, local);
@@ -137,6 +138,7 @@ INLINED void SweepForward(const Packed *packed, PetscBool rounded, PetscScalar x
 
 INLINED void SweepBackward(const Packed *packed, PetscBool rounded, PetscScalar x[], PetscScalar local[])
 {
+  if (packed->skipped[ADJOINT]) return;
   for (PetscInt s = packed->supernodes - 1; s >= 0; s--) {
     const Supernode node = GetSupernode(packed, s);
     const Columns   all  = GetColumns(packed, rounded, s, x, local);

@@ -75,7 +75,7 @@ static void AdviseOnSizes(const Stages *stages, const Settings *settings, Report
   const Costs         *costs = &report->costs;
   const PetscLogDouble fill  = costs->factors.bytes / sizeof(PetscScalar) / (PetscLogDouble)PetscMax(report->census.sizes.sum, 1);
 
-  if (stages->splitting.source != SOURCE_ELEMENTS) return;
+  if (stages->splitting.source != SOURCE_ELEMENTS || stages->substructures.superelements) return;
   if (settings->per_rank > 0) {
     if (report->census.sizes.most > LARGEST_AUTOMATIC_SIZE && fill > HEAVY_FILL) Suggest(report, ADVICE_MORE);
   } else if (settings->size > 0 && !costs->factors.incomplete && costs->coarse.bytes > HEAVY_COARSE * costs->factors.bytes)

@@ -33,12 +33,12 @@ static PetscErrorCode CountSubdomains(const Substructures *substructures, Census
   sizes->least = interface->total ? PETSC_MAX_INT : 0;
   for (PetscInt s = 0; s < interface->count; s++) {
     const PetscInt size  = interface->numbering[s].size;
-    const Modes   *modes = &substructures->modes[SOLVER_NEUMANN][s];
+    const Modes    modes = substructures->superelements ? (Modes){0} : substructures->modes[SOLVER_NEUMANN][s];
 
     *sizes = (Range){PetscMin(sizes->least, size), PetscMax(sizes->most, size), sizes->sum + size};
-    census->kernels[PetscMin(modes->kernel, KERNEL_BINS - 1)]++;
-    census->kernel_modes += modes->kernel;
-    census->geneo_modes += modes->count - modes->kernel;
+    census->kernels[PetscMin(modes.kernel, KERNEL_BINS - 1)]++;
+    census->kernel_modes += modes.kernel;
+    census->geneo_modes += modes.count - modes.kernel;
     census->kept_factors += neumann && LocalSolverGetVersion(neumann, s) != substructures->subdomains.each[s].value_version;
   }
   census->rank_subdomains = (Range){interface->count, interface->count, interface->count};
@@ -155,6 +155,7 @@ PetscErrorCode MeasureCosts(const Stages *stages, Times setup, Times solve, Cost
   PetscCall(AverageTimes(comm, setup, &costs->setup));
   PetscCall(AverageTimes(comm, solve, &costs->solve));
   for (int k = 0; k < SOLVER_KINDS; k++) PetscCall(LocalSolverAddMemory(stages->substructures.solvers[k], &costs->factors));
+  SuperelementsAddMemory(stages->substructures.superelements, &costs->factors);
   for (PetscInt s = 0; s < subdomains->count; s++) {
     const Sparse *matrix = &subdomains->each[s].stiffness[PLAIN];
 
