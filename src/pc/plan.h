@@ -74,6 +74,7 @@ typedef struct {
   PetscBool       has_mpc;    /* under multi-point constraints */
   PetscBool       contact;    /* under inequalities, for which the type is METHOD_BDD */
   PetscInt        iterations; /* made with the last set-up */
+  const Hints    *hints;
   Lessons        *lessons;
 } PlanInput;
 

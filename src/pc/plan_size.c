@@ -27,7 +27,7 @@ static PetscErrorCode MayBeDirect(const PlanInput *input, Plan *plan, PetscBool 
 {
   const char *const inner[] = {"pc_dd_dirichlet_", "pc_dd_neumann_", "pc_dd_balancing_", "pc_dd_coarse_"};
   const PetscInt    asked   = input->settings->bdd.direct;
-  PetscBool         shaped  = SettingsShapeIteration(input->settings);
+  PetscBool         shaped  = (PetscBool)(SettingsShapeIteration(input->settings) || input->hints->has_subdomains || input->hints->vector_count);
 
   PetscFunctionBegin;
   *may = PETSC_FALSE;
@@ -39,7 +39,7 @@ static PetscErrorCode MayBeDirect(const PlanInput *input, Plan *plan, PetscBool 
     if (options.chosen) shaped = PETSC_TRUE;
   }
   if (!asked) Explain(plan, CHOICE_DIRECT, "no, as the option says");
-  else if (asked == PETSC_DECIDE && shaped) Explain(plan, CHOICE_DIRECT, "no, because options shape the iteration");
+  else if (asked == PETSC_DECIDE && shaped) Explain(plan, CHOICE_DIRECT, "no, because the user has shaped the iteration");
   else if (input->contact) Explain(plan, CHOICE_DIRECT, "no, because there are inequalities");
   else if (input->lessons->unfit) Explain(plan, CHOICE_DIRECT, "no, because the matrix is not clearly definite, or the interface would be too large");
   else *may = PETSC_TRUE;

@@ -29,6 +29,7 @@ PlanInput DDPlanInput(DD dd)
                      .contact    = contact,
                      .has_mpc    = (PetscBool)(ConstraintsOf(dd) != NULL),
                      .iterations = dd->status.iterations,
+                     .hints      = &dd->hints,
                      .lessons    = &dd->lessons};
 }
 
