@@ -137,7 +137,7 @@ static PetscErrorCode CheckForecast(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A solid iterates on its first loads, and again once its values have changed. */
+/* A solid iterates on its first loads. It does so again once each matrix serves just one load. */
 static PetscErrorCode CheckManyLoads(void)
 {
   Problem  problem;
@@ -145,7 +145,7 @@ static PetscErrorCode CheckManyLoads(void)
   PetscInt loads = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(&problem, "-source aij -dim 3 -parts 2 -cells 9"));
+  PetscCall(ProblemCreate(&problem, "-source aij -dim 3 -parts 2 -cells 12"));
   PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type bdd"));
   do {
     PetscCall(VecDestroy(&problem.load));
@@ -156,13 +156,41 @@ static PetscErrorCode CheckManyLoads(void)
   PetscCall(Expect(&solver, loads > 3, "the direct method has come at load %" PetscInt_FMT, loads));
   PetscCall(SolveDirectly(&solver));
   PetscCall(ExpectInView(&solver, PETSC_TRUE, "loads have cost as much"));
-  PetscCall(Rescale(&problem, 5));
-  PetscCall(SolverSolve(&solver));
-  PetscCall(ExpectResidual(&solver, 1e-9));
+  for (PetscInt matrices = 0; solver.iterations == 1 && matrices < 20; matrices++) {
+    PetscCall(Rescale(&problem, 5));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectResidual(&solver, 1e-9));
+  }
   PetscCall(ExpectInView(&solver, PETSC_FALSE, FACTORISED));
   PetscCall(SolverDestroy(&solver));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(Passed("many loads"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factorising a smaller solid costs less than a set-up and a solve, once it has been cut and ordered. */
+static PetscErrorCode CheckManyMatrices(void)
+{
+  Problem  problem;
+  Solver   solver;
+  PetscInt matrices = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-source aij -dim 3 -parts 2 -cells 9 -load random -material random -contrast 100"));
+  PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type bdd " UNDER_CG));
+  do {
+    PetscCall(Rescale(&problem, 5));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectResidual(&solver, 1e-9));
+  } while (solver.iterations > 1 && ++matrices < 10);
+  PetscCall(Expect(&solver, matrices > 1, "the direct method has come after %" PetscInt_FMT " matrices", matrices));
+  for (int k = 0; k < 3; k++) {
+    PetscCall(Rescale(&problem, 5));
+    PetscCall(SolveDirectly(&solver));
+  }
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(Passed("many matrices"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,6 +203,7 @@ int main(int argc, char **argv)
   if (large) {
     PetscCall(CheckForecast());
     PetscCall(CheckManyLoads());
+    PetscCall(CheckManyMatrices());
   } else {
     PetscCall(CheckOnDemand());
     PetscCall(CheckBlock());

@@ -44,9 +44,9 @@ enum { SMALLEST_SINGLE = 800 };
 static const PetscReal factors_in_iterations = 15, widest_spread = 4;
 /* Rows that differ by no more than this have only been summed in another order. */
 static const PetscReal same_values = 16 * PETSC_MACHINE_EPSILON;
-/* A set-up for new values costs about so many iterations, and is put off until the old one has lost as many. One solve may lose a few, since
+/* A set-up for new values is put off until the old one has lost as many iterations as it costs. One solve may lose a few, since
    the next matrices will lose as much. Loads differ by that too, so only a larger loss tells of too wide a drift. */
-static const PetscReal setup_in_iterations = 28, bearable_excess = 9, telling_excess = 14;
+static const PetscReal bearable_excess = 9, telling_excess = 14;
 /* What a drift costs depends on its kind: that of a rotation costs ten times that of damage. So the mean that is tried starts wide, narrows after a
    loss, and widens a little with each set-up. A row that has changed almost wholly may have gained or lost a support. */
 static const PetscReal widest_drift = 0.1, most_narrowing = 10, fading = 0.95, widest_row_drift = 0.75;
@@ -565,12 +565,12 @@ PetscBool PlanKeepsForGood(Drift drift, Plan *plan)
 Loan PlanLoan(const PlanInput *input, const Account *account, Plan *plan)
 {
   const Drift     drift     = account->drift;
-  const PetscReal allowance = setup_in_iterations - account->excess;
+  const PetscReal allowance = SETUP_IN_ITERATIONS - account->excess;
 
   if (input->type != METHOD_BDD || !input->settings->bdd.keep_factors || !account->paced) return (Loan){0};
   if (drift.largest > widest_row_drift || drift.mean > widest_drift / (1 + account->caution) || allowance < bearable_excess) return (Loan){0};
   Explain(plan, CHOICE_KEPT_SETUP, "yes, because the rows have changed by %.2g on average, which has cost %.0f iterations where a set-up costs %g",
-          (double)drift.mean, (double)account->excess, (double)setup_in_iterations);
+          (double)drift.mean, (double)account->excess, (double)SETUP_IN_ITERATIONS);
   return (Loan){.accuracy = PetscMin(inner_over_drift * drift.largest, coarsest_inner), .pace = account->pace, .allowance = allowance};
 }
 

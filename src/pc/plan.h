@@ -12,6 +12,9 @@ enum { AUTOMATIC_SUBDOMAIN_SIZE = 2500 };
 /* That cost follows the separators. So in slender frames, shells and plane models subdomains grow, until it takes nearly as many unknowns to halve one as in a solid. */
 enum { LARGEST_AUTOMATIC_SIZE = 10000, WANTED_SEPARATOR = 185 };
 
+/* What an iterative set-up for new values costs. */
+enum { SETUP_IN_ITERATIONS = 28 };
+
 typedef enum {
   CHOICE_DISTRIBUTION,
   CHOICE_SIZE,
@@ -47,9 +50,11 @@ typedef struct {
   PetscReal bytes;     /* of its factors, for each unknown; 0 until an analysis has replaced the forecast in the price */
   PetscReal iteration; /* the cost of one */
   PetscReal room;      /* the bytes that those factors may take */
-  PetscReal spent;     /* on iterations that they would have saved since the last set-up, */
-  PetscInt  loads;     /* for so many */
-  PetscBool due;       /* that has reached the price */
+  PetscReal saving;    /* what they would save on a load like the latest that was iterated on */
+  PetscReal spent;     /* what they would have saved, or have, less what their set-ups cost more */
+  PetscInt  loads;
+  PetscBool due;     /* that has reached the price */
+  PetscBool changed; /* so the direct method is in use */
 } Lessons;
 
 typedef struct {
@@ -120,8 +125,9 @@ PetscErrorCode PlanAffordsDirect(const PlanInput *input, DirectCost cost, Plan *
 void           PlanAfterDirect(const PlanInput *input, PetscBool definite, Plan *plan);
 /* Takes the price from an analysis. */
 PetscErrorCode PlanPriceDirect(const PlanInput *input, DirectCost cost);
-/* At the end of a set-up that iterates, and after each solve on its matrix. */
+/* Before any set-up, at the end of one that iterates, and after each solve. */
+void           PlanBeforeSetUp(Lessons *lessons);
 PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *lessons);
-void           PlanChargeLoad(PetscInt iterations, Lessons *lessons);
+void           PlanChargeLoad(const Plan *plan, PetscInt iterations, Lessons *lessons);
 
 #endif

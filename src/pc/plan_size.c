@@ -110,7 +110,10 @@ PetscErrorCode PlanAfterSplitting(const PlanInput *input, const Model *model, co
 
 static void JudgeLoads(Lessons *lessons)
 {
-  lessons->due = (PetscBool)(!lessons->unfit && lessons->loads >= FEWEST_LOADS && lessons->spent >= lessons->price && lessons->bytes <= lessons->room);
+  const PetscReal price = lessons->price - (lessons->changed ? new_cut : 0);
+
+  lessons->due =
+    (PetscBool)(!lessons->unfit && lessons->price > 0 && lessons->loads >= FEWEST_LOADS && lessons->spent >= price && lessons->bytes <= lessons->room);
 }
 
 /* A rank's one factorisation leaves its other threads idle. */
@@ -147,14 +150,29 @@ PetscErrorCode PlanAffordsDirect(const PlanInput *input, DirectCost cost, Plan *
   else
     Explain(plan, CHOICE_DIRECT, "yes, because it takes %.2g flops for each unknown, and iterating about %.2g", (double)(lessons->price - new_cut),
             (double)iterating);
-  lessons->due = PETSC_FALSE;
+  lessons->changed = (PetscBool)(*affords && lessons->due);
+  lessons->due     = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whichever method has been set up, the direct one would have had to be. Old savings count only so far. */
+static void ChargeSetUp(Lessons *lessons)
+{
+  lessons->spent = PetscClipInterval(lessons->spent - (lessons->price - new_cut), 0, lessons->price);
+  lessons->due   = PETSC_FALSE;
+}
+
+void PlanBeforeSetUp(Lessons *lessons)
+{
+  if (!(lessons->iteration > 0)) return;
+  lessons->spent += SETUP_IN_ITERATIONS * lessons->iteration;
+  JudgeLoads(lessons);
 }
 
 void PlanAfterDirect(const PlanInput *input, PetscBool definite, Plan *plan)
 {
-  input->lessons->unfit     = (PetscBool)!definite;
-  input->lessons->iteration = 0;
+  input->lessons->unfit = (PetscBool)!definite;
+  ChargeSetUp(input->lessons);
   plan->iteration = plan->preconditioner = DirectCreate;
   if (plan->forecast.whole) Explain(plan, CHOICE_SIZE, "a rank's whole share, where the solver cuts");
 }
@@ -173,17 +191,16 @@ PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *l
 
   lessons->iteration = flops_per_byte * bytes;
   lessons->room      = most_growth * bytes;
-  lessons->spent     = 0;
-  lessons->loads     = 0;
-  lessons->due       = PETSC_FALSE;
+  lessons->changed   = PETSC_FALSE;
+  ChargeSetUp(lessons);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Buying once the rent has reached the price costs at most twice the better choice in hindsight. */
-void PlanChargeLoad(PetscInt iterations, Lessons *lessons)
+void PlanChargeLoad(const Plan *plan, PetscInt iterations, Lessons *lessons)
 {
-  if (!(lessons->price > 0 && lessons->iteration > 0)) return;
-  lessons->spent += lessons->iteration * (PetscReal)PetscMax(iterations - DIRECT_SOLVE, 0);
+  if (!plan->direct) lessons->saving = lessons->iteration * (PetscReal)PetscMax(iterations - DIRECT_SOLVE, 0);
+  lessons->spent += lessons->saving;
   lessons->loads += lessons->loads < PETSC_MAX_INT;
-  JudgeLoads(lessons);
+  if (!plan->direct) JudgeLoads(lessons);
 }

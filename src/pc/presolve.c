@@ -153,25 +153,26 @@ static PetscErrorCode Amortize(DD dd)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only `projected` may have its preconditioner changed between two loads. */
-static PetscErrorCode SolvesOwnMatrix(DD dd, KSP ksp, PetscBool *own)
+/* Whether the solver has the set-up's matrix, and may get another preconditioner between two loads. One that is itself a linear map may not. */
+static PetscErrorCode IsAdaptable(DD dd, KSP ksp, PetscBool *adaptable)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, own));
-  if (*own) PetscCall(SnapshotIsCurrent(dd->status.snapshot, dd->pc->mat, own));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, adaptable, KSPPROJECTED, KSPCG, KSPGMRES, KSPFGMRES, ""));
+  if (*adaptable) PetscCall(SnapshotIsCurrent(dd->status.snapshot, dd->pc->mat, adaptable));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A set-up that was put off takes place now, unless this solve can do without. */
 static PetscErrorCode Prepare(DD dd, KSP ksp)
 {
-  PetscBool own;
+  PetscBool own, adaptable;
 
   PetscFunctionBegin;
   PetscCall(PCSetUp(dd->pc));
-  PetscCall(SolvesOwnMatrix(dd, ksp, &own));
-  if (own && !dd->status.lent && !dd->status.failure) PetscCall(Amortize(dd));
-  dd->status.borrowing = (PetscBool)(own && ProjectedCanBorrow(ksp) && KeepingGetLoan(dd).problem);
+  PetscCall(IsAdaptable(dd, ksp, &adaptable));
+  if (adaptable && !dd->status.failure) PetscCall(Amortize(dd));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
+  dd->status.borrowing = (PetscBool)(own && adaptable && ProjectedCanBorrow(ksp) && KeepingGetLoan(dd).problem);
   if (!dd->status.borrowing) PetscCall(DDCatchUp(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -224,7 +225,7 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
 PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
 {
   DD        dd = pc->data;
-  PetscBool once, own;
+  PetscBool once, adaptable;
 
   PetscFunctionBegin;
   dd->status.borrowing = PETSC_FALSE;
@@ -232,8 +233,8 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
   StatusCount(&dd->status, PetscMax(ksp->its, 1));
   KeepingCharge(dd, ksp);
-  PetscCall(SolvesOwnMatrix(dd, ksp, &own));
-  if (own && ksp->reason > 0 && !dd->status.lent && !dd->stages.null_space.count) PlanChargeLoad(ksp->its, &dd->lessons);
+  PetscCall(IsAdaptable(dd, ksp, &adaptable));
+  if (adaptable && ksp->reason > 0 && !dd->stages.null_space.count) PlanChargeLoad(&dd->plan, ksp->its, &dd->lessons);
   PetscCall(CorrectionEnd(&dd->correction, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));

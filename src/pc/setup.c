@@ -203,8 +203,8 @@ PetscErrorCode DDSetUp(DD dd)
              "-pc_type %s cannot condense constraints; use -pc_dd_constraint_handling augment, or -pc_type bdd or feti", ((PetscObject)dd->pc)->type_name);
   PetscCall(ReleaseProblems(stages));
   if (!dd->status.reusable) dd->lessons = (Lessons){0};
-  if (!(dd->lessons.bytes > 0)) dd->lessons.due = PETSC_FALSE;
-  if (!dd->status.reusable || dd->lessons.due || !PlanServes(plan, &stages->substructures, input.iterates)) {
+  PlanBeforeSetUp(&dd->lessons);
+  if (!dd->status.reusable || (dd->lessons.due && !stages->substructures.superelements) || !PlanServes(plan, &stages->substructures, input.iterates)) {
     PetscCall(ReleaseSubstructures(stages));
     PetscCall(ThreadsShareCores(PetscObjectComm((PetscObject)dd->pc)));
   }
