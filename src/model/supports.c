@@ -41,6 +41,30 @@ static PetscErrorCode MeasureRow(const Tally *tally, PetscBool upper_only, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same for a whole row with the matrix's own indices, which is the usual kind. */
+static PetscErrorCode MeasurePlainRow(const Tally *tally, PetscInt row, PetscInt length, const PetscInt column[], const PetscScalar value[])
+{
+  const PetscInt first = tally->first, end = tally->end;
+  PetscScalar   *readers = tally->of[READERS], diagonal = 0;
+  PetscReal      sum = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < length; k++) {
+    const PetscInt    other = column[k];
+    const PetscScalar entry = value[k];
+
+    if (other == row) diagonal += entry;
+    else if (entry != (PetscScalar)0) {
+      sum += PetscAbsScalar(entry);
+      if (other >= first && other < end) readers[other - first] += 1;
+      else PetscCall(TallyAdd(tally, READERS, other, 1));
+    }
+  }
+  tally->of[DIAGONALS][row - first] += diagonal;
+  tally->of[COUPLINGS][row - first] += sum;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MeasureRows(Mat matrix, Tally *tally)
 {
   PetscBool upper_only;
@@ -55,7 +79,7 @@ static PetscErrorCode MeasureRows(Mat matrix, Tally *tally)
     PetscInt           length;
 
     PetscCall(MatGetRow(matrix, row, &length, &column, &value));
-    PetscCall(MeasureRow(tally, upper_only, row, length, column, value));
+    PetscCall(upper_only || tally->global ? MeasureRow(tally, upper_only, row, length, column, value) : MeasurePlainRow(tally, row, length, column, value));
     PetscCall(MatRestoreRow(matrix, row, &length, &column, &value));
   }
   PetscCall(MatRestoreRowUpperTriangular(matrix));

@@ -218,14 +218,16 @@ PetscErrorCode PartsRemoveZeroRows(Splitting *splitting)
   for (PetscInt s = 0; s < splitting->count; s++) {
     const Sparse *matrix = &splitting->parts[s].stiffness;
     PetscInt     *used, count = 0;
+    PetscScalar  *diagonal;
 
-    PetscCall(PetscMalloc1(matrix->size, &used));
-    for (PetscInt i = 0; i < matrix->size; i++) count += used[i] = matrix->value[SparseDiagonalPosition(matrix, i)] != (PetscScalar)0;
+    PetscCall(PetscMalloc2(matrix->size, &diagonal, matrix->size, &used));
+    SparseGetDiagonal(matrix, diagonal);
+    for (PetscInt i = 0; i < matrix->size; i++) count += used[i] = diagonal[i] != (PetscScalar)0;
     for (PetscInt i = 0; count < matrix->size && i < matrix->size; i++)
       for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
         if (matrix->value[k] != (PetscScalar)0) used[i] = used[matrix->column[k]] = 1;
     Restrict(&splitting->parts[s], used);
-    PetscCall(PetscFree(used));
+    PetscCall(PetscFree2(diagonal, used));
   }
   PetscCall(RemoveEmptyParts(splitting));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,11 +18,11 @@ static PetscScalar *DiagonalEntry(const Sparse *matrix, PetscInt row)
 
 static void CopyDiagonals(const Splitting *splitting, PetscScalar entries[], PetscScalar magnitudes[])
 {
-  for (PetscInt s = 0, copy = 0; s < splitting->count; s++)
-    for (PetscInt i = 0; i < splitting->parts[s].stiffness.size; i++, copy++) {
-      entries[copy]    = *DiagonalEntry(&splitting->parts[s].stiffness, i);
-      magnitudes[copy] = PetscAbsScalar(entries[copy]);
-    }
+  PetscInt copies = 0;
+
+  for (PetscInt s = 0; s < splitting->count; copies += splitting->parts[s++].stiffness.size)
+    SparseGetDiagonal(&splitting->parts[s].stiffness, entries + copies);
+  for (PetscInt copy = 0; copy < copies; copy++) magnitudes[copy] = PetscAbsScalar(entries[copy]);
 }
 
 /* Puts on the parts what the matrix's diagonal has beyond theirs: shifts, springs, lumped masses. Each copy takes a
@@ -219,19 +219,20 @@ PetscErrorCode PartsAreIndefinite(const Model *model, const Splitting *splitting
   for (PetscInt s = 0, copy = 0; s < splitting->count; copy += splitting->parts[s++].stiffness.size) {
     const Sparse      *matrix    = &splitting->parts[s].stiffness;
     const PetscScalar *assembled = copies.value + copy;
+    PetscScalar       *diagonal;
     PetscReal         *root;
 
-    PetscCall(PetscMalloc1(matrix->size, &root));
-    for (PetscInt i = 0; i < matrix->size; i++)
-      root[i] = PetscSqrtReal(PetscAbsScalar(matrix->value[SparseDiagonalPosition(matrix, i)]) * (1 + PETSC_SQRT_MACHINE_EPSILON));
+    PetscCall(PetscMalloc2(matrix->size, &diagonal, matrix->size, &root));
+    SparseGetDiagonal(matrix, diagonal);
+    for (PetscInt i = 0; i < matrix->size; i++) root[i] = PetscSqrtReal(PetscAbsScalar(diagonal[i]) * (1 + PETSC_SQRT_MACHINE_EPSILON));
     for (PetscInt i = 0; i < matrix->size; i++) {
-      const PetscScalar own = matrix->value[SparseDiagonalPosition(matrix, i)];
+      const PetscScalar own = diagonal[i];
 
       if (own == (PetscScalar)0 && assembled[i] != (PetscScalar)0) lacks = PETSC_TRUE;
       if (splitting->symmetric && PetscAbsScalar(own - assembled[i]) > PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(own))
         excess += HasNegativeMinor(matrix, i, assembled, root) ? 1 : -1;
     }
-    PetscCall(PetscFree(root));
+    PetscCall(PetscFree2(diagonal, root));
   }
   PetscCall(RowCopiesDestroy(&copies));
   PetscCall(AnyRank(model->comm, lacks, &lacks));

@@ -74,10 +74,9 @@ PetscErrorCode PartsSummarize(Splitting *splitting)
     summary->size = part->stiffness.size;
     PetscCall(PetscMalloc3(summary->size, &summary->global, summary->size, &summary->diagonal, summary->size, &summary->response));
     PetscCall(PetscArraycpy(summary->global, part->global, summary->size));
-    for (PetscInt i = 0; i < summary->size; i++) {
-      summary->diagonal[i] = part->stiffness.value[SparseDiagonalPosition(&part->stiffness, i)];
+    SparseGetDiagonal(&part->stiffness, summary->diagonal);
+    for (PetscInt i = 0; i < summary->size; i++)
       if (summary->diagonal[i] == (PetscScalar)0) part->summary = NULL;
-    }
     if (!part->summary) PetscCall(SummaryClear(summary));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

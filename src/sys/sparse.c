@@ -225,3 +225,17 @@ PetscInt SparseDiagonalPosition(const Sparse *matrix, PetscInt row)
   for (PetscInt count = matrix->start[row + 1] - low; count > 1; count -= count / 2) low += matrix->column[low + count / 2] <= row ? count / 2 : 0;
   return low;
 }
+
+/* Every row must have its diagonal entry. That lies near where the last row's did, so a walk from there reads less memory than a bisection. */
+void SparseGetDiagonal(const Sparse *matrix, PetscScalar diagonal[])
+{
+  for (PetscInt i = 0, offset = 0; i < matrix->size; i++) {
+    const PetscInt first = matrix->start[i];
+    PetscInt       k     = PetscMin(first + offset + 1, matrix->start[i + 1] - 1);
+
+    while (k > first && matrix->column[k] > i) k--;
+    while (k + 1 < matrix->start[i + 1] && matrix->column[k] < i) k++;
+    diagonal[i] = matrix->value[k];
+    offset      = k - first;
+  }
+}
