@@ -11,6 +11,33 @@ typedef struct {
   PetscReal target;
 } Inner;
 
+/* By how many a true residual is above the tolerance, or 0 if that cannot be told. */
+PetscReal CountDigits(KSP ksp, PetscReal residual)
+{
+  return ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->ttol > 0 && residual > ksp->ttol ? PetscLog10Real(residual / ksp->ttol) : 0;
+}
+
+static PetscBool IsOverdue(KSP ksp)
+{
+  const Projected *projected = ksp->data;
+  const Loan      *loan      = &projected->route.loan;
+
+  return (PetscBool)((PetscReal)ksp->its > loan->pace * projected->outcome.digits + 2 * loan->price);
+}
+
+/* What has been lost is gone. So a loan is given up if, at its rate so far, the digits that are left would lose more than a set-up costs.
+   The first steps may raise the residual, so that rate counts only once half as much has been lost. */
+PetscBool LoanIsHopeless(KSP ksp, PetscReal residual)
+{
+  const Projected *projected = ksp->data;
+  const Loan      *loan      = &projected->route.loan;
+
+  if (!loan->problem) return PETSC_FALSE;
+  const PetscReal left = CountDigits(ksp, residual), gained = PetscMax(projected->outcome.digits - left, 0), lost = (PetscReal)ksp->its - loan->pace * gained;
+
+  return (PetscBool)(IsOverdue(ksp) || (2 * lost > loan->price && lost * left > loan->price * gained));
+}
+
 /* An inner step counts as an iteration, in which the answer and its residual stay as they are. One is left for the outer step. */
 static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt step, PetscReal norm, PetscBool *go_on)
 {
@@ -24,7 +51,7 @@ static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt
     ksp->its++;
     PetscCall(ProjectedReport(ksp, ksp->rnorm));
   }
-  *go_on = (PetscBool)(norm > inner->target && ksp->its + 1 < ksp->max_it && !RouteIsOverdue(ksp) && !ksp->reason);
+  *go_on = (PetscBool)(norm > inner->target && ksp->its + 1 < ksp->max_it && !IsOverdue(ksp) && !ksp->reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,10 +19,10 @@
 #define LOAN_END "PCEndLoan_C"
 
 typedef struct {
-  InterfaceProblem *problem;   /* NULL if there is no loan */
-  PetscReal         accuracy;  /* to which it is worth solving */
-  PetscReal         pace;      /* the iterations that a new set-up would take for each digit, */
-  PetscReal         allowance; /* and how many more this solve may take */
+  InterfaceProblem *problem;  /* NULL if there is no loan */
+  PetscReal         accuracy; /* to which it is worth solving */
+  PetscReal         pace;     /* the iterations that a new set-up would take for each digit, */
+  PetscReal         price;    /* and those that it would cost */
 } Loan;
 
 /* What a solver has been given, and how its latest solve went. Everything is borrowed. */

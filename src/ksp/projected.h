@@ -55,19 +55,12 @@ typedef struct {
   PetscInt          block_room; /* further directions that are kept while the loads of a block are solved */
 } Projected;
 
-/* Whether a loan has cost more than it was allowed to. */
-static inline PetscBool RouteIsOverdue(KSP ksp)
-{
-  const Projected *projected = ksp->data;
-  const Loan      *loan      = &projected->route.loan;
-
-  return (PetscBool)(loan->problem && (PetscReal)ksp->its > loan->pace * projected->outcome.digits + loan->allowance);
-}
-
 /* monitors.c */
 PetscErrorCode ProjectedReport(KSP ksp, PetscReal norm);
 
 /* borrowed.c */
+PetscReal      CountDigits(KSP ksp, PetscReal residual);
+PetscBool      LoanIsHopeless(KSP ksp, PetscReal residual);
 PetscErrorCode BorrowedSolve(KSP ksp, Vec r, Vec z);
 
 /* assembled.c */
@@ -79,7 +72,6 @@ MethodChoice   ChooseMethod(KSPProjectedMethod option, PetscBool symmetric, Cycl
 PetscErrorCode GetCoarseSettings(KSP ksp, CoarseSettings *settings);
 PetscErrorCode RouteAnnounce(KSP ksp);
 PetscErrorCode RouteChoose(KSP ksp);
-PetscReal      RouteCountDigits(KSP ksp, PetscReal residual);
 PetscErrorCode RouteFallBack(KSP ksp, PetscReal residual, PetscBool *changed);
 
 /* failures.c */

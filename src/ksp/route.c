@@ -160,17 +160,11 @@ PetscErrorCode RouteChoose(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By how many a true residual is above the tolerance, or 0 if that cannot be told. */
-PetscReal RouteCountDigits(KSP ksp, PetscReal residual)
-{
-  return ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->ttol > 0 && residual > ksp->ttol ? PetscLog10Real(residual / ksp->ttol) : 0;
-}
-
 /* The loan answers for the digits that it has gained, and the new set-up for those that are left. */
 static PetscErrorCode EndLoan(KSP ksp, PetscReal residual)
 {
   Projected      *projected = ksp->data;
-  const PetscReal left      = RouteCountDigits(ksp, residual);
+  const PetscReal left      = CountDigits(ksp, residual);
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(ksp, "Giving up the earlier set-up at iteration %" PetscInt_FMT "\n", ksp->its));

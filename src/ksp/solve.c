@@ -39,6 +39,7 @@ typedef struct {
   PetscReal rounding;                 /* of the residual, or 0 while it is not known */
   PetscBool indefinite;               /* the interface problem is known to be */
   PetscBool sound;                    /* the directions may outlive a restart */
+  PetscBool loan_fails;               /* this cycle has shown that a new set-up would be quicker */
   Headway   headway;
   Fields    fields; /* of the problem that the solve has started on */
 } Loop;
@@ -110,7 +111,8 @@ static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt
   if (!ksp->reason && ksp->normtype != KSP_NORM_NONE && Stagnates(&loop->headway, ksp, value) && loop->indefinite) ksp->reason = KSP_DIVERGED_INDEFINITE_MAT;
   if (!loop->seems_converged) PetscCall(ProjectedReport(ksp, norm));
   if (!ksp->reason && ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(PassesRounding(loop, value, &level));
-  *go_on = (PetscBool)(!ksp->reason && !level && !RouteIsOverdue(ksp));
+  loop->loan_fails = (PetscBool)(!ksp->reason && LoanIsHopeless(ksp, value));
+  *go_on           = (PetscBool)(!ksp->reason && !level && !loop->loan_fails);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,8 +208,8 @@ static PetscErrorCode Improve(Loop *loop, CycleEnd *end)
   PetscFunctionBegin;
   if (best->multipliers) PetscCall(MpcProjectionMeasure(&projected->mpc, best->u, loop->gap, &violation));
   PetscCall(ProblemStart(problem, best->defect, loop->gap, projected->krylov.x, projected->krylov.r));
-  loop->seems_converged = PETSC_FALSE;
-  projected->iterating  = PETSC_TRUE;
+  loop->seems_converged = loop->loan_fails = PETSC_FALSE;
+  projected->iterating                     = PETSC_TRUE;
   PetscCall(Iterate(loop, end));
   PetscCall(problem->ops.recover(problem, projected->krylov.x, trial->u, trial->multipliers));
   PetscCall(VecAXPY(trial->u, 1, best->u));
@@ -287,11 +289,10 @@ static PetscErrorCode RunCycles(Loop *loop)
     } else if (!(trial->residual.tested < progress * best->residual.tested) && !recycled) idle += better ? 1 : MOST_IDLE_CYCLES;
     /* A solve that is cut short on purpose, as a smoother or an inner solve is, returns its last iterate. */
     if (better || ksp->reason > 0 || ksp->reason == KSP_DIVERGED_ITS) PetscCall(Accept(trial, best));
-    loop->rounding             = best->residual.rounding;
-    const PetscBool loan_fails = (PetscBool)(RouteIsOverdue(ksp) || (route->loan.problem && end != CYCLE_JUDGED));
-
+    loop->rounding = best->residual.rounding;
+    if (route->loan.problem && end != CYCLE_JUDGED) loop->loan_fails = PETSC_TRUE;
     if (idle && verified && best->residual.tested <= near_rounding * loop->rounding) idle = MOST_IDLE_CYCLES;
-    else if (verified && (ksp->reason ? ksp->reason == KSP_DIVERGED_DTOL && ksp->its < ksp->max_it : idle >= MOST_IDLE_CYCLES || loan_fails))
+    else if (verified && (ksp->reason ? ksp->reason == KSP_DIVERGED_DTOL && ksp->its < ksp->max_it : idle >= MOST_IDLE_CYCLES || loop->loan_fails))
       PetscCall(RouteFallBack(ksp, best->residual.tested, &changed));
     if (changed) ksp->reason = KSP_CONVERGED_ITERATING;
     if (changed) idle = 0;
@@ -345,7 +346,7 @@ static PetscErrorCode RunLoop(Loop *loop)
     PetscCall(TestFirst(loop, PETSC_FALSE, best->residual.tested));
     PetscCall(ProjectedReport(ksp, best->residual.norm));
   }
-  projected->outcome.digits = RouteCountDigits(ksp, best->residual.tested);
+  projected->outcome.digits = CountDigits(ksp, best->residual.tested);
   if (!ksp->reason) PetscCall(RunCycles(loop));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -89,7 +89,7 @@ PetscErrorCode StagesDestroy(Stages *stages);
 PetscErrorCode KeepingBegin(DD dd);
 PetscErrorCode KeepingConsider(DD dd, PetscBool *kept);
 Loan           KeepingGetLoan(DD dd);
-void           KeepingCharge(DD dd, KSP ksp);
+void           KeepingCharge(DD dd, KSP ksp, PetscBool given_up);
 
 /* running.c */
 PetscErrorCode DDRun(DD dd, PetscErrorCode (*run)(DD dd));

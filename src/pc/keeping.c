@@ -60,7 +60,7 @@ PetscErrorCode KeepingConsider(DD dd, PetscBool *kept)
                       (double)status->account.drift.largest));
   const PetscBool same = PlanKeepsForGood(status->account.drift, &dd->plan);
 
-  *kept = (PetscBool)(same || (CanLend(dd) && PlanLoan(&input, &status->account, &dd->plan).allowance > 0));
+  *kept = (PetscBool)(same || (CanLend(dd) && PlanLoan(&input, &status->account, &dd->plan).price > 0));
   if (!*kept) PetscFunctionReturn(PETSC_SUCCESS);
   status->lent = (PetscBool)!same;
   PetscCall(SubstructuresReplaceMatrix(&dd->stages.substructures, dd->pc->pmat));
@@ -76,17 +76,17 @@ Loan KeepingGetLoan(DD dd)
   if (!dd->status.lent || !CanLend(dd)) return (Loan){0};
   Loan loan = PlanLoan(&input, &dd->status.account, &dd->plan);
 
-  if (loan.allowance > 0) loan.problem = dd->stages.iteration;
+  if (loan.price > 0) loan.problem = dd->stages.iteration;
   return loan;
 }
 
-/* After a solve. The first that the set-up has made on its own matrix sets the pace. */
-void KeepingCharge(DD dd, KSP ksp)
+/* After a solve, or where it gives up a loan, which then answers for the set-up too. The first that the set-up has made on its own matrix sets the pace. */
+void KeepingCharge(DD dd, KSP ksp, PetscBool given_up)
 {
   const ProjectedState state   = ProjectedGetState(ksp);
   Account             *account = &dd->status.account;
 
-  if (dd->status.lent) PlanCharge((PetscReal)state.iterations - account->pace * state.digits, account);
+  if (dd->status.lent) PlanCharge((PetscReal)state.iterations - account->pace * state.digits + (given_up ? KeepingGetLoan(dd).price : 0), account);
   else if (!account->paced && state.on_interface && ksp->reason > 0 && state.digits > 0) {
     account->pace  = PetscMax((PetscReal)state.iterations / PetscMax(state.digits, 1), account->pace);
     account->paced = PETSC_TRUE;

@@ -564,14 +564,14 @@ PetscBool PlanKeepsForGood(Drift drift, Plan *plan)
 
 Loan PlanLoan(const PlanInput *input, const Account *account, Plan *plan)
 {
-  const Drift     drift     = account->drift;
-  const PetscReal allowance = SETUP_IN_ITERATIONS - account->excess;
+  const Drift drift = account->drift;
 
   if (input->type != METHOD_BDD || !input->settings->bdd.keep_factors || !account->paced) return (Loan){0};
-  if (drift.largest > widest_row_drift || drift.mean > widest_drift / (1 + account->caution) || allowance < bearable_excess) return (Loan){0};
+  if (drift.largest > widest_row_drift || drift.mean > widest_drift / (1 + account->caution) || account->excess + bearable_excess > SETUP_IN_ITERATIONS)
+    return (Loan){0};
   Explain(plan, CHOICE_KEPT_SETUP, "yes, because the rows have changed by %.2g on average, which has cost %.0f iterations where a set-up costs %g",
           (double)drift.mean, (double)account->excess, (double)SETUP_IN_ITERATIONS);
-  return (Loan){.accuracy = PetscMin(inner_over_drift * drift.largest, coarsest_inner), .pace = account->pace, .allowance = allowance};
+  return (Loan){.accuracy = PetscMin(inner_over_drift * drift.largest, coarsest_inner), .pace = account->pace, .price = SETUP_IN_ITERATIONS};
 }
 
 /* The excess is taken to grow in proportion to the drift. */

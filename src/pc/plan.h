@@ -107,7 +107,7 @@ void PlanForNullSpace(const NullSpace *null_space, Plan *plan);
 PetscBool PlanForIndefinite(const InterfaceProblem *problem, Plan *plan);
 /* Whether a problem has shown that the plan cannot be followed. The plan is then changed, and the problem must be made again. */
 PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan);
-/* Before a later set-up: whether the last one is that of the new matrix too; or else on what terms it is lent, which it is not without an allowance. */
+/* Before a later set-up: whether the last one is that of the new matrix too; or else on what terms it is lent, which it is not without a price. */
 PetscBool PlanKeepsForGood(Drift drift, Plan *plan);
 Loan      PlanLoan(const PlanInput *input, const Account *account, Plan *plan);
 /* After a solve on loan, and at a set-up. */

@@ -182,7 +182,7 @@ PetscErrorCode PCEndLoan_DD(PC pc, KSP ksp)
   DD dd = pc->data;
 
   PetscFunctionBegin;
-  KeepingCharge(dd, ksp);
+  KeepingCharge(dd, ksp, PETSC_TRUE);
   PetscCall(DDCatchUp(dd));
   dd->status.has_solver = PETSC_TRUE;
   if (!dd->status.failure) PetscCall(CheckSolve(ksp));
@@ -232,7 +232,7 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   if (dd->status.failure) DDInvalidate(dd); /* the cause may pass, as a lack of memory does */
   if (dd->refusal.solve) PetscFunctionReturn(PETSC_SUCCESS);
   StatusCount(&dd->status, PetscMax(ksp->its, 1));
-  KeepingCharge(dd, ksp);
+  KeepingCharge(dd, ksp, PETSC_FALSE);
   PetscCall(IsAdaptable(dd, ksp, &adaptable));
   if (adaptable && ksp->reason > 0 && !dd->stages.null_space.count) PlanChargeLoad(&dd->plan, ksp->its, &dd->lessons);
   PetscCall(CorrectionEnd(&dd->correction, ksp));
