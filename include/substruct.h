@@ -63,6 +63,8 @@ SUBSTRUCT_EXTERN PetscErrorCode PCDDSetConstraintHandling(PC, PCDDConstraintHand
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetConstraintHandling(PC, PCDDConstraintHandling *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetAdaptiveThreshold(PC, PetscReal);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetAdaptiveThreshold(PC, PetscReal *);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDSetStoreImages(PC, PetscBool3);
+SUBSTRUCT_EXTERN PetscErrorCode PCDDGetStoreImages(PC, PetscBool3 *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetReport(PC, PetscViewer);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDGetReport(PC, PetscViewer *);
 SUBSTRUCT_EXTERN PetscErrorCode PCDDSetMonitor(PC, PetscViewer);

@@ -1,5 +1,6 @@
 static const char help[] = "A record sums to its matrix through every operation that is followed, and has the same elements however they arrive.\n";
 
+#include "capture/hooks.h"
 #include "grid.h"
 
 /* The matrix has a record of so many terms, whose elements sum to it. */
@@ -62,6 +63,28 @@ static PetscErrorCode CheckRecords(const Grid *grid, MatType type)
   PetscCall(MatDestroy(&submatrix));
   PetscCall(MatDestroy(&copy));
   PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A chain of bars of three materials. The last is withdrawn, as for a piece that turns out to have more, and its room is used again. */
+static PetscErrorCode CheckEqualElements(void)
+{
+  const PetscInt count  = 2000;
+  Record         record = {0};
+  PetscInt       e      = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < count + 2; i++) {
+    const PetscScalar k = i < count ? 1 + i % 3 : 7;
+
+    if (i > count) RecordWithdrawLast(&record);
+    PetscCall(RecordAppend(&record, 2, (PetscInt[]){i, i + 1}, (PetscScalar[]){k, -k, -k, k}));
+  }
+  PetscCall(RecordAppend(&record, 2, (PetscInt[]){0, 1}, (PetscScalar[]){8, -8, -8, 8}));
+  for (const Element *element = record.terms->batch->first; element; element = element->next, e++)
+    EXPECT(element->value[0] == (PetscScalar)(e < count ? 1 + e % 3 : 7 + e - count));
+  EXPECT(e == count + 2 && record.terms->batch->values.bytes < (size_t)count * sizeof(PetscScalar));
+  PetscCall(RecordClear(&record));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -357,7 +380,7 @@ static PetscErrorCode CheckEdits(const Grid *grid)
 static PetscErrorCode CheckGrowth(void)
 {
   const Grid     grid   = {.dim = 2, .side = 3};
-  const PetscInt passes = 200;
+  const PetscInt passes = 1000;
   PetscInt       count;
   Mat            mat;
 
@@ -474,6 +497,7 @@ int main(int argc, char **argv)
     PetscCall(PetscInitialize(&argc, &argv, NULL, help));
     PetscCall(CheckOptions());
     PetscCall(Report("options"));
+    if (!session) PetscCall(CheckEqualElements());
     if (!session) PetscCall(CheckAllRecords());
     if (!session) PetscCall(CheckAllForms());
     PetscCall(PetscFinalize());

@@ -28,6 +28,7 @@ static const struct {
   {"-support none -load balanced", "-pc_type mixeddd", "formulation: the primal problem"},
   {"", "-pc_type bdd -pc_bdd_direct_limit 1000", "third level: beyond 1000 coarse vectors, as the option says"},
   {"", "-pc_type bdd -pc_bdd_direct_limit 4 -pc_dd_constraints corners", "third level: none, because there are coarse constraints"},
+  {"", "-pc_type bdd", "images of the coarse vectors: stored unless"},
   {"", "-pc_type bdd", "chosen method: cg (symmetric)"},
   {"", "-pc_type bdd -ksp_projected_method gmres", "chosen method: gmres (set by the option)"},
 };
@@ -66,6 +67,35 @@ static PetscErrorCode CheckHints(void)
     PetscCall(ProblemDestroy(&problem));
   }
   PetscCall(Expect(NULL, iterations[0] == iterations[1], "%d iterations, but %d with rigid motions", (int)iterations[0], (int)iterations[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Applying F in place of the stored F C is the same method. Multipreconditioning stores them again. */
+static PetscErrorCode CheckImages(void)
+{
+  const char *const cases[][2] = {{"", "-pc_type bdd"},
+                                  {"-support none -load balanced", "-pc_type bdd " UNDER_CG},
+                                  {"-physics convection", "-pc_type bdd"},
+                                  {"", "-pc_type hybriddd"},
+                                  {"", "-pc_type feti -pc_dd_constraints corners"},
+                                  {"-material random -contrast 1e4", "-pc_type bdd -pc_dd_adaptive_threshold 0 -ksp_projected_method mpcg"}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt c = 0; c < LENGTH(cases); c++) {
+    PetscInt stored;
+    Problem  problem;
+    Solver   solver;
+
+    PetscCall(ProblemCreate(&problem, "-parts 3 -cells 3 %s", cases[c][0]));
+    PetscCall(CountIterations(&problem, &stored, "-ksp_rtol 1e-8 %s", cases[c][1]));
+    PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-8 %s -pc_dd_store_images false", cases[c][1]));
+    PetscCall(SolverSolve(&solver));
+    PetscCall(ExpectResidual(&solver, 1e-8));
+    PetscCall(ExpectInView(&solver, (PetscBool)!strstr(cases[c][1], "mpcg"), "a local solve replaces the images"));
+    PetscCall(Expect(&solver, PetscAbsInt(solver.iterations - stored) <= 1, "%d iterations, but %d with images", (int)solver.iterations, (int)stored));
+    PetscCall(SolverDestroy(&solver));
+    PetscCall(ProblemDestroy(&problem));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,6 +181,7 @@ int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCall(CheckHints());
+  PetscCall(CheckImages());
   PetscCall(CheckChoices());
   PetscCall(CheckIndependence());
   PetscCall(CheckLateConstraint(PCBDD));

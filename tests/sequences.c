@@ -135,6 +135,7 @@ static PetscErrorCode CheckLoads(void)
     PetscCall(Expect(NULL, 10 * LOADS * steps <= 8 * fresh, "%s: %" PetscInt_FMT " block steps, %" PetscInt_FMT " single ones", TYPES[t], steps, fresh));
   }
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckBlockApplication(&problem, METHODS[t]));
+  PetscCall(CheckBlockApplication(&problem, "-pc_type bdd -pc_dd_store_images false"));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(Passed("several loads"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -116,6 +116,7 @@ ACCESSOR(pc, PCDD, Kernel, PCDDKernel)
 ACCESSOR(pc, PCDD, Constraints, PetscInt)
 ACCESSOR(pc, PCDD, ConstraintHandling, PCDDConstraintHandling)
 ACCESSOR(pc, PCDD, AdaptiveThreshold, PetscReal)
+ACCESSOR(pc, PCDD, StoreImages, PetscBool3)
 ACCESSOR(pc, PCBDD, Balance, PetscBool)
 ACCESSOR(pc, PCBDD, DirectLimit, PetscInt)
 ACCESSOR(pc, PCBDD, KeepFactors, PetscBool)
@@ -149,6 +150,7 @@ static const struct {
   {AccessPCDDConstraints, "bdd", "-pc_dd_constraints corners,strains", PC_DD_CONSTRAINT_CORNERS | PC_DD_CONSTRAINT_STRAINS, PETSC_DECIDE, NULL},
   {AccessPCDDConstraintHandling, "feti", "-pc_dd_constraint_handling condense", PC_DD_CONSTRAINTS_CONDENSE, PC_DD_CONSTRAINTS_AUGMENT, NULL},
   {AccessPCDDAdaptiveThreshold, "bdd", "-pc_dd_adaptive_threshold 0.25", 0.25, PETSC_DECIDE, NULL},
+  {AccessPCDDStoreImages, "bdd", "-pc_dd_store_images false", PETSC_BOOL3_FALSE, PETSC_BOOL3_UNKNOWN, NULL},
   {AccessPCBDDBalance, "bdd", "-pc_bdd_balance false", PETSC_FALSE, PETSC_TRUE, NULL},
   {AccessPCBDDDirectLimit, "bdd", "-pc_bdd_direct_limit 40", 40, PETSC_DECIDE, NULL},
   {AccessPCBDDKeepFactors, "bdd", "-pc_bdd_keep_factors false", PETSC_FALSE, PETSC_TRUE, NULL},

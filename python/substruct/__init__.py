@@ -107,6 +107,7 @@ PCDDSetScaling, PCDDGetScaling = _c.accessors("PCDDSetScaling", _c.PC, _c.choice
 PCDDSetKernel, PCDDGetKernel = _c.accessors("PCDDSetKernel", _c.PC, _c.choice(PCDDKernel))
 PCDDSetConstraintHandling, PCDDGetConstraintHandling = _c.accessors("PCDDSetConstraintHandling", _c.PC, _c.choice(PCDDConstraintHandling))
 PCDDSetAdaptiveThreshold, PCDDGetAdaptiveThreshold = _c.accessors("PCDDSetAdaptiveThreshold", _c.PC, _c.REAL)
+PCDDSetStoreImages, PCDDGetStoreImages = _c.accessors("PCDDSetStoreImages", _c.PC, _c.FLAG_OR_AUTOMATIC)
 PCDDSetReport, PCDDGetReport = _c.accessors("PCDDSetReport", _c.PC, _c.optional(_c.VIEWER))
 PCDDSetMonitor, PCDDGetMonitor = _c.accessors("PCDDSetMonitor", _c.PC, _c.optional(_c.VIEWER))
 PCDDSetSave, PCDDGetSave = _c.accessors("PCDDSetSave", _c.PC, _c.optional(_c.TEXT))

@@ -7,7 +7,7 @@
 /* One insertion, or the sum of several pieces, without negative indices. */
 typedef struct Element {
   struct Element    *next;
-  const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Successive equal elements share it. */
+  const PetscScalar *value; /* by rows; the upper triangle alone if hermitian. Equal elements mostly share it. */
   PetscInt           size;
   PetscBool          hermitian;
   PetscInt           index[];
@@ -21,10 +21,12 @@ typedef struct {
 
 /* Elements in the order of their insertion. Records share a batch, which then no longer changes. */
 typedef struct {
-  PetscInt  references, count;
-  Element  *first, *last, *before_last;
-  PetscBool rebuilt; /* some came in pieces */
-  Arena     headers, values;
+  PetscInt       references, count;
+  Element       *first, *last, *before_last;
+  struct Recent *recent;   /* elements by a key of their values; NULL in a small batch */
+  PetscBool      repeated; /* the last element shares the values of an earlier one */
+  PetscBool      rebuilt;  /* some came in pieces */
+  Arena          headers, values;
 } Batch;
 
 typedef struct {

@@ -15,6 +15,14 @@ static const PetscReal widest_roots = 1e3;
 /* Insertions up to this size need no heap memory for their indices. Triquadratic hexahedra have 81 unknowns. */
 enum { USUAL_ELEMENT_SIZE = 128 };
 
+/* On a regular grid, an element equals the others of its material, but seldom just the one before. Beyond the first count, the second is remembered. */
+enum { FEW_ELEMENTS = 256, RECENT_ELEMENTS = 4096 };
+
+typedef struct Recent {
+  uint64_t       key;
+  const Element *element;
+} Recent;
+
 typedef struct Chunk {
   struct Chunk *older;
   size_t        capacity, used;
@@ -83,6 +91,7 @@ static PetscErrorCode BatchRelease(Batch *batch)
   if (--batch->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ArenaFree(&batch->headers));
   PetscCall(ArenaFree(&batch->values));
+  PetscCall(PetscFree(batch->recent));
   PetscCall(PetscFree(batch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,12 +189,35 @@ static void PackSquare(const Insertion *insertion, PetscInt size, const Unknown 
     }
 }
 
+/* From the first row, which tells most elements apart. */
+static uint64_t KeyOf(const Element *element)
+{
+  return FingerprintBytes(0, (size_t)element->size * sizeof(PetscScalar), element->value);
+}
+
+static PetscBool HaveSameValues(const Element *a, const Element *b)
+{
+  return (PetscBool)(a && a->size == b->size && a->hermitian == b->hermitian && !memcmp(a->value, b->value, ElementEntries(b) * sizeof(PetscScalar)));
+}
+
+/* An earlier element with the same values, or else NULL, and then this one is remembered. */
+static const Element *FindEqual(Batch *batch, const Element *element)
+{
+  if (HaveSameValues(batch->last, element)) return batch->last;
+  if (!batch->recent) return NULL;
+  const uint64_t key    = KeyOf(element);
+  Recent        *recent = &batch->recent[key % RECENT_ELEMENTS];
+
+  if (recent->key == key && HaveSameValues(recent->element, element)) return recent->element;
+  *recent = (Recent){key, element};
+  return NULL;
+}
+
 static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, PetscInt size, const Unknown unknowns[], PetscBool one_sided)
 {
-  const size_t   square = (size_t)size * (size_t)size, header = sizeof(Element) + (size_t)size * sizeof(PetscInt);
-  const Element *last = batch->last;
-  Element       *element;
-  PetscScalar   *packed;
+  const size_t square = (size_t)size * (size_t)size, header = sizeof(Element) + (size_t)size * sizeof(PetscInt);
+  Element     *element;
+  PetscScalar *packed;
 
   PetscFunctionBegin;
   PetscCall(ArenaReserve(&batch->values, square * sizeof(PetscScalar), &packed));
@@ -193,18 +225,20 @@ static PetscErrorCode BatchAppend(Batch *batch, const Insertion *insertion, Pets
   const size_t    entries   = hermitian ? (square + (size_t)size) / 2 : square;
   if (!hermitian) PackSquare(insertion, size, unknowns, packed);
   if (AllZero((ptrdiff_t)entries, packed)) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscBool repeated =
-    (PetscBool)(last && last->size == size && last->hermitian == hermitian && !memcmp(last->value, packed, entries * sizeof(PetscScalar)));
-  if (!repeated) ArenaCommit(&batch->values, entries * sizeof(PetscScalar));
-
   PetscCall(ArenaReserve(&batch->headers, header, &element));
   ArenaCommit(&batch->headers, header);
   element->next      = NULL;
-  element->value     = repeated ? last->value : packed;
+  element->value     = packed;
   element->size      = size;
   element->hermitian = hermitian;
   for (PetscInt k = 0; k < size; k++) element->index[k] = unknowns[k].index;
-  if (last) batch->last->next = element;
+  if (!batch->recent && batch->count >= FEW_ELEMENTS) PetscCall(PetscCalloc1(RECENT_ELEMENTS, &batch->recent));
+  const Element *equal = FindEqual(batch, element);
+
+  batch->repeated = (PetscBool)(equal != NULL);
+  if (equal) element->value = equal->value;
+  else ArenaCommit(&batch->values, entries * sizeof(PetscScalar));
+  if (batch->last) batch->last->next = element;
   else batch->first = element;
   batch->before_last = batch->last;
   batch->last        = element;
@@ -247,7 +281,8 @@ void RecordWithdrawLast(Record *record)
   Batch         *batch = record->terms[record->count - 1].batch;
   const Element *last  = batch->last;
 
-  if (!batch->before_last || batch->before_last->value != last->value) ArenaWithdraw(&batch->values, ElementEntries(last) * sizeof(PetscScalar));
+  if (!batch->repeated && batch->recent) batch->recent[KeyOf(last) % RECENT_ELEMENTS].element = NULL;
+  if (!batch->repeated) ArenaWithdraw(&batch->values, ElementEntries(last) * sizeof(PetscScalar));
   ArenaWithdraw(&batch->headers, sizeof(Element) + (size_t)last->size * sizeof(PetscInt));
   batch->last = batch->before_last;
   batch->count--;

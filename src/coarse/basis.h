@@ -57,7 +57,9 @@ PetscErrorCode BasisSeparate(Basis x, Basis *result);
 /* A sparse basis takes far less memory where columns come from neighbours. It serves as the argument of BasisApply(), and of the functions below. */
 PetscErrorCode BasisSpread(Mat exchange, Basis x, Basis *result);
 PetscErrorCode BasisApplyAgain(LocalOperator local, Form form, const Subdomains *subdomains, Basis x, Basis *latest);
+PetscErrorCode BasisApplyToBlocks(LocalOperator local, Basis x, PetscInt first, PetscInt count, Basis image);
 PetscErrorCode BasisInnerProduct(Basis x, Basis y, Mat *product);
+PetscErrorCode BasisEnergyProduct(Basis x, LocalOperator local, Basis y, PetscBool consumes, Mat *product);
 PetscErrorCode BasisColumnEnergies(Basis basis, Vec weights, Vec *energies);
 
 #endif

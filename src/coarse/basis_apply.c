@@ -75,15 +75,17 @@ typedef struct {
   Form              form;
   const Subdomains *subdomains; /* if the columns are to be marked */
   Basis             x, former, made;
+  PetscInt          first; /* of the blocks */
   Scratch           scratch;
 } Application;
 
-static PetscErrorCode ApplyToBlock(void *context, PetscInt s)
+static PetscErrorCode ApplyToBlock(void *context, PetscInt item)
 {
-  Application *job   = context;
-  const Block *block = &job->x->blocks[s];
-  Block       *image = &job->made->blocks[s];
-  PetscInt    *missing, count = block->width;
+  Application   *job   = context;
+  const PetscInt s     = job->first + item;
+  const Block   *block = &job->x->blocks[s];
+  Block         *image = &job->made->blocks[s];
+  PetscInt      *missing, count = block->width;
 
   PetscFunctionBegin;
   image->width = block->width;
@@ -107,6 +109,17 @@ static PetscErrorCode Apply(LocalOperator local, Form form, const Subdomains *su
   PetscCall(BasisCreateLike(x, made));
   job.made = *made;
   PetscCall(ForEach(x->count, local.concurrent, ApplyToBlock, &job));
+  PetscCall(ScratchDestroy(&job.scratch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills some empty blocks of the image. */
+PetscErrorCode BasisApplyToBlocks(LocalOperator local, Basis x, PetscInt first, PetscInt count, Basis image)
+{
+  Application job = {.local = local, .form = PLAIN, .x = x, .made = image, .first = first};
+
+  PetscFunctionBegin;
+  PetscCall(ForEach(count, local.concurrent, ApplyToBlock, &job));
   PetscCall(ScratchDestroy(&job.scratch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

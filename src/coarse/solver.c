@@ -106,12 +106,16 @@ static PetscErrorCode Place(CoarseSolver solver, const CoarseSettings *settings)
 {
   const PetscBool large = (PetscBool)(solver->size > settings->largest_gathered);
   PetscMPIInt     ranks;
+  MatInfo         info;
 
   PetscFunctionBegin;
+  PetscCall(MatGetInfo(solver->matrix, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)solver->matrix), &ranks));
   if (settings->options.chosen || (large && ranks > 1 && ParallelPackage(solver->hermitian)))
     PetscCall(TeamCreate(solver->matrix, (PetscBool)!large, &solver->team));
-  else PetscCall(GatheredCreate(solver->matrix, (PetscBool)(solver->size <= settings->largest_redundant), &solver->gathered));
+  else
+    PetscCall(
+      GatheredCreate(solver->matrix, (PetscBool)(solver->size <= settings->largest_redundant && info.nz_used <= MOST_REDUNDANT_ENTRIES), &solver->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,6 +13,8 @@ typedef struct {
 /* Up to the first size, a coarse factor on every rank costs less than the message that it saves. Up to the second, one rank's Cholesky factor is
    ready sooner than a parallel solver's LU, and needs under 2 GB. */
 enum { LARGEST_REDUNDANT = 2000, LARGEST_GATHERED = 32000 };
+/* Beside a solve with more entries than this the message is nothing, and the copies would take much memory. */
+enum { MOST_REDUNDANT_ENTRIES = 250000 };
 
 /* A solver for a coarse matrix, which may be empty or singular. */
 typedef struct _n_CoarseSolver *CoarseSolver;

@@ -31,6 +31,12 @@ PetscErrorCode CoarseSpaceCreate(const Columns vectors[2], const Columns images[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CoarseSpaceSetImaging(CoarseSpace space, Imaging imaging)
+{
+  space->imaging = imaging;
+  return VecDuplicate(space->work, &space->forces[0]);
+}
+
 /* A space that has been given a solver keeps it. */
 PetscErrorCode CoarseSpaceFactorize(CoarseSpace space, Mat *matrix, Vec *reference, PetscBool hermitian, const CoarseSettings *settings)
 {
@@ -52,7 +58,10 @@ CoarseSpace CoarseSpaceShare(CoarseSpace space)
 
 PetscErrorCode CoarseSpaceView(CoarseSpace space, const char name[], PetscViewer viewer)
 {
-  return space ? CoarseSolverView(space->solver, name, viewer) : PETSC_SUCCESS;
+  PetscFunctionBegin;
+  if (space) PetscCall(CoarseSolverView(space->solver, name, viewer));
+  if (space && space->imaging.F) PetscCall(PetscViewerASCIIPrintf(viewer, "    a local solve replaces the images of its vectors\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscLogDouble BlockBytes(const Block *block)
@@ -94,6 +103,7 @@ PetscErrorCode CoarseSpaceDestroy(CoarseSpace *destroyed)
   }
   PetscCall(CoarseSolverDestroy(&space->solver));
   PetscCall(VecDestroyEach(&space->stiffness, &space->load, &space->amplitudes, &space->between, &space->work));
+  PetscCall(VecBlockDestroy(space->forces));
   PetscCall(VecBlockDestroy(space->traces));
   PetscCall(VecBlockDestroy(space->known));
   PetscCall(PetscFree(space));
@@ -123,6 +133,19 @@ static PetscErrorCode Reduce(CoarseSpace space, const Columns *columns, Vec x, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* r -= F C amplitudes */
+static PetscErrorCode Relieve(CoarseSpace space, Form form, Vec r)
+{
+  PetscFunctionBegin;
+  if (space->imaging.F) {
+    PetscCall(VecSet(space->forces[0], 0));
+    PetscCall(AddCombination(space, -1, &space->vectors[form], space->amplitudes, space->forces[0]));
+    PetscCall(space->imaging.apply(space->imaging.F, form, space->forces[0], space->work));
+    PetscCall(VecAXPY(r, 1, space->work));
+  } else PetscCall(AddCombination(space, -1, &space->images[form], space->amplitudes, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* x += C E^-1 (W' r - known), and on request r -= F times that, which gains some energy. `known`, x and `gain` may be NULL. */
 static PetscErrorCode Respond(CoarseSpace space, Form form, Vec r, Vec known, Vec x, PetscBool relieve, PetscReal *gain)
 {
@@ -131,7 +154,7 @@ static PetscErrorCode Respond(CoarseSpace space, Form form, Vec r, Vec known, Ve
   if (known) PetscCall(VecAXPY(space->load, -1, known));
   PetscCall(CoarseSolve(space->solver, form, space->load, space->amplitudes));
   if (x) PetscCall(AddCombination(space, 1, &space->vectors[form], space->amplitudes, x));
-  if (relieve) PetscCall(AddCombination(space, -1, &space->images[form], space->amplitudes, r));
+  if (relieve) PetscCall(Relieve(space, form, r));
   if (gain) PetscCall(VecDotRealPart(space->amplitudes, space->load, gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,7 +176,10 @@ PetscErrorCode BalancingFinish(CoarseSpace space, Form form, Vec r, Vec z)
 {
   PetscFunctionBegin;
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Reduce(space, &space->images[OtherForm(form)], z, space->amplitudes));
+  if (space->imaging.F) {
+    PetscCall(space->imaging.apply(space->imaging.F, form, z, space->forces[0]));
+    PetscCall(Reduce(space, &space->vectors[OtherForm(form)], space->forces[0], space->amplitudes));
+  } else PetscCall(Reduce(space, &space->images[OtherForm(form)], z, space->amplitudes));
   PetscCall(Respond(space, form, r, space->amplitudes, z, PETSC_FALSE, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,10 +189,15 @@ PetscErrorCode BalancingFinishBlock(CoarseSpace space, PetscInt count, const Vec
 {
   PetscFunctionBegin;
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  const Columns *columns = &(space->imaging.F ? space->vectors : space->images)[ADJOINT];
+  const Vec     *reduced = space->imaging.F ? space->forces : z;
+
+  if (space->imaging.F) PetscCall(VecBlockReserve(space->work, count, space->forces));
+  if (space->imaging.F) PetscCall(space->imaging.apply_block(space->imaging.F, count, z, space->forces));
   PetscCall(VecBlockReserve(space->between, count, space->traces));
   PetscCall(VecBlockReserve(space->load, count, space->known));
-  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(space->images[ADJOINT].map, z[j], space->traces[j]));
-  PetscCall(BasisReduceBlock(space->images[ADJOINT].basis, count, space->traces, space->known));
+  for (PetscInt j = 0; j < count; j++) PetscCall(MapApplyAdjoint(columns->map, reduced[j], space->traces[j]));
+  PetscCall(BasisReduceBlock(columns->basis, count, space->traces, space->known));
   for (PetscInt j = 0; j < count; j++) PetscCall(Respond(space, PLAIN, r[j], space->known[j], z[j], PETSC_FALSE, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,20 +10,30 @@ typedef struct {
   Basis basis;
 } Columns;
 
+/* The operator F, borrowed, where it is applied in place of stored images. */
+typedef struct {
+  PetscErrorCode (*apply)(Mat F, Form form, Vec x, Vec y);
+  PetscErrorCode (*apply_block)(Mat F, PetscInt count, const Vec x[], const Vec y[]);
+  Mat F;
+} Imaging;
+
 /* E = V_left' image. Index ADJOINT has the left vectors, and their images under the adjoint. A space without vectors is NULL, and does nothing.
    For balancing, V = C and the operator is F. For a projector, V = G and the operator is Q. */
 typedef struct _n_CoarseSpace {
   PetscInt     references, size;
   Columns      vectors[2], images[2];
+  Imaging      imaging; /* zero if the images are stored */
   CoarseSolver solver;
   Vec          stiffness; /* of a projector's GenEO modes, which is part of E; 0 on rigid modes. NULL if there are none */
 
   Vec load, amplitudes, between, work; /* work space, which holds nothing between calls */
-  Vec traces[WIDEST_BLOCK], known[WIDEST_BLOCK];
+  Vec traces[WIDEST_BLOCK], known[WIDEST_BLOCK], forces[WIDEST_BLOCK];
 } * CoarseSpace;
 
 /* The columns are referenced. `images` may be NULL for a space that only responds. */
 PetscErrorCode CoarseSpaceCreate(const Columns vectors[2], const Columns images[2], CoarseSpace *space);
+/* For balancing without images. The operator must outlive the space. */
+PetscErrorCode CoarseSpaceSetImaging(CoarseSpace space, Imaging imaging);
 /* See CoarseSolverCreate(). The matrix and the reference, which may be NULL, are released even after an error. */
 PetscErrorCode CoarseSpaceFactorize(CoarseSpace space, Mat *matrix, Vec *reference, PetscBool hermitian, const CoarseSettings *settings);
 CoarseSpace    CoarseSpaceShare(CoarseSpace space);

@@ -44,6 +44,8 @@ static const Option options[OPTIONS] = {
     "-pc_dd_kernel", "PCDDSetKernel", "How kernels are looked for"},
   [OPTION_HANDLING] = {ANY_METHOD, PC_DD_CONSTRAINTS_AUGMENT, AT(handling), WORD, handlings,
     "-pc_dd_constraint_handling", "PCDDSetConstraintHandling", "How the coarse constraints enter"},
+  [OPTION_STORE_IMAGES] = {ANY_METHOD, PETSC_DECIDE, AT(store_images), FLAG, flags,
+    "-pc_dd_store_images", "PCDDSetStoreImages", "Store the operator's images of the coarse vectors: true, false or automatic"},
   [OPTION_CONSTRAINTS] = {ANY_METHOD, PETSC_DECIDE, AT(constraints), SET_OF_WORDS, constraints,
     "-pc_dd_constraints", "PCDDSetConstraints", "A list of corners, triangles, edges, faces, moments, strains; or none, or automatic"},
   [OPTION_BDD_BALANCE] = {METHOD_BDD, 1, AT(bdd.balance), FLAG, flags,

@@ -234,3 +234,33 @@ PetscErrorCode PCDDGetAdaptiveThreshold(PC pc, PetscReal *threshold)
   *threshold = DDFromPC(pc)->settings.threshold;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/*@
+  PCDDSetStoreImages, PCDDGetStoreImages - Set and get whether the interface operator's images of the coarse vectors are stored
+
+  Logically Collective
+
+  Input Parameters:
++ pc    - the preconditioner
+- store - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) for automatic
+
+  Options Database Key:
+. -pc_dd_store_images (automatic|true|false) - the choice
+
+  Level: advanced
+
+  Note:
+  With many coarse vectors they outweigh the factors. Without them, each iteration applies the operator once more, and a new set-up cannot take over
+  those that have not changed. Contact, multipreconditioning and the projector of a dual method always store theirs.
+
+.seealso: `PCBDD`, `PCHYBRIDDD`
+@*/
+PetscErrorCode PCDDSetStoreImages(PC pc, PetscBool3 store)
+{
+  return OptionSet(pc, OPTION_STORE_IMAGES, store);
+}
+
+PetscErrorCode PCDDGetStoreImages(PC pc, PetscBool3 *store)
+{
+  return OptionGetEnum(pc, OPTION_STORE_IMAGES, (PetscEnum *)store);
+}

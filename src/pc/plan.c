@@ -53,6 +53,10 @@ static const PetscReal widest_drift = 0.1, most_narrowing = 10, fading = 0.95, w
 /* Smooth motions feel a drift more than the rows show. An outer step costs more than an inner one, so it should gain a digit. */
 static const PetscReal inner_over_drift = 10, coarsest_inner = 0.1;
 
+/* Images of the coarse vectors take about as long to read as factors of their size take to solve with, unless they are so few MiB on a rank
+   that they stay in the cache. */
+enum { SMALL_IMAGES = 16 };
+
 /* Condensation cancels a subdomain's response to its lowest mode twice, which leaves the rounding error over the square of that mode's
    relative stiffness. Below this stiffness, less than two digits remain. */
 static const PetscReal lowest_condensed = 10 * PETSC_SQRT_MACHINE_EPSILON;
@@ -460,6 +464,29 @@ static void ChooseForMultipliers(const PlanInput *input, const Substructures *su
           dual ? "rows of B in the iteration, and the preconditioner is BDD's" : "constraints that every iterate of the primal problem satisfies");
 }
 
+static PetscErrorCode ChooseImages(const PlanInput *input, const Substructures *substructures, Plan *plan)
+{
+  const PetscInt  store   = input->settings->store_images;
+  PetscLogDouble *largest = &plan->problem.largest_images;
+  const PetscBool dual    = substructures->any_dual;
+  Memory          factors = {0};
+
+  PetscFunctionBegin;
+  if (input->contact) PetscFunctionReturn(PETSC_SUCCESS);
+  if (store != PETSC_DECIDE) {
+    *largest = store ? 0 : 1;
+    Explain(plan, CHOICE_IMAGES, "%s, as the option says", store ? "stored" : "not stored");
+  } else if (input->iterations) Explain(plan, CHOICE_IMAGES, "stored, because the next set-up of a sequence may take them over");
+  else {
+    PetscCall(LocalSolverAddMemory(substructures->solvers[dual ? SOLVER_NEUMANN : SOLVER_DIRICHLET], &factors));
+    *largest = PetscMax(factors.bytes, SMALL_IMAGES << 20);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm(input->owner)));
+    Explain(plan, CHOICE_IMAGES, "stored unless they outweigh the %s factors, because one more solve with those then costs about as little",
+            dual ? "Neumann" : "Dirichlet");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substructures, Plan *plan)
 {
   const PCFETIProjector stiffness[] = {PC_FETI_PROJECTOR_DIRICHLET, PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_SUPERLUMPED};
@@ -471,8 +498,9 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
   problem->load_splitting = (PCFETISplitting)settings->feti.splitting;
   problem->multipliers    = (PCFETIMultipliers)settings->feti.multipliers;
   PetscCall(PlaceCoarseSolvers(input->owner, problem));
-  Explain(plan, CHOICE_PLACEMENT, "on every rank up to %d rows, which saves a message, and on one up to %d, unless the options name a solver",
-          LARGEST_REDUNDANT, LARGEST_GATHERED);
+  Explain(plan, CHOICE_PLACEMENT,
+          "on every rank up to %d rows and %d entries, which saves a message, and on one up to %d rows, unless the options name a solver", LARGEST_REDUNDANT,
+          MOST_REDUNDANT_ENTRIES, LARGEST_GATHERED);
   if (settings->scaling != PC_DD_SCALING_AUTO) Explain(plan, CHOICE_SCALING, "as the option says");
   else
     Explain(plan, CHOICE_SCALING,
@@ -481,6 +509,7 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
     Explain(plan, CHOICE_EIGENPROBLEM, "the true one, below %g, in %" PetscInt_FMT " subdomains, because the approximate one left a condition number above %g",
             (double)plan->local.remedy.geneo.threshold, substructures->mended, (double)tolerated_condition);
   PetscCall(ChooseConstraints(input, substructures, plan));
+  PetscCall(ChooseImages(input, substructures, plan));
   if (Condenses(input)) PetscCall(ChooseCondensed(settings, substructures, plan));
   switch (input->type) {
   case METHOD_BDD:
@@ -608,6 +637,7 @@ PetscErrorCode PlanView(const Plan *plan, PetscViewer viewer)
                                       [CHOICE_PROJECTOR]    = "projector",
                                       [CHOICE_PLACEMENT]    = "coarse factors",
                                       [CHOICE_LEVEL]        = "third level",
+                                      [CHOICE_IMAGES]       = "images of the coarse vectors",
                                       [CHOICE_MULTIPLIERS]  = "multipliers",
                                       [CHOICE_FORMULATION]  = "formulation",
                                       [CHOICE_KEPT_SETUP]   = "keep the set-up"};

@@ -34,6 +34,7 @@ typedef struct {
   PetscInt       per_rank, size, capture, redistribute, scaling, kernel;
   PetscInt       constraints, handling; /* PETSC_DECIDE, which is no set of bits, or a bitwise or of PCDDConstraint */
   PetscReal      threshold;             /* of the GenEO modes */
+  PetscInt       store_images;          /* of the coarse vectors: PETSC_DECIDE, 0 or 1 */
   BddSettings    bdd;
   FetiSettings   feti;
   HybridSettings hybrid;

@@ -159,7 +159,7 @@ static PetscErrorCode TryThirdLevel(const Formulation *data, Mat matrix, CoarseS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the space from Z, from J' Jt Z and from the responses to that. All are released. */
+/* Makes the space from Z, from J' Jt Z and from the responses to that, which may be NULL. All are released. */
 static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spread[2], Basis image[2])
 {
   const Formulation *data  = problem->data;
@@ -167,16 +167,20 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
   const Map          J = data->coupling.unscaled, Jt = data->coupling.scaled;
   PetscErrorCode     error = PETSC_SUCCESS;
   PetscBool          shifted;
+  TraceOperator      response;
   Mat                matrix;
   Vec                reference;
 
   PetscFunctionBegin;
   PetscCall(CoarseSpaceDestroy(&problem->balancing));
-  PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
+  PetscCall(OperatorGetFactors(problem->F, NULL, &response));
   PetscCall(CreateReference(data, spread[PLAIN], &reference));
+  if (image[PLAIN]) PetscCall(BasisInnerProduct(spread[ADJOINT], image[PLAIN], &matrix));
+  else PetscCall(BasisEnergyProduct(spread[ADJOINT], response.local, spread[PLAIN], (PetscBool)!problem->projector, &matrix));
   PetscCall(AddCoarseShifts(data, reference, matrix, &shifted));
   if (problem->projector) PetscCall(Border(problem->projector, spread, matrix, reference));
   PetscCall(CoarseSpaceCreate((Columns[]){{Jt, z[PLAIN]}, {Jt, z[ADJOINT]}}, (Columns[]){{J, image[PLAIN]}, {J, image[ADJOINT]}}, &problem->balancing));
+  if (!image[PLAIN]) PetscCall(CoarseSpaceSetImaging(problem->balancing, (Imaging){OperatorApply, OperatorApplyBlock, problem->F}));
   for (Form form = PLAIN; form <= ADJOINT; form++) {
     PetscCall(BasisDestroy(&z[form]));
     PetscCall(BasisDestroy(&spread[form]));
@@ -189,6 +193,20 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode StoresImages(const Formulation *data, TraceOperator response, Basis spread, PetscBool *stores)
+{
+  PetscLogDouble bytes = 0;
+
+  PetscFunctionBegin;
+  *stores = PETSC_TRUE;
+  if (!(data->plan->largest_images > 0) || response.coarse) PetscFunctionReturn(PETSC_SUCCESS);
+  for (const Block *block = spread->blocks; block < spread->blocks + spread->count; block++)
+    bytes += (PetscLogDouble)block->rows * (PetscLogDouble)block->width * sizeof(PetscScalar);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, spread->comm));
+  *stores = (PetscBool)(bytes <= data->plan->largest_images);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From the right and left bases Z, which are released. */
 static PetscErrorCode Balance(InterfaceProblem *problem, Basis z[2])
 {
@@ -196,6 +214,7 @@ static PetscErrorCode Balance(InterfaceProblem *problem, Basis z[2])
   Basis              spread[2] = {NULL}, image[2] = {NULL};
   TraceOperator      response;
   PetscInt           size;
+  PetscBool          stores = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(SumOverRanks(InterfaceOf(data->substructures)->comm, data->columns, &size));
@@ -213,8 +232,9 @@ static PetscErrorCode Balance(InterfaceProblem *problem, Basis z[2])
       if (problem->projector) PetscCall(AppendProjector(problem, form, &z[form]));
       PetscCall(BasisExchange(data->coupling.unscaled, data->coupling.scaled, z[form], &spread[form]));
     }
+    if (form == PLAIN) PetscCall(StoresImages(data, response, spread[form], &stores));
     if (form == ADJOINT && problem->symmetric) image[form] = BasisShare(image[PLAIN]);
-    else PetscCall(BasisRespond(data, response.local, form, spread[form], &image[form]));
+    else if (stores) PetscCall(BasisRespond(data, response.local, form, spread[form], &image[form]));
   }
   PetscCall(Assemble(problem, z, spread, image));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -235,7 +255,7 @@ PetscErrorCode ProblemBalance(InterfaceProblem *problem, CoarseRequest request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Z of a symmetric problem gets each subdomain's share of a trace, unless that is zero. Only the new columns need local solves. */
+/* Z of a symmetric problem gets each subdomain's share of a trace, unless that is zero. Only the new columns need local solves, once all have images. */
 static PetscErrorCode AddDirections(InterfaceProblem *problem, Vec trace)
 {
   Formulation  *data = problem->data;
@@ -250,10 +270,13 @@ static PetscErrorCode AddDirections(InterfaceProblem *problem, Vec trace)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(OperatorGetFactors(problem->F, NULL, &response));
+  Basis former = problem->balancing->vectors[PLAIN].basis, stored = problem->balancing->images[PLAIN].basis;
+
+  if (!stored) PetscCall(BasisJoin(z[PLAIN], former, &z[PLAIN]));
   PetscCall(BasisExchange(data->coupling.unscaled, data->coupling.scaled, z[PLAIN], &image[PLAIN]));
   PetscCall(BasisApply(response.local, PLAIN, image[PLAIN], &image[PLAIN]));
-  PetscCall(BasisJoin(image[PLAIN], problem->balancing->images[PLAIN].basis, &image[PLAIN]));
-  PetscCall(BasisJoin(z[PLAIN], problem->balancing->vectors[PLAIN].basis, &z[PLAIN]));
+  if (stored) PetscCall(BasisJoin(image[PLAIN], stored, &image[PLAIN]));
+  if (stored) PetscCall(BasisJoin(z[PLAIN], former, &z[PLAIN]));
   PetscCall(BasisExchange(data->coupling.unscaled, data->coupling.scaled, z[PLAIN], &spread[PLAIN]));
   z[ADJOINT]      = BasisShare(z[PLAIN]);
   spread[ADJOINT] = BasisShare(spread[PLAIN]);

@@ -44,7 +44,8 @@ typedef struct {
   PCFETIProjector   preconditioner, projector; /* the local stiffness in the dual M, and in Q */
   PCFETISplitting   load_splitting;
   PCFETIMultipliers multipliers;
-  PetscInt          direct_limit; /* if positive, a larger C' F C gets a third level of this type, where that works */
+  PetscInt          direct_limit;   /* if positive, a larger C' F C gets a third level of this type, where that works */
+  PetscLogDouble    largest_images; /* if positive: an F C of more bytes, over all ranks, is not stored, and F is applied instead */
   PCType            level_type;
   InnerOptions      level_options;
   CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver;

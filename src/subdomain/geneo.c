@@ -141,7 +141,7 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
   PetscScalar   *combinations, *vectors;
 
   PetscFunctionBegin;
-  PetscCall(ModesAllocate(lanczos->rows, width, &enriched));
+  PetscCall(ModesAllocateHermitian(lanczos->rows, width, &enriched));
   PetscCall(PetscMalloc2(lanczos->size * count, &combinations, lanczos->rows * count, &vectors));
   for (PetscInt k = 0, low = 0, high = lanczos->size - 1; k < count; k++) {
     const PetscInt j = k < CountNegative(lanczos) || -lanczos->flexibility[low] > lanczos->flexibility[high] ? low++ : high--;
@@ -150,10 +150,8 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
     for (PetscInt i = 0; i < lanczos->size; i++) combinations[i * count + k] = lanczos->ritz[i * lanczos->size + j] / lanczos->flexibility[j];
   }
   DenseMultiply(ADJOINT, PLAIN, lanczos->rows, count, lanczos->size, 1, lanczos->images, combinations, 0, vectors);
-  for (Form form = PLAIN; form <= ADJOINT; form++) {
-    DenseCopyColumns(lanczos->rows, modes->kernel, modes->vectors[PLAIN], modes->count, enriched.vectors[form], width);
-    DenseCopyColumns(lanczos->rows, count, vectors, count, enriched.vectors[form] + modes->kernel, width);
-  }
+  DenseCopyColumns(lanczos->rows, modes->kernel, modes->vectors[PLAIN], modes->count, enriched.vectors[PLAIN], width);
+  DenseCopyColumns(lanczos->rows, count, vectors, count, enriched.vectors[PLAIN] + modes->kernel, width);
   PetscCall(PetscFree2(combinations, vectors));
   PetscCall(ModesRelease(modes));
   *modes = enriched;

@@ -64,7 +64,7 @@ static PetscErrorCode TakeBack(const Pencil *pencil, PetscInt s, const Modes *fo
 
   PetscFunctionBegin;
   taken.count = found->count;
-  PetscCall(ModesAllocate(rows, taken.count, &taken));
+  PetscCall(ModesAllocateHermitian(rows, taken.count, &taken));
   PetscCall(PetscMalloc4(rows * count, &vectors, rows * count, &loads, rows * count, &motions, count * count, &energies));
   if (count) {
     DenseCopyColumns(rows, count, found->vectors[PLAIN] + kernel, found->count, vectors, count);
@@ -74,10 +74,8 @@ static PetscErrorCode TakeBack(const Pencil *pencil, PetscInt s, const Modes *fo
     PetscCall(DenseEigen(count, energies, taken.energy + kernel));
     DenseMultiply(PLAIN, PLAIN, rows, count, count, 1, motions, energies, 0, vectors);
   }
-  for (Form form = PLAIN; form <= ADJOINT; form++) {
-    DenseCopyColumns(rows, kernel, modes->vectors[form], modes->count, taken.vectors[form], taken.count);
-    DenseCopyColumns(rows, count, vectors, count, taken.vectors[form] + kernel, taken.count);
-  }
+  DenseCopyColumns(rows, kernel, modes->vectors[PLAIN], modes->count, taken.vectors[PLAIN], taken.count);
+  DenseCopyColumns(rows, count, vectors, count, taken.vectors[PLAIN] + kernel, taken.count);
   PetscCall(PetscFree4(vectors, loads, motions, energies));
   PetscCall(ModesRelease(modes));
   *modes = taken;
@@ -93,7 +91,7 @@ static PetscErrorCode Solve(const Search *search, const Pencil *pencil, PetscInt
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(pencil->rows, &ones));
   for (PetscInt i = 0; i < pencil->rows; i++) ones[i] = 1;
-  PetscCall(ModesAllocate(pencil->rows, found.count, &found));
+  PetscCall(ModesAllocateHermitian(pencil->rows, found.count, &found));
   DenseMultiply(ADJOINT, PLAIN, pencil->rows, found.count, pencil->rows, 1, pencil->root, modes->vectors[PLAIN], 0, found.vectors[PLAIN]);
   PetscCall(ModesRefine(&search->subdomains->each[s], symmetric, s, search->geneo, ones, &found));
   PetscCall(TakeBack(pencil, s, &found, modes));

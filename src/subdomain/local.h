@@ -27,6 +27,7 @@ void BoundaryAddRows(const Subdomain *subdomain, Form form, PetscInt count, cons
                      PetscScalar y[]);
 
 /* modes.c and geneo.c */
+PetscErrorCode ModesAllocateHermitian(PetscInt boundary, PetscInt count, Modes *modes);
 PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes);
 PetscErrorCode ModesRelease(Modes *modes);
 PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, GenEOSearch geneo, const PetscReal weight[], Modes *modes);

@@ -13,16 +13,30 @@ static const PetscReal larger_share = 1.2;
 /* The true eigenproblem of a larger interface would take seconds, and hundreds of megabytes. */
 enum { LARGEST_DENSE = 4000 };
 
+/* The right and the left vectors are one array. */
+PetscErrorCode ModesAllocateHermitian(PetscInt boundary, PetscInt count, Modes *modes)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(boundary * count, &modes->vectors[PLAIN], count, &modes->energy));
+  modes->vectors[ADJOINT] = modes->vectors[PLAIN];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(boundary * count, &modes->vectors[PLAIN], boundary * count, &modes->vectors[ADJOINT], count, &modes->energy));
+  PetscCall(ModesAllocateHermitian(boundary, count, modes));
+  PetscCall(PetscCalloc1(boundary * count, &modes->vectors[ADJOINT]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ModesRelease(Modes *modes)
 {
-  return PetscFree3(modes->vectors[PLAIN], modes->vectors[ADJOINT], modes->energy);
+  PetscFunctionBegin;
+  if (modes->vectors[ADJOINT] != modes->vectors[PLAIN]) PetscCall(PetscFree(modes->vectors[ADJOINT]));
+  modes->vectors[ADJOINT] = NULL;
+  PetscCall(PetscFree2(modes->vectors[PLAIN], modes->energy));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Writes the trace of one of the inverse's modes into a column of a block, and returns the norm of the whole mode. */

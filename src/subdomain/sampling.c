@@ -184,7 +184,7 @@ static PetscErrorCode Harvest(void *context, PetscInt s)
   if (!rows) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SpanReduce(samples, rows, above_noise * sampler->energy * (PetscReal)rows));
   all.count += samples->count;
-  PetscCall(ModesAllocate(rows, all.count, &all));
+  PetscCall(ModesAllocateHermitian(rows, all.count, &all));
   DenseCopyColumns(rows, modes->count, modes->vectors[PLAIN], modes->count, all.vectors[PLAIN], all.count);
   for (PetscInt j = 0; j < samples->count; j++) {
     const PetscScalar *vector = samples->vectors + j * rows;
@@ -192,7 +192,6 @@ static PetscErrorCode Harvest(void *context, PetscInt s)
 
     for (PetscInt i = 0; i < rows; i++) all.vectors[PLAIN][i * all.count + modes->count + j] = PetscConj(vector[i]) / norm;
   }
-  PetscCall(PetscArraycpy(all.vectors[ADJOINT], all.vectors[PLAIN], rows * all.count));
   PetscCall(ModesRelease(modes));
   *modes = all;
   PetscFunctionReturn(PETSC_SUCCESS);
