@@ -45,8 +45,9 @@ def list_cases(size: int) -> list[Case]:
         return Case(name, "", f"-size {cells} -mat_type aij {options}", excluded=too_slow, program="benchmarks/contact", kind=kind)
 
     def sequence(model: str, suffix: str = "", cells: int = round(0.65 * size)) -> Case:
+        """A fine crack outruns the eigenvalue estimates that GAMG keeps."""
         return Case(model + suffix, "", f"-model {model} -size {cells}", excluded=("bddc", "mumps") if suffix else ("bddc",), program="benchmarks/sequences",
-                    nonlinear=True)
+                    tuning={"gamg": "-pc_gamg_use_sa_esteig 0"} if model == "damage" and cells > 25 else {}, nonlinear=True)
 
     def enlarged(case: Case) -> Case:
         return replace(case, name=case.name + "_large", group="", options=f"-model {case.name} -size {tenfold}", excluded=("mumps", "bddc"))
