@@ -1,10 +1,11 @@
 static const char help[] =
-  "Compares the local solves of a bdd iteration with the memory's bandwidth, on all ranks at once. Takes the options of tests/methods.c.\n\n";
+  "Compares bdd's local factorisations with the rate of dgemm, and its local solves with the memory's bandwidth, on all ranks at once. Takes the options of tests/methods.c.\n\n";
 
 #include "pc/dd.h"
 #include "support/support.h"
 
 enum { REPEATS = 9, STREAMED = 1 << 25 }; /* entries, far more than any cache holds */
+enum { SIDE = 1000 };                     /* of the matrices that are multiplied */
 
 VECTORIZED static double Stream(const double x[])
 {
@@ -69,6 +70,45 @@ static PetscErrorCode Measure(const Substructures *substructures, double *stream
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Flops a second on one rank: the best of several products. */
+static PetscErrorCode MeasureProducts(double *rate)
+{
+  const PetscBLASInt n   = SIDE;
+  const PetscScalar  one = 1, zero = 0;
+  PetscScalar       *a, *c;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(SIDE * SIDE, &a, SIDE * SIDE, &c));
+  for (PetscInt i = 0; i < SIDE * SIDE; i++) a[i] = Pseudorandom(0, i);
+  *rate = 0;
+  for (int k = 0; k < REPEATS; k++) {
+    const double start = Now();
+
+    PetscCallBLAS("BLASgemm", BLASgemm_("N", "T", &n, &n, &n, &one, a, &n, a, &n, &zero, c, &n));
+    const double seconds = Now() - start;
+
+    *rate = PetscMax(*rate, 2.0 * SIDE * SIDE * SIDE / seconds);
+  }
+  PetscCall(PetscFree2(a, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The whole phase counts: the analysis, the first touch of the factors' memory, and the search for kernels. */
+static PetscErrorCode ReportFactorization(void)
+{
+  PetscEventPerfInfo phase;
+  PetscLogEvent      event;
+  double             rate;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscLogEventGetId("DDFactor", &event));
+  PetscCall(PetscLogEventGetPerfInfo(0, event, &phase));
+  PetscCall(MeasureProducts(&rate));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "dgemm does %.1f Gflop/s on a rank. The factorisations reach %.0f%% of that.\n", rate / 1e9,
+                        100 * phase.flops / phase.time / rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscLogDouble bytes, streaming, solving;
@@ -80,15 +120,16 @@ int main(int argc, char **argv)
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(ProblemCreate(&problem, "%s", ""));
   PetscCall(SolverCreate(&solver, &problem, "%s", "-pc_type bdd"));
+  PetscCall(PetscLogDefaultBegin());
   PetscCall(KSPSetUp(solver.ksp));
+  PetscCall(ReportFactorization());
   PetscCall(CountBytes(&DDFromPC(solver.pc)->stages.substructures, &bytes));
   PetscCall(Measure(&DDFromPC(solver.pc)->stages.substructures, &streaming, &solving));
   const double bandwidth = (double)ranks * STREAMED * sizeof(double) / streaming;
 
   PetscCall(
     PetscPrintf(PETSC_COMM_WORLD, "The memory delivers %.1f GB/s. The local solves take %.1f ms for %.0f MB.\n", bandwidth / 1e9, solving * 1e3, bytes / 1e6));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "That is %.0f%% of it for both sweeps, or %.0f%% if the second is taken to come from the cache.\n",
-                        200 * bytes / solving / bandwidth, 100 * bytes / solving / bandwidth));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "That is %.0f%% of it, with each byte counted once.\n", 100 * bytes / solving / bandwidth));
   PetscCall(SolverDestroy(&solver));
   PetscCall(ProblemDestroy(&problem));
   return TestEnd();

@@ -1,5 +1,5 @@
-# The manual's pictures: two of the demo's bracket, and Hertz's contact. docs/building.md describes the targets.
-.PHONY: pictures picture-demo picture-convergence picture-hertz picture-tools
+# The manual's pictures: two of the demo's bracket, Hertz's contact, and the benchmark. docs/building.md describes the targets.
+.PHONY: pictures picture-demo picture-convergence picture-hertz picture-suite picture-tools
 
 # Debian's own interpreter is the one that sees Debian's packages.
 PLOT_PYTHON ?= /usr/bin/python3
@@ -28,3 +28,7 @@ picture-convergence: picture-tools
 picture-hertz: picture-tools $(build)/tutorials/hertz
 	$(MPIEXEC) -n 2 $(build)/tutorials/hertz -output $(build)/hertz.txt
 	$(PLOT_PYTHON) scripts/pictures.py hertz $(PICTURES)/hertz.png $(build)/hertz.txt
+
+# From the last `make bench`, and so no part of `make pictures`.
+picture-suite: picture-tools
+	$(PLOT_PYTHON) scripts/pictures.py suite $(PICTURES)/suite.png $(or $(RESULTS),$(build)/bench.csv)

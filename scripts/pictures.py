@@ -3,7 +3,9 @@
     pictures.py demo PICTURE PARTS.h5 RESULT.h5
     pictures.py convergence PICTURE NAME.TYPE...     each file is what -ksp_monitor printed with that -pc_type
     pictures.py hertz PICTURE PRESSURES.txt
+    pictures.py suite PICTURE BENCH.csv...           the first has bdd, and the others may add runs of peers
 """
+import csv
 import re
 import sys
 from pathlib import Path
@@ -115,6 +117,28 @@ def draw_hertz(files: list[str]) -> Figure:
     return figure
 
 
+def draw_suite(paths: list[str]) -> Figure:
+    """Each case's time over that of its faster peer."""
+    runs = [[row for row in csv.DictReader(Path(path).read_text().splitlines()) if row["status"] == "ok"] for path in paths]
+    bars = []
+    for ours in (row for row in runs[0] if row["solver"] == "bdd"):
+        peers = [(float(row["seconds"]), row["solver"]) for run in runs for row in run if row["case"] == ours["case"] and row["solver"] in ("gamg", "mumps")]
+        seconds, peer = min(peers)
+        bars.append((float(ours["seconds"]) / seconds, f"{ours['case']} ({peer.upper()})", ours["iterations"] == "1"))
+    bars.sort(reverse=True)
+    figure = Figure(figsize=(7, 5), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    for direct, label in ((False, "iterative"), (True, "direct")):
+        places = [k for k, bar in enumerate(bars) if bar[2] == direct]
+        axes.bar_label(axes.barh(places, [bars[k][0] for k in places], label=label), fmt="%.2f", padding=2)
+    axes.axvline(1, color="gray", linewidth=1)
+    axes.set_yticks(range(len(bars)), [bar[1] for bar in bars])
+    axes.set(xlabel="time of bdd over that of the faster peer")
+    axes.margins(x=0.1, y=0.01)
+    axes.legend(title="bdd has chosen")
+    return figure
+
+
 def save(figure: Figure, path: str) -> None:
     """With a palette, which keeps the file small enough for the repository."""
     canvas = FigureCanvasAgg(figure)
@@ -123,7 +147,7 @@ def save(figure: Figure, path: str) -> None:
 
 
 if __name__ == "__main__":
-    drawings = {"demo": draw_demo, "convergence": draw_convergence, "hertz": draw_hertz}
+    drawings = {"demo": draw_demo, "convergence": draw_convergence, "hertz": draw_hertz, "suite": draw_suite}
     if len(sys.argv) < 4 or sys.argv[1] not in drawings:
         sys.exit(__doc__)
     save(drawings[sys.argv[1]](sys.argv[3:]), sys.argv[2])
