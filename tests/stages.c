@@ -97,10 +97,10 @@ static PetscErrorCode CheckSubstructures(void)
   PetscCall(VecAXPY(t[1], 1, t[0]));
   PetscCall(LocalOperatorApply(LocalOperatorOf(substructures, SOLVER_ROBIN), PLAIN, t[1], t[2]));
   PetscCall(ExpectEqual(t[2], shape, "(S + T)^-1 (S + T) = I"));
-  const PetscInt generation = substructures->generation;
+  const PetscInt generation = substructures->subdomains.generation;
 
   PetscCall(SetUpSubstructures(&chain, "dp"));
-  PetscCall(Expect(NULL, substructures->generation == generation, "the same subdomains have a new interface"));
+  PetscCall(Expect(NULL, substructures->subdomains.generation == generation, "the same subdomains have a new interface"));
   for (PetscInt s = 0; s < substructures->subdomains.count; s++)
     PetscCall(Expect(NULL, LocalSolverGetVersion(substructures->solvers[SOLVER_NEUMANN], s) == 1, "the same values have a new factor"));
   PetscCall(VecDestroyVecs(3, &t));

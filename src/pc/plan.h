@@ -51,7 +51,7 @@ typedef struct {
   PetscReal bytes;     /* of its factors, for each unknown; 0 until an analysis has replaced the forecast in the price */
   PetscReal iteration; /* the cost of one */
   PetscReal room;      /* the bytes that those factors may take */
-  PetscReal saving;    /* what they would save on a load like the latest that was iterated on */
+  PetscInt  pace;      /* the iterations of the latest load that did without them */
   PetscReal spent;     /* what they would have saved, or have, less what their set-ups cost more */
   PetscInt  loads;
   PetscBool due;     /* that has reached the price */
@@ -129,6 +129,6 @@ PetscErrorCode PlanPriceDirect(const PlanInput *input, DirectCost cost);
 /* Before any set-up, at the end of one that iterates, and after each solve. */
 void           PlanBeforeSetUp(Lessons *lessons);
 PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *lessons);
-void           PlanChargeLoad(const Plan *plan, PetscInt iterations, Lessons *lessons);
+void           PlanChargeLoad(const Plan *plan, PetscInt iterations, PetscBool lent, Lessons *lessons);
 
 #endif

@@ -10,13 +10,14 @@ static const PetscReal many_pressures = 0.25;
 
 /* The local factors, modes, coarse problem and iterations of one load cost about this in a solid, and in beams and shells, which need more of the last three. */
 static const PetscReal first_load[2] = {2.2e5, 4.4e5};
-/* A forecast is seldom under half of the analysed cost, but may be five times that on a graded mesh. An analysis in vain costs a fifth of a first load. */
-static const PetscReal first_slack = 1.5, later_slack = 5;
+/* A forecast is seldom under half of the analysed cost, but may be five times that on a graded mesh. An analysis in vain costs a fifth of a first load,
+   and needs a copy of the matrix, so a high forecast is doubted only once the loads have cost as much as several. */
+static const PetscReal first_slack = 1.5, later_slack = 5, analyses_of_patience = 6;
 /* Cutting and ordering anew. */
 static const PetscReal new_cut = 2e5;
-/* An iteration streams the factors from memory. A direct solve costs about so many iterations. */
+/* An iteration streams the factors from memory. A direct solve costs about so many iterations, and a later matrix needs several. */
 static const PetscReal flops_per_byte = 6;
-enum { DIRECT_SOLVE = 3, FEWEST_LOADS = 3 };
+enum { DIRECT_SOLVE = 3, STEPS_ON_LOAN = 4, FEWEST_LOADS = 3 };
 /* For many loads, the factors may grow by this much. */
 static const PetscReal most_growth = 4;
 /* Every rank holds the interface's dense factor, which has 1.6 GB at this size. */
@@ -102,7 +103,8 @@ PetscErrorCode PlanAfterSplitting(const PlanInput *input, const Model *model, co
     if (plan->forecast.whole) lessons->unfit = *again = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!(lessons->bytes > 0 && lessons->price > 0)) lessons->price = new_cut + plan->forecast.flops / later_slack;
+  if (!(lessons->bytes > 0 && lessons->price > 0))
+    lessons->price = PetscClipInterval(analyses_of_patience * new_cut, new_cut + plan->forecast.flops / later_slack, new_cut + plan->forecast.flops);
   plan->direct = (PetscBool)(plan->forecast.whole || IsDemanded(input));
   if (!plan->direct) Explain(plan, CHOICE_DIRECT, "not for a first load, which it is not predicted to speed up");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -197,10 +199,13 @@ PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *l
 }
 
 /* Buying once the rent has reached the price costs at most twice the better choice in hindsight. */
-void PlanChargeLoad(const Plan *plan, PetscInt iterations, Lessons *lessons)
+/* On loan, each direct solve counts as an inner and an outer iteration. */
+void PlanChargeLoad(const Plan *plan, PetscInt iterations, PetscBool lent, Lessons *lessons)
 {
-  if (!plan->direct) lessons->saving = lessons->iteration * (PetscReal)PetscMax(iterations - DIRECT_SOLVE, 0);
-  lessons->spent += lessons->saving;
+  if (!plan->direct) lessons->pace = iterations;
+  const PetscReal steps = plan->direct ? 0.5 * (PetscReal)(iterations + 1) : lent ? STEPS_ON_LOAN : 1;
+
+  lessons->spent = PetscMax(lessons->spent + lessons->iteration * ((PetscReal)lessons->pace - DIRECT_SOLVE * steps), 0);
   lessons->loads += lessons->loads < PETSC_MAX_INT;
   if (!plan->direct) JudgeLoads(lessons);
 }

@@ -234,7 +234,7 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   StatusCount(&dd->status, PetscMax(ksp->its, 1));
   KeepingCharge(dd, ksp, PETSC_FALSE);
   PetscCall(IsAdaptable(dd, ksp, &adaptable));
-  if (adaptable && ksp->reason > 0 && !dd->stages.null_space.count) PlanChargeLoad(&dd->plan, ksp->its, &dd->lessons);
+  if (adaptable && ksp->reason > 0 && !dd->stages.null_space.count) PlanChargeLoad(&dd->plan, ksp->its, dd->status.lent, &dd->lessons);
   PetscCall(CorrectionEnd(&dd->correction, ksp));
   PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));

@@ -91,16 +91,17 @@ static PetscErrorCode Decompose(DD dd, Plan *plan, Stages *stages, Mat *matrix, 
     PetscCall(SplittingSetUp(&stages->model, plan->splitting, &stages->splitting));
     PetscCall(SplittingFindPressures(&stages->model, *constrained, &stages->splitting));
     PetscCall(PlanAfterSplitting(&input, &stages->model, &stages->splitting, plan, &again));
+    if (plan->direct && plan->splitting.holds_parts) again = PETSC_TRUE;
     if (again) PetscCall(PlanSplitting(&input, plan));
   }
-  if (stages->substructures.superelements && !plan->direct) PetscCall(ReleaseSubstructures(stages));
+  if (!stages->substructures.superelements != !plan->direct) PetscCall(ReleaseSubstructures(stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The unknowns of constraints go on the interface. */
 static PetscErrorCode SplitAndConnect(DD dd, Plan *plan, Stages *stages)
 {
-  const PetscInt generation  = stages->substructures.generation;
+  const PetscInt generation  = stages->substructures.subdomains.generation;
   Mat            matrix      = NULL;
   Vec            constrained = NULL;
 
@@ -116,7 +117,7 @@ static PetscErrorCode SplitAndConnect(DD dd, Plan *plan, Stages *stages)
   PetscCall(MatDestroy(&matrix));
   PetscCall(VecDestroy(&constrained));
   PetscCall(error);
-  if (stages->substructures.generation != generation) PetscCall(ReleaseResponses(stages));
+  if (stages->substructures.subdomains.generation != generation) PetscCall(ReleaseResponses(stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -29,6 +29,7 @@ typedef struct {
 
 typedef struct {
   Interface        interface;
+  PetscInt         generation; /* counts the interfaces that have been made */
   PetscInt         count, motions;
   Subdomain       *each;
   PetscBool        symmetric;

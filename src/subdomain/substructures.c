@@ -84,14 +84,14 @@ static PetscErrorCode Connect(Mat matrix, const Model *model, Splitting *splitti
 
   PetscFunctionBegin;
   if (SubstructuresHoldParts(substructures) && !promoted && algebraic == substructures->algebraic) PetscCall(InterfaceMatches(interface, splitting, &same));
-  const PetscInt generation = substructures->generation + !same;
+  const PetscInt generation = substructures->subdomains.generation + !same;
 
   PetscCall(same ? ReleaseValues(substructures) : SubstructuresDestroy(substructures));
   PetscCall(PetscObjectReference((PetscObject)matrix));
-  substructures->generation = generation;
-  substructures->matrix     = matrix;
-  substructures->model      = model;
-  substructures->algebraic  = algebraic;
+  substructures->subdomains.generation = generation;
+  substructures->matrix                = matrix;
+  substructures->model                 = model;
+  substructures->algebraic             = algebraic;
   if (!same) {
     PetscCall(MatCreateVecs(matrix, &shape, NULL));
     PetscCall(InterfaceCreate(shape, splitting, promoted, &substructures->subdomains.interface));

@@ -42,7 +42,6 @@ typedef struct {
   Mat          matrix;
   const Model *model; /* must outlive them */
   Subdomains   subdomains;
-  PetscInt     generation;               /* counts the interfaces that have been made */
   PetscBool    algebraic;                /* the subdomains' matrices are no Neumann matrices: the Robin problems stand in for those */
   Vec          diagonal, total_diagonal; /* traces of diag(K_bb): the subdomain's own, and the assembled */
   Vec          components;               /* a trace */
