@@ -103,16 +103,22 @@ PetscErrorCode PlanAfterSplitting(const PlanInput *input, const Model *model, co
     if (plan->forecast.whole) lessons->unfit = *again = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!(lessons->bytes > 0 && lessons->price > 0))
-    lessons->price = PetscClipInterval(analyses_of_patience * new_cut, new_cut + plan->forecast.flops / later_slack, new_cut + plan->forecast.flops);
+  if (!(lessons->bytes > 0 && lessons->price > 0)) lessons->price = new_cut + plan->forecast.flops / later_slack;
   plan->direct = (PetscBool)(plan->forecast.whole || IsDemanded(input));
   if (!plan->direct) Explain(plan, CHOICE_DIRECT, "not for a first load, which it is not predicted to speed up");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What the loads must have cost before the direct method is tried. Until an analysis, the price is the least that the forecast allows. */
+static PetscReal Threshold(const Lessons *lessons)
+{
+  if (lessons->bytes > 0) return lessons->price;
+  return PetscClipInterval(analyses_of_patience * new_cut, lessons->price, new_cut + later_slack * (lessons->price - new_cut));
+}
+
 static void JudgeLoads(Lessons *lessons)
 {
-  const PetscReal price = lessons->price - (lessons->changed ? new_cut : 0);
+  const PetscReal price = Threshold(lessons) - (lessons->changed ? new_cut : 0);
 
   lessons->due =
     (PetscBool)(!lessons->unfit && lessons->price > 0 && lessons->loads >= FEWEST_LOADS && lessons->spent >= price && lessons->bytes <= lessons->room);
@@ -160,7 +166,7 @@ PetscErrorCode PlanAffordsDirect(const PlanInput *input, DirectCost cost, Plan *
 /* Whichever method has been set up, the direct one would have had to be. Old savings count only so far. */
 static void ChargeSetUp(Lessons *lessons)
 {
-  lessons->spent = PetscClipInterval(lessons->spent - (lessons->price - new_cut), 0, lessons->price);
+  lessons->spent = PetscClipInterval(lessons->spent - (lessons->price - new_cut), 0, Threshold(lessons));
   lessons->due   = PETSC_FALSE;
 }
 
@@ -198,8 +204,8 @@ PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *l
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Buying once the rent has reached the price costs at most twice the better choice in hindsight. */
-/* On loan, each direct solve counts as an inner and an outer iteration. */
+/* Buying once the rent has reached the price costs at most twice the better choice in hindsight.
+   On loan, each direct solve counts as an inner and an outer iteration. */
 void PlanChargeLoad(const Plan *plan, PetscInt iterations, PetscBool lent, Lessons *lessons)
 {
   if (!plan->direct) lessons->pace = iterations;
