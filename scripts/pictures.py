@@ -3,7 +3,7 @@
     pictures.py demo PICTURE PARTS.h5 RESULT.h5
     pictures.py convergence PICTURE NAME.TYPE...     each file is what -ksp_monitor printed with that -pc_type
     pictures.py hertz PICTURE PRESSURES.txt
-    pictures.py suite PICTURE BENCH.csv...           the first has bdd, and the others may add runs of peers
+    pictures.py suite PICTURE BENCH.csv...           each file has bdd and some of its peers
 """
 import csv
 import re
@@ -118,14 +118,16 @@ def draw_hertz(files: list[str]) -> Figure:
 
 
 def draw_suite(paths: list[str]) -> Figure:
-    """Each case's time over that of its faster peer."""
-    runs = [[row for row in csv.DictReader(Path(path).read_text().splitlines()) if row["status"] == "ok"] for path in paths]
-    bars = []
-    for ours in (row for row in runs[0] if row["solver"] == "bdd"):
-        peers = [(float(row["seconds"]), row["solver"]) for run in runs for row in run if row["case"] == ours["case"] and row["solver"] in ("gamg", "mumps")]
-        seconds, peer = min(peers)
-        bars.append((float(ours["seconds"]) / seconds, f"{ours['case']} ({peer.upper()})", ours["iterations"] == "1"))
-    bars.sort(reverse=True)
+    """Each case's time over that of its faster peer in the same run. Of several runs, the least favourable one counts."""
+    worst: dict[str, tuple[float, str, bool]] = {}
+    for path in paths:
+        run = [row for row in csv.DictReader(Path(path).read_text().splitlines()) if row["status"] == "ok"]
+        for ours in (row for row in run if row["solver"] == "bdd"):
+            case = ours["case"]
+            for peer in (row for row in run if row["case"] == case and row["solver"] in ("gamg", "mumps")):
+                bar = (float(ours["seconds"]) / float(peer["seconds"]), f"{case} ({peer['solver'].upper()})", ours["iterations"] == "1")
+                worst[case] = max(bar, worst.get(case, bar))
+    bars = sorted(worst.values(), reverse=True)
     figure = Figure(figsize=(7, 5), dpi=100, layout="constrained")
     axes = figure.subplots()
     for direct, label in ((False, "iterative"), (True, "direct")):
