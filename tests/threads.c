@@ -53,6 +53,21 @@ static PetscErrorCode CheckShareOfCores(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An OpenMP build of LAPACK starts as many threads as it finds allowed. */
+static PetscErrorCode CheckLibraryThreads(void)
+{
+  PetscFunctionBeginUser;
+#if defined(_OPENMP)
+  omp_set_num_threads(2);
+  ExclusiveBegin();
+  const int inside = omp_get_max_threads();
+
+  ExclusiveEnd();
+  PetscCall(Expect(NULL, inside == 1 && omp_get_max_threads() == 2, "LAPACK may start %d threads, and the program then %d", inside, omp_get_max_threads()));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UseThreads(int wanted)
 {
   const int possible = AskForThreads(wanted);
@@ -132,6 +147,7 @@ int main(int argc, char **argv)
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCheck(!setenv("OMP_NUM_THREADS", "2", 1) && !unsetenv("OMP_DYNAMIC"), PETSC_COMM_SELF, PETSC_ERR_SYS, "Cannot set the environment");
   PetscCall(CheckShareOfCores());
+  PetscCall(CheckLibraryThreads());
   PetscCall(Passed("ranks share their cores"));
   for (PetscInt k = 0; k < LENGTH(CASES); k++) PetscCall(CheckSameAnswer(CASES[k][0], CASES[k][1]));
   PetscCall(Passed("one thread and two"));

@@ -200,13 +200,17 @@ PetscErrorCode DenseEigenvalues(PetscInt n, PetscScalar a[], PetscReal real[], P
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc3(work_size, &work, n, &values, 2 * n, &real_work));
 #if defined(PETSC_USE_COMPLEX)
+  ExclusiveBegin();
   LAPACKgeev_("N", "N", &size, a, &size, values, &unused, &one, &unused, &one, work, &work_size, real_work, &info);
+  ExclusiveEnd();
   for (PetscInt i = 0; i < n; i++) {
     real[i]      = PetscRealPart(values[i]);
     imaginary[i] = PetscImaginaryPart(values[i]);
   }
 #else
+  ExclusiveBegin();
   LAPACKgeev_("N", "N", &size, a, &size, real, imaginary, &unused, &one, &unused, &one, work, &work_size, &info);
+  ExclusiveEnd();
 #endif
   PetscCall(PetscFree3(work, values, real_work));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);

@@ -11,6 +11,7 @@
 
 static __thread int            thread_number; /* in our own team, whatever threads the program has */
 static __thread PetscLogDouble thread_flops;
+static __thread ThreadLimits   outer_limits;
 static PetscBool               teamed; /* tasks are running side by side */
 static pthread_mutex_t         exclusive = PTHREAD_MUTEX_INITIALIZER;
 static PetscMPIInt             sharing   = 1; /* the most ranks that have been seen on this rank's cores */
@@ -105,15 +106,18 @@ PetscBool IsMainThread(void)
   return (PetscBool)!thread_number;
 }
 
-/* Between these two, a task may use what is global in a library. They do not nest. */
+/* Between these two, a task may use what is global in a library, and that starts no OpenMP threads: beside ranks that fill the cores, each of
+   their barriers would wait for the scheduler. They do not nest. */
 void ExclusiveBegin(void)
 {
   if (teamed) (void)pthread_mutex_lock(&exclusive);
+  else outer_limits = LimitThreads(ONE_THREAD);
 }
 
 void ExclusiveEnd(void)
 {
   if (teamed) (void)pthread_mutex_unlock(&exclusive);
+  else (void)LimitThreads(outer_limits);
 }
 
 /* PetscLogFlops() for a Task. */
