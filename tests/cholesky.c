@@ -155,9 +155,9 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
   for (PetscInt i = 0; i < size; i++) turn[i] = Below(seed + 1, i, size);
   PetscCall(PackedAnalyze(&matrix, seed % 3 ? NULL : turn, 0, &packed));
   added[Below(seed, -3, size)] = -2 * (PetscReal)size;
-  PetscCall(PackedFactorize(&packed, &matrix, added, &done));
+  PetscCall(PackedFactorize(&packed, &matrix, NULL, added, &done));
   PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": an indefinite matrix was factorised", seed));
-  PetscCall(PackedFactorize(&packed, &matrix, NULL, &done));
+  PetscCall(PackedFactorize(&packed, &matrix, NULL, NULL, &done));
   PetscCall(Expect(NULL, done, "seed %" PetscInt_FMT ": a definite matrix was refused", seed));
   for (int rounded = 0; done && rounded < 2; rounded++) {
     PetscCall(CheckSolve(&packed, &matrix, 1, rounded ? 1e-6 : 1e-13));

@@ -120,7 +120,7 @@ PetscErrorCode GatheredFactorize(Gathered *gathered, Vec shifts, Assumption assu
   PetscCall(VecCopyRealParts(gathered->whole, &added));
   PetscCall(FactorDestroy(&gathered->factor));
   PetscCall(FactorCreate(options, (PetscBool)(assumed != AS_GENERAL), &gathered->factor));
-  error = assumed == AS_HERMITIAN ? Pivot(gathered, added, done) : FactorCompute(gathered->factor, &gathered->matrix, added, done, fault);
+  error = assumed == AS_HERMITIAN ? Pivot(gathered, added, done) : FactorCompute(gathered->factor, &gathered->matrix, NULL, added, done, fault);
   PetscCall(PetscFree(added));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,8 +1,30 @@
 /* The left-looking supernodal Cholesky factorisation, and the rounding of a factor. */
 #include "factor/elimination.h"
 
+/* Per row of the matrix. */
+typedef struct {
+  const PetscReal *scale;
+  PetscReal       *added;
+} Fixing;
+
+/* Relative to the rows' scales: what rounding leaves of a pivot, and of its column's squares, where the rows so far have a null vector. */
+static const PetscReal vanished = 5e3 * PETSC_MACHINE_EPSILON;
+
+/* Makes the row of a vanished column a fixing unknown. A zero pivot above other entries belongs to an indefinite matrix, and stays. */
+static void FixIfVanished(const Elimination *elimination, Fixing fixing, Supernode node, ptrdiff_t j, PetscScalar column[])
+{
+  const PetscInt *permutation = elimination->analysis->permutation, own = permutation[node.row[j]];
+  const PetscReal bound = vanished * fixing.scale[own];
+
+  if (!(PetscAbsReal(PetscRealPart(column[j])) < bound)) return;
+  for (ptrdiff_t i = j + 1; i < node.height; i++)
+    if (Squared(column[i]) > bound * PetscAbsReal(fixing.scale[permutation[node.row[i]]])) return;
+  column[j] += fixing.scale[own];
+  fixing.added[own] += fixing.scale[own];
+}
+
 /* A few columns at a time take the products of all before them, and are then factorised one by one. Fails at a pivot that is not positive. */
-VECTORIZED static PetscBool FactorizePanel(const Elimination *elimination, Supernode node)
+VECTORIZED static PetscBool FactorizePanel(const Elimination *elimination, Fixing fixing, Supernode node)
 {
   const ptrdiff_t stride = elimination->stride;
   PetscScalar    *panel  = elimination->panel;
@@ -31,6 +53,7 @@ VECTORIZED static PetscBool FactorizePanel(const Elimination *elimination, Super
 #pragma omp simd
         for (ptrdiff_t i = top; i < rows; i++) column[i] -= factor * earlier[i];
       }
+      if (fixing.scale) FixIfVanished(elimination, fixing, node, j, column);
       if (!(PetscRealPart(column[j]) > 0)) return PETSC_FALSE;
       const PetscReal inverse = 1 / PetscSqrtReal(PetscRealPart(column[j]));
 
@@ -42,7 +65,7 @@ VECTORIZED static PetscBool FactorizePanel(const Elimination *elimination, Super
   return PETSC_TRUE;
 }
 
-static PetscBool Eliminate(Elimination *elimination, PetscInt s)
+static PetscBool Eliminate(Elimination *elimination, Fixing fixing, PetscInt s)
 {
   const Packed   *packed = elimination->analysis;
   const Supernode node   = GetSupernode(packed, s);
@@ -50,7 +73,7 @@ static PetscBool Eliminate(Elimination *elimination, PetscInt s)
 
   elimination->stride = PaddedHeight(node.height);
   EliminationSumPanel(elimination, s);
-  if (!IsTrailing(packed, s) && !FactorizePanel(elimination, node)) return PETSC_FALSE;
+  if (!IsTrailing(packed, s) && !FactorizePanel(elimination, fixing, node)) return PETSC_FALSE;
   for (PetscInt j = 0; j < node.width; entry += node.height - j++)
     memcpy(entry, elimination->panel + j * elimination->stride + j, (size_t)(node.height - j) * sizeof(PetscScalar));
   EliminationFinish(elimination, s);
@@ -58,8 +81,8 @@ static PetscBool Eliminate(Elimination *elimination, PetscInt s)
 }
 
 /* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum is not positive definite.
-   Without a matrix, it is that of PackedCreateDense(). */
-PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done)
+   Unless scale[] is NULL, a row whose pivot vanishes, as on a hinged piece, gets its scale added too. Without a matrix, it is that of PackedCreateDense(). */
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done)
 {
   const ptrdiff_t stride = PaddedHeight(packed->tallest);
   Elimination     elimination;
@@ -73,7 +96,7 @@ PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const Petsc
   elimination.panel  = AlignToLine(space + 1);
   elimination.update = elimination.panel + packed->widest * stride;
   *done              = PETSC_TRUE;
-  for (PetscInt s = 0; s < packed->supernodes && *done; s++) *done = Eliminate(&elimination, s);
+  for (PetscInt s = 0; s < packed->supernodes && *done; s++) *done = Eliminate(&elimination, (Fixing){scale, added}, s);
   PetscCall(PetscFree(space));
   PetscCall(EliminationDestroy(&elimination));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -78,15 +78,15 @@ PetscErrorCode FactorAnalyze(Factor factor, const Sparse *matrix, const PetscInt
 }
 
 /* Factorises the matrix with added[] (or nothing) on its diagonal. Success does not show that the sum is regular.
-   See DirectSolverFactorize() for the fault. */
-PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done, Fault *fault)
+   With scale[], it may change added[]; see PackedFactorize(). See DirectSolverFactorize() for the fault. */
+PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done, Fault *fault)
 {
   PetscFunctionBegin;
   *done = PETSC_TRUE;
   if (!matrix->size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FactorAnalyze(factor, matrix, NULL));
   PetscCall(PackedDestroy(&factor->pivoted));
-  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, added, done) : ComputeWithPETSc(factor, matrix, added, done, fault));
+  PetscCall(factor->packed ? PackedFactorize(&factor->cholesky, matrix, scale, added, done) : ComputeWithPETSc(factor, matrix, added, done, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,7 +26,7 @@ PetscErrorCode FactorCreate(const InnerOptions *options, PetscBool definite, Fac
 PetscInt       FactorCountNegatives(Factor factor);
 void           FactorSetAbsolute(Factor factor, PetscBool absolute);
 PetscErrorCode FactorAnalyze(Factor factor, const Sparse *matrix, const PetscInt turn[]);
-PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal added[], PetscBool *done, Fault *fault);
+PetscErrorCode FactorCompute(Factor factor, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done, Fault *fault);
 PetscErrorCode FactorComputeIndefinite(Factor factor, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done);
 PetscErrorCode FactorRound(Factor factor);
 PetscErrorCode FactorSolve(Factor factor, Form form, PetscInt vectors, PetscScalar x[]);

@@ -15,13 +15,18 @@ typedef struct {
   PetscInt *distance, *queue; /* to the nearest chosen node; the graph's size where not reached yet */
 } Nodes;
 
-/* Algebraic: nodes far apart in the graph. */
+/* Algebraic: nodes far apart in the graph. Zeros in the pattern break some nodes into single rows, so it takes as many rows as whole nodes would give. */
 static void SpreadNodes(Nodes *nodes, PetscInt size, const PetscInt piece[], PetscInt *count, PetscInt fixed[])
 {
-  PetscInt next = piece[size - 1];
+  PetscInt next = piece[size - 1], unknowns = 0;
 
-  for (PetscInt k = 0; k < size; k++) nodes->distance[piece[k]] = nodes->graph.size;
-  for (PetscInt chosen = 0; chosen < FIXING_NODES && nodes->distance[next]; chosen++) {
+  for (PetscInt k = 0; k < size; k++) {
+    nodes->distance[piece[k]] = nodes->graph.size;
+    unknowns += PetscMin(nodes->first[piece[k] + 1] - nodes->first[piece[k]], LARGEST_NODE);
+  }
+  const PetscInt wanted = *count + FIXING_NODES * ((unknowns + size / 2) / size);
+
+  for (PetscInt chosen = 0; (chosen < FIXING_NODES || *count < wanted) && nodes->distance[next]; chosen++) {
     for (PetscInt i = nodes->first[next]; i < PetscMin(nodes->first[next + 1], nodes->first[next] + LARGEST_NODE); i++) fixed[(*count)++] = i;
     (void)GraphSearch(&nodes->graph, next, nodes->distance, nodes->queue);
     for (PetscInt k = 0; k < size; k++)

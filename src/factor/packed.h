@@ -79,7 +79,7 @@ PetscReal      PackedFlops(const Packed *packed);
 PetscErrorCode PackedDestroy(Packed *packed);
 
 /* cholesky.c */
-PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal added[], PetscBool *done);
+PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done);
 PetscErrorCode PackedRound(Packed *packed);
 
 /* pivoting.c */

@@ -155,7 +155,7 @@ static PetscErrorCode FindStep(Local *local, PetscBool *found)
 
     if (!*factor) PetscCall(FactorCreate(local->options, (PetscBool)definite, factor));
     CaptureSuspend();
-    const PetscErrorCode code = FactorCompute(*factor, &local->tangent, NULL, found, &cause);
+    const PetscErrorCode code = FactorCompute(*factor, &local->tangent, NULL, NULL, found, &cause);
     CaptureResume();
     PetscCall(code);
     if (cause.code) FaultRecord(&local->elements->fault, cause.code, "A local solve failed on rank %d: %s", PetscGlobalRank, cause.message);

@@ -55,7 +55,7 @@ static PetscErrorCode Condense(void *context, PetscInt s)
 
   PetscFunctionBegin;
   if (own->value_version == subdomain->value_version) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PackedFactorize(&own->factor, &subdomain->stiffness[PLAIN], NULL, &own->definite));
+  PetscCall(PackedFactorize(&own->factor, &subdomain->stiffness[PLAIN], NULL, NULL, &own->definite));
   PetscCall(SubdomainShed(subdomain));
   own->value_version = subdomain->value_version;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,7 +94,7 @@ static PetscErrorCode FactorizeSum(Superelements superelements, PetscBool *defin
   for (PetscInt k = 0; k < sum->supernodes; k++)
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum->exact + sum->first_entry[k], (PetscMPIInt)(sum->first_entry[k + 1] - sum->first_entry[k]), MPIU_SCALAR,
                                MPIU_SUM, interface->comm));
-  PetscCall(PackedFactorize(sum, NULL, NULL, definite));
+  PetscCall(PackedFactorize(sum, NULL, NULL, NULL, definite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

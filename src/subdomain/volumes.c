@@ -85,7 +85,7 @@ static PetscErrorCode PencilCreate(const Part *part, const PetscScalar shared[],
     pencil->shift[n]  = tiny_shift * pencil->weight[n];
   }
   PetscCall(FactorCreate(&options, PETSC_TRUE, &pencil->factor));
-  PetscCall(FactorCompute(pencil->factor, &pencil->gram[INSIDE], pencil->shift, &done, &fault));
+  PetscCall(FactorCompute(pencil->factor, &pencil->gram[INSIDE], NULL, pencil->shift, &done, &fault));
   if (!done) PetscCall(FactorDestroy(&pencil->factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
