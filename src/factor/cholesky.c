@@ -92,10 +92,9 @@ PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const Petsc
   PetscCall(PetscFree(packed->rounded));
   if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->exact));
   PetscCall(EliminationCreate(packed, matrix, added, &elimination));
-  PetscCall(PetscMalloc1((packed->widest + UPDATED_COLUMNS) * stride + 2 * LANES, &space));
-  elimination.panel  = AlignToLine(space + 1);
-  elimination.update = elimination.panel + packed->widest * stride;
-  *done              = PETSC_TRUE;
+  PetscCall(PetscMalloc1(packed->widest * stride + 2 * LANES, &space));
+  elimination.panel = AlignToLine(space + 1);
+  *done             = PETSC_TRUE;
   for (PetscInt s = 0; s < packed->supernodes && *done; s++) *done = Eliminate(&elimination, (Fixing){scale, added}, s);
   PetscCall(PetscFree(space));
   PetscCall(EliminationDestroy(&elimination));

@@ -7,7 +7,7 @@ PetscErrorCode EliminationCreate(const Packed *analysis, const Sparse *matrix, c
 
   PetscFunctionBegin;
   *elimination = (Elimination){.analysis = analysis, .finished = analysis, .matrix = matrix, .added = added};
-  PetscCall(PetscMalloc7(size, &elimination->position, size, &elimination->supernode, size, &elimination->place, size, &elimination->relative, count,
+  PetscCall(PetscMalloc7(size, &elimination->position, size, &elimination->supernode, size, &elimination->place, size + LANES, &elimination->relative, count,
                          &elimination->head, count, &elimination->next, count, &elimination->done));
   for (PetscInt s = 0; s < count; s++) {
     elimination->head[s] = -1;
@@ -60,34 +60,24 @@ VECTORIZED static void UpdatePanel(const Elimination *elimination, PetscInt d, P
   PetscInt *restrict relative = elimination->relative;
 
   for (PetscInt i = first; i < source.height; i++) relative[i] = elimination->place[source.row[i]];
+  for (PetscInt i = 0; i < LANES / 2; i++) relative[source.height + i] = -1;
   for (PetscInt j = first; j < end; j += UPDATED_COLUMNS) {
-    const PetscInt  columns = PetscMin(UPDATED_COLUMNS, end - j), rows = source.height - j;
-    const ptrdiff_t stride = RoundUp(rows, LANES);
+    const PetscInt columns = PetscMin(UPDATED_COLUMNS, end - j), rows = source.height - j;
 
     if (sign) ApplySigns(source, sign + finished->first_column[d], columns, entries + j, elimination->multipliers);
-    MultiplyInTiles(columns, stride,
+    MultiplyInTiles(columns, RoundUp(rows, LANES / 2),
                     (Product){.a           = sign ? elimination->multipliers : entries + j,
                               .b           = entries + j,
-                              .c           = elimination->update,
+                              .c           = elimination->panel,
                               .inner       = source.width,
                               .down        = 1,
                               .across      = sign ? source.width + columns : source.height - 1,
                               .b_stride    = source.height - 1,
-                              .c_stride    = stride,
+                              .c_stride    = elimination->stride,
                               .shrink      = 1,
-                              .conjugate_a = PETSC_TRUE});
-    for (PetscInt c = 0; c < columns; c++) {
-      PetscScalar *restrict column       = elimination->panel + relative[j + c] * elimination->stride;
-      const PetscScalar *restrict update = elimination->update + c * stride;
-
-      if (relative[source.height - 1] - relative[j + c] == rows - 1 - c) {
-#pragma omp simd
-        for (ptrdiff_t i = c; i < rows; i++) column[relative[j + c] - c + i] -= update[i];
-      } else {
-#pragma GCC unroll 4
-        for (ptrdiff_t i = c; i < rows; i++) column[relative[j + i]] -= update[i];
-      }
-    }
+                              .conjugate_a = PETSC_TRUE,
+                              .scattered   = PETSC_TRUE,
+                              .place       = relative + j});
   }
 }
 

@@ -4,7 +4,7 @@
 
 #include "factor/packed.h"
 
-enum { UPDATED_COLUMNS = 8 * TILE_ROWS }; /* at a time, so that their products stay in the cache */
+enum { UPDATED_COLUMNS = 8 * TILE_ROWS }; /* at a time, so that their multipliers stay in the cache */
 
 /* Positions are those of the analysis. */
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
   PetscInt        *place, *relative; /* in the panel: of each position, and of each row of an update */
   PetscInt        *head, *next;      /* lists of the finished supernodes, by the supernode that they update next, */
   PetscInt        *done;             /* and how many of their rows lie before it */
-  PetscScalar     *panel, *update;   /* both by columns; the caller provides them, and an entry before the panel */
+  PetscScalar     *panel;            /* by columns; the caller provides it, and an entry before it */
   ptrdiff_t        stride;           /* of the panel */
   const PetscReal *sign;             /* of each finished column; NULL if all are positive */
   PetscScalar     *multipliers;      /* with signs: room for w (w + UPDATED_COLUMNS) entries, for the widest finished supernode */

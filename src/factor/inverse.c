@@ -95,8 +95,8 @@ static PetscErrorCode FactorizeShifted(const Inverse *inverse, const Sparse *mat
     added[i] = sign * (inverse->regularization[i] + shift * inverse->scale[i]);
     scale[i] = sign * inverse->scale[i];
   }
-  const PetscErrorCode error =
-    pivoting ? FactorComputeIndefinite(inverse->factor, matrix, scale, added, done) : FactorCompute(inverse->factor, matrix, shift == 0 ? scale : NULL, added, done, fault);
+  const PetscErrorCode error = pivoting ? FactorComputeIndefinite(inverse->factor, matrix, scale, added, done)
+                                        : FactorCompute(inverse->factor, matrix, shift == 0 ? scale : NULL, added, done, fault);
 
   for (PetscInt i = 0; shift == 0 && i < inverse->size; i++) inverse->regularization[i] = PetscAbsReal(added[i]);
   PetscCall(PetscFree2(added, scale));

@@ -57,12 +57,10 @@ static PetscErrorCode StartFront(Pivoting *pivoting, PetscInt s)
   pivoting->widest       = PetscMax(pivoting->widest, front->width);
   const ptrdiff_t stride = elimination->stride = PaddedHeight(front->height), widest = pivoting->widest;
 
-  PetscCall(
-    ScratchGet(&pivoting->space, (size_t)(LANES + (2 * front->width + UPDATED_COLUMNS) * stride + widest * (widest + UPDATED_COLUMNS)), &elimination->panel));
+  PetscCall(ScratchGet(&pivoting->space, (size_t)(LANES + 2 * front->width * stride + widest * (widest + UPDATED_COLUMNS)), &elimination->panel));
   elimination->panel += LANES;
   front->reduced           = elimination->panel + front->width * stride;
-  elimination->update      = front->reduced + front->width * stride;
-  elimination->multipliers = elimination->update + UPDATED_COLUMNS * stride;
+  elimination->multipliers = front->reduced + front->width * stride;
   PetscCall(PetscArrayzero(elimination->panel + own.width * stride, pivoting->inherited[s] * stride));
   PetscCall(PetscArraycpy(front->row, own.row, own.height));
   for (PetscInt i = 0; i < own.height; i++) elimination->place[own.row[i]] = i;

@@ -63,7 +63,15 @@ VECTORIZED static void AddPanelProduct(Form form_b, ptrdiff_t m, ptrdiff_t width
     const ptrdiff_t rows = PetscMin(PATCH_ROWS, m - first);
 
     MultiplyInTiles(rows, padded,
-                    (Product){whole.a + first * whole.down, panel, patch, whole.inner, whole.down, whole.across, padded, padded, 0, whole.conjugate_a, 0});
+                    (Product){.a           = whole.a + first * whole.down,
+                              .b           = panel,
+                              .c           = patch,
+                              .inner       = whole.inner,
+                              .down        = whole.down,
+                              .across      = whole.across,
+                              .b_stride    = padded,
+                              .c_stride    = padded,
+                              .conjugate_a = whole.conjugate_a});
     for (ptrdiff_t i = 0; i < rows; i++)
       for (ptrdiff_t j = 0; j < width; j++) whole.c[(first + i) * whole.c_stride + j] += patch[i * padded + j];
   }

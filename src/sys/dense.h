@@ -8,10 +8,15 @@
 
 /* Compiles a hot loop once for each x86-64 vector width; the loader picks the widest that the processor has. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-  #define VECTORIZED         __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-  #define HAS_WIDE_REGISTERS (!PetscDefined(USE_COMPLEX) && __builtin_cpu_supports("avx512f"))
+  #define VECTORIZED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+  #if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
+    #define HAVE_WIDE_TILES    1
+    #define HAS_WIDE_REGISTERS __builtin_cpu_supports("avx512f")
+  #endif
 #else
   #define VECTORIZED
+#endif
+#if !defined(HAVE_WIDE_TILES)
   #define HAS_WIDE_REGISTERS 0
 #endif
 

@@ -10,6 +10,15 @@
 /* A tile of one group of lanes fills 12 registers of AVX2, and one of three groups 18 of AVX-512. */
 enum { LANES = 8, TILE_ROWS = 6, TILE_GROUPS = 3 };
 
+/* The sums must have vector types: compilers keep an array of scalars in memory between their loops. */
+#if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
+enum { NARROW = LANES / 2 };
+typedef double Narrow __attribute__((vector_size(32), aligned(8), may_alias));
+#else
+enum { NARROW = 1 };
+typedef PetscScalar Narrow;
+#endif
+
 /* c = a b if `sign` is zero, and otherwise c += sign a b. The rows of b and c are contiguous, and have a multiple of LANES / 2 entries. */
 typedef struct {
   const PetscScalar *a, *b;
@@ -19,45 +28,106 @@ typedef struct {
   ptrdiff_t          shrink; /* `across` and `b_stride` lose this at each k, as between the columns of a packed triangle */
   PetscBool          conjugate_a;
   int                sign;
+  PetscBool          scattered; /* entry (i, j) is subtracted from entry (place[i], place[j]) of c; for j < i it may be, or not */
+  const PetscInt    *place;     /* ascending, but for -1 at the end */
 } Product;
 
-INLINED void MultiplyTile(int rows, int groups, int lanes, Product product, ptrdiff_t row, ptrdiff_t column)
+/* Delivers some rows of one narrow register each. */
+INLINED void StoreSums(int rows, Product product, ptrdiff_t row, ptrdiff_t column, const Narrow sums[])
 {
-  const PetscScalar *restrict a = product.a + row * product.down, *restrict b = product.b + column;
-  PetscScalar *restrict c = product.c + row * product.c_stride + column;
-  PetscScalar sums[TILE_ROWS][TILE_GROUPS][LANES];
+  if (!product.scattered) {
+#pragma GCC unroll 6
+    for (int r = 0; r < rows; r++) {
+      Narrow *target = (Narrow *)(product.c + (row + r) * product.c_stride + column);
 
-#pragma GCC unroll 18
-  for (int t = 0; t < rows * groups; t++) {
-#pragma omp simd
-    for (int v = 0; v < lanes; v++) sums[t / groups][t % groups][v] = 0;
-  }
-  for (ptrdiff_t k = 0; k < product.inner; a += product.across - k * product.shrink, b += product.b_stride - k * product.shrink, k++) {
-#pragma GCC unroll 18
-    for (int t = 0; t < rows * groups; t++) {
-      const PetscScalar entry = a[t / groups * product.down], factor = product.conjugate_a ? PetscConj(entry) : entry;
-
-#pragma omp simd
-      for (int v = 0; v < lanes; v++) sums[t / groups][t % groups][v] += factor * b[t % groups * LANES + v];
+      if (product.sign) *target += (PetscReal)product.sign * sums[r];
+      else *target = sums[r];
     }
+    return;
   }
-#pragma GCC unroll 18
-  for (int t = 0; t < rows * groups; t++) {
-    PetscScalar *target = c + t / groups * product.c_stride + t % groups * LANES;
+  const PetscInt *place = product.place + column;
 
-#pragma omp simd
-    for (int v = 0; v < lanes; v++)
-      target[v] = product.sign ? target[v] + (PetscReal)product.sign * sums[t / groups][t % groups][v] : sums[t / groups][t % groups][v];
+  if (place[NARROW - 1] - place[0] == NARROW - 1) {
+#pragma GCC unroll 6
+    for (int r = 0; r < rows; r++) *(Narrow *)(product.c + product.place[row + r] * product.c_stride + place[0]) -= sums[r];
+    return;
+  }
+#pragma GCC unroll 6
+  for (int r = 0; r < rows; r++) {
+    const union {
+      Narrow      whole;
+      PetscScalar entry[NARROW];
+    } sum = {sums[r]};
+
+#pragma GCC unroll 4
+    for (int v = 0; v < NARROW; v++) product.c[product.place[row + r] * product.c_stride + place[v]] -= sum.entry[v];
   }
 }
 
-INLINED void MultiplyStrip(ptrdiff_t rows, int groups, int lanes, Product product, ptrdiff_t column)
+INLINED void MultiplyNarrowTile(int rows, int registers, Product product, ptrdiff_t row, ptrdiff_t column)
 {
-  ptrdiff_t i = 0;
+  const PetscScalar *a = product.a + row * product.down, *b = product.b + column;
+  Narrow             sums[LANES / NARROW][TILE_ROWS];
 
-  for (; i + TILE_ROWS <= rows; i += TILE_ROWS) MultiplyTile(TILE_ROWS, groups, lanes, product, i, column);
-  for (; i + TILE_ROWS / 2 <= rows; i += TILE_ROWS / 2) MultiplyTile(TILE_ROWS / 2, groups, lanes, product, i, column);
-  for (; i < rows; i++) MultiplyTile(1, groups, lanes, product, i, column);
+#pragma GCC unroll 12
+  for (int t = 0; t < rows * registers; t++) sums[t % registers][t / registers] = (Narrow){0};
+  for (ptrdiff_t k = 0; k < product.inner; a += product.across - k * product.shrink, b += product.b_stride - k * product.shrink, k++) {
+#pragma GCC unroll 12
+    for (int t = 0; t < rows * registers; t++) {
+      const PetscScalar entry = a[t / registers * product.down];
+
+      sums[t % registers][t / registers] += (product.conjugate_a ? PetscConj(entry) : entry) * ((const Narrow *)b)[t % registers];
+    }
+  }
+#pragma GCC unroll 2
+  for (int g = 0; g < registers; g++) StoreSums(rows, product, row, column + (ptrdiff_t)g * NARROW, sums[g]);
+}
+
+#if defined(HAVE_WIDE_TILES)
+INLINED void MultiplyWideTile(int rows, int registers, Product product, ptrdiff_t row, ptrdiff_t column)
+{
+  typedef double Wide __attribute__((vector_size(64), aligned(8), may_alias));
+  const double  *a = product.a + row * product.down, *b = product.b + column;
+  Wide           sums[TILE_GROUPS][TILE_ROWS];
+
+  #pragma GCC unroll 18
+  for (int t = 0; t < rows * registers; t++) sums[t % registers][t / registers] = (Wide){0};
+  for (ptrdiff_t k = 0; k < product.inner; a += product.across - k * product.shrink, b += product.b_stride - k * product.shrink, k++) {
+  #pragma GCC unroll 18
+    for (int t = 0; t < rows * registers; t++) sums[t % registers][t / registers] += a[t / registers * product.down] * ((const Wide *)b)[t % registers];
+  }
+  #pragma GCC unroll 6
+  for (int h = 0; h < 2 * registers; h++) {
+    const Wide *whole = sums[h / 2];
+    Narrow      halves[TILE_ROWS];
+
+  #pragma GCC unroll 6
+    for (int r = 0; r < rows; r++)
+      halves[r] = h % 2 ? __builtin_shufflevector(whole[r], whole[r], 4, 5, 6, 7) : __builtin_shufflevector(whole[r], whole[r], 0, 1, 2, 3);
+    StoreSums(rows, product, row, column + h * NARROW, halves);
+  }
+}
+#endif
+
+INLINED void MultiplyTile(int rows, int lanes, Product product, ptrdiff_t row, ptrdiff_t column)
+{
+#if defined(HAVE_WIDE_TILES)
+  if (lanes > LANES) {
+    MultiplyWideTile(rows, lanes / LANES, product, row, column);
+    return;
+  }
+#endif
+  MultiplyNarrowTile(rows, lanes / NARROW, product, row, column);
+}
+
+INLINED void MultiplyStrip(ptrdiff_t rows, int lanes, Product product, ptrdiff_t column)
+{
+  const ptrdiff_t needed = product.scattered ? PetscMin(rows, column + lanes) : rows;
+  ptrdiff_t       i      = 0;
+
+  for (; i + TILE_ROWS / 2 < needed && i + TILE_ROWS <= rows; i += TILE_ROWS) MultiplyTile(TILE_ROWS, lanes, product, i, column);
+  for (; i < needed && i + TILE_ROWS / 2 <= rows; i += TILE_ROWS / 2) MultiplyTile(TILE_ROWS / 2, lanes, product, i, column);
+  for (; i < needed; i++) MultiplyTile(1, lanes, product, i, column);
 }
 
 INLINED void MultiplyInTiles(ptrdiff_t rows, ptrdiff_t columns, Product product)
@@ -65,11 +135,11 @@ INLINED void MultiplyInTiles(ptrdiff_t rows, ptrdiff_t columns, Product product)
   ptrdiff_t j = 0;
 
   if (HAS_WIDE_REGISTERS) {
-    for (; j + TILE_GROUPS * LANES <= columns; j += TILE_GROUPS * LANES) MultiplyStrip(rows, TILE_GROUPS, LANES, product, j);
-    for (; j + 2 * LANES <= columns; j += 2 * LANES) MultiplyStrip(rows, 2, LANES, product, j);
+    for (; j + TILE_GROUPS * LANES <= columns; j += TILE_GROUPS * LANES) MultiplyStrip(rows, TILE_GROUPS * LANES, product, j);
+    for (; j + 2 * LANES <= columns; j += 2 * LANES) MultiplyStrip(rows, 2 * LANES, product, j);
   }
-  for (; j + LANES <= columns; j += LANES) MultiplyStrip(rows, 1, LANES, product, j);
-  if (j < columns) MultiplyStrip(rows, 1, LANES / 2, product, j);
+  for (; j + LANES <= columns; j += LANES) MultiplyStrip(rows, LANES, product, j);
+  if (j < columns) MultiplyStrip(rows, LANES / 2, product, j);
 }
 
 /* The first entry that starts a cache line, which is within LANES of the given one. */
