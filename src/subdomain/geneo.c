@@ -25,6 +25,7 @@ typedef struct {
   const PetscReal *weight;
   PetscScalar     *basis, *images; /* V, and Sd W V without its kernel part */
   PetscScalar     *block, *spare;  /* two blocks stored by rows */
+  PetscScalar     *overlaps;       /* work space: the products of the basis with a block */
   PetscScalar     *projection, *ritz;
   PetscReal       *flexibility; /* the Ritz values 1 / lambda */
 } Lanczos;
@@ -46,8 +47,8 @@ static void Store(PetscInt rows, PetscInt width, const PetscScalar block[], Pets
 static void Deflate(Lanczos *lanczos, PetscInt count, PetscInt width)
 {
   Weigh(lanczos, width, lanczos->block, lanczos->spare);
-  DenseMultiply(PLAIN, PLAIN, count, width, lanczos->rows, 1, lanczos->basis, lanczos->spare, 0, lanczos->ritz);
-  DenseMultiply(ADJOINT, PLAIN, lanczos->rows, width, count, -1, lanczos->basis, lanczos->ritz, 1, lanczos->block);
+  DenseMultiply(PLAIN, PLAIN, count, width, lanczos->rows, 1, lanczos->basis, lanczos->spare, 0, lanczos->overlaps);
+  DenseMultiply(ADJOINT, PLAIN, lanczos->rows, width, count, -1, lanczos->basis, lanczos->overlaps, 1, lanczos->block);
 }
 
 /* Appends what is new in the block to the basis, and leaves it in the block. */
@@ -171,7 +172,8 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc7(all * rows, &lanczos.basis, room * rows, &lanczos.images, rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block,
-                         rows * LARGEST_BLOCK, &lanczos.spare, room * room, &lanczos.projection, all * room, &lanczos.ritz, room, &lanczos.flexibility));
+                         rows * LARGEST_BLOCK, &lanczos.spare, room * room, &lanczos.projection, room * room, &lanczos.ritz, room, &lanczos.flexibility));
+  PetscCall(PetscMalloc1(all * LARGEST_BLOCK, &lanczos.overlaps));
   DenseCopyColumns(rows, modes->kernel, modes->vectors[PLAIN], modes->count, lanczos.block, modes->kernel);
   PetscCall(DenseOrthonormalize(rows, &lanczos.kernel, lanczos.block, weight, NULL, 0));
   Store(rows, lanczos.kernel, lanczos.block, lanczos.basis);
@@ -195,5 +197,6 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
   PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, geneo, 1), limit), modes));
   if (CountBeyond(&lanczos, 0, 1 / geneo.essential) >= limit) modes->state = MODES_CUT_OFF;
   PetscCall(PetscFree7(lanczos.basis, lanczos.images, lanczos.block, lanczos.spare, lanczos.projection, lanczos.ritz, lanczos.flexibility));
+  PetscCall(PetscFree(lanczos.overlaps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
