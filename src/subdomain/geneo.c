@@ -20,8 +20,8 @@ static const PetscReal exhausted = 1e-10;
 
 /* Vectors are stored one after the other here, so that more can be appended. */
 typedef struct {
-  PetscInt         rows, kernel, size, room; /* the basis has the kernel, then `size` Lanczos vectors */
-  PetscInt         negatives;                /* that are sought; with none, only the magnitude of an energy counts */
+  PetscInt         rows, kernel, size; /* the basis has the kernel, then `size` Lanczos vectors */
+  PetscInt         negatives;          /* that are sought; with none, only the magnitude of an energy counts */
   const PetscReal *weight;
   PetscScalar     *basis, *images; /* V, and Sd W V without its kernel part */
   PetscScalar     *block, *spare;  /* two blocks stored by rows */
@@ -29,6 +29,34 @@ typedef struct {
   PetscScalar     *projection, *ritz;
   PetscReal       *flexibility; /* the Ritz values 1 / lambda */
 } Lanczos;
+
+/* Makes room for `width` more vectors, and keeps what there is. A large subdomain seldom needs more than a few of those that its limit allows. */
+static PetscErrorCode Grow(Lanczos *lanczos, PetscInt width)
+{
+  const size_t rows = (size_t)lanczos->rows, size = (size_t)(lanczos->size + width), all = (size_t)lanczos->kernel + size;
+
+  PetscFunctionBegin;
+  PetscCall(PetscRealloc(all * rows * sizeof(PetscScalar), &lanczos->basis));
+  PetscCall(PetscRealloc(size * rows * sizeof(PetscScalar), &lanczos->images));
+  PetscCall(PetscRealloc(all * LARGEST_BLOCK * sizeof(PetscScalar), &lanczos->overlaps));
+  PetscCall(PetscRealloc(size * size * sizeof(PetscScalar), &lanczos->projection));
+  PetscCall(PetscRealloc(size * size * sizeof(PetscScalar), &lanczos->ritz));
+  PetscCall(PetscRealloc(size * sizeof(PetscReal), &lanczos->flexibility));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LanczosDestroy(Lanczos *lanczos)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree2(lanczos->block, lanczos->spare));
+  PetscCall(PetscFree(lanczos->basis));
+  PetscCall(PetscFree(lanczos->images));
+  PetscCall(PetscFree(lanczos->overlaps));
+  PetscCall(PetscFree(lanczos->projection));
+  PetscCall(PetscFree(lanczos->ritz));
+  PetscCall(PetscFree(lanczos->flexibility));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static void Weigh(const Lanczos *lanczos, PetscInt width, const PetscScalar x[], PetscScalar y[])
 {
@@ -79,14 +107,15 @@ static PetscErrorCode Step(Lanczos *lanczos, LocalOperator neumann, PetscInt s, 
   Deflate(lanczos, lanczos->kernel, width);
   Store(lanczos->rows, width, lanczos->block, lanczos->images + old * lanczos->rows);
   Weigh(lanczos, width, lanczos->block, lanczos->spare);
-  DenseMultiply(PLAIN, PLAIN, size, width, lanczos->rows, 1, lanczos->basis + lanczos->kernel * lanczos->rows, lanczos->spare, 0, lanczos->ritz);
+  DenseMultiply(PLAIN, PLAIN, size, width, lanczos->rows, 1, lanczos->basis + lanczos->kernel * lanczos->rows, lanczos->spare, 0, lanczos->overlaps);
+  DenseCopyColumns(old, old, lanczos->projection, old, lanczos->ritz, size);
   for (PetscInt i = 0; i < size; i++)
     for (PetscInt j = 0; j < width; j++) {
-      lanczos->projection[i * lanczos->room + old + j]   = lanczos->ritz[i * width + j];
-      lanczos->projection[(old + j) * lanczos->room + i] = PetscConj(lanczos->ritz[i * width + j]);
+      lanczos->ritz[i * size + old + j]   = lanczos->overlaps[i * width + j];
+      lanczos->ritz[(old + j) * size + i] = PetscConj(lanczos->overlaps[i * width + j]);
     }
   lanczos->size = size;
-  DenseCopyColumns(size, size, lanczos->projection, lanczos->room, lanczos->ritz, size);
+  PetscCall(PetscArraycpy(lanczos->projection, lanczos->ritz, size * size));
   PetscCall(DenseEigen(size, lanczos->ritz, lanczos->flexibility));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,15 +194,14 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
   const PetscInt rows = subdomain->boundary, most = PetscMax(geneo.count, (PetscInt)(largest_share_of_waves * (PetscReal)rows));
   const PetscInt negatives = geneo.negatives <= most ? geneo.negatives : 0, waves = PetscMin(2 * negatives, most);
   const PetscInt limit   = PetscMax(PetscMax(geneo.count, waves), (PetscInt)(geneo.share * (PetscReal)(subdomain->interior + rows)));
-  const PetscInt further = negatives ? FOR_NEGATIVE_MODES : 0, room = 3 * (limit + LARGEST_BLOCK) + further, all = modes->kernel + room;
-  Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .room = room, .negatives = negatives, .weight = weight};
+  const PetscInt further = negatives ? FOR_NEGATIVE_MODES : 0;
+  Lanczos        lanczos = {.rows = rows, .kernel = modes->kernel, .negatives = negatives, .weight = weight};
   PetscInt       given = PetscMin(modes->count - modes->kernel, LARGEST_BLOCK), width = PetscMax(given, SMALLEST_BLOCK), wanted = 0, before;
   Settling       settling = {0};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc7(all * rows, &lanczos.basis, room * rows, &lanczos.images, rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block,
-                         rows * LARGEST_BLOCK, &lanczos.spare, room * room, &lanczos.projection, room * room, &lanczos.ritz, room, &lanczos.flexibility));
-  PetscCall(PetscMalloc1(all * LARGEST_BLOCK, &lanczos.overlaps));
+  PetscCall(PetscMalloc2(rows * PetscMax(LARGEST_BLOCK, modes->kernel), &lanczos.block, rows * LARGEST_BLOCK, &lanczos.spare));
+  PetscCall(Grow(&lanczos, width));
   DenseCopyColumns(rows, modes->kernel, modes->vectors[PLAIN], modes->count, lanczos.block, modes->kernel);
   PetscCall(DenseOrthonormalize(rows, &lanczos.kernel, lanczos.block, weight, NULL, 0));
   Store(rows, lanczos.kernel, lanczos.block, lanczos.basis);
@@ -186,17 +214,17 @@ PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, Pe
             lanczos.size ? PetscConj(lanczos.images[(lanczos.size - given + j) * rows + i]) : modes->vectors[PLAIN][i * modes->count + modes->kernel + j];
       }
     before = wanted;
+    if (lanczos.size) PetscCall(Grow(&lanczos, width));
     PetscCall(Append(&lanczos, &width));
     if (!width) break;
     PetscCall(Step(&lanczos, neumann, s, width));
     wanted = CountWanted(&lanczos, geneo, near_threshold);
     given  = width;
     width  = wanted > given / 2 ? LARGEST_BLOCK : given; /* a wide block finds a cluster of equal eigenvalues sooner */
-  } while (lanczos.size + width <= room && (!NegativesHaveSettled(&lanczos, &settling) || wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) &&
+  } while ((!NegativesHaveSettled(&lanczos, &settling) || wanted > before || lanczos.size < 2 * PetscMin(wanted, limit)) &&
            lanczos.size < 2 * limit + LARGEST_BLOCK + further);
   PetscCall(Harvest(&lanczos, PetscMin(CountWanted(&lanczos, geneo, 1), limit), modes));
   if (CountBeyond(&lanczos, 0, 1 / geneo.essential) >= limit) modes->state = MODES_CUT_OFF;
-  PetscCall(PetscFree7(lanczos.basis, lanczos.images, lanczos.block, lanczos.spare, lanczos.projection, lanczos.ritz, lanczos.flexibility));
-  PetscCall(PetscFree(lanczos.overlaps));
+  PetscCall(LanczosDestroy(&lanczos));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
