@@ -197,21 +197,25 @@ PetscErrorCode ModesDestroy(PetscInt count, Modes *modes[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A kernel that is kept for new values is orthonormal only under the old diagonal. */
 static PetscErrorCode ApplyEquilibration(const void *context, PetscInt s, Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
 {
   const Equilibration *equilibration = context;
   const Subdomain     *subdomain     = &equilibration->subdomains->each[s];
   const Modes         *modes         = &equilibration->modes[s];
-  const PetscScalar   *kernel        = modes->vectors[OtherForm(form)];
-  PetscScalar         *resultants;
+  const PetscReal     *scale         = subdomain->scale + subdomain->interior;
+  const PetscInt       rows          = subdomain->boundary;
+  PetscInt             width         = modes->kernel;
+  PetscScalar         *kernel, *resultants;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(modes->count * vectors, &resultants));
-  DenseMultiply(ADJOINT, PLAIN, modes->count, vectors, subdomain->boundary, 1, kernel, x, 0, resultants);
-  for (PetscInt k = modes->kernel * vectors; k < modes->count * vectors; k++) resultants[k] = 0;
-  DenseMultiply(PLAIN, PLAIN, subdomain->boundary, vectors, modes->count, 1, kernel, resultants, 0, y);
-  for (PetscInt k = 0; k < subdomain->boundary * vectors; k++) y[k] = x[k] - subdomain->scale[subdomain->interior + k / vectors] * y[k];
-  PetscCall(PetscFree(resultants));
+  PetscCall(PetscMalloc2(rows * width, &kernel, width * vectors, &resultants));
+  DenseCopyColumns(rows, width, modes->vectors[OtherForm(form)], modes->count, kernel, width);
+  PetscCall(DenseOrthonormalize(rows, &width, kernel, scale, NULL, 0));
+  DenseMultiply(ADJOINT, PLAIN, width, vectors, rows, 1, kernel, x, 0, resultants);
+  DenseMultiply(PLAIN, PLAIN, rows, vectors, width, 1, kernel, resultants, 0, y);
+  for (PetscInt k = 0; k < rows * vectors; k++) y[k] = x[k] - scale[k / vectors] * y[k];
+  PetscCall(PetscFree2(kernel, resultants));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
