@@ -147,7 +147,7 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed.
+/* Collective. The modes of each of the solver's local problems; those found before are kept where the subdomain has not changed.
    `weights` is a trace: the diagonal of At' (A K_bb A') At. */
 PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEOSearch geneo, Vec weights, Modes *modes[])
 {
@@ -157,8 +157,11 @@ PetscErrorCode ModesFind(const Subdomains *subdomains, LocalSolver solver, GenEO
   if (!*modes) PetscCall(PetscCalloc1(subdomains->count + 1, modes)); /* not NULL on a rank without subdomains */
   search.modes = *modes;
   PetscCall(VecCopyRealParts(weights, &search.weight));
-  PetscCall(ForEach(subdomains->count, LocalSolverOperator(solver).concurrent, SearchSubdomain, &search));
+  const PetscErrorCode error =
+    ForEachOnAllRanks(subdomains->interface.comm, subdomains->count, LocalSolverOperator(solver).concurrent, SearchSubdomain, &search);
+
   PetscCall(PetscFree(search.weight));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

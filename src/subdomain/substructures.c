@@ -242,9 +242,11 @@ static PetscErrorCode SetUpFree(Substructures *substructures, SolverKind kind, L
   PetscCall(LocalSolverSetUp(&substructures->subdomains, problem, &substructures->solvers[kind]));
   PetscCall(PhaseBegin(PHASE_MODES));
   PetscCall(CreateModeWeights(substructures, &weights));
-  PetscCall(ModesFind(&substructures->subdomains, substructures->solvers[kind], geneo, weights, &substructures->modes[kind]));
+  const PetscErrorCode error = ModesFind(&substructures->subdomains, substructures->solvers[kind], geneo, weights, &substructures->modes[kind]);
+
   PetscCall(VecDestroy(&weights));
   PetscCall(PhaseEnd(PHASE_MODES));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

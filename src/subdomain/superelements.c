@@ -165,7 +165,10 @@ PetscErrorCode SuperelementsFactorize(Superelements superelements, PetscBool *de
 
   PetscFunctionBegin;
   PetscCall(PhaseBegin(PHASE_FACTOR));
-  PetscCall(ForEach(subdomains->count, PETSC_TRUE, Condense, superelements));
+  const PetscErrorCode error = ForEachOnAllRanks(subdomains->interface.comm, subdomains->count, PETSC_TRUE, Condense, superelements);
+
+  if (error) PetscCall(PhaseEnd(PHASE_FACTOR));
+  PetscCall(error);
   for (PetscInt s = 0; s < subdomains->count; s++)
     if (!superelements->each[s].definite) failed = PETSC_TRUE;
   PetscCall(AnyRank(subdomains->interface.comm, failed, &failed));

@@ -100,6 +100,21 @@ PetscErrorCode ForEach(PetscInt count, PetscBool independent, Task *task, void *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. The same for tasks that need much memory: an error on one rank is raised on all. */
+PetscErrorCode ForEachOnAllRanks(MPI_Comm comm, PetscInt count, PetscBool independent, Task *task, void *context)
+{
+  Fault       fault = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  const PetscErrorCode error = ForEach(count, independent, task, context);
+
+  if (error) FaultRecord(&fault, error, "A subdomain on rank %d raised an error; if it ran out of memory, use more ranks", rank);
+  PetscCall(FaultRaise(comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Only that one may call MPI. */
 PetscBool IsMainThread(void)
 {

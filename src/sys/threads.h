@@ -12,6 +12,7 @@ typedef PetscErrorCode Task(void *context, PetscInt item);
 PetscErrorCode ThreadsShareCores(MPI_Comm comm);
 PetscErrorCode ThreadsGetCount(int *count);
 PetscErrorCode ForEach(PetscInt count, PetscBool independent, Task *task, void *context);
+PetscErrorCode ForEachOnAllRanks(MPI_Comm comm, PetscInt count, PetscBool independent, Task *task, void *context);
 PetscBool      IsMainThread(void);
 void           ExclusiveBegin(void);
 void           ExclusiveEnd(void);
