@@ -368,6 +368,7 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
   else if (problem->constraints || substructures->model->hints->vector_count) Explain(plan, CHOICE_LEVEL, "none, because there are coarse constraints");
   else if (input->contact) Explain(plan, CHOICE_LEVEL, "none, because there are inequalities");
   else if (substructures->hubs) Explain(plan, CHOICE_LEVEL, "none, because there are hubs");
+  else if (substructures->subdomains.pressures) Explain(plan, CHOICE_LEVEL, "none, because pressures make the coarse matrix indefinite");
   else if (input->settings->bdd.direct_limit > 0) {
     problem->direct_limit = input->settings->bdd.direct_limit;
     Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->direct_limit);
