@@ -2,8 +2,6 @@
 #include "coarse/basis.h"
 #include "sys/tiles.h"
 
-enum { WIDEST_PIECE = TILE_GROUPS * LANES };
-
 /* A few columns at a time stay in the cache, and come from few neighbours, so that most of a forward solve meets zeros. */
 static PetscErrorCode ApplyToColumns(LocalOperator local, PetscInt s, Form form, const Block *x, PetscInt count, const PetscInt listed[], Scratch *scratch,
                                      Block *y)

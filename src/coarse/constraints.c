@@ -3,6 +3,10 @@
 
 /* A candidate that the group's other constraints reproduce to this accuracy is dropped. */
 static const PetscReal dependent_constraint = 1e-6;
+/* Along the normal of a flat face, the distance from the mean is rounding error alone, and below this share of the mean. */
+static const PetscReal flat = 1e3 * PETSC_MACHINE_EPSILON;
+/* Orthogonalising leaves this much in a unit constraint where it should have a zero. */
+static const PetscReal negligible_entry = 10 * PETSC_MACHINE_EPSILON;
 enum { MOST_MOTIONS = 6, TRIANGLE = 3 };
 
 /* The columns of the table, which has one row per copy. */
@@ -63,9 +67,7 @@ static void AddComponentSum(Group *group, PetscInt component, PetscInt column)
   for (PetscInt i = 0; i < group->size; i++) {
     const PetscScalar factor = column < 0 ? 1 : Entry(group, i, column) - mean;
 
-    /* Along the normal of a flat face, the distance from the mean is rounding error alone. */
-    if (Component(group, i) == component && PetscAbsScalar(factor) > 1e3 * PETSC_MACHINE_EPSILON * PetscAbsScalar(mean))
-      candidate[i] = Entry(group, i, STIFFNESS) * factor;
+    if (Component(group, i) == component && PetscAbsScalar(factor) > flat * PetscAbsScalar(mean)) candidate[i] = Entry(group, i, STIFFNESS) * factor;
   }
 }
 
@@ -145,8 +147,7 @@ static PetscErrorCode AddConstraints(Group *group, const ConstraintSources *sour
   PetscCall(DenseOrthonormalize(group->size, &group->count, block, NULL, NULL, dependent_constraint));
   for (PetscInt j = 0; j < group->count; j++) {
     for (PetscInt i = 0; i < group->size; i++)
-      if (PetscAbsScalar(block[i * group->count + j]) > 10 * PETSC_MACHINE_EPSILON)
-        PetscCall(RowsAdd(rows, first_column + i, PetscConj(block[i * group->count + j])));
+      if (PetscAbsScalar(block[i * group->count + j]) > negligible_entry) PetscCall(RowsAdd(rows, first_column + i, PetscConj(block[i * group->count + j])));
     PetscCall(RowsEnd(rows));
   }
   PetscCall(PetscFree2(group->candidates, block));

@@ -7,6 +7,8 @@
 #include "sys/tiles.h"
 
 enum { STEPS = 4 };
+/* A Lanczos step that leaves less than this shows that the matrices are in proportion. */
+static const PetscReal exhausted = 1e-3;
 
 typedef struct {
   PetscReal low, high;
@@ -67,22 +69,13 @@ static PetscErrorCode CompareModes(const Inverse *inverse, const Sparse *matrix,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal RealDot(PetscInt size, const PetscScalar x[], const PetscScalar y[])
-{
-  PetscScalar sum = 0;
-
-  for (PetscInt i = 0; i < size; i++) sum += PetscConj(x[i]) * y[i];
-  return PetscRealPart(sum);
-}
-
 /* The Lanczos method on the pencil of the two regularised matrices, in the old one's inner product. It ends early if they are in proportion. */
 static PetscErrorCode CompareInKrylovSpace(const Inverse *inverse, const Sparse *matrix, PetscReal mean, Range *range)
 {
-  const PetscReal exhausted = 1e-3;
-  const PetscInt  size      = inverse->size;
-  PetscScalar    *force, *former, *next, *motion;
-  PetscReal       ratios[STEPS], beside[STEPS];
-  PetscInt        steps = 0;
+  const PetscInt size = inverse->size;
+  PetscScalar   *force, *former, *next, *motion;
+  PetscReal      ratios[STEPS], beside[STEPS];
+  PetscInt       steps = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(size, &force, size, &former, size, &next, size, &motion));

@@ -6,11 +6,6 @@ static const PetscReal telling_entry = PETSC_SQRT_MACHINE_EPSILON;
 /* and summing in another order may part an entry from its mirror image by this much. */
 static const PetscReal rounding = 1e3 * PETSC_MACHINE_EPSILON;
 
-static inline PetscScalar Diagonal(const Sparse *matrix, PetscInt i)
-{
-  return matrix->value[SparseDiagonalPosition(matrix, i)];
-}
-
 /* The diagonal entry that row i would get from eliminating, one by one, the rows that have a positive scale. */
 static PetscReal CoupledScale(const Sparse *matrix, PetscInt i, const PetscReal scale[])
 {
@@ -29,7 +24,7 @@ void SparseScales(const Sparse *matrix, PetscReal scale[])
   PetscReal largest = 0;
 
   for (PetscInt i = 0; i < matrix->size; i++) {
-    const PetscScalar entry = Diagonal(matrix, i);
+    const PetscScalar entry = SparseEntry(matrix, i, i);
 
     scale[i] = PetscRealPart(entry) < 0 ? -PetscAbsScalar(entry) : PetscAbsScalar(entry);
     balance += PetscSign(scale[i]);
@@ -56,14 +51,6 @@ typedef struct {
   PetscInt     *queue, reached;
 } Search;
 
-static PetscScalar MirrorImage(const Sparse *matrix, PetscInt i, PetscInt j)
-{
-  PetscInt low = matrix->start[j];
-
-  for (PetscInt count = matrix->start[j + 1] - low; count > 1; count -= count / 2) low += matrix->column[low + count / 2] <= i ? count / 2 : 0;
-  return matrix->column[low] == i ? PetscConj(matrix->value[low]) : 0;
-}
-
 /* Returns whether row i agrees with its column, as far as the signs are known. */
 static PetscBool PassSignOn(Search *search, PetscInt i)
 {
@@ -74,7 +61,7 @@ static PetscBool PassSignOn(Search *search, PetscInt i)
     largest = PetscMax(largest, PetscAbsScalar(matrix->value[k]) * search->weight[matrix->column[k]]);
   for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) {
     const PetscInt    j     = matrix->column[k];
-    const PetscScalar entry = sign[i] * matrix->value[k], mirror = MirrorImage(matrix, i, j);
+    const PetscScalar entry = sign[i] * matrix->value[k], mirror = PetscConj(SparseEntry(matrix, j, i));
 
     if (sign[j] == 0 && PetscAbsScalar(entry) * search->weight[j] > telling_entry * largest) {
       sign[j]                          = PetscRealPart(entry * PetscConj(mirror)) < 0 ? -1 : 1;
@@ -97,7 +84,7 @@ static PetscBool SignPiece(Search *search, PetscInt source)
     const PetscInt i = search->queue[k];
 
     if (!PassSignOn(search, i)) return PETSC_FALSE;
-    balance += PetscSign(search->sign[i] * PetscRealPart(Diagonal(search->matrix, i)));
+    balance += PetscSign(search->sign[i] * PetscRealPart(SparseEntry(search->matrix, i, i)));
   }
   for (PetscInt k = first; balance < 0 && k < search->reached; k++) search->sign[search->queue[k]] *= -1;
   return PETSC_TRUE;

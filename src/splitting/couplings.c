@@ -302,14 +302,11 @@ static PetscErrorCode FindCouplings(const Model *model, const Splitting *splitti
 
 PetscErrorCode ElementsComplete(const Model *model, const Splitting *splitting, Record *record, PetscBool *completed)
 {
-  const Record none      = {0};
-  Model        recorded  = *model;
-  Couplings    couplings = {0};
-  Mesh         mesh;
+  Couplings couplings = {0};
+  Mesh      mesh;
 
   PetscFunctionBegin;
-  if (!recorded.record) recorded.record = &none;
-  PetscCall(MeshCreate(&recorded, &mesh));
+  PetscCall(MeshCreate(model, &mesh));
   PetscCall(VecDuplicate(model->diagonal, &couplings.marks));
   PetscCall(VecDuplicate(model->diagonal, &couplings.free));
   PetscCall(FindCouplings(model, splitting, &mesh, &couplings));

@@ -100,12 +100,6 @@ PetscErrorCode CellsCreateGraph(const Cells *cells, Graph *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt FindRoot(PetscInt parent[], PetscInt piece)
-{
-  while (parent[piece] != piece) piece = parent[piece] = parent[parent[piece]];
-  return piece;
-}
-
 /* Joins the pieces that meet at each node, unless both weigh `enough`. Lists a pair of cells for each union. */
 static PetscInt JoinPieces(const Cells *cells, const PetscInt piece[], PetscInt parent[], PetscReal weight[], PetscReal enough, PetscInt pairs[])
 {

@@ -163,14 +163,12 @@ static PetscErrorCode SumShares(const Model *model, Record *sums, PetscBool *div
 /* Collective. The shares that a host got on several ranks meet at the owner of its lowest row. The arrivals point into the sums. */
 PetscErrorCode ElementsShareCells(const Model *model, Record *sums, Arrivals *arrivals, PetscBool *divided)
 {
-  const Record none     = {0};
-  Model        recorded = *model;
-  PetscInt    *home;
-  Mesh         mesh, moved;
+  Model     recorded = *model;
+  PetscInt *home;
+  Mesh      mesh, moved;
 
   PetscFunctionBegin;
-  if (!recorded.record) recorded.record = &none;
-  PetscCall(SumShares(&recorded, sums, divided));
+  PetscCall(SumShares(model, sums, divided));
   if (!*divided) PetscFunctionReturn(PETSC_SUCCESS);
   recorded.record = sums;
   PetscCall(MeshCreate(&recorded, &mesh));

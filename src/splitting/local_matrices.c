@@ -5,12 +5,6 @@
    coupled in space. Those pieces are no subdomains, and stay together. */
 static const PetscInt crumb_size = 16, many_crumbs = 32;
 
-static PetscInt FindRoot(PetscInt parent[], PetscInt i)
-{
-  while (parent[i] != i) i = parent[i] = parent[parent[i]];
-  return i;
-}
-
 /* The root of a set is its lowest row. */
 static void Join(PetscInt parent[], PetscInt i, PetscInt j)
 {

@@ -1,10 +1,9 @@
 /* From the indices of recorded elements to nodes, and to the elements around each node. */
 #include "splitting/mesh.h"
 
-static PetscErrorCode ListElements(const Model *model, Mesh *mesh)
+static PetscErrorCode ListElements(const Model *model, const Record *record, Mesh *mesh)
 {
-  const Record *record = model->record;
-  PetscInt      e      = 0;
+  PetscInt e = 0;
 
   PetscFunctionBegin;
   for (PetscInt t = 0; t < record->count; t++) mesh->elements += record->terms[t].batch->count;
@@ -111,16 +110,17 @@ static PetscErrorCode FindIncidence(Mesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The mesh points into the model's record, which must outlive it. */
+/* The mesh points into the model's record, which must outlive it. Without a record it has no elements. */
 PetscErrorCode MeshCreate(const Model *model, Mesh *mesh)
 {
-  PetscInt *node_of;
+  const Record none = {0}, *record = model->record ? model->record : &none;
+  PetscInt    *node_of;
 
   PetscFunctionBegin;
   *mesh = (Mesh){0};
-  PetscCall(ListElements(model, mesh));
+  PetscCall(ListElements(model, record, mesh));
   if (model->local) PetscCall(NumberLocalRows(model, mesh));
-  else PetscCall(RecordListRows(model->record, model->layout, &mesh->rows));
+  else PetscCall(RecordListRows(record, model->layout, &mesh->rows));
   PetscCall(PetscCalloc1(mesh->rows.size + 1, &node_of));
   PetscCall(FindNodes(mesh, node_of));
   PetscCall(PetscCalloc1(mesh->elements + 1, &mesh->element_start));

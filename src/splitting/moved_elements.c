@@ -74,14 +74,11 @@ static PetscErrorCode Judge(const Model *model, const Mesh *mesh, const Splittin
 /* Elements stay with the moduli that the user has given for their local matrix. */
 PetscErrorCode MeshDistribute(const Model *model, Splitting *splitting, Arrivals *arrivals, Mesh *mesh)
 {
-  const Record  none         = {0};
-  Model         recorded     = *model;
   Distribution *distribution = &splitting->element_distribution;
   PetscBool     stay         = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!recorded.record) recorded.record = &none;
-  PetscCall(MeshCreate(&recorded, mesh));
+  PetscCall(MeshCreate(model, mesh));
   if (model->local && splitting->choices.moduli) PetscCall(AnyRank(model->comm, (PetscBool)(GivenModuli(model, splitting, 0) != NULL), &stay));
   PetscCall(stay ? DistributionReset(distribution) : Judge(model, mesh, &splitting->choices, distribution));
   if (distribution->move) {

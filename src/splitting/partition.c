@@ -1,9 +1,6 @@
 /* Cuts a graph into connected parts, and remembers the result. */
 #include "splitting/partition.h"
 
-/* With fewer vertices to a part, METIS leaves parts empty and complains on standard output. */
-static const PetscInt fewest_vertices_for_metis = 8;
-
 /* count is the number wanted on entry, and the number made on return. */
 static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt *count, PetscInt label[])
 {
@@ -13,7 +10,7 @@ static PetscErrorCode CutConnected(const Graph *graph, PetscBool exact, PetscInt
   PetscFunctionBegin;
   PetscCall(GraphCutBox(graph, exact, count, label, &is_box));
   if (is_box) PetscFunctionReturn(PETSC_SUCCESS);
-  *count = PetscMax(1, PetscMin(wanted, graph->size / fewest_vertices_for_metis));
+  *count = PetscMax(1, PetscMin(wanted, graph->size / FEWEST_PER_PART));
   if (*count > 1) {
     PetscCall(MetisPartition(graph, *count, label));
     PetscCall(GraphMergeFragments(graph, count, label));

@@ -9,6 +9,16 @@ static inline uint64_t HashAdd(uint64_t hash, PetscInt item)
   return FingerprintWord(hash, (uint64_t)item);
 }
 
+/* In a forest of disjoint sets. It shortens the path on the way. */
+static inline PetscInt FindRoot(PetscInt parent[], PetscInt item)
+{
+  while (parent[item] != item) item = parent[item] = parent[parent[item]];
+  return item;
+}
+
+/* With fewer vertices to a part, METIS leaves parts empty and complains on standard output. */
+enum { FEWEST_PER_PART = 8 };
+
 /* A piece with less than this share of a part's due weight is too light to be a part. */
 static const PetscReal light_share = 0.5;
 

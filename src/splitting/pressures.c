@@ -5,16 +5,6 @@
 #include "factor/factor.h"
 #include "splitting/parts.h"
 
-/* The entry (column, row) for the one at place k in a row. The pattern is symmetric. */
-static PetscScalar Mirror(const Sparse *matrix, PetscInt row, PetscInt k)
-{
-  PetscInt low = matrix->start[matrix->column[k]];
-
-  for (PetscInt count = matrix->start[matrix->column[k] + 1] - low; count > 1; count -= count / 2)
-    low += matrix->column[low + count / 2] <= row ? count / 2 : 0;
-  return PetscConj(matrix->value[low]);
-}
-
 /* Each row gets the sign that most of its copies want. */
 static PetscErrorCode ProposeSigns(const Splitting *splitting, RowCopies *copies, Vec signs)
 {
@@ -192,7 +182,7 @@ static PetscErrorCode RefuseCut(const Model *model, const Splitting *splitting)
 
     for (PetscInt i = 0; i < matrix->size; i++)
       for (PetscInt k = matrix->start[i]; diagonal.value[copy + i] == (PetscScalar)0 && k < matrix->start[i + 1] && !fault.code; k++)
-        if (matrix->value[k] != (PetscScalar)0 && Mirror(matrix, i, k) != (PetscScalar)0)
+        if (matrix->value[k] != (PetscScalar)0 && SparseEntry(matrix, matrix->column[k], i) != (PetscScalar)0)
           FaultRecord(&fault, PETSC_ERR_SUP,
                       "Row %" PetscInt_FMT " has a zero diagonal, like a pressure, and subdomains cannot be cut around it without element matrices: %s. "
                       "Add those with MatSetValues(), or split such rows off: -ksp_type fgmres -pc_type fieldsplit -pc_fieldsplit_detect_saddle_point "

@@ -46,16 +46,15 @@ typedef struct {
 
 static PetscReal Surcharge(const Mesh *mesh, PetscInt e, const PetscScalar degree[], const PetscScalar diagonal[])
 {
-  const Element     *element  = mesh->element[e];
-  const PetscScalar *entry    = element->value;
-  PetscReal          contrast = 0;
+  const Element *element  = mesh->element[e];
+  PetscReal      contrast = 0;
 
   for (PetscInt k = mesh->element_start[e], row = 0; k < mesh->element_start[e + 1]; k++)
     for (PetscInt i = mesh->first_unknown[mesh->node[k]]; i < mesh->first_unknown[mesh->node[k] + 1]; i++, row++) {
-      const PetscReal own = PetscAbsScalar(mesh->factor[e] * *entry), others = PetscAbsScalar(diagonal[i] - mesh->factor[e] * *entry);
+      const PetscScalar entry = mesh->factor[e] * ElementDiagonal(element, row);
+      const PetscReal   own = PetscAbsScalar(entry), others = PetscAbsScalar(diagonal[i] - entry);
 
       if (own > 0) contrast = PetscMax(contrast, (PetscRealPart(degree[i]) - 1) * own / PetscMax(others, PETSC_MACHINE_EPSILON * own));
-      entry += element->hermitian ? element->size - row : element->size + 1;
     }
   return PetscClipInterval(PetscSqrtReal(contrast / mild_contrast), 1, dearest_cut);
 }

@@ -5,9 +5,6 @@
 /* The first rank cuts this many vertices in hundredths of a second. With many parts it needs so many for each, to balance them. */
 enum { MOST_GATHERED = 32000, GATHERED_PER_PART = 64 };
 
-/* With fewer vertices to a part, METIS leaves parts empty. */
-enum { FEWEST_PER_PART = 8 };
-
 /* A level that keeps more than this share of the vertices is the last. */
 static const PetscReal stalled = 0.9;
 
@@ -43,7 +40,7 @@ static PetscErrorCode CutWhole(const Graph *graph, PetscInt parts, PetscInt labe
     heaviest = PetscMax(heaviest, load[p]);
   }
   PetscCall(PetscFree(load));
-  if (count > parts || heaviest * (PetscReal)parts > tolerated_imbalance * total) PetscCall(MetisPartition(graph, parts, label));
+  if (heaviest * (PetscReal)parts > tolerated_imbalance * total) PetscCall(MetisPartition(graph, parts, label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,15 +27,12 @@ static void AddDiagonal(const Cells *cells, PetscInt cell, PetscReal *restrict d
   const Mesh *mesh = cells->mesh;
 
   for (PetscInt m = cells->first[cell]; m < cells->first[cell + 1]; m++) {
-    const PetscInt     e       = cells->element[m];
-    const Element     *element = mesh->element[e];
-    const PetscScalar *entry = element->value, factor = mesh->factor[e];
+    const PetscInt e       = cells->element[m];
+    const Element *element = mesh->element[e];
 
     for (PetscInt k = mesh->element_start[e], row = 0; k < mesh->element_start[e + 1]; k++)
-      for (PetscInt i = mesh->first_unknown[mesh->node[k]]; i < mesh->first_unknown[mesh->node[k] + 1]; i++, row++) {
-        diagonal[i] += PetscAbsScalar(factor * *entry);
-        entry += element->hermitian ? element->size - row : element->size + 1;
-      }
+      for (PetscInt i = mesh->first_unknown[mesh->node[k]]; i < mesh->first_unknown[mesh->node[k] + 1]; i++, row++)
+        diagonal[i] += PetscAbsScalar(mesh->factor[e] * ElementDiagonal(element, row));
   }
 }
 

@@ -39,20 +39,18 @@ typedef struct {
 } Search;
 
 /* Multiplies L by At', which couples the copies of a group at most. */
-static PetscErrorCode Scale(const Search *search, PetscInt s, const PetscScalar lower[], PetscScalar root[])
+static void Scale(const Search *search, PetscInt s, const PetscScalar lower[], PetscScalar root[])
 {
   const Interface *interface = &search->subdomains->interface;
   const Rows      *shares    = &search->shares;
   const PetscInt   rows = InterfaceSize(interface, s), offset = interface->trace_start[s];
 
-  PetscFunctionBegin;
   for (PetscInt i = 0, size; i < rows; i += size) {
     const PetscInt first = shares->start[offset + i];
 
     size = shares->start[offset + i + 1] - first;
     DenseMultiply(PLAIN, PLAIN, size, rows, size, 1, shares->value + first, lower + i * rows, 0, root + i * rows);
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Replaces all modes but the kernel by Sd G v, for the vectors v that were found, combined so that their energies are uncoupled. */
@@ -113,7 +111,7 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   PetscCall(PetscMalloc2(pencil.rows * pencil.rows, &lower, pencil.rows * pencil.rows, &pencil.root));
   BlocksAssemble(search->schur, s, lower);
   PetscCall(DenseCholesky(pencil.rows, lower, &definite));
-  if (definite) PetscCall(Scale(search, s, lower, pencil.root));
+  if (definite) Scale(search, s, lower, pencil.root);
   if (definite) PetscCall(Solve(search, &pencil, s, &search->modes[s]));
   search->modes[s].state = MODES_TRUE;
   PetscCall(PetscFree2(lower, pencil.root));

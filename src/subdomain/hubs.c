@@ -51,7 +51,7 @@ static PetscErrorCode LeaveOut(const Subdomain *subdomain, const PetscScalar is_
 
   PetscFunctionBegin;
   rest->count = modes->count;
-  PetscCall(ModesAllocate(subdomain->boundary, modes->count, rest));
+  PetscCall(ModesAllocateHermitian(subdomain->boundary, modes->count, rest));
   for (PetscInt k = 0; k < subdomain->boundary * modes->count; k++)
     rest->vectors[PLAIN][k] = is_hub[k / modes->count] != (PetscScalar)0 ? 0 : modes->vectors[PLAIN][k];
   if (AllZero(subdomain->boundary, is_hub)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -28,7 +28,6 @@ void BoundaryAddRows(const Subdomain *subdomain, Form form, PetscInt count, cons
 
 /* modes.c and geneo.c */
 PetscErrorCode ModesAllocateHermitian(PetscInt boundary, PetscInt count, Modes *modes);
-PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes);
 PetscErrorCode ModesRelease(Modes *modes);
 PetscErrorCode ModesRefine(const Subdomain *subdomain, LocalOperator neumann, PetscInt s, GenEOSearch geneo, const PetscReal weight[], Modes *modes);
 

@@ -22,7 +22,7 @@ PetscErrorCode ModesAllocateHermitian(PetscInt boundary, PetscInt count, Modes *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
+static PetscErrorCode ModesAllocate(PetscInt boundary, PetscInt count, Modes *modes)
 {
   PetscFunctionBegin;
   PetscCall(ModesAllocateHermitian(boundary, count, modes));
@@ -179,13 +179,12 @@ PetscErrorCode ModesFromMotions(const Subdomains *subdomains, Vec components, Mo
     const Subdomain *subdomain = &subdomains->each[s];
     Modes           *own       = &(*modes)[s];
 
-    PetscCall(ModesAllocate(subdomain->boundary, width, own));
+    PetscCall(ModesAllocateHermitian(subdomain->boundary, width, own));
     if (subdomains->motions) PetscCall(PetscArraycpy(own->vectors[PLAIN], subdomain->motions + subdomain->interior * width, subdomain->boundary * width));
     for (PetscInt i = 0; !subdomains->motions && i < subdomain->boundary; i++)
       own->vectors[PLAIN][i * width + (PetscInt)component[subdomains->interface.trace_start[s] + i]] = 1;
     own->count = width;
     PetscCall(DenseOrthonormalize(subdomain->boundary, &own->count, own->vectors[PLAIN], NULL, NULL, dependent_motion));
-    PetscCall(PetscArraycpy(own->vectors[ADJOINT], own->vectors[PLAIN], subdomain->boundary * own->count));
     own->kernel = own->count;
   }
   PetscCall(PetscFree(component));

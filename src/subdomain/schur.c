@@ -2,8 +2,6 @@
 #include "subdomain/local.h"
 #include "sys/tiles.h"
 
-enum { WIDEST_PIECE = TILE_GROUPS * LANES };
-
 /* A share of the diagonal that keeps a sum of blocks regular where a face is a subdomain's whole interface. It lies below the stiffness that a
    penalty leaves, and well above rounding. */
 static const PetscReal of_diagonal = 1e-9;

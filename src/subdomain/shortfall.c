@@ -9,7 +9,6 @@ enum { POWER_STEPS = 3 };
 typedef struct {
   const Interface *interface;
   LocalOperator    neumann;
-  const Modes     *modes;
   const PetscReal *weight;
   PetscScalar    **basis; /* of each doubtful subdomain's modes, orthonormal under the weights */
   PetscInt        *width;
@@ -25,14 +24,6 @@ static void Project(const Deflation *deflation, PetscInt s, Form form, PetscScal
   DenseMultiply(ADJOINT, PLAIN, width, 1, rows, 1, deflation->basis[s], weighted, 0, amplitudes);
   DenseMultiply(PLAIN, PLAIN, rows, 1, width, 1, deflation->basis[s], amplitudes, 0, weighted);
   for (PetscInt i = 0; i < rows; i++) x[i] -= form == PLAIN ? weighted[i] : weight[i] * weighted[i];
-}
-
-static PetscReal RealDot(PetscInt n, const PetscScalar x[], const PetscScalar y[])
-{
-  PetscScalar sum;
-
-  DenseMultiply(ADJOINT, PLAIN, 1, 1, n, 1, x, y, 0, &sum);
-  return PetscRealPart(sum);
 }
 
 /* y = P Sd P' x for one vector, scaled to a unit energy; and zero in a subdomain that is not in doubt. */

@@ -85,7 +85,7 @@ PetscErrorCode VolumesGetTraces(const Subdomains *subdomains, LocalSolver neuman
     Modes           *made      = &(*traces)[s];
 
     made->count = kind == VOLUME_OWN_FLUX ? volumes->own : volumes->count;
-    PetscCall(ModesAllocate(subdomain->boundary, made->count, made));
+    PetscCall(ModesAllocateHermitian(subdomain->boundary, made->count, made));
     if (!made->count) continue;
     const PetscScalar *stored = kind == VOLUME_PRESSURE ? volumes->pressure + subdomain->interior * volumes->count : volumes->flux;
 

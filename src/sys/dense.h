@@ -32,6 +32,15 @@ static inline PetscReal Squared(PetscScalar x)
   return PetscRealPart(x * PetscConj(x));
 }
 
+/* The real part of x' y. */
+static inline PetscReal RealDot(PetscInt n, const PetscScalar x[], const PetscScalar y[])
+{
+  PetscScalar sum = 0;
+
+  for (PetscInt i = 0; i < n; i++) sum += PetscConj(x[i]) * y[i];
+  return PetscRealPart(sum);
+}
+
 static inline PetscBool AllZero(ptrdiff_t n, const PetscScalar x[])
 {
   for (ptrdiff_t i = 0; i < n; i++)

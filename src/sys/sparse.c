@@ -217,13 +217,26 @@ PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where value[] holds the diagonal entry of a row. */
-PetscInt SparseDiagonalPosition(const Sparse *matrix, PetscInt row)
+/* Where value[] holds an entry, if it is stored. */
+static inline PetscInt FindPosition(const Sparse *matrix, PetscInt row, PetscInt column)
 {
   PetscInt low = matrix->start[row];
 
-  for (PetscInt count = matrix->start[row + 1] - low; count > 1; count -= count / 2) low += matrix->column[low + count / 2] <= row ? count / 2 : 0;
+  for (PetscInt count = matrix->start[row + 1] - low; count > 1; count -= count / 2) low += matrix->column[low + count / 2] <= column ? count / 2 : 0;
   return low;
+}
+
+PetscInt SparseDiagonalPosition(const Sparse *matrix, PetscInt row)
+{
+  return FindPosition(matrix, row, row);
+}
+
+/* 0 if it is not stored. */
+PetscScalar SparseEntry(const Sparse *matrix, PetscInt row, PetscInt column)
+{
+  const PetscInt k = FindPosition(matrix, row, column);
+
+  return matrix->column[k] == column ? matrix->value[k] : 0;
 }
 
 /* Every row must have its diagonal entry. That lies near where the last row's did, so a walk from there reads less memory than a bisection. */

@@ -82,6 +82,7 @@ PetscErrorCode SparseAddTrailing(const Sparse *matrix, PetscScalar factor, const
 PetscErrorCode SparseSymmetrizePattern(Sparse *matrix);
 PetscErrorCode SparseFindNodes(const Sparse *matrix, PetscInt *count, PetscInt *first[]);
 PetscInt       SparseDiagonalPosition(const Sparse *matrix, PetscInt row);
+PetscScalar    SparseEntry(const Sparse *matrix, PetscInt row, PetscInt column);
 void           SparseGetDiagonal(const Sparse *matrix, PetscScalar diagonal[]);
 void           SparseMultiplyTrailing(const Sparse *matrix, PetscInt first, PetscInt vectors, const PetscScalar *x, PetscScalar *y);
 PetscBool      SparseSameColumns(const Sparse *matrix, PetscInt a, PetscInt b);

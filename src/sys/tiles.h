@@ -9,6 +9,8 @@
 
 /* A tile of one group of lanes fills 12 registers of AVX2, and one of three groups 18 of AVX-512. */
 enum { LANES = 8, TILE_ROWS = 6, TILE_GROUPS = 3 };
+/* The columns of a wide block go through a local solve so many at a time. */
+enum { WIDEST_PIECE = TILE_GROUPS * LANES };
 
 /* The sums must have vector types: compilers keep an array of scalars in memory between their loops. */
 #if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX)
