@@ -1,17 +1,44 @@
 /* The sparse distributed matrix of the inner products between two bases. */
 #include "coarse/basis.h"
+#include "sys/tiles.h"
 
-/* product = a' b, for a sparse a. The few columns that a face has stay in the cache. */
-VECTORIZED static void MultiplySparse(const Block *a, PetscInt width, const PetscScalar *restrict b, PetscScalar *restrict product)
+/* Adds the share of some rows of a, from row i on, which have the same columns. */
+INLINED void AddRows(int rows, const Block *a, PetscInt i, ptrdiff_t width, const PetscScalar *restrict b, PetscScalar *restrict product)
 {
-  for (PetscInt i = 0; i < a->rows; i++)
-    for (PetscInt k = a->start[i]; k < a->start[i + 1]; k++) {
-      const PetscScalar factor = PetscConj(a->value[k]);
-      PetscScalar      *sum    = product + (size_t)a->place[k] * width;
+  const PetscInt length = a->start[i + 1] - a->start[i];
 
+  b += i * width;
+  for (PetscInt k = a->start[i]; k < a->start[i + 1]; k++) {
+    PetscScalar *sum = product + a->place[k] * width, factor[TILE_ROWS];
+
+    for (int r = 0; r < rows; r++) factor[r] = PetscConj(a->value[k + r * length]);
 #pragma omp simd
-      for (PetscInt j = 0; j < width; j++) sum[j] += factor * b[(size_t)i * width + j];
+    for (ptrdiff_t j = 0; j < width; j++) {
+      PetscScalar total = sum[j];
+
+#pragma GCC unroll 6
+      for (int r = 0; r < rows; r++) total += factor[r] * b[r * width + j];
+      sum[j] = total;
     }
+  }
+}
+
+static PetscBool SameColumns(const Block *a, PetscInt i, PetscInt j)
+{
+  const PetscInt length = a->start[i + 1] - a->start[i];
+
+  return (PetscBool)(a->start[j + 1] - a->start[j] == length && !memcmp(a->place + a->start[i], a->place + a->start[j], (size_t)length * sizeof(PetscInt)));
+}
+
+/* product += a' b, for a sparse a. The rows of a face have the same few columns, and go together. */
+VECTORIZED static void MultiplySparse(const Block *a, PetscInt width, const PetscScalar b[], PetscScalar product[])
+{
+  for (PetscInt i = 0, end = 1; i < a->rows; end++) {
+    while (end < a->rows && SameColumns(a, i, end)) end++;
+    for (; i + TILE_ROWS <= end; i += TILE_ROWS) AddRows(TILE_ROWS, a, i, width, b, product);
+    for (; i + 3 <= end; i += 3) AddRows(3, a, i, width, b, product);
+    for (; i < end; i++) AddRows(1, a, i, width, b, product);
+  }
 }
 
 static PetscErrorCode MultiplyBlocks(const Block *a, const Block *b, PetscScalar product[])

@@ -96,7 +96,7 @@ static PetscErrorCode Append(Lanczos *lanczos, PetscInt *width)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One step: replaces the block by its image, and solves the projected eigenproblem. */
+/* One step: replaces the block by its image, and finds the Ritz values. */
 static PetscErrorCode Step(Lanczos *lanczos, LocalOperator neumann, PetscInt s, PetscInt width)
 {
   const PetscInt old = lanczos->size, size = old + width;
@@ -116,7 +116,7 @@ static PetscErrorCode Step(Lanczos *lanczos, LocalOperator neumann, PetscInt s, 
     }
   lanczos->size = size;
   PetscCall(PetscArraycpy(lanczos->projection, lanczos->ritz, size * size));
-  PetscCall(DenseEigen(size, lanczos->ritz, lanczos->flexibility));
+  PetscCall(DenseSpectrum(size, lanczos->ritz, lanczos->flexibility));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,6 +171,8 @@ static PetscErrorCode Harvest(const Lanczos *lanczos, PetscInt count, Modes *mod
   PetscScalar   *combinations, *vectors;
 
   PetscFunctionBegin;
+  PetscCall(PetscArraycpy(lanczos->ritz, lanczos->projection, lanczos->size * lanczos->size));
+  PetscCall(DenseEigen(lanczos->size, lanczos->ritz, lanczos->flexibility));
   PetscCall(ModesAllocateHermitian(lanczos->rows, width, &enriched));
   PetscCall(PetscMalloc2(lanczos->size * count, &combinations, lanczos->rows * count, &vectors));
   for (PetscInt k = 0, low = 0, high = lanczos->size - 1; k < count; k++) {

@@ -157,8 +157,7 @@ static void TakeAdjoint(PetscInt n, PetscScalar a[])
     }
 }
 
-/* Replaces a by the eigenvectors of its Hermitian part, one per column, in ascending order of their values. */
-PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
+static PetscErrorCode DiagonalizeHermitian(const char job[], PetscInt n, PetscScalar a[], PetscReal values[])
 {
   PetscBLASInt size = (PetscBLASInt)n, work_size = 34 * size, info;
   PetscScalar *work;
@@ -170,12 +169,24 @@ PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
     for (PetscInt j = 0; j <= i; j++) a[i * n + j] = (a[i * n + j] + PetscConj(a[j * n + i])) / 2;
   PetscCall(PetscMalloc2(work_size, &work, 3 * n, &real_work));
   ExclusiveBegin();
-  LAPACKsyev_("V", "U", &size, a, &size, values, work, &work_size, REAL_WORK(real_work)(&info));
+  LAPACKsyev_(job, "U", &size, a, &size, values, work, &work_size, REAL_WORK(real_work)(&info));
   ExclusiveEnd();
   PetscCall(PetscFree2(work, real_work));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with code %d", (int)info);
   TakeAdjoint(n, a);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces a by the eigenvectors of its Hermitian part, one per column, in ascending order of their values. */
+PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[])
+{
+  return DiagonalizeHermitian("V", n, a, values);
+}
+
+/* Those values alone, at a fifth of the cost. Destroys a. */
+PetscErrorCode DenseSpectrum(PetscInt n, PetscScalar a[], PetscReal values[])
+{
+  return DiagonalizeHermitian("N", n, a, values);
 }
 
 /* Replaces the diagonal of a real symmetric tridiagonal matrix by its eigenvalues, ascending, and destroys the n - 1 entries beside it.

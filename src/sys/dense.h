@@ -56,6 +56,7 @@ void           DenseInterleave(PetscInt first, PetscInt end, PetscInt count, Pet
 void           DenseSeparate(PetscInt first, PetscInt end, PetscInt width, const PetscScalar *block, PetscInt count, PetscScalar *const vectors[]);
 PetscReal      DenseColumnNormSquared(PetscInt rows, PetscInt width, const PetscScalar x[], const PetscReal weight[]);
 PetscErrorCode DenseEigen(PetscInt n, PetscScalar a[], PetscReal values[]);
+PetscErrorCode DenseSpectrum(PetscInt n, PetscScalar a[], PetscReal values[]);
 PetscErrorCode TridiagonalEigen(PetscInt n, PetscReal diagonal[], PetscReal beside[], PetscScalar vectors[]);
 PetscErrorCode DenseEigenvalues(PetscInt n, PetscScalar a[], PetscReal real[], PetscReal imaginary[]);
 PetscErrorCode DenseSingularValues(PetscInt n, PetscScalar a[], PetscReal values[], PetscScalar right[]);

@@ -29,6 +29,7 @@ static PetscErrorCode Dissect(void *context)
 
   METIS_SetDefaultOptions(options);
   options[METIS_OPTION_COMPRESS] = 0;
+  options[METIS_OPTION_NITER]    = 1; /* further passes cost more than they save the factorisation */
   request->status                = METIS_NodeND(&request->size, request->start, request->neighbor, request->weight, options, request->result, request->inverse);
   return PETSC_SUCCESS;
 }
