@@ -59,7 +59,7 @@ static PetscErrorCode Inherit(Block *former, Block *y, PetscInt *count, PetscInt
   if (former->width == y->width && in_place == y->width) {
     y->value      = former->value;
     former->value = NULL;
-  } else PetscCall(PetscMalloc1((size_t)y->rows * y->width, &y->value));
+  } else MallocToFill((size_t)y->rows * y->width, &y->value);
   for (PetscInt i = 0; former->value && *count < y->width && i < y->rows; i++)
     for (PetscInt j = 0; j < y->width; j++)
       if (from[j] >= 0) y->value[(size_t)i * y->width + j] = former->value[(size_t)i * former->width + from[j]];
@@ -93,7 +93,7 @@ static PetscErrorCode ApplyToBlock(void *context, PetscInt item)
   for (PetscInt j = 0; j < block->width; j++) missing[j] = j;
   if (job->subdomains && block->width) PetscCall(MarkOrigins(block, job->subdomains->each[s].value_version, image));
   if (job->former) PetscCall(Inherit(&job->former->blocks[s], image, &count, missing));
-  else PetscCall(PetscMalloc1((size_t)block->rows * block->width, &image->value));
+  else MallocToFill((size_t)block->rows * block->width, &image->value);
   PetscCall(ApplyToColumns(job->local, s, job->form, block, count, missing, &job->scratch, image));
   PetscCall(PetscFree(missing));
   PetscFunctionReturn(PETSC_SUCCESS);

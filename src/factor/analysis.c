@@ -250,7 +250,8 @@ PetscErrorCode PackedCreateDense(PetscInt size, Packed *packed)
   PetscCall(PackedAnalyze(&diagonal, diagonal.column, size, packed));
   PetscCall(SparseDestroy(&diagonal));
   packed->trailing = 0;
-  PetscCall(PetscCalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->exact));
+  MallocToFill(packed->first_entry[packed->supernodes] + LANES, &packed->exact);
+  PetscCall(PetscArrayzero(packed->exact, packed->first_entry[packed->supernodes] + LANES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

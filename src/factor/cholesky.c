@@ -90,7 +90,7 @@ PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const Petsc
 
   PetscFunctionBegin;
   PetscCall(PetscFree(packed->rounded));
-  if (!packed->exact) PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->exact));
+  if (!packed->exact) MallocToFill(packed->first_entry[packed->supernodes] + LANES, &packed->exact);
   PetscCall(EliminationCreate(packed, matrix, added, &elimination));
   PetscCall(PetscMalloc1(packed->widest * stride + 2 * LANES, &space));
   elimination.panel = AlignToLine(space + 1);
@@ -117,7 +117,7 @@ PetscErrorCode PackedRound(Packed *packed)
   PetscFunctionBegin;
   if (!packed->exact || PetscDefined(USE_COMPLEX)) PetscFunctionReturn(PETSC_SUCCESS);
   packed->rounded_scale = PetscRealPart(packed->exact[0]);
-  PetscCall(PetscMalloc1(packed->first_entry[packed->supernodes] + LANES, &packed->rounded));
+  MallocToFill(packed->first_entry[packed->supernodes] + LANES, &packed->rounded);
   PetscCall(PetscArrayzero(packed->rounded + packed->first_entry[packed->supernodes], LANES));
   for (PetscInt s = 0; s < packed->supernodes; s++)
     RoundSupernode(GetSupernode(packed, s), packed->rounded_scale, packed->exact + packed->first_entry[s], packed->rounded + packed->first_entry[s]);

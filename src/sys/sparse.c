@@ -7,8 +7,8 @@ PetscErrorCode SparseAllocate(PetscInt size, PetscInt entries, Sparse *matrix)
   PetscFunctionBegin;
   matrix->size = size;
   PetscCall(PetscMalloc1(size + 1, &matrix->start));
-  PetscCall(PetscMalloc1(entries, &matrix->column));
-  PetscCall(PetscMalloc1(entries, &matrix->value));
+  MallocToFill(entries, &matrix->column);
+  MallocToFill(entries, &matrix->value);
   matrix->start[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,6 +26,16 @@ PetscErrorCode StarBroadcast(PetscSF star, MPI_Datatype type, const void *roots,
 PetscErrorCode StarReduce(PetscSF star, MPI_Datatype type, const void *leaves, void *roots, MPI_Op operation);
 PetscErrorCode ScatterInsert(VecScatter scatter, Vec from, Vec to, ScatterMode direction);
 
+void Prefault(void *array, size_t bytes);
+
+/* PetscMalloc1() for a large array that is filled at once. */
+#define MallocToFill(count, array) \
+  do { \
+    const size_t filled_count = (size_t)(count); \
+    PetscCall(PetscMalloc1(filled_count, array)); \
+    Prefault(*(array), filled_count * sizeof(**(array))); \
+  } while (0)
+
 PetscErrorCode CheckHostBuild(void);
 PetscErrorCode CallIsolated(PetscErrorCode (*call)(void *context), void *context);
 
