@@ -165,6 +165,33 @@ static PetscErrorCode CheckHints(PetscInt dim)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only a rank without rows may give no components when others do. The first rank has all rows. */
+static PetscErrorCode CheckComponentsOfSomeRanks(void)
+{
+  const PetscInt rows  = PetscGlobalRank ? 0 : 2;
+  Hints          hints = {0};
+  Model          model;
+  Mat            mat;
+  Vec            components;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateConstantDiagonal(PETSC_COMM_WORLD, rows, rows, 2, 2, 1, &mat));
+  PetscCall(Assemble(mat));
+  if (rows) PetscCall(ISCreateStride(PETSC_COMM_SELF, rows, 0, 1, &hints.components));
+  PetscCall(ModelCreate(mat, &hints, &model));
+  PetscCall(ModelCreateComponents(&model, &components));
+  EXPECT(components && model.component_count == 2);
+  PetscCall(VecDestroy(&components));
+  PetscCall(ModelDestroy(&model));
+  PetscCall(MatDestroy(&mat));
+  PetscCall(MatCreateConstantDiagonal(PETSC_COMM_WORLD, 2, 2, PETSC_DETERMINE, PETSC_DETERMINE, 1, &mat));
+  PetscCall(Assemble(mat));
+  if (PetscGlobalSize > 1) PetscCall(ExpectError(mat, &hints, NULL, "was given 0 components for 2 local rows"));
+  PetscCall(HintsReset(&hints));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const types[] = {MATIS, MATAIJ, MATBAIJ, MATSBAIJ};
@@ -180,6 +207,7 @@ int main(int argc, char **argv)
   PetscCall(Report("rows"));
   PetscCall(CheckHints(2));
   PetscCall(CheckHints(3));
+  PetscCall(CheckComponentsOfSomeRanks());
   PetscCall(Report("hints"));
   PetscCall(PetscFinalize());
   return 0;

@@ -83,18 +83,20 @@ static PetscErrorCode CheckVectors(PetscInt rows, PetscInt count, const Vec vect
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The moduli are left to the splitting, as only one that wants them may refuse them. */
+/* Collective. The moduli are left to the splitting, as only one that wants them may refuse them. */
 PetscErrorCode ModelCheckHints(const Model *model, Fault *fault)
 {
   const Hints   *hints   = model->hints;
   const PetscInt rows    = model->layout->n;
   const Vec     *vectors = NULL;
-  PetscInt       size = rows, count = 0;
+  PetscInt       size = 0, count = 0;
+  PetscBool      has_components;
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < hints->subdomain_count; s++) PetscCall(CheckSubdomain(model, s, fault));
+  PetscCall(AnyRank(model->comm, (PetscBool)(hints->components != NULL), &has_components));
   if (hints->components) PetscCall(ISGetLocalSize(hints->components, &size));
-  if (size != rows)
+  if (has_components && size != rows)
     FaultRecord(fault, PETSC_ERR_ARG_SIZ, "PCDDSetComponents() was given %" PetscInt_FMT " components for %" PetscInt_FMT " local rows", size, rows);
   if (hints->dimension && (hints->points ? rows % hints->points != 0 || rows < hints->points : rows > 0))
     FaultRecord(fault, PETSC_ERR_ARG_SIZ,

@@ -32,10 +32,12 @@ static PetscErrorCode StartFromComponents(const Model *model, Vec *vector, Petsc
 PetscErrorCode ModelCreateComponents(const Model *model, Vec *components)
 {
   PetscScalar *value;
+  PetscBool    given;
 
   PetscFunctionBegin;
   *components = NULL;
-  if (!model->hints->components && model->node_size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AnyRank(model->comm, (PetscBool)(model->hints->components != NULL), &given));
+  if (!given && model->node_size == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StartFromComponents(model, components, &value));
   PetscCall(VecRestoreArrayWrite(*components, &value));
   PetscFunctionReturn(PETSC_SUCCESS);
