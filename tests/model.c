@@ -192,6 +192,46 @@ static PetscErrorCode CheckComponentsOfSomeRanks(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Two unconnected bodies with the same matrix, which is destroyed. */
+static PetscErrorCode CreateNest(Mat *block, Mat *nest)
+{
+  PetscFunctionBegin;
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, (Mat[]){*block, NULL, NULL, *block}, nest));
+  PetscCall(MatNestSetVecType(*nest, VECNEST));
+  PetscCall(Assemble(*nest));
+  PetscCall(MatDestroy(block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckNestedMotions(void)
+{
+  MatNullSpace space;
+  Mat          block, nest;
+  Vec          constant, *motions;
+  PetscReal    norm;
+  PetscInt     count;
+  Model        model;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(&(Grid){.dim = 2, .side = 3, .scalar = PETSC_TRUE}, MATAIJ, &block));
+  PetscCall(CreateNest(&block, &nest));
+  PetscCall(MatCreateVecs(nest, &constant, NULL));
+  PetscCall(VecSet(constant, 1));
+  PetscCall(VecNormalize(constant, NULL));
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &constant, &space));
+  PetscCall(MatSetNearNullSpace(nest, space));
+  PetscCall(ModelCreate(nest, &no_hints, &model));
+  PetscCall(ModelCreateMotions(&model, PETSC_FALSE, &count, &motions));
+  PetscCall(VecNorm(motions[0], NORM_2, &norm));
+  EXPECT(count == 1 && PetscAbsReal(norm - 1) < 1e-13);
+  PetscCall(VecListSet(0, NULL, &count, &motions));
+  PetscCall(ModelDestroy(&model));
+  PetscCall(MatNullSpaceDestroy(&space));
+  PetscCall(VecDestroy(&constant));
+  PetscCall(MatDestroy(&nest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const types[] = {MATIS, MATAIJ, MATBAIJ, MATSBAIJ};
@@ -209,6 +249,8 @@ int main(int argc, char **argv)
   PetscCall(CheckHints(3));
   PetscCall(CheckComponentsOfSomeRanks());
   PetscCall(Report("hints"));
+  PetscCall(CheckNestedMotions());
+  PetscCall(Report("nests"));
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -118,10 +118,9 @@ static PetscErrorCode CopySpace(const Model *model, MatNullSpace space, PetscInt
   PetscCall(MatNullSpaceGetVecs(space, &constant, &size, &vectors));
   *count = size + (constant ? 1 : 0);
   PetscCall(PetscMalloc1(*count, motions));
-  for (PetscInt j = 0; j < *count; j++) {
-    PetscCall(VecDuplicate(model->supports.ordinary, &(*motions)[j]));
-    PetscCall(j < size ? VecCopy(vectors[j], (*motions)[j]) : VecSet((*motions)[j], 1));
-  }
+  for (PetscInt j = 0; j < *count; j++) PetscCall(VecDuplicate(model->supports.ordinary, &(*motions)[j]));
+  for (PetscInt j = 0; j < size; j++) PetscCall(VecCopyEntries(vectors[j], (*motions)[j]));
+  if (constant) PetscCall(VecSet((*motions)[size], 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

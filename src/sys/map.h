@@ -39,6 +39,7 @@ PetscErrorCode VecBlockRestoreArrays(PetscInt count, const Vec vectors[], PetscS
 PetscErrorCode VecBlockReserve(Vec shape, PetscInt count, Vec block[WIDEST_BLOCK]);
 PetscErrorCode VecBlockDestroy(Vec block[WIDEST_BLOCK]);
 PetscErrorCode VecCreateOwned(MPI_Comm comm, PetscInt size, Vec *x);
+PetscErrorCode VecCopyEntries(Vec from, Vec to);
 PetscErrorCode VecGetPlain(Vec x, Vec *plain);
 PetscErrorCode VecRestorePlain(Vec x, PetscBool changed, Vec *plain);
 PetscErrorCode VecCopyRealParts(Vec x, PetscReal *parts[]);

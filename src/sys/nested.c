@@ -1,7 +1,8 @@
 /* Nested vectors lack some operations, and combine with no other type. The solver works on plain copies of them. */
 #include "sys/map.h"
 
-static PetscErrorCode CopyEntries(Vec from, Vec to)
+/* VecCopy() between vectors of any types. */
+PetscErrorCode VecCopyEntries(Vec from, Vec to)
 {
   const PetscScalar *source;
   PetscScalar       *target;
@@ -29,14 +30,14 @@ PetscErrorCode VecGetPlain(Vec x, Vec *plain)
   if (!nested) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(x, &size));
   PetscCall(VecCreateOwned(PetscObjectComm((PetscObject)x), size, plain));
-  PetscCall(CopyEntries(x, *plain));
+  PetscCall(VecCopyEntries(x, *plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VecRestorePlain(Vec x, PetscBool changed, Vec *plain)
 {
   PetscFunctionBegin;
-  if (*plain != x && changed) PetscCall(CopyEntries(*plain, x));
+  if (*plain != x && changed) PetscCall(VecCopyEntries(*plain, x));
   if (*plain != x) PetscCall(VecDestroy(plain));
   *plain = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
