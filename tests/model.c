@@ -232,6 +232,32 @@ static PetscErrorCode CheckNestedMotions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A nest is read in full, or else refused. */
+static PetscErrorCode CheckNestOf(MatType type, PetscBool readable)
+{
+  const Grid grid = {.dim = 2, .side = 3};
+  PetscBool  equal;
+  Model      model;
+  Mat        block, nest;
+
+  PetscFunctionBegin;
+  PetscCall(GridCreateMatrix(&grid, strcmp(type, MATNEST) ? type : MATAIJ, &block));
+  PetscCall(CreateNest(&block, &nest));
+  if (!strcmp(type, MATNEST)) {
+    block = nest;
+    PetscCall(CreateNest(&block, &nest));
+  }
+  if (readable) {
+    PetscCall(MatNestSetVecType(nest, VECSTANDARD));
+    PetscCall(ModelCreate(nest, &no_hints, &model));
+    PetscCall(MatMultEqual(model.matrix, nest, 1, &equal));
+    EXPECT(equal);
+    PetscCall(ModelDestroy(&model));
+  } else PetscCall(ExpectError(nest, &no_hints, NULL, "type nest cannot be decomposed"));
+  PetscCall(MatDestroy(&nest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const types[] = {MATIS, MATAIJ, MATBAIJ, MATSBAIJ};
@@ -250,6 +276,9 @@ int main(int argc, char **argv)
   PetscCall(CheckComponentsOfSomeRanks());
   PetscCall(Report("hints"));
   PetscCall(CheckNestedMotions());
+  PetscCall(CheckNestOf(MATBAIJ, PETSC_TRUE));
+  PetscCall(CheckNestOf(MATIS, PETSC_FALSE));
+  PetscCall(CheckNestOf(MATNEST, PETSC_FALSE));
   PetscCall(Report("nests"));
   PetscCall(PetscFinalize());
   return 0;

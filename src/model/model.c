@@ -7,11 +7,30 @@ static PetscErrorCode HasRows(Mat matrix, PetscBool *has_rows)
   return PetscObjectBaseTypeCompareAny((PetscObject)matrix, has_rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, "");
 }
 
+/* PETSc assembles a nest by MatGetRow() on its blocks, and crashes on one that lacks it, such as a MATIS or another nest. */
+static PetscErrorCode FindOpaqueBlock(Mat nest, MatType *opaque)
+{
+  PetscInt rows, columns;
+  Mat    **blocks;
+
+  PetscFunctionBegin;
+  PetscCall(MatNestGetSubMats(nest, &rows, &columns, &blocks));
+  for (PetscInt k = 0; k < rows * columns; k++) {
+    const Mat block = blocks[k / columns][k % columns];
+    PetscBool gives_rows;
+
+    if (!block) continue;
+    PetscCall(MatHasOperation(block, MATOP_GET_ROW, &gives_rows));
+    if (!gives_rows) *opaque = MATNEST;
+    PetscCall(MatFindOpaqueType(block, opaque));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque)
 {
   PetscBool has_rows, converts, is_nest, is_unassembled;
-  PetscInt  rows, columns;
-  Mat       local, **blocks;
+  Mat       local;
 
   PetscFunctionBegin;
   PetscCall(HasRows(matrix, &has_rows));
@@ -21,11 +40,8 @@ PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque)
   if (is_unassembled) {
     PetscCall(MatISGetLocalMat(matrix, &local));
     PetscCall(MatFindOpaqueType(local, opaque));
-  } else if (is_nest) {
-    PetscCall(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
-    for (PetscInt k = 0; k < rows * columns; k++)
-      if (blocks[k / columns][k % columns]) PetscCall(MatFindOpaqueType(blocks[k / columns][k % columns], opaque));
-  } else if (!has_rows && !converts) PetscCall(MatGetType(matrix, opaque));
+  } else if (is_nest) PetscCall(FindOpaqueBlock(matrix, opaque));
+  else if (!has_rows && !converts) PetscCall(MatGetType(matrix, opaque));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

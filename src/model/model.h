@@ -121,7 +121,7 @@ typedef enum { READ_ENTRIES, READ_VALUES, READ_PATTERN, READ_NONZEROS } Reading;
 /* Collective. A matrix of the same shape with the marked rows alone. */
 PetscErrorCode MatReadRows(Mat matrix, Vec marks, Reading reading, Mat *read);
 
-/* Sets `opaque` to the type of an assembled matrix, or of a matrix inside it, if that stores no entries. Otherwise leaves it as it is. */
+/* Sets `opaque` to the type of an assembled matrix, or of a matrix inside it, if its entries cannot be read. Otherwise leaves it as it is. */
 PetscErrorCode MatFindOpaqueType(Mat matrix, MatType *opaque);
 
 /* The hints as vectors. These are made on demand, so that none outlasts a set-up; the caller destroys them. All are collective. */
