@@ -258,6 +258,26 @@ static PetscErrorCode CheckNestOf(MatType type, PetscBool readable)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Elements that came in pieces are trusted less, in a nest as in its block. */
+static PetscErrorCode CheckNestOfPieces(void)
+{
+  const PetscInt    ends[] = {2 * PetscGlobalRank, 2 * PetscGlobalRank + 1};
+  const PetscScalar bar[]  = {2, -1, -1, 2};
+  Model             model;
+  Mat               block, nest;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, 2, 2, PETSC_DETERMINE, PETSC_DETERMINE, 2, NULL, 0, NULL, &block));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(MatSetValues(block, 1, &ends[k], 2, ends, bar + 2 * k, ADD_VALUES));
+  PetscCall(Assemble(block));
+  PetscCall(CreateNest(&block, &nest));
+  PetscCall(ModelCreate(nest, &no_hints, &model));
+  EXPECT(model.record->count && model.record->terms[0].batch->rebuilt);
+  PetscCall(ModelDestroy(&model));
+  PetscCall(MatDestroy(&nest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const types[] = {MATIS, MATAIJ, MATBAIJ, MATSBAIJ};
@@ -279,6 +299,7 @@ int main(int argc, char **argv)
   PetscCall(CheckNestOf(MATBAIJ, PETSC_TRUE));
   PetscCall(CheckNestOf(MATIS, PETSC_FALSE));
   PetscCall(CheckNestOf(MATNEST, PETSC_FALSE));
+  PetscCall(CheckNestOfPieces());
   PetscCall(Report("nests"));
   PetscCall(PetscFinalize());
   return 0;

@@ -60,6 +60,8 @@ PetscErrorCode CaptureGetRecord(Mat matrix, const Record **record);
 
 /* Adds an element, which is given by rows, unless it is zero. */
 PetscErrorCode RecordAppend(Record *record, PetscInt size, const PetscInt index[], const PetscScalar value[]);
+/* Collective. Adds the elements of a matrix with this layout, whose owned rows have new indices. A negative one leaves its row out. */
+PetscErrorCode RecordAddRenumbered(Record *sum, const Record *record, PetscLayout layout, const PetscInt index[]);
 PetscErrorCode RecordClear(Record *record);
 
 /* The owned rows, from first to end - 1, and those of other ranks that the elements touch, of which `below` come before them. */

@@ -1,10 +1,10 @@
-/* The record of a principal submatrix, or of a matrix with scaled rows and columns. Elements stay on their ranks, wherever the submatrix puts its rows. */
+/* Records with renumbered or scaled rows and columns, as that of a principal submatrix. Elements stay on their ranks, wherever their rows go. */
 #include "capture/hooks.h"
 
 /* What becomes of each matrix row that this rank's elements touch. An array that is NULL changes nothing. */
 typedef struct {
   RecordRows   rows;
-  PetscInt    *index; /* in the submatrix, or -1 */
+  PetscInt    *index; /* the new one, or -1 */
   PetscScalar *left, *right;
 } Change;
 
@@ -75,7 +75,7 @@ static PetscErrorCode ChangeBatch(const Change *change, const Batch *batch, Reco
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills an empty record, and frees the change. */
+/* Adds the changed elements to a record, and frees the change. */
 static PetscErrorCode Apply(Change *change, const Record *record, Record *changed)
 {
   PetscFunctionBegin;
@@ -93,10 +93,21 @@ static PetscErrorCode Apply(Change *change, const Record *record, Record *change
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RecordAddRenumbered(Record *sum, const Record *record, PetscLayout layout, const PetscInt index[])
+{
+  Change change = {0};
+
+  PetscFunctionBegin;
+  PetscCall(RecordListRows(record, layout, &change.rows));
+  PetscCall(PetscMalloc1(change.rows.size, &change.index));
+  PetscCall(Fetch(layout, &change.rows, MPIU_INT, index, change.index));
+  PetscCall(Apply(&change, record, sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Fills an empty record. It stays empty if the submatrix is not principal. */
 PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows, IS columns, Record *restricted)
 {
-  Change    change = {0};
   PetscBool possible, impossible, recorded;
   PetscInt *of_owned;
 
@@ -106,13 +117,10 @@ PetscErrorCode RecordRestrict(const Record *record, PetscLayout layout, IS rows,
   PetscCall(ISEqualUnsorted(rows, columns, &possible));
   PetscCall(AnyRank(layout->comm, (PetscBool)!possible, &impossible));
   if (impossible) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RecordListRows(record, layout, &change.rows));
-  PetscCall(PetscMalloc1(change.rows.size, &change.index));
   PetscCall(PetscMalloc1(layout->n, &of_owned));
   PetscCall(NumberOwnedRows(layout, rows, of_owned));
-  PetscCall(Fetch(layout, &change.rows, MPIU_INT, of_owned, change.index));
+  PetscCall(RecordAddRenumbered(restricted, record, layout, of_owned));
   PetscCall(PetscFree(of_owned));
-  PetscCall(Apply(&change, record, restricted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
