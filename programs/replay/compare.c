@@ -138,13 +138,10 @@ static PetscErrorCode RunAll(const char launcher[], const Request *request, doub
 static PetscErrorCode ChooseLauncher(const char given[], char launcher[LONGEST_LINE])
 {
   PetscMPIInt ranks, neighbors;
-  MPI_Comm    machine;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-  PetscCallMPI(MPI_Comm_size(machine, &neighbors));
-  PetscCallMPI(MPI_Comm_free(&machine));
+  PetscCall(CountRanksOnMachine(&neighbors));
   PetscCheck(given[0] || neighbors == ranks, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "A comparison on several machines needs the command that starts a job on them, as in -compare_launcher 'srun --overlap -n %d'", ranks);
   if (given[0] || ranks == 1) PetscCall(PetscStrncpy(launcher, given, LONGEST_LINE));

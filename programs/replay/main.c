@@ -10,7 +10,6 @@ static const char help[] = "Usage: substruct-replay FILE [options]\n"
                            "It takes the options of a KSP, and with -compare ranks several solvers.\n"
                            "The exit status is 0 if the true residual meets the tolerance, 1 if not, and 2 if the file is refused.\n\n";
 
-static const double mebibyte = 1 << 20;
 /* Seconds that a rank with an error waits for the others to have one too, before it aborts them. */
 static const double patience = 5;
 
@@ -31,13 +30,10 @@ static PetscErrorCode FindMemory(PetscReal *mebibytes)
 {
   struct rlimit limit;
   PetscMPIInt   neighbors;
-  MPI_Comm      machine;
   double        bytes;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-  PetscCallMPI(MPI_Comm_size(machine, &neighbors));
-  PetscCallMPI(MPI_Comm_free(&machine));
+  PetscCall(CountRanksOnMachine(&neighbors));
   bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / neighbors;
   if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) bytes = PetscMin(bytes, (double)limit.rlim_cur);
   *mebibytes = (PetscReal)floor(bytes / mebibyte);

@@ -15,7 +15,6 @@ static const struct {
 static const PetscReal tolerance = 1e-6;
 /* What a row or an entry takes while the matrix is built, with the lists that PETSc sorts. */
 static const double item_bytes = 64;
-static const double mebibyte   = 1 << 20;
 
 /* The cause continues a sentence that starts with the file's name. */
 void MatrixFileRefuse(MatrixFile *file, const char format[], ...)

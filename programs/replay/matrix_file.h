@@ -2,7 +2,7 @@
 #ifndef SUBSTRUCT_MATRIX_FILE_H
 #define SUBSTRUCT_MATRIX_FILE_H
 
-#include "io/problem_file.h"
+#include "replay/reader.h"
 
 /* Collective, and fails on all ranks or on none. A file of another kind leaves the problem without a matrix. A block size of 0 is the file's. */
 PetscErrorCode MatrixFileRead(MPI_Comm comm, const char name[], double bytes_per_rank, PetscInt block_size, SavedProblem *problem);

@@ -77,12 +77,10 @@ static PetscErrorCode ShareSupports(const System *system, Vec held, PetscInt siz
   PetscCall(VecPointwiseDivide(diagonal, diagonal, copies));
   PetscCall(VecPointwiseMult(copies, held, diagonal));
   PetscCall(VecAXPY(diagonal, -1, copies));
-  PetscCall(VecScatterBegin(scatter, diagonal, *shares, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(scatter, diagonal, *shares, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(ScatterInsert(scatter, diagonal, *shares, SCATTER_FORWARD));
   PetscCall(VecScatterDestroy(&scatter));
   PetscCall(ISDestroy(&rows));
-  PetscCall(VecDestroy(&copies));
-  PetscCall(VecDestroy(&diagonal));
+  PetscCall(VecDestroyEach(&copies, &diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,13 +144,11 @@ static PetscErrorCode CreateUnassembled(const System *system, Mat *mat)
   PetscCall(ISLocalToGlobalMappingRestoreIndices(map, &global));
   PetscCall(MatCreateIS(PETSC_COMM_WORLD, system->saved.block_size, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, map, map, mat));
   PetscCall(MatISSetLocalMat(*mat, local));
-  PetscCall(MatAssemblyBegin(*mat, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemble(*mat));
   PetscCall(MatGetNearNullSpace(system->pmat, &modes));
   PetscCall(MatSetNearNullSpace(*mat, modes));
   PetscCall(MatDestroy(&local));
-  PetscCall(VecDestroy(&shares));
-  PetscCall(VecDestroy(&held));
+  PetscCall(VecDestroyEach(&shares, &held));
   PetscCall(ISLocalToGlobalMappingDestroy(&map));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -129,6 +129,18 @@ PetscErrorCode RunProcess(char *const arguments[], double seconds, LineReader *r
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. */
+PetscErrorCode CountRanksOnMachine(PetscMPIInt *count)
+{
+  MPI_Comm machine;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+  PetscCallMPI(MPI_Comm_size(machine, count));
+  PetscCallMPI(MPI_Comm_free(&machine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A barrier that sleeps, and so leaves the cores to others. With a positive number of seconds it gives up after that time. */
 PetscErrorCode WaitForAllRanks(MPI_Comm comm, double seconds, PetscBool *arrived)
 {

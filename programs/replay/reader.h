@@ -4,6 +4,8 @@
 
 #include "io/archive.h"
 
+static const double mebibyte = 1 << 20;
+
 /* Collective, and fails on all ranks or on none. The problem needs destroying after a failure too. */
 PetscErrorCode ProblemFileRead(MPI_Comm comm, const char file[], double bytes_per_rank, SavedProblem *problem);
 

@@ -4,7 +4,6 @@
 #if defined(PETSC_HAVE_HDF5)
   #include <inttypes.h>
 
-static const double mebibyte = 1 << 20;
 /* What is read lives twice while PETSc copies it into its own objects. */
 static const double live_copies = 2;
 

@@ -30,7 +30,6 @@ typedef struct {
 /* system.c */
 PetscErrorCode SystemComplete(System *);
 PetscErrorCode SystemDestroy(System *);
-PetscErrorCode SystemMultiply(const System *, Vec, Vec);
 PetscErrorCode SystemIsHermitian(const System *, PetscBool supports_too, PetscBool *);
 PetscErrorCode SystemIsFloating(const System *, PetscBool *);
 PetscErrorCode SystemMeasureAnswer(const System *, Gauge *, Vec u, Vec multipliers, Vec contact, PetscReal *residual, PetscReal *gap);
@@ -92,6 +91,7 @@ typedef struct {
 typedef void LineReader(const char line[], void *context);
 
 PetscErrorCode RunProcess(char *const arguments[], double seconds, LineReader *, void *context, Ending *);
+PetscErrorCode CountRanksOnMachine(PetscMPIInt *count);
 PetscErrorCode WaitForAllRanks(MPI_Comm, double seconds, PetscBool *arrived);
 
 #endif

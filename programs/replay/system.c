@@ -1,11 +1,11 @@
 /* Completes a saved problem, and judges answers to it without the help of any solver. */
+#include "io/entries.h"
 #include "replay/replay.h"
-#include "sys/dense.h"
 
 /* Relative to a row's largest entry: what summing its terms in another order can change. */
 static const PetscReal rounding = 1e4 * PETSC_MACHINE_EPSILON;
 
-PetscErrorCode SystemMultiply(const System *system, Vec x, Vec y)
+static PetscErrorCode SystemMultiply(const System *system, Vec x, Vec y)
 {
   return system->saved.transposed ? MatMultTranspose(system->saved.matrix, x, y) : MatMult(system->saved.matrix, x, y);
 }
@@ -114,23 +114,6 @@ PetscErrorCode SystemDestroy(System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether a product of the matrix with entries of about 1 is zero in every row, up to rounding. It overwrites the product. */
-static PetscErrorCode IsNegligible(const System *system, Vec product, PetscBool *negligible)
-{
-  PetscReal excess;
-  Vec       scale;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(product, &scale));
-  PetscCall(MatGetRowMaxAbs(system->saved.matrix, scale, NULL));
-  PetscCall(VecAbs(product));
-  PetscCall(VecAXPY(product, -rounding, scale));
-  PetscCall(VecMax(product, NULL, &excess));
-  *negligible = (PetscBool)(excess <= 0);
-  PetscCall(VecDestroy(&scale));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* MatZeroRows() leaves a matrix that is Hermitian only without its supports. */
 PetscErrorCode SystemIsHermitian(const System *system, PetscBool supports_too, PetscBool *hermitian)
 {
@@ -145,10 +128,8 @@ PetscErrorCode SystemIsHermitian(const System *system, PetscBool supports_too, P
   PetscCall(MatMultHermitianTranspose(system->saved.matrix, probe, mirrored));
   PetscCall(VecAXPY(difference, -1, mirrored));
   if (!supports_too) PetscCall(VecPointwiseMult(difference, system->free, difference));
-  PetscCall(IsNegligible(system, difference, hermitian));
-  PetscCall(VecDestroy(&probe));
-  PetscCall(VecDestroy(&difference));
-  PetscCall(VecDestroy(&mirrored));
+  PetscCall(EntriesProductIsNegligible(system->saved.matrix, rounding, difference, hermitian));
+  PetscCall(VecDestroyEach(&probe, &difference, &mirrored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -160,7 +141,7 @@ PetscErrorCode SystemIsFloating(const System *system, PetscBool *floating)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(system->free, &force));
   PetscCall(MatMult(system->saved.matrix, system->free, force));
-  PetscCall(IsNegligible(system, force, floating));
+  PetscCall(EntriesProductIsNegligible(system->saved.matrix, rounding, force, floating));
   PetscCall(VecDestroy(&force));
   if (system->saved.lists[LIST_NULL].count) *floating = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

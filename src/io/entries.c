@@ -68,24 +68,35 @@ PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const Hints *hints, Mat *entrie
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a product of the matrix with entries of about 1 is small in every row, relative to the row's largest entry. It overwrites the product. */
+PetscErrorCode EntriesProductIsNegligible(Mat entries, PetscReal tolerance, Vec product, PetscBool *negligible)
+{
+  PetscReal excess;
+  Vec       scale;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(product, &scale));
+  PetscCall(MatGetRowMaxAbs(entries, scale, NULL));
+  PetscCall(VecAbs(product));
+  PetscCall(VecAXPY(product, -tolerance, scale));
+  PetscCall(VecMax(product, NULL, &excess));
+  *negligible = (PetscBool)(excess <= 0);
+  PetscCall(VecDestroy(&scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Compares their products with a pseudo-random vector, row by row. */
 PetscErrorCode EntriesMatchOperator(Mat entries, Mat mat, PetscBool *match)
 {
-  PetscReal excess;
-  Vec       probe, difference, scale;
+  Vec probe, difference;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(entries, &probe, &difference));
-  PetscCall(VecDuplicate(difference, &scale));
   PetscCall(VecSetNoise(probe, 0));
   PetscCall(MatMult(mat, probe, difference));
-  PetscCall(MatMult(entries, probe, scale));
-  PetscCall(VecAXPY(difference, -1, scale));
-  PetscCall(VecAbs(difference));
-  PetscCall(MatGetRowMaxAbs(entries, scale, NULL));
-  PetscCall(VecAXPY(difference, -same_product, scale));
-  PetscCall(VecMax(difference, NULL, &excess));
-  *match = (PetscBool)(excess <= 0);
-  PetscCall(VecDestroyEach(&probe, &difference, &scale));
+  PetscCall(VecScale(difference, -1));
+  PetscCall(MatMultAdd(entries, probe, difference, difference));
+  PetscCall(EntriesProductIsNegligible(entries, same_product, difference, match));
+  PetscCall(VecDestroyEach(&probe, &difference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,7 @@
 
 PetscErrorCode EntriesOfMatrix(Mat mat, Mat *entries);
 PetscErrorCode EntriesOfGivenSubdomains(Mat mat, const Hints *hints, Mat *entries);
+PetscErrorCode EntriesProductIsNegligible(Mat entries, PetscReal tolerance, Vec product, PetscBool *negligible);
 PetscErrorCode EntriesMatchOperator(Mat entries, Mat mat, PetscBool *match);
 
 #endif

@@ -115,10 +115,14 @@ PetscErrorCode ModelLeavesOut(const Model *model, const Element *element, PetscS
 /* Collective. Whether any unknown of the subdomains lacks a positive diagonal entry. */
 PetscErrorCode ModelLacksStiffness(const Model *model, PetscBool *any);
 
-/* All stored entries or those that are not zero, and then ones in their places. */
-typedef enum { READ_ENTRIES, READ_VALUES, READ_PATTERN, READ_NONZEROS } Reading;
+typedef enum {
+  READ_ENTRIES, /* all that are stored */
+  READ_VALUES,  /* those that are not zero */
+  READ_PATTERN, /* ones in the places of all that are stored */
+  READ_NONZEROS /* ones in the places of those that are not zero */
+} Reading;
 
-/* Collective. A matrix of the same shape with the marked rows alone. */
+/* Collective. A matrix of the same shape with the marked rows alone, or with all if the marks are NULL. */
 PetscErrorCode MatReadRows(Mat matrix, Vec marks, Reading reading, Mat *read);
 
 /* Sets `opaque` to the type of an assembled matrix, or of a matrix inside it, if its entries cannot be read. Otherwise leaves it as it is. */

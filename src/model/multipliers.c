@@ -23,19 +23,20 @@ typedef struct {
 
 PetscErrorCode MatReadRows(Mat matrix, Vec marks, Reading reading, Mat *read)
 {
-  const PetscScalar *marked;
-  PetscInt           first, end;
+  const PetscScalar *marked = NULL;
+  PetscInt           first, end, columns;
   Rows               rows = {0};
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(matrix, &first, &end));
-  PetscCall(VecGetArrayRead(marks, &marked));
+  PetscCall(MatGetLocalSize(matrix, NULL, &columns));
+  if (marks) PetscCall(VecGetArrayRead(marks, &marked));
   for (PetscInt row = first; row < end; row++) {
     const PetscInt    *column;
     const PetscScalar *value;
     PetscInt           length;
 
-    if (marked[row - first] != (PetscScalar)0) {
+    if (!marks || marked[row - first] != (PetscScalar)0) {
       PetscCall(MatGetRow(matrix, row, &length, &column, &value));
       for (PetscInt k = 0; k < length; k++)
         if (reading == READ_ENTRIES || reading == READ_PATTERN || value[k] != (PetscScalar)0)
@@ -44,8 +45,8 @@ PetscErrorCode MatReadRows(Mat matrix, Vec marks, Reading reading, Mat *read)
     }
     PetscCall(RowsEnd(&rows));
   }
-  PetscCall(VecRestoreArrayRead(marks, &marked));
-  PetscCall(RowsToMat(PetscObjectComm((PetscObject)matrix), &rows, end - first, read));
+  if (marks) PetscCall(VecRestoreArrayRead(marks, &marked));
+  PetscCall(RowsToMat(PetscObjectComm((PetscObject)matrix), &rows, columns, read));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -325,7 +326,6 @@ static PetscErrorCode Extract(Search *search, Model *model)
   Multipliers *multipliers = &model->multipliers;
   Vec          marks       = search->of[MULTIPLIER];
   Mat          product;
-  Rows         all = {0}, kept = {0};
 
   PetscFunctionBegin;
   PetscCall(VecSet(marks, 0));
@@ -341,14 +341,7 @@ static PetscErrorCode Extract(Search *search, Model *model)
   PetscCall(VecReciprocal(multipliers->scale));
   PetscCall(MatDiagonalScale(search->rows, NULL, model->unknown));
   PetscCall(MatTimes(multipliers->selection.form[PLAIN], search->rows, &product));
-  PetscCall(RowsAppend(&all, product));
-  for (PetscInt i = 0; i < all.rows; i++) {
-    for (PetscInt k = all.start[i]; k < all.start[i + 1]; k++)
-      if (all.value[k] != (PetscScalar)0) PetscCall(RowsAdd(&kept, all.column[k], all.value[k]));
-    PetscCall(RowsEnd(&kept));
-  }
-  PetscCall(RowsToMat(model->comm, &kept, model->layout->n, &multipliers->rows));
-  PetscCall(RowsDestroy(&all));
+  PetscCall(MatReadRows(product, NULL, READ_VALUES, &multipliers->rows));
   PetscCall(ListRecorded(model, marks));
   PetscCall(MatDestroy(&product));
   PetscFunctionReturn(PETSC_SUCCESS);
