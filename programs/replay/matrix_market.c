@@ -93,7 +93,8 @@ static void ReadBanner(Market *market)
       sscanf(market->text, "%*s %31s %31s %31s %31s", object, form, field, symmetry) != 4)
     MatrixFileRefuse(file, "is damaged: its first line lacks words");
   market->is_complex = (PetscBool)!strcasecmp(field, "complex");
-  for (market->symmetry = GENERAL; market->symmetry < SYMMETRIES && strcasecmp(symmetry, symmetries[market->symmetry]) != 0;) market->symmetry++;
+  market->symmetry   = GENERAL;
+  while (market->symmetry < SYMMETRIES && strcasecmp(symmetry, symmetries[market->symmetry]) != 0) market->symmetry++;
   if (strcasecmp(object, "matrix") != 0 || strcasecmp(form, "coordinate") != 0 || market->symmetry == SYMMETRIES ||
       (!market->is_complex && strcasecmp(field, "real") != 0 && strcasecmp(field, "integer") != 0))
     MatrixFileRefuse(file, "is not a sparse matrix with values, but \"%s %s %s %s\"", object, form, field, symmetry);

@@ -41,7 +41,8 @@ static PetscErrorCode CreateEnvironment(char **variables[])
   PetscCall(PetscCalloc1(count + PETSC_STATIC_ARRAY_LENGTH(as_root) + 1, variables));
   for (size_t k = 0; k < count; k++)
     if (!BelongsToJob(environ[k])) (*variables)[kept++] = environ[k];
-  for (size_t k = 0; !geteuid() && k < PETSC_STATIC_ARRAY_LENGTH(as_root); k++) (*variables)[kept++] = as_root[k];
+  if (!geteuid())
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(as_root); k++) (*variables)[kept++] = as_root[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,8 +151,11 @@ PetscErrorCode WaitForAllRanks(MPI_Comm comm, double seconds, PetscBool *arrived
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Ibarrier(comm, &barrier));
-  do PetscCallMPI(MPI_Test(&barrier, &done, MPI_STATUS_IGNORE));
-  while (!done && poll(NULL, 0, PAUSE_MILLISECONDS) <= 0 && (seconds <= 0 || MPI_Wtime() < deadline));
+  for (;;) {
+    PetscCallMPI(MPI_Test(&barrier, &done, MPI_STATUS_IGNORE));
+    if (done || (seconds > 0 && MPI_Wtime() >= deadline)) break;
+    (void)poll(NULL, 0, PAUSE_MILLISECONDS);
+  }
   *arrived = (PetscBool)(done != 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

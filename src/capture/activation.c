@@ -10,7 +10,8 @@ PetscErrorCode CaptureIsWanted(PetscBool *wanted)
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsFindPair(NULL, NULL, "-pc_dd_capture", &value, &set));
-  for (size_t d = 0; set && value && !denied && d < PETSC_STATIC_ARRAY_LENGTH(denials); d++) PetscCall(PetscStrcasecmp(value, denials[d], &denied));
+  if (set && value)
+    for (size_t d = 0; d < PETSC_STATIC_ARRAY_LENGTH(denials) && !denied; d++) PetscCall(PetscStrcasecmp(value, denials[d], &denied));
   *wanted = (PetscBool)!denied;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,26 +13,28 @@ PetscErrorCode HookScale(Mat mat, PetscScalar factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StoreOrRetrieve(Mat mat, PetscBool store)
+PetscErrorCode HookStore(Mat mat)
 {
   Watch *watch;
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall((store ? watch->original.store : watch->original.retrieve)(mat));
-  PetscCall(store ? RecordClear(&watch->stored) : WatchClear(watch));
-  PetscCall(store ? RecordAdd(&watch->stored, 1, &watch->record) : RecordAdd(&watch->record, 1, &watch->stored));
+  PetscCall(watch->original.store(mat));
+  PetscCall(RecordClear(&watch->stored));
+  PetscCall(RecordAdd(&watch->stored, 1, &watch->record));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode HookStore(Mat mat)
-{
-  return StoreOrRetrieve(mat, PETSC_TRUE);
 }
 
 PetscErrorCode HookRetrieve(Mat mat)
 {
-  return StoreOrRetrieve(mat, PETSC_FALSE);
+  Watch *watch;
+
+  PetscFunctionBegin;
+  PetscCall(GetWatch(mat, &watch));
+  PetscCall(watch->original.retrieve(mat));
+  PetscCall(WatchClear(watch));
+  PetscCall(RecordAdd(&watch->record, 1, &watch->stored));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* sum += factor * the matrix's record, if it has one. */
@@ -53,9 +55,11 @@ static PetscErrorCode ReplaceRecordOf(Mat mat, Record *replacement)
 
   PetscFunctionBegin;
   PetscCall(FindWatch(mat, &watch));
-  PetscCall(RecordClear(watch ? &watch->record : replacement));
-  if (watch) watch->record = *replacement;
-  if (watch) PetscCall(StreamReset(&watch->stream));
+  if (watch) {
+    PetscCall(RecordClear(&watch->record));
+    watch->record = *replacement;
+    PetscCall(StreamReset(&watch->stream));
+  } else PetscCall(RecordClear(replacement));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

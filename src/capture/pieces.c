@@ -142,9 +142,10 @@ static PetscInt ListMembers(const Pieces *pieces, PetscInt member[])
   PetscInt coupled = 0, count = 0;
 
   for (PetscInt a = 0; a < pieces->size; a++) coupled += pieces->came[a] > AS_BOTH;
+  if (!coupled) return 0;
   const PetscBool full = (PetscBool)(pieces->entries == coupled * coupled + pieces->size - coupled);
 
-  for (PetscInt a = 0; coupled && a < pieces->size; a++) {
+  for (PetscInt a = 0; a < pieces->size; a++) {
     PetscInt k = count;
 
     if (pieces->came[a] <= AS_BOTH || (!full && !HasCoupling(pieces, a))) continue;
@@ -254,12 +255,14 @@ PetscErrorCode PiecesAddEntries(Stream *stream, PetscCount count, const PetscInt
 static PetscBool ListSide(PetscInt blocks, const PetscInt block[], PetscInt block_size, PetscInt stride, Side *side)
 {
   side->count = 0;
-  for (PetscInt b = 0; b < blocks; b++)
-    for (PetscInt c = 0; block[b] >= 0 && c < block_size; c++) {
+  for (PetscInt b = 0; b < blocks; b++) {
+    if (block[b] < 0) continue;
+    for (PetscInt c = 0; c < block_size; c++) {
       if (side->count == MOST_UNKNOWNS) return PETSC_FALSE;
       side->index[side->count]    = block[b] * block_size + c;
       side->offset[side->count++] = (b * block_size + c) * stride;
     }
+  }
   return PETSC_TRUE;
 }
 
@@ -321,8 +324,10 @@ PetscErrorCode PiecesAddBlock(Stream *stream, const Insertion *block)
     }
     PetscCall(MakeRoom(stream, rows.count - rows.known + columns.count - columns.known));
     if (stream->deaf) PetscFunctionReturn(PETSC_SUCCESS);
-    for (PetscInt k = 0; rows.known < rows.count && k < rows.count; k++) rows.place[k] = Place(pieces, rows.index[k]);
-    for (PetscInt l = 0; columns.known < columns.count && l < columns.count; l++) columns.place[l] = Place(pieces, columns.index[l]);
+    if (rows.known < rows.count)
+      for (PetscInt k = 0; k < rows.count; k++) rows.place[k] = Place(pieces, rows.index[k]);
+    if (columns.known < columns.count)
+      for (PetscInt l = 0; l < columns.count; l++) columns.place[l] = Place(pieces, columns.index[l]);
     for (PetscInt k = 0; k < rows.count; k++)
       for (PetscInt l = 0; l < columns.count; l++) Add(pieces, rows.place[k], columns.place[l], block->value[rows.offset[k] + columns.offset[l]]);
   }

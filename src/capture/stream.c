@@ -16,7 +16,8 @@ static PetscBool IsOwned(const Stream *stream, PetscInt block, PetscInt block_si
 static PetscBool IsSquare(const Insertion *insertion)
 {
   if (insertion->row_blocks != insertion->blocks) return PETSC_FALSE;
-  for (PetscInt b = 0; insertion->rows != insertion->columns && b < insertion->blocks; b++)
+  if (insertion->rows == insertion->columns) return PETSC_TRUE;
+  for (PetscInt b = 0; b < insertion->blocks; b++)
     if (insertion->rows[b] != insertion->columns[b] && insertion->rows[b] >= 0 && insertion->columns[b] >= 0) return PETSC_FALSE;
   return PETSC_TRUE;
 }

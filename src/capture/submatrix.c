@@ -52,8 +52,10 @@ static void ChangeElement(const Change *change, const Element *element, PetscInt
 
     if (change->index && change->index[index[k]] < 0) row[k] = 0;
     else ElementGetRow(element, (PetscInt)k, row);
-    for (size_t l = 0; change->left && l < size; l++) row[l] *= change->left[index[k]];
-    for (size_t l = 0; change->right && l < size; l++) row[l] *= change->right[index[l]];
+    if (change->left)
+      for (size_t l = 0; l < size; l++) row[l] *= change->left[index[k]];
+    if (change->right)
+      for (size_t l = 0; l < size; l++) row[l] *= change->right[index[l]];
   }
   for (size_t k = 0; k < size; k++) index[k] = change->index ? change->index[index[k]] : element->index[k];
 }

@@ -206,10 +206,13 @@ PetscErrorCode WriterAppend(Writer *writer, int64_t count, const void *data)
     if (archive->rank) PetscCallMPI(MPI_Ssend(archive->piece, words, MPI_UINT64_T, 0, writer->tag, archive->comm));
     WritePiece(writer, words);
   }
-  for (PetscMPIInt sender = 1; !archive->rank && sender < archive->ranks; sender += words < PIECE_WORDS) {
-    PetscCallMPI(MPI_Recv(archive->piece, PIECE_WORDS, MPI_UINT64_T, sender, writer->tag, archive->comm, &status));
-    PetscCallMPI(MPI_Get_count(&status, MPI_UINT64_T, &words));
-    WritePiece(writer, words);
+  if (archive->rank) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscMPIInt sender = 1; sender < archive->ranks; sender++) {
+    do {
+      PetscCallMPI(MPI_Recv(archive->piece, PIECE_WORDS, MPI_UINT64_T, sender, writer->tag, archive->comm, &status));
+      PetscCallMPI(MPI_Get_count(&status, MPI_UINT64_T, &words));
+      WritePiece(writer, words);
+    } while (words == PIECE_WORDS);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,8 +24,9 @@ static PetscErrorCode ReadRows(Mat matrix, const PetscInt global[], const PetscS
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (upper_only) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetOwnershipRange(matrix, &first, &end));
-  for (PetscInt row = first; row < end && !upper_only; row++) {
+  for (PetscInt row = first; row < end; row++) {
     const PetscInt     own = global ? global[row] : row;
     const PetscInt    *column;
     const PetscScalar *value;

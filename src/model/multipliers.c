@@ -71,13 +71,13 @@ static PetscErrorCode CopyRecordedRows(const Model *model, RecordRows *rows, Row
 /* Counts, for each row, the elements with a stiffness that have it. One that came in pieces may have gathered entries that are not its own. */
 static PetscErrorCode CountStiffElements(const Model *model, Vec counts)
 {
-  const Record *record = model->record;
-  RecordRows    rows;
-  RowCopies     copies;
+  const Record none = {0}, *record = model->record ? model->record : &none;
+  RecordRows   rows;
+  RowCopies    copies;
 
   PetscFunctionBegin;
   PetscCall(CopyRecordedRows(model, &rows, &copies));
-  for (PetscInt t = 0; record && t < record->count; t++) {
+  for (PetscInt t = 0; t < record->count; t++) {
     if (record->terms[t].batch->rebuilt) continue;
     for (const Element *element = record->terms[t].batch->first; element; element = element->next) {
       if (!HasStiffness(element, record->terms[t].factor)) continue;

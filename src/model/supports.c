@@ -151,8 +151,9 @@ static PetscErrorCode TermsCreate(const Model *model, Terms *terms)
   PetscFunctionBegin;
   terms->count = model->local ? 1 : model->hints->subdomain_count;
   PetscCall(PetscMalloc1(terms->count, &terms->matrices));
-  for (PetscInt s = 0, size; s < terms->count; s++, terms->total += size) {
+  for (PetscInt s = 0; s < terms->count; s++) {
     const PetscInt *global = model->local_global;
+    PetscInt        size;
 
     PetscCall(MatGetSize(matrices[s], &size, NULL));
     PetscCall(size ? MatCreateWithRows(matrices[s], &terms->matrices[s]) : PetscObjectReference((PetscObject)(terms->matrices[s] = matrices[s])));
@@ -161,6 +162,7 @@ static PetscErrorCode TermsCreate(const Model *model, Terms *terms)
     if (!model->local) PetscCall(ISGetIndices(model->hints->rows[s], &global));
     PetscCall(PetscArraycpy(terms->global + terms->total, global, size));
     if (!model->local) PetscCall(ISRestoreIndices(model->hints->rows[s], &global));
+    terms->total += size;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

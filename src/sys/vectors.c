@@ -180,7 +180,8 @@ static PetscErrorCode RemoveSpan(PetscInt count, const Vec basis[], Vec x, Petsc
 
     PetscCall(VecListDot(size, basis + first, 1, &x, overlap));
     PetscCall(VecListAdd(-1, size, basis + first, overlap, 1, &x));
-    for (PetscInt k = 0; coefficients && k < size; k++) coefficients[first + k] += overlap[k];
+    if (coefficients)
+      for (PetscInt k = 0; k < size; k++) coefficients[first + k] += overlap[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
