@@ -28,14 +28,14 @@ typedef struct {
 } System;
 
 /* system.c */
-PetscErrorCode SystemComplete(System *);
-PetscErrorCode SystemDestroy(System *);
-PetscErrorCode SystemIsHermitian(const System *, PetscBool supports_too, PetscBool *);
-PetscErrorCode SystemIsFloating(const System *, PetscBool *);
-PetscErrorCode SystemMeasureAnswer(const System *, Gauge *, Vec u, Vec multipliers, Vec contact, PetscReal *residual, PetscReal *gap);
+PetscErrorCode SystemComplete(System *system);
+PetscErrorCode SystemDestroy(System *system);
+PetscErrorCode SystemIsHermitian(const System *system, PetscBool supports_too, PetscBool *hermitian);
+PetscErrorCode SystemIsFloating(const System *system, PetscBool *floating);
+PetscErrorCode SystemMeasureAnswer(const System *system, Gauge *gauge, Vec u, Vec multipliers, Vec contact, PetscReal *residual, PetscReal *gap);
 
 /* peers.c */
-PetscErrorCode PeerCreateMatrix(const System *, PC, Mat *);
+PetscErrorCode PeerCreateMatrix(const System *system, PC pc, Mat *mat);
 
 /* solve.c */
 typedef struct {
@@ -56,9 +56,9 @@ typedef struct {
   PetscBool      solved;
 } Run;
 
-PetscErrorCode RunSolver(const System *, const Request *, Run *);
-PetscErrorCode RunPrint(const Run *);
-PetscErrorCode RunDestroy(Run *);
+PetscErrorCode RunSolver(const System *system, const Request *request, Run *run);
+PetscErrorCode RunPrint(const Run *run);
+PetscErrorCode RunDestroy(Run *run);
 
 /* candidates.c */
 enum { MOST_CANDIDATES = 16, LONGEST_LINE = 1024 };
@@ -72,7 +72,7 @@ typedef struct {
   char        failure[LONGEST_LINE];
 } Candidate;
 
-PetscErrorCode ListCandidates(const System *, const Request *, int *count, Candidate[MOST_CANDIDATES]);
+PetscErrorCode ListCandidates(const System *system, const Request *request, int *count, Candidate candidates[MOST_CANDIDATES]);
 
 /* compare.c */
 typedef struct {
@@ -80,7 +80,7 @@ typedef struct {
   PetscLogDouble reading; /* seconds that the file took */
 } Comparison;
 
-PetscErrorCode Compare(System *, const Request *, const Comparison *, Status *);
+PetscErrorCode Compare(System *system, const Request *request, const Comparison *comparison, Status *status);
 
 /* process.c */
 typedef struct {
@@ -90,8 +90,8 @@ typedef struct {
 
 typedef void LineReader(const char line[], void *context);
 
-PetscErrorCode RunProcess(char *const arguments[], double seconds, LineReader *, void *context, Ending *);
+PetscErrorCode RunProcess(char *const arguments[], double seconds, LineReader *reader, void *context, Ending *ending);
 PetscErrorCode CountRanksOnMachine(PetscMPIInt *count);
-PetscErrorCode WaitForAllRanks(MPI_Comm, double seconds, PetscBool *arrived);
+PetscErrorCode WaitForAllRanks(MPI_Comm comm, double seconds, PetscBool *arrived);
 
 #endif

@@ -19,7 +19,7 @@ PetscErrorCode HookSetCoordinates(Mat mat, PetscCount count, PetscInt rows[], Pe
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  watch->stream.futile = 0;
+  watch->stream.failures = 0;
   PetscCall(WatchClear(watch));
   PetscCall(CoordinatesRelease(&watch->coordinates));
   if (!CaptureIsSuspended() && mat->rmap->N == mat->cmap->N) {
@@ -44,7 +44,7 @@ PetscErrorCode HookSetCoordinateValues(Mat mat, const PetscScalar value[], Inser
   if (CaptureIsSuspended() || !watch->coordinates || !value) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StreamAddEntries(&watch->stream, mat, watch->coordinates->count, watch->coordinates->rows, watch->coordinates->columns, value));
   /* The order of the entries decides whether they make elements, so other values would make none either. */
-  if (watch->stream.deaf) PetscCall(CoordinatesRelease(&watch->coordinates));
+  if (watch->stream.skips_pieces) PetscCall(CoordinatesRelease(&watch->coordinates));
   PetscCall(StreamEnd(&watch->stream, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

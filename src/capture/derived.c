@@ -7,7 +7,7 @@ PetscErrorCode HookScale(Mat mat, PetscScalar factor)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[PHASE_USUAL].scale(mat, factor));
+  PetscCall(watch->original.table[STORAGE_USUAL].scale(mat, factor));
   if (factor == (PetscScalar)0) PetscCall(WatchClear(watch));
   for (PetscInt t = 0; t < watch->record.count; t++) watch->record.terms[t].factor *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,7 +71,7 @@ PetscErrorCode HookDiagonalScale(Mat mat, Vec left, Vec right)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  CallSuspended(watch->original.table[PHASE_USUAL].diagonalscale(mat, left, right));
+  CallSuspended(watch->original.table[STORAGE_USUAL].diagonalscale(mat, left, right));
   if (!CaptureIsSuspended()) PetscCall(RecordScale(&watch->record, mat->rmap, left, right, &record));
   PetscCall(ReplaceRecordOf(mat, &record));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +117,7 @@ PetscErrorCode HookDuplicate(Mat mat, MatDuplicateOption option, Mat *duplicate)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[PHASE_USUAL].duplicate(mat, option, duplicate));
+  PetscCall(watch->original.table[STORAGE_USUAL].duplicate(mat, option, duplicate));
   if (option == MAT_COPY_VALUES && !CaptureIsSuspended()) PetscCall(RecordAdd(&record, 1, &watch->record));
   PetscCall(ReplaceRecordOf(*duplicate, &record));
   PetscCall(Inherit(watch, *duplicate));
@@ -140,14 +140,14 @@ static PetscErrorCode Combine(Mat Y, PetscBool add, PetscScalar factor, Mat X, M
     hooked[k] = (PetscBool)(pair[k]->ops->axpy == HookAXPY || pair[k]->ops->copy == HookCopy);
     if (!hooked[k]) continue;
     PetscCall(GetWatch(pair[k], &watch));
-    if (pair[k]->ops->axpy == HookAXPY) pair[k]->ops->axpy = watch->original.table[PHASE_USUAL].axpy;
-    if (pair[k]->ops->copy == HookCopy) pair[k]->ops->copy = watch->original.table[PHASE_USUAL].copy;
+    if (pair[k]->ops->axpy == HookAXPY) pair[k]->ops->axpy = watch->original.table[STORAGE_USUAL].axpy;
+    if (pair[k]->ops->copy == HookCopy) pair[k]->ops->copy = watch->original.table[STORAGE_USUAL].copy;
   }
   CallSuspended(add ? MatAXPY(Y, factor, X, structure) : MatCopy(X, Y, structure));
   for (int k = 0; k < 2; k++) {
     if (!hooked[k]) continue;
     PetscCall(GetWatch(pair[k], &watch));
-    InstallHooks(pair[k], watch, PHASE_USUAL);
+    InstallHooks(pair[k], watch, STORAGE_USUAL);
   }
   PetscCall(ReplaceRecordOf(Y, &record));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -182,7 +182,7 @@ PetscErrorCode HookSubMatrix(Mat mat, IS rows, IS columns, MatReuse reuse, Mat *
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[PHASE_USUAL].createsubmatrix(mat, rows, columns, reuse, submatrix));
+  PetscCall(watch->original.table[STORAGE_USUAL].createsubmatrix(mat, rows, columns, reuse, submatrix));
   if (columns) PetscCall(FollowSubMatrix(mat, rows, columns, *submatrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,7 +195,7 @@ PetscErrorCode HookSubMatrices(Mat mat, PetscInt count, const IS rows[], const I
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[PHASE_USUAL].createsubmatrices(mat, count, rows, columns, reuse, submatrices));
+  PetscCall(watch->original.table[STORAGE_USUAL].createsubmatrices(mat, count, rows, columns, reuse, submatrices));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)mat), &ranks));
   if (ranks == 1 && count == 1) PetscCall(FollowSubMatrix(mat, rows[0], columns[0], (*submatrices)[0]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -109,14 +109,14 @@ PetscErrorCode GetWatch(Mat mat, Watch **watch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetValues(Phase phase, PetscBool blocked, Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
+static PetscErrorCode SetValues(Storage storage, PetscBool blocked, Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
                                 const PetscScalar value[], InsertMode mode)
 {
   Watch *watch;
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  CallSuspended((blocked ? watch->original.table[phase].setvaluesblocked : watch->original.table[phase].setvalues)(mat, m, rows, n, columns, value, mode));
+  CallSuspended((blocked ? watch->original.table[storage].setvaluesblocked : watch->original.table[storage].setvalues)(mat, m, rows, n, columns, value, mode));
   if (!suspensions && mode == ADD_VALUES && value && mat->rmap->N == mat->cmap->N) {
     const Insertion insertion = {m, n, blocked ? PetscAbsInt(mat->rmap->bs) : 1, rows, columns, value, watch->by_columns, watch->stream.upper_only};
 
@@ -126,67 +126,67 @@ static PetscErrorCode SetValues(Phase phase, PetscBool blocked, Mat mat, PetscIn
 }
 
 /* Assembly inserts again what came from other ranks, or went into the hash table. */
-static PetscErrorCode AssemblyEnd(Phase phase, Mat mat, MatAssemblyType type)
+static PetscErrorCode AssemblyEnd(Storage storage, Mat mat, MatAssemblyType type)
 {
   Watch *watch;
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  CallSuspended(watch->original.table[phase].assemblyend(mat, type));
+  CallSuspended(watch->original.table[storage].assemblyend(mat, type));
   if (type == MAT_FINAL_ASSEMBLY && !suspensions) PetscCall(StreamEnd(&watch->stream, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOption(Phase phase, Mat mat, MatOption option, PetscBool flag)
+static PetscErrorCode SetOption(Storage storage, Mat mat, MatOption option, PetscBool flag)
 {
   Watch *watch;
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[phase].setoption(mat, option, flag));
+  PetscCall(watch->original.table[storage].setoption(mat, option, flag));
   if (option == MAT_ROW_ORIENTED) watch->by_columns = (PetscBool)!flag;
   if (option == MAT_IGNORE_OFF_PROC_ENTRIES) watch->stream.own_rows_only = (PetscBool)(flag && !strncmp(((PetscObject)mat)->type_name, "mpi", 3));
-  if (option == MAT_SORTED_FULL) InstallHooks(mat, watch, phase); /* it replaces setvalues */
+  if (option == MAT_SORTED_FULL) InstallHooks(mat, watch, storage); /* it replaces setvalues */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ZeroEntries(Phase phase, Mat mat)
+static PetscErrorCode ZeroEntries(Storage storage, Mat mat)
 {
   Watch *watch;
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[phase].zeroentries(mat));
+  PetscCall(watch->original.table[storage].zeroentries(mat));
   PetscCall(WatchClear(watch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define DEFINE_PHASE_HOOKS(Name, phase) \
+#define DEFINE_STORAGE_HOOKS(Name, storage) \
   static PetscErrorCode SetValues##Name(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[], const PetscScalar value[], \
                                         InsertMode mode) \
   { \
-    return SetValues(phase, PETSC_FALSE, mat, m, rows, n, columns, value, mode); \
+    return SetValues(storage, PETSC_FALSE, mat, m, rows, n, columns, value, mode); \
   } \
   static PetscErrorCode SetValuesBlocked##Name(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[], const PetscScalar value[], \
                                                InsertMode mode) \
   { \
-    return SetValues(phase, PETSC_TRUE, mat, m, rows, n, columns, value, mode); \
+    return SetValues(storage, PETSC_TRUE, mat, m, rows, n, columns, value, mode); \
   } \
   static PetscErrorCode AssemblyEnd##Name(Mat mat, MatAssemblyType type) \
   { \
-    return AssemblyEnd(phase, mat, type); \
+    return AssemblyEnd(storage, mat, type); \
   } \
   static PetscErrorCode SetOption##Name(Mat mat, MatOption option, PetscBool flag) \
   { \
-    return SetOption(phase, mat, option, flag); \
+    return SetOption(storage, mat, option, flag); \
   } \
   static PetscErrorCode ZeroEntries##Name(Mat mat) \
   { \
-    return ZeroEntries(phase, mat); \
+    return ZeroEntries(storage, mat); \
   }
 
-DEFINE_PHASE_HOOKS(Usual, PHASE_USUAL)
-DEFINE_PHASE_HOOKS(Hashing, PHASE_HASHING)
+DEFINE_STORAGE_HOOKS(Usual, STORAGE_USUAL)
+DEFINE_STORAGE_HOOKS(Hash, STORAGE_HASH)
 
 static PetscErrorCode SetUp(Mat mat)
 {
@@ -194,8 +194,8 @@ static PetscErrorCode SetUp(Mat mat)
 
   PetscFunctionBegin;
   PetscCall(GetWatch(mat, &watch));
-  PetscCall(watch->original.table[PHASE_USUAL].setup(mat));
-  InstallHooks(mat, watch, PHASE_HASHING);
+  PetscCall(watch->original.table[STORAGE_USUAL].setup(mat));
+  InstallHooks(mat, watch, STORAGE_HASH);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,30 +218,30 @@ static PetscErrorCode ResetHash(Mat mat)
   PetscCall(GetWatch(mat, &watch));
   PetscCall(watch->original.reset_hash(mat));
   PetscCall(WatchClear(watch));
-  InstallHooks(mat, watch, PHASE_HASHING);
+  InstallHooks(mat, watch, STORAGE_HASH);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define PHASE_HOOKS(Name) \
+#define STORAGE_HOOKS(Name) \
   .setvalues = SetValues##Name, .setvaluesblocked = SetValuesBlocked##Name, .assemblyend = AssemblyEnd##Name, .setoption = SetOption##Name, \
   .zeroentries = ZeroEntries##Name
 
-static const struct _MatOps hooks[PHASE_COUNT] = {{PHASE_HOOKS(Usual), .setup = SetUp, .scale = HookScale, .diagonalscale = HookDiagonalScale,
-                                                   .duplicate = HookDuplicate, .axpy = HookAXPY, .copy = HookCopy, .createsubmatrix = HookSubMatrix,
-                                                   .createsubmatrices = HookSubMatrices},
-                                                  {PHASE_HOOKS(Hashing)}};
+static const struct _MatOps hooks[STORAGE_COUNT] = {{STORAGE_HOOKS(Usual), .setup = SetUp, .scale = HookScale, .diagonalscale = HookDiagonalScale,
+                                                     .duplicate = HookDuplicate, .axpy = HookAXPY, .copy = HookCopy, .createsubmatrix = HookSubMatrix,
+                                                     .createsubmatrices = HookSubMatrices},
+                                                    {STORAGE_HOOKS(Hash)}};
 
 #define HOOK(operation) \
   do { \
-    if (!hooks[phase].operation || !mat->ops->operation || mat->ops->operation == hooks[PHASE_USUAL].operation || \
-        mat->ops->operation == hooks[PHASE_HASHING].operation) \
+    if (!hooks[storage].operation || !mat->ops->operation || mat->ops->operation == hooks[STORAGE_USUAL].operation || \
+        mat->ops->operation == hooks[STORAGE_HASH].operation) \
       break; \
-    watch->original.table[phase].operation = mat->ops->operation; \
-    mat->ops->operation                    = hooks[phase].operation; \
+    watch->original.table[storage].operation = mat->ops->operation; \
+    mat->ops->operation                      = hooks[storage].operation; \
   } while (0)
 
 /* Hooks the operations that the matrix has and that are not hooked yet. */
-void InstallHooks(Mat mat, Watch *watch, Phase phase)
+void InstallHooks(Mat mat, Watch *watch, Storage storage)
 {
   HOOK(setvalues);
   HOOK(setvaluesblocked);
@@ -293,7 +293,7 @@ static PetscErrorCode Create(Type *type, Mat mat)
   if (!suspensions) PetscCall(CaptureIsWanted(&wanted));
   if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WatchCreate(mat, type, &watch));
-  InstallHooks(mat, watch, PHASE_USUAL);
+  InstallHooks(mat, watch, STORAGE_USUAL);
   PetscCall(InstallComposedHooks(mat, type, &watch->original));
   type->original = watch->original;
   PetscFunctionReturn(PETSC_SUCCESS);

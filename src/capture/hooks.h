@@ -6,8 +6,8 @@
 #include "capture/capture.h"
 
 /* A matrix without preallocation puts its table aside, hooks included, and works on a hash table until it is assembled
-   or preallocated. The operations of that phase have hooks of their own, so each hook knows which original to call. */
-typedef enum { PHASE_USUAL, PHASE_HASHING, PHASE_COUNT } Phase;
+   or preallocated. The operations on that storage have hooks of their own, so each hook knows which original to call. */
+typedef enum { STORAGE_USUAL, STORAGE_HASH, STORAGE_COUNT } Storage;
 
 enum { TYPE_COUNT = 6 };
 
@@ -15,7 +15,7 @@ typedef PetscErrorCode (*Converter)(Mat mat, MatType type, MatReuse reuse, Mat *
 
 /* What the hooks have replaced. All but the table are composed with the matrix. */
 typedef struct {
-  struct _MatOps table[PHASE_COUNT];
+  struct _MatOps table[STORAGE_COUNT];
   PetscErrorCode (*store)(Mat), (*retrieve)(Mat), (*reset_preallocation)(Mat), (*reset_hash)(Mat);
   PetscErrorCode (*set_coordinates)(Mat, PetscCount, PetscInt[], PetscInt[]), (*set_coordinate_values)(Mat, const PetscScalar[], InsertMode);
   Converter convert[TYPE_COUNT];
@@ -42,8 +42,8 @@ typedef struct {
   Record         as_given, as_ghosts; /* two readings of the elements that leave out the rows of other ranks */
   PetscBool      sends;               /* an element had such rows, so the first reading holds */
   PetscBool      rebuilt, lost;       /* in this assembly, some pieces made an element; some made none */
-  PetscBool      deaf;                /* pieces are passed over */
-  int            futile;              /* assemblies in a row that only lost pieces */
+  PetscBool      skips_pieces;        /* until the next assembly, or for good after too many failures */
+  int            failures;            /* assemblies in a row that only lost pieces */
   size_t         bytes, most_added;   /* of the record before this assembly; by one assembly */
 } Stream;
 
@@ -99,7 +99,7 @@ PetscBool      CaptureIsSuspended(void);
 PetscErrorCode FindWatch(Mat mat, Watch **watch);
 PetscErrorCode GetWatch(Mat mat, Watch **watch);
 PetscErrorCode WatchClear(Watch *watch);
-void           InstallHooks(Mat mat, Watch *watch, Phase phase);
+void           InstallHooks(Mat mat, Watch *watch, Storage storage);
 
 /* activation.c */
 PetscErrorCode CaptureIsWanted(PetscBool *wanted);

@@ -110,7 +110,7 @@ static PetscErrorCode MakeRoom(Stream *stream, PetscInt more)
   PetscFunctionBegin;
   if (pieces->size + more <= pieces->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   if (pieces->size + more > MOST_UNKNOWNS) {
-    stream->lost = stream->deaf = PETSC_TRUE;
+    stream->lost = stream->skips_pieces = PETSC_TRUE;
     Empty(pieces);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -229,7 +229,7 @@ static PetscErrorCode AddEntry(Stream *stream, PetscInt row, PetscInt column, Pe
 
   if (EntryStartsElement(pieces, (PetscBool)(row == column), a, b)) PetscCall(PiecesFinish(stream));
   PetscCall(MakeRoom(stream, 2));
-  if (stream->deaf) PetscFunctionReturn(PETSC_SUCCESS);
+  if (stream->skips_pieces) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscInt first = Place(pieces, row);
 
   Add(pieces, first, Place(pieces, column), value);
@@ -239,8 +239,8 @@ static PetscErrorCode AddEntry(Stream *stream, PetscInt row, PetscInt column, Pe
 PetscErrorCode PiecesAddEntries(Stream *stream, PetscCount count, const PetscInt rows[], const PetscInt columns[], const PetscScalar value[])
 {
   PetscFunctionBegin;
-  if (!stream->pieces && !stream->deaf) PetscCall(PetscNew(&stream->pieces));
-  for (PetscCount k = 0; k < count && !stream->deaf; k++) {
+  if (!stream->pieces && !stream->skips_pieces) PetscCall(PetscNew(&stream->pieces));
+  for (PetscCount k = 0; k < count && !stream->skips_pieces; k++) {
     if (rows[k] < 0 || columns[k] < 0) continue;
     const PetscInt a = Find(stream->pieces, rows[k]), b = Find(stream->pieces, columns[k]);
 
@@ -305,7 +305,7 @@ PetscErrorCode PiecesAddBlock(Stream *stream, const Insertion *block)
   Side           rows, columns;
 
   PetscFunctionBegin;
-  if (stream->deaf) PetscFunctionReturn(PETSC_SUCCESS);
+  if (stream->skips_pieces) PetscFunctionReturn(PETSC_SUCCESS);
   if (!stream->pieces) PetscCall(PetscNew(&stream->pieces));
   Pieces *pieces = stream->pieces;
 
@@ -323,7 +323,7 @@ PetscErrorCode PiecesAddBlock(Stream *stream, const Insertion *block)
       rows.known = columns.known = 0;
     }
     PetscCall(MakeRoom(stream, rows.count - rows.known + columns.count - columns.known));
-    if (stream->deaf) PetscFunctionReturn(PETSC_SUCCESS);
+    if (stream->skips_pieces) PetscFunctionReturn(PETSC_SUCCESS);
     if (rows.known < rows.count)
       for (PetscInt k = 0; k < rows.count; k++) rows.place[k] = Place(pieces, rows.index[k]);
     if (columns.known < columns.count)

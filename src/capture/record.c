@@ -15,7 +15,7 @@ static const PetscReal widest_roots = 1e3;
 /* Insertions up to this size need no heap memory for their indices. Triquadratic hexahedra have 81 unknowns. */
 enum { USUAL_ELEMENT_SIZE = 128 };
 
-/* On a regular grid, an element equals the others of its material, but seldom just the one before. Beyond the first count, the second is remembered. */
+/* On a regular grid, an element equals the others of its material, but seldom just the one before. A batch with more than a few keeps a table of recent ones. */
 enum { FEW_ELEMENTS = 256, RECENT_ELEMENTS = 4096 };
 
 typedef struct Recent {

@@ -2,7 +2,7 @@
 #include "capture/hooks.h"
 
 /* After so many assemblies in a row whose pieces made no element, those of this matrix are no longer looked at. */
-enum { MOST_FUTILE = 3 };
+enum { MOST_FAILURES = 3 };
 
 /* A record this many times the size of the matrix, and of any one assembly, comes from a program that resets its matrix in a way that is not followed. */
 enum { MOST_GROWTH = 16 };
@@ -62,7 +62,7 @@ PetscErrorCode StreamKeep(Stream *stream, const Insertion *element)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Aim(Stream *stream, Mat mat)
+static void SetOwnedRows(Stream *stream, Mat mat)
 {
   stream->rows  = mat->rmap->N;
   stream->first = mat->rmap->rstart;
@@ -72,7 +72,7 @@ static void Aim(Stream *stream, Mat mat)
 PetscErrorCode StreamAdd(Stream *stream, Mat mat, const Insertion *insertion)
 {
   PetscFunctionBegin;
-  Aim(stream, mat);
+  SetOwnedRows(stream, mat);
   if (insertion->row_blocks == 1 && insertion->blocks == 1 && insertion->block_size == 1)
     PetscCall(PiecesAddEntries(stream, 1, insertion->rows, insertion->columns, insertion->value));
   else if (!IsSquare(insertion) || PiecesLack(stream, insertion)) PetscCall(PiecesAddBlock(stream, insertion));
@@ -85,7 +85,7 @@ PetscErrorCode StreamAdd(Stream *stream, Mat mat, const Insertion *insertion)
 
 PetscErrorCode StreamAddEntries(Stream *stream, Mat mat, PetscCount count, const PetscInt rows[], const PetscInt columns[], const PetscScalar value[])
 {
-  Aim(stream, mat);
+  SetOwnedRows(stream, mat);
   return PiecesAddEntries(stream, count, rows, columns, value);
 }
 
@@ -98,7 +98,7 @@ PetscErrorCode StreamReset(Stream *stream)
   PetscCall(RecordClear(&stream->as_ghosts));
   stream->last  = NULL;
   stream->sends = stream->lost = stream->rebuilt = PETSC_FALSE;
-  stream->deaf                                   = (PetscBool)(stream->futile >= MOST_FUTILE);
+  stream->skips_pieces                           = (PetscBool)(stream->failures >= MOST_FAILURES);
   stream->bytes                                  = RecordBytes(stream->record);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,7 +124,7 @@ PetscErrorCode StreamEnd(Stream *stream, Mat mat)
   PetscCall(PiecesFinish(stream));
   PetscCall(RecordAdd(stream->record, 1, stream->sends ? &stream->as_given : &stream->as_ghosts));
   PetscCall(LimitGrowth(stream, mat));
-  stream->futile = stream->rebuilt ? 0 : stream->futile + (stream->lost ? 1 : 0);
+  stream->failures = stream->rebuilt ? 0 : stream->failures + (stream->lost ? 1 : 0);
   PetscCall(StreamReset(stream));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,14 @@
 /* Distributed sparse matrices: built row by row, kept with their adjoints, multiplied, and watched for changes. */
 #include "sys/map.h"
 
+enum { FIRST_CAPACITY = 1024 }; /* of rows and of entries, so that a small matrix allocates once */
+
 /* Makes room for more entries. */
 PetscErrorCode RowsReserve(Rows *rows, PetscInt more)
 {
   PetscFunctionBegin;
   if (rows->entries + more <= rows->entry_capacity) PetscFunctionReturn(PETSC_SUCCESS);
-  rows->entry_capacity = 2 * rows->entry_capacity + more + 1024;
+  rows->entry_capacity = 2 * rows->entry_capacity + more + FIRST_CAPACITY;
   PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscInt), &rows->column));
   PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscScalar), &rows->value));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -26,7 +28,7 @@ PetscErrorCode RowsEnd(Rows *rows)
 {
   PetscFunctionBegin;
   if (rows->rows + 2 > rows->row_capacity) {
-    rows->row_capacity = 2 * rows->row_capacity + 1024;
+    rows->row_capacity = 2 * rows->row_capacity + FIRST_CAPACITY;
     PetscCall(PetscRealloc((size_t)rows->row_capacity * sizeof(PetscInt), &rows->start));
   }
   rows->start[0]            = 0;
