@@ -297,6 +297,7 @@ int main(int argc, char **argv)
   PetscCall(Report("hints"));
   PetscCall(CheckNestedMotions());
   PetscCall(CheckNestOf(MATBAIJ, PETSC_TRUE));
+  PetscCall(CheckNestOf(MATSBAIJ, PETSC_TRUE));
   PetscCall(CheckNestOf(MATIS, PETSC_FALSE));
   PetscCall(CheckNestOf(MATNEST, PETSC_FALSE));
   PetscCall(CheckNestOfPieces());
