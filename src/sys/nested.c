@@ -6,10 +6,13 @@ PetscErrorCode VecCopyEntries(Vec from, Vec to)
 {
   const PetscScalar *source;
   PetscScalar       *target;
-  PetscInt           size;
+  PetscInt           size, room;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(from, &size));
+  PetscCall(VecGetLocalSize(to, &room));
+  PetscCheck(size == room, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+             "A vector has %" PetscInt_FMT " entries for %" PetscInt_FMT " local rows; create it with MatCreateVecs()", size, room);
   PetscCall(VecGetArrayRead(from, &source));
   PetscCall(VecGetArray(to, &target));
   PetscCall(PetscArraycpy(target, source, size));
