@@ -259,6 +259,9 @@ static PetscErrorCode FollowsSettings(void)
   PetscCall(RequireInView(net.snes, "subdomain size: 40\n"));
   PetscCall(SNESRelocalizeSetSubdomainsPerRank(net.snes, 3));
   PetscCall(RequireInView(net.snes, "subdomains per rank: 3\n"));
+  PetscCall(SNESRelocalizeSetOverlap(net.snes, IsLastRank() ? 0 : 2));
+  PetscCall(Solve(&net, &next));
+  Require(Agree(first, next));
   PetscCall(SNESRelocalizeSetOverlap(net.snes, 0));
   PetscCall(Solve(&net, &next));
   Require(Agree(first, next) && next.subdomains == 3 * PetscGlobalSize);

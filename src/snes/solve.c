@@ -63,18 +63,20 @@ static PetscErrorCode SolveLocally(SNES snes, PetscReal noise, Vec x, Vec f, Pet
   Relocalize *relocalize = (Relocalize *)snes->data;
   Elements   *elements   = relocalize->elements;
   PetscMPIInt ranks;
+  PetscBool   overlapping;
 
   PetscFunctionBegin;
   if (PetscIsInfOrNanReal(*norm) || *norm <= snes->ttol) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal share     = PetscMax(relocalize->local_rtol * *norm, snes->ttol / 2) / PetscSqrtReal((PetscReal)PetscMax(relocalize->total, 1));
   const PetscReal tolerance = PetscMax(share, noise);
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)snes), &ranks));
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)snes), (PetscBool)(relocalize->overlap > 0), &overlapping));
   PetscCall(ElementsGather(elements, f, elements->force));
   for (PetscInt s = 0; s < relocalize->count; s++) relocalize->patches[s].chosen = (PetscBool)(PatchImbalance(elements, &relocalize->patches[s]) > tolerance);
   for (PetscInt sweep = 0, before = -1; sweep < relocalize->sweeps && relocalize->local_iterations > before; sweep++) {
     before = relocalize->local_iterations;
     PetscCall(Improve(snes, PETSC_FALSE, tolerance, x, f, norm));
-    if (ranks > 1 && relocalize->overlap) PetscCall(Improve(snes, PETSC_TRUE, tolerance, x, f, norm));
+    if (ranks > 1 && overlapping) PetscCall(Improve(snes, PETSC_TRUE, tolerance, x, f, norm));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
