@@ -181,6 +181,23 @@ static PetscErrorCode CheckContradiction(Problem *problem, Ties *ties, const cha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Row 14 gets units in which the gaps of all the others would pass for rounding errors. */
+static PetscErrorCode MagnifyRow(Ties *ties)
+{
+  Vec units;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(ties->gap, &units));
+  PetscCall(VecSet(units, 1));
+  PetscCall(VecSetValue(units, 14, 1e12, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(units));
+  PetscCall(VecAssemblyEnd(units));
+  PetscCall(MatDiagonalScale(ties->matrix, units, NULL));
+  PetscCall(VecPointwiseMult(ties->gap, units, ties->gap));
+  PetscCall(VecDestroy(&units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   Problem problem;
@@ -194,6 +211,8 @@ int main(int argc, char **argv)
   PetscCall(TiesCreate(&problem, PETSC_TRUE, &ties));
   for (PetscInt s = 0; s < 2; s++) PetscCall(CheckCost(&problem, &ties, SOLVERS[s]));
   PetscCall(Passed("cost and removal"));
+  for (PetscInt s = 0; s < 5; s++) PetscCall(CheckContradiction(&problem, &ties, SOLVERS[s]));
+  PetscCall(MagnifyRow(&ties));
   for (PetscInt s = 0; s < 5; s++) PetscCall(CheckContradiction(&problem, &ties, SOLVERS[s]));
   PetscCall(Passed("contradictory rows"));
   PetscCall(TiesDestroy(&ties));

@@ -1,7 +1,7 @@
 /* The user's multi-point constraints C u = a: checking them, and projecting on them. */
 #include "ksp/mpc_projection.h"
 
-/* Rows whose gap stays above this fraction of the largest, when u is free to close them, contradict each other. */
+/* Rows whose gap stays above this fraction of their terms, when u is free to close them, contradict each other. */
 static const PetscReal contradiction = 1e-7;
 /* The message names the rows with the largest gaps, down to this fraction of the first: smaller ones are bystanders. */
 static const PetscReal involved = 0.01;
@@ -12,7 +12,7 @@ PetscErrorCode MpcProjectionReset(MpcProjection *mpc)
   PetscFunctionBegin;
   PetscCall(MapDestroy(&mpc->map));
   PetscCall(CoarseSpaceDestroy(&mpc->projector));
-  PetscCall(VecDestroy(&mpc->multipliers));
+  PetscCall(VecDestroyEach(&mpc->row_sizes, &mpc->multipliers));
   mpc->snapshot = (Snapshot){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,6 +35,30 @@ PetscErrorCode CheckConstraintMatrix(Mat given, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CreateRowSizes(Mat rows, Vec *sizes)
+{
+  const PetscScalar *value;
+  PetscScalar       *size;
+  PetscReal          largest;
+  PetscInt           first, end, length;
+
+  PetscFunctionBegin;
+  PetscCall(MatNorm(rows, NORM_INFINITY, &largest));
+  PetscCall(MatGetOwnershipRange(rows, &first, &end));
+  PetscCall(MatCreateVecs(rows, NULL, sizes));
+  PetscCall(VecGetArrayWrite(*sizes, &size));
+  for (PetscInt i = first; i < end; i++) {
+    PetscReal sum = 0;
+
+    PetscCall(MatGetRow(rows, i, &length, NULL, &value));
+    for (PetscInt k = 0; k < length; k++) sum += PetscAbsScalar(value[k]);
+    PetscCall(MatRestoreRow(rows, i, &length, NULL, &value));
+    size[i - first] = sum > 0 ? sum : largest;
+  }
+  PetscCall(VecRestoreArrayWrite(*sizes, &size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For the unknowns of a matrix. */
 PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSettings *settings)
 {
@@ -45,6 +69,7 @@ PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSe
   PetscCall(CheckConstraintMatrix(mpc->given, matrix));
   PetscCall(MatConvert(mpc->given, MATAIJ, MAT_INITIAL_MATRIX, &rows));
   PetscCall(MatCreateVecs(rows, NULL, &mpc->multipliers));
+  PetscCall(CreateRowSizes(rows, &mpc->row_sizes));
   PetscCall(MapCreate(&rows, &mpc->map));
   const Columns adjoint = {.map = {{mpc->map.form[ADJOINT], mpc->map.form[PLAIN]}}}, columns[2] = {adjoint, adjoint};
 
@@ -55,19 +80,35 @@ PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the gap a - C u, and its size relative to the terms that cancel in it. */
-PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, PetscReal *violation)
+/* gap = a - C u */
+PetscErrorCode MpcProjectionFindGap(const MpcProjection *mpc, Vec u, Vec gap)
 {
-  PetscReal widest, rows, displacement;
-
   PetscFunctionBegin;
   PetscCall(MapApply(mpc->map, u, gap));
   PetscCall(VecScale(gap, -1));
   if (mpc->target) PetscCall(VecAXPY(gap, 1, mpc->target));
-  PetscCall(VecNorm(gap, NORM_INFINITY, &widest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each row's gap relative to the terms that cancel in it, so that every row may have its own units. */
+PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec violations, PetscReal *worst)
+{
+  const PetscScalar *size;
+  PetscScalar       *entry;
+  PetscReal          displacement;
+  PetscInt           count;
+
+  PetscFunctionBegin;
+  PetscCall(MpcProjectionFindGap(mpc, u, violations));
   PetscCall(VecNorm(u, NORM_INFINITY, &displacement));
-  PetscCall(MatNorm(mpc->map.form[PLAIN], NORM_INFINITY, &rows));
-  *violation = widest > 0 ? widest / (widest + rows * displacement) : widest;
+  PetscCall(VecGetLocalSize(violations, &count));
+  PetscCall(VecGetArrayRead(mpc->row_sizes, &size));
+  PetscCall(VecGetArray(violations, &entry));
+  for (PetscInt i = 0; i < count; i++)
+    if (entry[i] != (PetscScalar)0) entry[i] /= PetscAbsScalar(entry[i]) + PetscRealPart(size[i]) * displacement;
+  PetscCall(VecRestoreArray(violations, &entry));
+  PetscCall(VecRestoreArrayRead(mpc->row_sizes, &size));
+  PetscCall(VecNorm(violations, NORM_INFINITY, worst));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,18 +149,18 @@ PetscErrorCode NameContradiction(Vec gap, Fault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves u to the nearest point that satisfies the constraints. The gap is work space. */
-PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec gap)
+/* Moves u to the nearest point that satisfies the constraints. The work vector is like the multipliers. */
+PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec work)
 {
   PetscReal violation, total;
   Fault     fault = {0};
 
   PetscFunctionBegin;
   PetscCall(ProjectorAdmit(mpc->projector, PLAIN, mpc->target, u));
-  PetscCall(MpcProjectionMeasure(mpc, u, gap, &violation));
-  PetscCall(VecNorm(gap, NORM_1, &total)); /* a maximum can pass over a NaN */
+  PetscCall(MpcProjectionMeasure(mpc, u, work, &violation));
+  PetscCall(VecNorm(work, NORM_1, &total)); /* a maximum can pass over a NaN */
   if (PetscIsInfOrNanReal(total)) FaultRecord(&fault, PETSC_ERR_FP, "The constraints' right-hand side or the initial guess has a NaN or Inf");
-  else if (violation > contradiction) PetscCall(NameContradiction(gap, &fault));
+  else if (violation > contradiction) PetscCall(NameContradiction(work, &fault));
   PetscCall(FaultRaise(PetscObjectComm((PetscObject)u), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

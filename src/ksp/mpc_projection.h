@@ -11,6 +11,7 @@ typedef struct {
   Snapshot    snapshot; /* of the given matrix, from which the rest is made */
   Map         map;
   CoarseSpace projector; /* G = C', Q = I */
+  Vec         row_sizes; /* their 1-norms; an empty row has the largest */
   Vec         multipliers;
 } MpcProjection;
 
@@ -20,8 +21,9 @@ PetscErrorCode CheckConstraintMatrix(Mat given, Mat matrix);
 PetscErrorCode ListLargestRows(Vec weights, PetscReal largest, size_t room, char list[]);
 
 PetscErrorCode MpcProjectionSetUp(MpcProjection *mpc, Mat matrix, const CoarseSettings *settings);
-PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec gap, PetscReal *violation);
-PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec gap);
+PetscErrorCode MpcProjectionFindGap(const MpcProjection *mpc, Vec u, Vec gap);
+PetscErrorCode MpcProjectionMeasure(const MpcProjection *mpc, Vec u, Vec violations, PetscReal *worst);
+PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec work);
 PetscErrorCode MpcProjectionReset(MpcProjection *mpc);
 PetscErrorCode NameContradiction(Vec gap, Fault *fault);
 

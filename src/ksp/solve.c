@@ -31,7 +31,7 @@ typedef struct {
 typedef struct {
   KSP       ksp;
   Answer    best, trial;
-  Vec       gap;                      /* a - C u, under multi-point constraints */
+  Vec       gap;                      /* work space under multi-point constraints, with an entry for each */
   PetscReal first_estimate, estimate; /* of this cycle: the first and the latest */
   PetscBool seems_converged;          /* the latest has passed the test */
   PetscReal bias;                     /* by what factor the true residual has been found to exceed the estimate */
@@ -203,10 +203,9 @@ static PetscErrorCode Improve(Loop *loop, CycleEnd *end)
   Projected        *projected = loop->ksp->data;
   InterfaceProblem *problem   = projected->route.problem;
   Answer           *best = &loop->best, *trial = &loop->trial;
-  PetscReal         violation;
 
   PetscFunctionBegin;
-  if (best->multipliers) PetscCall(MpcProjectionMeasure(&projected->mpc, best->u, loop->gap, &violation));
+  if (best->multipliers) PetscCall(MpcProjectionFindGap(&projected->mpc, best->u, loop->gap));
   PetscCall(ProblemStart(problem, best->defect, loop->gap, projected->krylov.x, projected->krylov.r));
   loop->seems_converged = loop->loan_fails = PETSC_FALSE;
   projected->iterating                     = PETSC_TRUE;
