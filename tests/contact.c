@@ -275,9 +275,15 @@ static PetscErrorCode CheckRefusals(Blocks *blocks)
 /* A string between a floor and a ceiling: u' - u'' + cubic u^3 = 60 sin(2 pi x). Its ends are held at 0, the second above the ceiling. */
 enum { POINTS = 65 };
 
+typedef struct {
+  PetscReal cubic, end_stiffness, floor;
+  PetscBool in_time;
+} String;
+
 static PetscErrorCode ComputeForces(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec u, Vec rate, Vec forces, void *context)
 {
-  const PetscReal    h = 1.0 / (POINTS - 1), cubic = *(PetscReal *)context;
+  const String      *string = context;
+  const PetscReal    h = 1.0 / (POINTS - 1), cubic = string->cubic;
   const PetscScalar *x;
   PetscInt           first, end;
   VecScatter         scatter;
@@ -290,8 +296,8 @@ static PetscErrorCode ComputeForces(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t
   PetscCall(VecGetArrayRead(whole, &x));
   PetscCall(VecGetOwnershipRange(u, &first, &end));
   for (PetscInt i = first; i < end; i++) {
-    const PetscScalar force =
-      i % (POINTS - 1) ? (2 * x[i] - x[i - 1] - x[i + 1]) / h / h + cubic * x[i] * x[i] * x[i] - 60 * PetscSinReal(2 * PETSC_PI * i * h) : x[i];
+    const PetscScalar force = i % (POINTS - 1) ? (2 * x[i] - x[i - 1] - x[i + 1]) / h / h + cubic * x[i] * x[i] * x[i] - 60 * PetscSinReal(2 * PETSC_PI * i * h)
+                                               : string->end_stiffness * x[i];
 
     PetscCall(VecSetValue(forces, i, force, INSERT_VALUES));
   }
@@ -307,7 +313,8 @@ static PetscErrorCode ComputeForces(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t
 static PetscErrorCode ComputeTangent(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec u, PETSC_UNUSED Vec rate, PetscReal shift, Mat tangent,
                                      PETSC_UNUSED Mat p, void *context)
 {
-  const PetscReal    k = PetscSqr(POINTS - 1), cubic = *(PetscReal *)context;
+  const String      *string = context;
+  const PetscReal    k = PetscSqr(POINTS - 1), cubic = string->cubic;
   const PetscScalar *x;
   PetscInt           first, end;
 
@@ -318,7 +325,7 @@ static PetscErrorCode ComputeTangent(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal 
     if (i % (POINTS - 1))
       PetscCall(MatSetValues(tangent, 1, &i, 3, (PetscInt[]){i - 1, i, i + 1}, (PetscScalar[]){-k, shift + 2 * k + 3 * cubic * x[i - first] * x[i - first], -k},
                              INSERT_VALUES));
-    else PetscCall(MatSetValue(tangent, i, i, shift + 1, INSERT_VALUES));
+    else PetscCall(MatSetValue(tangent, i, i, shift + string->end_stiffness, INSERT_VALUES));
   }
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscCall(MatAssemblyBegin(tangent, MAT_FINAL_ASSEMBLY));
@@ -337,7 +344,7 @@ static PetscErrorCode ComputeJacobian(PETSC_UNUSED SNES snes, Vec u, Mat tangent
 }
 
 /* The type comes after the bounds, as it does from the command line. */
-static PetscErrorCode SolveString(SNESType type, PetscReal cubic, PetscBool in_time, PetscReal floor, Vec u, SNESConvergedReason *reason)
+static PetscErrorCode SolveString(SNESType type, String string, Vec u, SNESConvergedReason *reason)
 {
   SNES snes;
   TS   ts;
@@ -350,28 +357,28 @@ static PetscErrorCode SolveString(SNESType type, PetscReal cubic, PetscBool in_t
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, POINTS, POINTS, 3, NULL, 2, NULL, &tangent));
   PetscCall(MatCreateVecs(tangent, &lower, &upper));
   PetscCall(VecDuplicate(u, &forces));
-  PetscCall(VecSet(lower, floor));
+  PetscCall(VecSet(lower, string.floor));
   PetscCall(VecSet(upper, 0.5));
   PetscCall(SetEntry(upper, POINTS - 1, -0.1));
   PetscCall(VecSet(u, 0));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetType(ts, TSBEULER));
-  PetscCall(TSSetIFunction(ts, forces, ComputeForces, &cubic));
-  PetscCall(TSSetIJacobian(ts, tangent, tangent, ComputeTangent, &cubic));
+  PetscCall(TSSetIFunction(ts, forces, ComputeForces, &string));
+  PetscCall(TSSetIJacobian(ts, tangent, tangent, ComputeTangent, &string));
   PetscCall(TSSetTimeStep(ts, 0.02));
   PetscCall(TSSetMaxSteps(ts, 3));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_STEPOVER));
   PetscCall(TSVISetVariableBounds(ts, lower, upper));
   PetscCall(TSGetSNES(ts, &snes));
-  if (!in_time) PetscCall(SNESSetFunction(snes, forces, ComputeFunction, &cubic));
-  if (!in_time) PetscCall(SNESSetJacobian(snes, tangent, tangent, ComputeJacobian, &cubic));
+  if (!string.in_time) PetscCall(SNESSetFunction(snes, forces, ComputeFunction, &string));
+  if (!string.in_time) PetscCall(SNESSetJacobian(snes, tangent, tangent, ComputeJacobian, &string));
   PetscCall(SNESSetType(snes, type));
   PetscCall(SNESSetTolerances(snes, 0, 1e-11, 0, 100, PETSC_DEFAULT));
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   if (strcmp(type, SNESVIFETI) != 0) PetscCall(PCSetType(pc, PCREDUNDANT));
   PetscCall(PCDDSetSubdomainsPerRank(pc, 2));
-  PetscCall(in_time ? TSSolve(ts, u) : SNESSolve(snes, NULL, u));
+  PetscCall(string.in_time ? TSSolve(ts, u) : SNESSolve(snes, NULL, u));
   PetscCall(SNESGetConvergedReason(snes, reason));
   PetscCall(TSDestroy(&ts));
   PetscCall(MatDestroy(&tangent));
@@ -381,8 +388,10 @@ static PetscErrorCode SolveString(SNESType type, PetscReal cubic, PetscBool in_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last string has a penalty on its ends, whose rounding errors exceed all other forces. */
 static PetscErrorCode CheckBounds(void)
 {
+  const String        strings[] = {{0, 1, -0.4, PETSC_FALSE}, {200, 1, -0.4, PETSC_FALSE}, {200, 1, -0.4, PETSC_TRUE}, {200, 1e30, -0.4, PETSC_FALSE}};
   SNESConvergedReason reason;
   Warnings            warnings;
   Vec                 u, reference;
@@ -390,14 +399,13 @@ static PetscErrorCode CheckBounds(void)
   PetscFunctionBeginUser;
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, POINTS, &u));
   PetscCall(VecDuplicate(u, &reference));
-  for (int variant = 0; variant < 3; variant++) {
-    const PetscReal cubic = variant ? 200 : 0;
-    PetscReal       distance, least, most;
-    PetscInt        before, after;
+  for (int variant = 0; variant < LENGTH(strings); variant++) {
+    PetscReal distance, least, most;
+    PetscInt  before, after;
 
-    PetscCall(SolveString(SNESVINEWTONRSLS, cubic, (PetscBool)(variant == 2), -0.4, reference, &reason));
+    PetscCall(SolveString(SNESVINEWTONRSLS, strings[variant], reference, &reason));
     PetscCall(CountSetUps(&before));
-    PetscCall(SolveString(SNESVIFETI, cubic, (PetscBool)(variant == 2), -0.4, u, &reason));
+    PetscCall(SolveString(SNESVIFETI, strings[variant], u, &reason));
     PetscCall(CountSetUps(&after));
     PetscCall(Distance(u, reference, &distance));
     PetscCall(VecMin(u, NULL, &least));
@@ -407,7 +415,7 @@ static PetscErrorCode CheckBounds(void)
                      (double)least, (double)most, after - before));
   }
   PetscCall(WarningsBegin(&warnings));
-  PetscCall(SolveString(SNESVIFETI, 0, PETSC_FALSE, 0, u, &reason));
+  PetscCall(SolveString(SNESVIFETI, (String){.end_stiffness = 1}, u, &reason));
   PetscCall(WarningsEnd(&warnings));
   PetscCall(Expect(NULL, reason < 0 && strstr(warnings.text, "unknown 64 must lie between"), "crossed bounds: %s", warnings.text));
   PetscCall(VecDestroy(&u));

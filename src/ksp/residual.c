@@ -27,9 +27,9 @@ static const PetscReal rounding_spread = 3;
 enum { SEARCH, RESPONSE, DIRECTION, IMAGE, SPARE, WORK_VECTORS };
 enum { PROBES = 2 };
 
-static PetscErrorCode Multiply(const Gauge *gauge, Vec x, Vec y)
+static PetscErrorCode Multiply(Mat matrix, PetscBool transposed, Vec x, Vec y)
 {
-  return gauge->transposed ? MatMultTranspose(gauge->matrix, x, y) : MatMult(gauge->matrix, x, y);
+  return transposed ? MatMultTranspose(matrix, x, y) : MatMult(matrix, x, y);
 }
 
 /* As VecPointwiseMaxAbs(largest, x, largest), which nested vectors lack. */
@@ -49,24 +49,36 @@ static PetscErrorCode TakeLarger(Vec x, Vec largest)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Products with noise give a scale to rows with a small diagonal entry or none, and show the supports. Without a diagonal, no row counts as penalised. */
+/* Collective. About the size of each row's entries beside the diagonal, from products with noise. */
+PetscErrorCode MeasureCoupling(Mat matrix, PetscBool transposed, Vec diagonal, Vec coupling)
+{
+  Vec noise, response;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(diagonal, &noise));
+  PetscCall(VecDuplicate(diagonal, &response));
+  PetscCall(VecSet(coupling, 0));
+  for (PetscInt k = 0; k < PROBES; k++) {
+    PetscCall(VecSetNoise(noise, k));
+    PetscCall(Multiply(matrix, transposed, noise, response));
+    PetscCall(VecPointwiseMult(noise, diagonal, noise));
+    PetscCall(VecAXPY(response, -1, noise));
+    PetscCall(TakeLarger(response, coupling));
+  }
+  PetscCall(VecDestroyEach(&noise, &response));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The coupling gives a scale to rows with a small diagonal entry or none, and shows the supports. Without a diagonal, no row counts as penalised. */
 static PetscErrorCode MeasureRows(Gauge *gauge, Mat preconditioning)
 {
-  Vec      *work = gauge->work;
   PetscBool own, lent;
 
   PetscFunctionBegin;
   PetscCall(MatHasOperation(gauge->matrix, MATOP_GET_DIAGONAL, &own));
   PetscCall(MatHasOperation(preconditioning, MATOP_GET_DIAGONAL, &lent));
   PetscCall(own || lent ? MatGetDiagonal(own ? gauge->matrix : preconditioning, gauge->diagonal) : VecSet(gauge->diagonal, 0));
-  PetscCall(VecSet(gauge->coupling, 0));
-  for (PetscInt k = 0; k < PROBES; k++) {
-    PetscCall(VecSetNoise(work[SEARCH], k));
-    PetscCall(Multiply(gauge, work[SEARCH], work[RESPONSE]));
-    PetscCall(VecPointwiseMult(work[SEARCH], gauge->diagonal, work[SEARCH]));
-    PetscCall(VecAXPY(work[RESPONSE], -1, work[SEARCH]));
-    PetscCall(TakeLarger(work[RESPONSE], gauge->coupling));
-  }
+  PetscCall(MeasureCoupling(gauge->matrix, gauge->transposed, gauge->diagonal, gauge->coupling));
   PetscCall(VecCopy(gauge->coupling, gauge->scale));
   PetscCall(TakeLarger(gauge->diagonal, gauge->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -159,7 +171,7 @@ static PetscErrorCode Relax(Gauge *gauge, Vec defect, Vec u)
     PetscScalar multiple;
 
     PetscCall(VecPointwiseMult(work[SEARCH], gauge->compliance, defect));
-    PetscCall(Multiply(gauge, work[SEARCH], work[RESPONSE]));
+    PetscCall(Multiply(gauge->matrix, gauge->transposed, work[SEARCH], work[RESPONSE]));
     PetscCall(Project(gauge, work[IMAGE], work[RESPONSE], &multiple));
     if (share[PENALISED] < PETSC_SQRT_MACHINE_EPSILON * at_restart) { /* rounding has put back some of the earlier directions */
       at_restart = share[PENALISED];
@@ -339,10 +351,7 @@ PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judg
 PetscErrorCode GaugeDestroy(Gauge *gauge)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&gauge->diagonal));
-  PetscCall(VecDestroy(&gauge->coupling));
-  PetscCall(VecDestroy(&gauge->scale));
-  PetscCall(VecDestroy(&gauge->compliance));
+  PetscCall(VecDestroyEach(&gauge->diagonal, &gauge->coupling, &gauge->scale, &gauge->compliance));
   if (gauge->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &gauge->work));
   *gauge = (Gauge){0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -29,6 +29,7 @@ typedef struct {
   PetscReal doubt;    /* the least that `tested` can be, as rounding may hide so much of the true residual */
 } Judgement;
 
+PetscErrorCode MeasureCoupling(Mat matrix, PetscBool transposed, Vec diagonal, Vec coupling);
 PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, PetscBool transposed, Vec load);
 PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u);
 PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judgement *residual);

@@ -164,36 +164,13 @@ PetscErrorCode BoundsClose(const Bounds *bounds, Vec forces, Vec step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Products with noise show how strongly each row is coupled to others. */
-static PetscErrorCode CreateCoupling(Mat jacobian, Vec diagonal, Vec *coupling)
-{
-  enum { PROBES = 2 };
-  Vec noise, response;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(jacobian, &noise, &response));
-  PetscCall(VecDuplicate(diagonal, coupling));
-  PetscCall(VecSet(*coupling, 0));
-  for (PetscInt k = 0; k < PROBES; k++) {
-    PetscCall(VecSetNoise(noise, k));
-    PetscCall(MatMult(jacobian, noise, response));
-    PetscCall(VecPointwiseMult(noise, diagonal, noise));
-    PetscCall(VecAXPY(response, -1, noise));
-    PetscCall(VecPointwiseMaxAbs(*coupling, response, *coupling));
-  }
-  PetscCall(VecDestroyEach(&noise, &response));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode BoundsOverrideSupports(const Bounds *bounds, Mat jacobian, Vec diagonal, Vec x, Vec load)
+PetscErrorCode BoundsOverrideSupports(const Bounds *bounds, Vec diagonal, Vec coupling, Vec x, Vec load)
 {
   const PetscScalar *value, *own, *others;
   PetscScalar       *entry;
   Limits             limits;
-  Vec                coupling;
 
   PetscFunctionBegin;
-  PetscCall(CreateCoupling(jacobian, diagonal, &coupling));
   PetscCall(GetLimits(bounds, &limits));
   PetscCall(VecGetArrayRead(x, &value));
   PetscCall(VecGetArrayRead(diagonal, &own));
@@ -211,7 +188,6 @@ PetscErrorCode BoundsOverrideSupports(const Bounds *bounds, Mat jacobian, Vec di
   PetscCall(VecRestoreArrayRead(diagonal, &own));
   PetscCall(VecRestoreArrayRead(x, &value));
   PetscCall(RestoreLimits(bounds, &limits));
-  PetscCall(VecDestroy(&coupling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,6 +5,7 @@
 #include <petsc/private/vecimpl.h>
 #include <petscdm.h>
 #include "ksp/ksp.h"
+#include "ksp/residual.h"
 #include "snes/bounds.h"
 #include "snes/vifeti.h"
 #include "sys/failure.h"
@@ -13,10 +14,12 @@
 static const PetscReal still_linear = 1e-9;
 /* A residual has rounding errors of up to this fraction of the diagonal times the state. */
 static const PetscReal rounding = 2 * PETSC_MACHINE_EPSILON;
+/* A penalty's errors stay in its own row, so a diagonal entry counts for at most this multiple of the row's other entries. */
+static const PetscReal most_dominance = 1e3;
 /* No step aims further below the tolerance of the whole solve. */
 static const PetscReal margin = 0.5;
 
-enum { LOAD, REACTIONS, DIAGONAL, PREDICTED, SPARE, WORK_VECTORS };
+enum { LOAD, REACTIONS, DIAGONAL, COUPLING, PREDICTED, SPARE, WORK_VECTORS };
 
 typedef struct {
   Bounds    bounds;
@@ -57,9 +60,12 @@ static PetscErrorCode PoseStep(SNES snes)
   PetscCall(KSPProjectedSetInequalities(snes->ksp, bounds->rows, bounds->gap));
   if (!bounds->rows) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BoundsSetGap(bounds, snes->vec_sol));
-  PetscCall(BoundsOverrideSupports(bounds, snes->jacobian, work[DIAGONAL], snes->vec_sol, work[LOAD]));
-  PetscCall(VecPointwiseMult(work[SPARE], work[DIAGONAL], snes->vec_sol));
-  PetscCall(VecPointwiseMaxAbs(work[SPARE], snes->vec_func, work[SPARE]));
+  PetscCall(MeasureCoupling(snes->jacobian, PETSC_FALSE, work[DIAGONAL], work[COUPLING]));
+  PetscCall(BoundsOverrideSupports(bounds, work[DIAGONAL], work[COUPLING], snes->vec_sol, work[LOAD]));
+  PetscCall(VecAXPBY(work[SPARE], most_dominance, 0, work[COUPLING]));
+  PetscCall(VecPointwiseMin(work[SPARE], work[DIAGONAL], work[SPARE]));
+  PetscCall(VecPointwiseMult(work[SPARE], work[SPARE], snes->vec_sol));
+  PetscCall(VecPointwiseMaxAbs(work[SPARE], work[LOAD], work[SPARE]));
   PetscCall(VecNorm(work[SPARE], NORM_2, &forces));
   PetscCall(ProjectedSetReference(snes->ksp, snes->norm, PetscMax(rounding * forces, margin * snes->ttol)));
   PetscFunctionReturn(PETSC_SUCCESS);
