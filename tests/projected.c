@@ -168,6 +168,29 @@ static PetscErrorCode CheckRestart(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A nested matrix may hand out nested vectors, which combine with no others. */
+static PetscErrorCode CheckNestedVectors(Problem *problem)
+{
+  Solver solver;
+  Mat    nest;
+  Vec    load, u;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type none"));
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 1, NULL, 1, NULL, &problem->assembled, &nest));
+  PetscCall(MatNestSetVecType(nest, VECNEST));
+  PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &problem->load, &load));
+  PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &solver.u, &u));
+  PetscCall(KSPSetOperators(solver.ksp, nest, nest));
+  PetscCall(KSPSolve(solver.ksp, load, u));
+  PetscCall(ExpectResidual(&solver, 1e-10));
+  PetscCall(VecDestroy(&load));
+  PetscCall(VecDestroy(&u));
+  PetscCall(MatDestroy(&nest));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The least and the largest eigenvalue, which both of PETSc's interfaces must give. */
 static PetscErrorCode Spectrum(Problem *problem, const char method[], const char krylov[], PetscReal range[2])
 {
@@ -309,6 +332,8 @@ int main(int argc, char **argv)
 
   PetscCall(TestBegin(&argc, &argv, help));
   PetscCall(ProblemCreate(&problem, "-material random -contrast 30 -load random"));
+  PetscCall(CheckNestedVectors(&problem));
+  PetscCall(Passed("nested vectors"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckMonitor(&problem, methods[m]));
   PetscCall(Passed("monitors"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckStopping(&problem, methods[m]));

@@ -52,14 +52,16 @@ static PetscErrorCode SearchTogether(KSP ksp, PetscInt count, const Vec forces[]
 static PetscErrorCode SearchColumns(KSP ksp, Mat loads, PetscInt first, PetscInt count, Mat solutions, PetscInt *steps, PetscBool *guessed)
 {
   const Projected *projected = ksp->data;
-  Vec             *forces, column;
+  Vec             *forces, shape, column;
 
   PetscFunctionBegin;
   *guessed = PETSC_FALSE;
   if (!projected->route.problem->blocks || projected->route.choice.method == KSP_PROJECTED_GMRES || !ksp->guess_zero || projected->mpc.given ||
       projected->inequalities.given || ksp->normtype != KSP_NORM_UNPRECONDITIONED)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPCreateVecs(ksp, count, &forces, 0, NULL));
+  PetscCall(MatCreateVecs(loads, NULL, &shape));
+  PetscCall(VecDuplicateVecs(shape, count, &forces));
+  PetscCall(VecDestroy(&shape));
   for (PetscInt j = 0; j < count; j++) {
     PetscCall(MatDenseGetColumnVecRead(loads, first + j, &column));
     PetscCall(VecCopy(column, forces[j]));

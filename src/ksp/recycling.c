@@ -39,12 +39,13 @@ PetscErrorCode KrylovSpaceLearn(KrylovSpace *space, const Spectrum *spectrum, Pe
 }
 
 /* Does nothing if the space belongs to this problem. Otherwise its only directions will be up to `most_carried` Ritz vectors, and its vectors
-   will be like those of the matrix `layout`. */
+   will be like those of the matrix `layout`, but never nested. */
 PetscErrorCode KrylovSpaceMoveTo(KrylovSpace *space, InterfaceProblem *problem, Mat layout, PetscInt most_carried)
 {
   PetscInt      count = problem->blocks ? PetscMin(space->ritz_count, most_carried) : 0, old_size = 0, size;
   PetscObjectId id;
   PetscBool     resized;
+  Vec           shape, plain;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectGetId((PetscObject)problem->F, &id));
@@ -53,8 +54,12 @@ PetscErrorCode KrylovSpaceMoveTo(KrylovSpace *space, InterfaceProblem *problem, 
   space->learning = (PetscBool)(problem->blocks && most_carried);
   PetscCall(VecDestroyEach(&space->x, &space->r));
   PetscCall(DirectionsDestroy(&space->directions));
-  PetscCall(MatCreateVecs(layout, NULL, &space->x));
-  PetscCall(VecDuplicate(space->x, &space->r));
+  PetscCall(MatCreateVecs(layout, NULL, &shape));
+  PetscCall(VecGetPlain(shape, &plain));
+  PetscCall(VecDuplicate(plain, &space->x));
+  PetscCall(VecDuplicate(plain, &space->r));
+  PetscCall(VecRestorePlain(shape, PETSC_FALSE, &plain));
+  PetscCall(VecDestroy(&shape));
   PetscCall(VecGetLocalSize(space->x, &size));
   if (count) PetscCall(VecGetLocalSize(space->ritz[0], &old_size));
   PetscCall(AnyRank(PetscObjectComm((PetscObject)layout), (PetscBool)(size != old_size), &resized));
