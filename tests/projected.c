@@ -168,6 +168,33 @@ static PetscErrorCode CheckRestart(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The largest integer stands for no limit. */
+static PetscErrorCode CheckUnlimited(Problem *problem, const char krylov[])
+{
+  Solver solver;
+  Mat    loads, solutions;
+  Vec    column;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type bdd -ksp_projected_method %s", krylov));
+  PetscCall(KSPProjectedSetRestart(solver.ksp, PETSC_MAX_INT));
+  PetscCall(KSPProjectedSetRecycle(solver.ksp, PETSC_MAX_INT));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, problem->owned, PETSC_DECIDE, problem->size, 1, NULL, &loads));
+  PetscCall(MatDenseGetColumnVecWrite(loads, 0, &column));
+  PetscCall(VecCopy(problem->load, column));
+  PetscCall(MatDenseRestoreColumnVecWrite(loads, 0, &column));
+  PetscCall(MatAssemblyBegin(loads, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(loads, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDuplicate(loads, MAT_DO_NOT_COPY_VALUES, &solutions));
+  PetscCall(KSPMatSolve(solver.ksp, loads, solutions));
+  PetscCall(MatGetColumnVector(solutions, solver.u, 0));
+  PetscCall(ExpectResidual(&solver, 1e-10));
+  PetscCall(MatDestroy(&loads));
+  PetscCall(MatDestroy(&solutions));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A nested matrix may hand out nested vectors, which combine with no others. */
 static PetscErrorCode CheckNestedVectors(Problem *problem)
 {
@@ -342,6 +369,8 @@ int main(int argc, char **argv)
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckGuess(&problem, methods[m]));
   PetscCall(Passed("initial guesses"));
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckRestart(&problem, METHODS[t]));
+  PetscCall(CheckUnlimited(&problem, "cg"));
+  PetscCall(CheckUnlimited(&problem, "gmres"));
   PetscCall(Passed("restarts"));
   for (PetscInt m = 0; m < 3; m++) PetscCall(CheckEigenvalues(&problem, methods[m]));
   PetscCall(Passed("eigenvalues"));

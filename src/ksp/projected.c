@@ -3,6 +3,8 @@
 
 /* Few solves need more directions than this, and two interface vectors for each stay well below the size of the factors. */
 enum { DEFAULT_RESTART = 200, DEFAULT_RECYCLE = 200 };
+/* PETSc's default limit on iterations. GMRES reserves the square of its restart, which must stay within memory and a PetscInt. */
+enum { MOST_DIRECTIONS = 10000 };
 
 static const char *const methods[] = {"auto", "cg", "gmres", "mpcg", NULL};
 
@@ -90,6 +92,9 @@ PetscErrorCode KSPProjectedGetMethod(KSP ksp, KSPProjectedMethod *method)
 
   Level: intermediate
 
+  Note:
+  A number above 10,000 is taken as 10,000.
+
 .seealso: `KSPPROJECTED`
 @*/
 PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
@@ -98,7 +103,7 @@ PetscErrorCode KSPProjectedSetRestart(KSP ksp, PetscInt restart)
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveInt(ksp, restart, 2);
   PetscCheck(restart > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_restart must be positive, not %" PetscInt_FMT, restart);
-  if (GetProjected(ksp)) GetProjected(ksp)->settings.restart = restart;
+  if (GetProjected(ksp)) GetProjected(ksp)->settings.restart = PetscMin(restart, MOST_DIRECTIONS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,7 +121,7 @@ PetscErrorCode KSPProjectedSetRecycle(KSP ksp, PetscInt recycle)
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveInt(ksp, recycle, 2);
   PetscCheck(recycle >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-ksp_projected_recycle cannot be negative, but is %" PetscInt_FMT, recycle);
-  if (GetProjected(ksp)) GetProjected(ksp)->settings.recycle = recycle;
+  if (GetProjected(ksp)) GetProjected(ksp)->settings.recycle = PetscMin(recycle, MOST_DIRECTIONS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
