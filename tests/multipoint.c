@@ -181,6 +181,24 @@ static PetscErrorCode CheckContradiction(Problem *problem, Ties *ties, const cha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only the last rank's share of the right-hand side is wrong. */
+static PetscErrorCode CheckMisfit(Problem *problem, Ties *ties)
+{
+  Solver   solver;
+  PetscInt rows;
+  Vec      gap;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(ties->gap, &rows));
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, rows + (PetscGlobalRank == PetscGlobalSize - 1), PETSC_DETERMINE, &gap));
+  PetscCall(SolverCreate(&solver, problem, "-pc_type feti"));
+  PetscCall(KSPProjectedSetConstraints(solver.ksp, ties->matrix, gap));
+  PetscCall(ExpectRefusal(&solver, SolverAttempt, "gap local entries"));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(VecDestroy(&gap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Row 14 gets units in which the gaps of all the others would pass for rounding errors. */
 static PetscErrorCode MagnifyRow(Ties *ties)
 {
@@ -215,6 +233,8 @@ int main(int argc, char **argv)
   PetscCall(MagnifyRow(&ties));
   for (PetscInt s = 0; s < 5; s++) PetscCall(CheckContradiction(&problem, &ties, SOLVERS[s]));
   PetscCall(Passed("contradictory rows"));
+  PetscCall(CheckMisfit(&problem, &ties));
+  PetscCall(Passed("a right-hand side of another layout"));
   PetscCall(TiesDestroy(&ties));
   PetscCall(ProblemDestroy(&problem));
   return TestEnd();

@@ -35,6 +35,18 @@ PetscErrorCode CheckConstraintMatrix(Mat given, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CheckGapLayout(Mat rows, Vec gap, Fault *fault)
+{
+  PetscInt count, entries;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(rows, &count, NULL));
+  PetscCall(VecGetLocalSize(gap, &entries));
+  if (count != entries)
+    FaultRecord(fault, PETSC_ERR_ARG_SIZ, "The gap has %" PetscInt_FMT " local entries where its constraint matrix has %" PetscInt_FMT " rows", entries, count);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateRowSizes(Mat rows, Vec *sizes)
 {
   const PetscScalar *value;
@@ -156,6 +168,8 @@ PetscErrorCode MpcProjectionEnforce(const MpcProjection *mpc, Vec u, Vec work)
   Fault     fault = {0};
 
   PetscFunctionBegin;
+  if (mpc->target) PetscCall(CheckGapLayout(mpc->given, mpc->target, &fault));
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)u), &fault));
   PetscCall(ProjectorAdmit(mpc->projector, PLAIN, mpc->target, u));
   PetscCall(MpcProjectionMeasure(mpc, u, work, &violation));
   PetscCall(VecNorm(work, NORM_1, &total)); /* a maximum can pass over a NaN */

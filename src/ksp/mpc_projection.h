@@ -17,6 +17,8 @@ typedef struct {
 
 /* Collective. Whether rows of constraints suit the unknowns of a matrix. */
 PetscErrorCode CheckConstraintMatrix(Mat given, Mat matrix);
+/* Records a fault unless the gap has an entry for each of this rank's rows. */
+PetscErrorCode CheckGapLayout(Mat rows, Vec gap, Fault *fault);
 /* Collective. Lists the rows whose weights matter beside the largest, for a message. The weights are overwritten. */
 PetscErrorCode ListLargestRows(Vec weights, PetscReal largest, size_t room, char list[]);
 

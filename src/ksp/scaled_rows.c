@@ -56,15 +56,12 @@ PetscErrorCode VecDivideWherePossible(Vec x, Vec divisor)
 static PetscErrorCode CheckGap(Mat rows, Vec gap, PetscBool may_be_open, Fault *fault)
 {
   const PetscScalar *entry;
-  PetscInt           count, first, end;
+  PetscInt           first, end;
 
   PetscFunctionBegin;
   if (!rows || !gap) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetLocalSize(rows, &count, NULL));
+  PetscCall(CheckGapLayout(rows, gap, fault));
   PetscCall(VecGetOwnershipRange(gap, &first, &end));
-  if (count != end - first)
-    FaultRecord(fault, PETSC_ERR_ARG_SIZ, "The gap has %" PetscInt_FMT " local entries where its constraint matrix has %" PetscInt_FMT " rows", end - first,
-                count);
   PetscCall(VecGetArrayRead(gap, &entry));
   for (PetscInt i = 0; i < end - first && !fault->code; i++) {
     const PetscReal value = PetscRealPart(entry[i]);
