@@ -3,9 +3,6 @@
 #include <float.h>
 #include "ksp/projected.h"
 
-/* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
-static const PetscReal progress = 0.5;
-enum { MOST_IDLE_CYCLES = 2 };
 /* KSPSolve() takes a null space out of the load. One that the rows feel to this fraction would take their forces with it. */
 static const PetscReal felt = 1e-8;
 

@@ -9,6 +9,10 @@
 #include "ksp/mpc_projection.h"
 #include "ksp/residual.h"
 
+/* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
+static const PetscReal progress = 0.5;
+enum { MOST_IDLE_CYCLES = 2 };
+
 typedef struct {
   KSPProjectedMethod method;
   PetscInt           restart, recycle;

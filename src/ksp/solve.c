@@ -4,9 +4,6 @@
 #include "ksp/projected.h"
 #include "sys/failure.h"
 
-/* A cycle that does not reduce the true residual to this fraction is idle. After a few such, the tolerance is out of reach. */
-static const PetscReal progress = 0.5;
-enum { MOST_IDLE_CYCLES = 2 };
 /* What an estimate misses changes as the residual moves between rows of different sizes, so one correction may not do. */
 enum { MOST_CORRECTIONS = 3 };
 /* A residual within this factor of the estimate of its rounding errors is explained by them, and a cycle aims this far below that estimate. */

@@ -142,10 +142,8 @@ PetscErrorCode ElementsSumCopies(const Elements *elements, PetscInt values[], Pe
 {
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(sum, elements->layout->n));
-  PetscCall(PetscSFReduceBegin(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
-  PetscCall(PetscSFReduceEnd(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
-  PetscCall(PetscSFBcastBegin(elements->to_rows, MPIU_INT, sum, values, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(elements->to_rows, MPIU_INT, sum, values, MPI_REPLACE));
+  PetscCall(StarReduce(elements->to_rows, MPIU_INT, values, sum, MPI_SUM));
+  PetscCall(StarBroadcast(elements->to_rows, MPIU_INT, sum, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,8 +160,7 @@ static PetscErrorCode Connect(Elements *elements, PetscLayout layout)
                     e, PetscGlobalRank, elements->row[k], layout->N);
   PetscCall(FaultRaise(layout->comm, &fault));
   PetscCall(PetscLayoutReference(layout, &elements->layout));
-  PetscCall(PetscSFCreate(layout->comm, &elements->to_rows));
-  PetscCall(PetscSFSetGraphLayout(elements->to_rows, layout, elements->size, NULL, PETSC_COPY_VALUES, elements->global));
+  PetscCall(StarCreate(layout, elements->size, NULL, elements->global, &elements->to_rows));
   PetscCall(PetscMalloc1(layout->n, &sum));
   for (PetscInt i = 0; i < elements->size; i++) elements->ranks[i] = 1;
   PetscCall(ElementsSumCopies(elements, elements->ranks, sum));
@@ -178,8 +175,7 @@ PetscErrorCode UnknownsFromVec(PetscSF forest, Vec vector, PetscScalar values[])
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(vector, &owned));
-  PetscCall(PetscSFBcastBegin(forest, MPIU_SCALAR, owned, values, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(forest, MPIU_SCALAR, owned, values, MPI_REPLACE));
+  PetscCall(StarBroadcast(forest, MPIU_SCALAR, owned, values));
   PetscCall(VecRestoreArrayRead(vector, &owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -192,8 +188,7 @@ PetscErrorCode UnknownsToVec(PetscSF forest, const PetscScalar values[], MPI_Op 
   PetscFunctionBegin;
   if (operation != MPI_REPLACE) PetscCall(VecZeroEntries(vector));
   PetscCall(VecGetArray(vector, &owned));
-  PetscCall(PetscSFReduceBegin(forest, MPIU_SCALAR, values, owned, operation));
-  PetscCall(PetscSFReduceEnd(forest, MPIU_SCALAR, values, owned, operation));
+  PetscCall(StarReduce(forest, MPIU_SCALAR, values, owned, operation));
   PetscCall(VecRestoreArray(vector, &owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

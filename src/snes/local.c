@@ -193,7 +193,7 @@ PetscReal PatchImbalance(const Elements *elements, const Patch *patch)
 {
   PetscReal sum = 0;
 
-  for (PetscInt p = 0; p < patch->free_count; p++) sum += PetscSqr(PetscAbsScalar(elements->force[patch->unknown[p]]));
+  for (PetscInt p = 0; p < patch->free_count; p++) sum += Squared(elements->force[patch->unknown[p]]);
   return PetscSqrtReal(sum);
 }
 

@@ -45,8 +45,7 @@ static PetscErrorCode CreateSeam(const Relocalize *relocalize, Seam *seam, Vec *
   PetscCall(VecCreateMPI(elements->layout->comm, count, PETSC_DETERMINE, x));
   PetscCall(VecGetOwnershipRange(*x, &next, NULL));
   for (PetscInt r = 0; r < elements->layout->n; r++) owned[r] = owned[r] ? next++ : -1;
-  PetscCall(PetscSFBcastBegin(elements->to_rows, MPIU_INT, owned, seam->row, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(elements->to_rows, MPIU_INT, owned, seam->row, MPI_REPLACE));
+  PetscCall(StarBroadcast(elements->to_rows, MPIU_INT, owned, seam->row));
   count = 0;
   for (PetscInt i = 0; i < elements->size; i++) {
     leaves[count] = i;
@@ -54,8 +53,7 @@ static PetscErrorCode CreateSeam(const Relocalize *relocalize, Seam *seam, Vec *
     count += seam->row[i] >= 0;
   }
   PetscCall(VecGetLayout(*x, &layout));
-  PetscCall(PetscSFCreate(elements->layout->comm, &seam->to_seam));
-  PetscCall(PetscSFSetGraphLayout(seam->to_seam, layout, count, leaves, PETSC_COPY_VALUES, roots));
+  PetscCall(StarCreate(layout, count, leaves, roots, &seam->to_seam));
   PetscCall(PetscFree3(owned, leaves, roots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -311,11 +311,9 @@ static PetscErrorCode SetUp(SNES snes)
 /* The linear solver may go on to serve another type. */
 static PetscErrorCode ReleaseRows(SNES snes)
 {
-  Bounds *bounds = &((Vifeti *)snes->data)->bounds;
-
   PetscFunctionBegin;
   if (snes->ksp && ProjectedGetState(snes->ksp).inequalities) PetscCall(KSPProjectedSetInequalities(snes->ksp, NULL, NULL));
-  PetscCall(BoundsDestroy(bounds));
+  PetscCall(BoundsDestroy(&((Vifeti *)snes->data)->bounds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
