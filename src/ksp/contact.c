@@ -5,6 +5,8 @@
 
 /* KSPSolve() takes a null space out of the load. One that the rows feel to this fraction would take their forces with it. */
 static const PetscReal felt = 1e-8;
+/* Just below zero, so that a row without any gap is above it. */
+static const PetscReal touching = -FLT_MIN;
 
 enum { DEFECT, CORRECTION, SPARE, WORK_VECTORS };
 
@@ -26,8 +28,10 @@ static PetscErrorCode Decide(void *context, PETSC_UNUSED PetscInt load, PetscInt
   KSP            ksp     = contact->ksp;
 
   PetscFunctionBegin;
-  if (step) ksp->its++;
-  if (step) PetscCall(ProjectedReport(ksp, norm));
+  if (step) {
+    ksp->its++;
+    PetscCall(ProjectedReport(ksp, norm));
+  }
   *go_on = (PetscBool)(norm > contact->target && ksp->its + 1 < ksp->max_it && !ksp->reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,9 +175,10 @@ static PetscErrorCode GuessActiveSet(const Contact *contact, PetscBool from_forc
   const QpIterate *iterate = &contact->iterate;
   PetscInt         changes;
 
-  return QpMarkAbove(&contact->rows.programme, from_forces ? iterate->multipliers : iterate->overlap, from_forces ? 0 : -FLT_MIN, iterate->active, &changes);
+  return QpMarkAbove(&contact->rows.programme, from_forces ? iterate->multipliers : iterate->overlap, from_forces ? 0 : touching, iterate->active, &changes);
 }
 
+/* Starts the problem again on the present defect, from which it recovers the matrix's multipliers. */
 static PetscErrorCode Reload(const Contact *contact)
 {
   InterfaceProblem *problem = contact->projected->route.problem;
@@ -271,7 +276,7 @@ static PetscErrorCode DescribeProblem(KSP ksp, InterfaceProblem *problem, Inequa
   PetscCall(PetscObjectGetId((PetscObject)problem->F, &id));
   if (id == inequalities->owner) PetscFunctionReturn(PETSC_SUCCESS);
   inequalities->owner = 0;
-  if (inequalities->parts.held || problem->inner) inequalities->snapshots[1] = (Snapshot){0};
+  if (inequalities->parts.held || problem->inner) inequalities->snapshot = (Snapshot){0}; /* the stack's empty rows change */
   PetscCall(PrimalPartsDestroy(&inequalities->parts));
   CaptureSuspend();
   const PetscErrorCode error =
@@ -321,8 +326,10 @@ static PetscErrorCode Solve(Contact *contact, PetscBool warm)
   PetscCall(VecDivideWherePossible(multipliers, contact->rows.scale));
   PetscCall(QpKeepPressing(&contact->rows.programme, multipliers));
   PetscCall(ChooseReference(contact, &reference));
-  if (reference == 0) PetscCall(VecSet(multipliers, 0));
-  if (reference == 0) PetscCall(VecSet(contact->ksp->vec_sol, 0));
+  if (reference == 0) {
+    PetscCall(VecSet(multipliers, 0));
+    PetscCall(VecSet(contact->ksp->vec_sol, 0));
+  }
   PetscCall(StartTest(contact->ksp, reference));
   PetscCall(Assess(contact));
   PetscCall(Test(contact));

@@ -19,7 +19,7 @@ static PetscErrorCode ReleaseStack(Inequalities *inequalities)
   PetscFunctionBegin;
   PetscCall(MapDestroy(&inequalities->stacked));
   PetscCall(VecDestroyEach(&inequalities->equality, &inequalities->unknowns));
-  inequalities->snapshots[1] = (Snapshot){0};
+  inequalities->snapshot = (Snapshot){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,8 +205,8 @@ PetscErrorCode InequalitiesSetUp(Inequalities *inequalities, const MpcProjection
   PetscBool current;
 
   PetscFunctionBegin;
-  PetscCall(SnapshotIsCurrent(inequalities->snapshots[1], inequalities->given, &current));
-  if (current && inequalities->snapshots[0].id == mpc->snapshot.id && inequalities->snapshots[0].state == mpc->snapshot.state)
+  PetscCall(SnapshotIsCurrent(inequalities->snapshot, inequalities->given, &current));
+  if (current && inequalities->mpc_snapshot.id == mpc->snapshot.id && inequalities->mpc_snapshot.state == mpc->snapshot.state)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReleaseStack(inequalities));
   PetscCall(CheckConstraintMatrix(inequalities->given, matrix));
@@ -216,8 +216,8 @@ PetscErrorCode InequalitiesSetUp(Inequalities *inequalities, const MpcProjection
 
   CaptureResume();
   PetscCall(error);
-  inequalities->snapshots[0] = mpc->snapshot;
-  PetscCall(SnapshotTake(inequalities->given, &inequalities->snapshots[1]));
+  inequalities->mpc_snapshot = mpc->snapshot;
+  PetscCall(SnapshotTake(inequalities->given, &inequalities->snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

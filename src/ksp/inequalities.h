@@ -10,7 +10,7 @@
 typedef struct {
   Mat      given;
   Vec      gap;
-  Snapshot snapshots[2]; /* of the equalities and of the given matrix, from which the next three are made */
+  Snapshot snapshot, mpc_snapshot; /* of the given matrix and of the equalities, from which the next three are made */
   Map      stacked;
   Vec      equality; /* 1 on those of the stacked rows */
   Vec      unknowns; /* 1 on those that appear in a row */

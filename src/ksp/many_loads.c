@@ -115,8 +115,10 @@ static PetscErrorCode SolveColumns(KSP ksp, Mat loads, PetscBool sound, Mat solu
     for (PetscInt j = first; j < first + count; j++) {
       PetscCall(SolveColumn(ksp, loads, j, transposed, guessed, solutions));
       most = PetscMax(most, steps + ksp->its);
-      if (worst > 0) cause = ksp->pc->failedreason;
-      if (worst > 0) worst = ksp->reason;
+      if (worst > 0) {
+        cause = ksp->pc->failedreason;
+        worst = ksp->reason;
+      }
     }
   }
   ksp->its              = most;

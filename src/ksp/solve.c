@@ -14,6 +14,8 @@ static const PetscReal checkpoint = 1e-8, much_further = 100;
 static const PetscReal sound_cycle = 1e-4;
 /* Constraints hold to rounding error after a cycle. A larger relative gap counts as a residual. */
 static const PetscReal closed_gap = 1e-10;
+/* A tolerance is suggested with this margin for the luck of rounding, and only if it is below the second: a looser one gives no answer. */
+static const PetscReal advice_margin = 3, loosest_advice = 0.1;
 
 enum { DEFECT, TRIAL, TRIAL_DEFECT, UNRELAXED, SPARE, WORK_VECTORS };
 
@@ -138,6 +140,7 @@ static PetscErrorCode MeasureInUnits(const Loop *loop, Vec force, PetscReal *nor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Scales the commensurable norm so that the load has the same size in it as in the plain one. */
 static PetscErrorCode Emphasize(Loop *loop)
 {
   Projected *projected = loop->ksp->data;
@@ -232,21 +235,35 @@ static PetscBool IsMisled(const Loop *loop, const Answer *trial, const Answer *b
                      trial->residual.tested > PetscMax(progress * best->residual.tested, near_rounding * trial->residual.rounding));
 }
 
-/* The tolerance to suggest is a power of ten, with a margin for the luck of rounding. */
+/* The tolerance to suggest is a power of ten. */
 PetscErrorCode ExplainBreakdown(KSP ksp, const Judgement *residual)
 {
   Projected      *projected = ksp->data;
   const char     *prefix    = ((PetscObject)ksp)->prefix;
-  const PetscReal margin = 3, reached = residual->tested / ksp->rnorm0;
-  const PetscReal likely = PetscMax(reached, PetscMin(residual->rounding / ksp->rnorm0, near_rounding * reached));
+  const PetscReal reached   = residual->tested / ksp->rnorm0;
+  const PetscReal likely    = PetscMax(reached, PetscMin(residual->rounding / ksp->rnorm0, near_rounding * reached));
   char            message[512];
 
   PetscFunctionBegin;
-  if (!(margin * likely < 0.1)) PetscFunctionReturn(PETSC_SUCCESS);
-  projected->outcome.attainable = PetscPowReal(10, PetscCeilReal(PetscLog10Real(margin * PetscMax(likely, PETSC_MACHINE_EPSILON))));
+  if (!(advice_margin * likely < loosest_advice)) PetscFunctionReturn(PETSC_SUCCESS);
+  projected->outcome.attainable = PetscPowReal(10, PetscCeilReal(PetscLog10Real(advice_margin * PetscMax(likely, PETSC_MACHINE_EPSILON))));
   (void)snprintf(message, sizeof(message), "The true residual has levelled off at %.1e of the load, above the tolerance; -%sksp_rtol %g can be met",
                  (double)reached, prefix ? prefix : "", (double)projected->outcome.attainable);
   PetscCall(WarnOnce((PetscObject)ksp, message));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What has been learnt of an interface problem's estimate does not hold for the assembled system. */
+static PetscErrorCode FallBack(Loop *loop, PetscBool *changed)
+{
+  const Projected *projected = loop->ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall(RouteFallBack(loop->ksp, loop->best.residual.tested, changed));
+  if (*changed && !projected->route.on_interface) {
+    loop->bias        = 1;
+    loop->corrections = 0;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,11 +306,11 @@ static PetscErrorCode RunCycles(Loop *loop)
     if (route->loan.problem && end != CYCLE_JUDGED) loop->loan_fails = PETSC_TRUE;
     if (idle && verified && best->residual.tested <= near_rounding * loop->rounding) idle = MOST_IDLE_CYCLES;
     else if (verified && (ksp->reason ? ksp->reason == KSP_DIVERGED_DTOL && ksp->its < ksp->max_it : idle >= MOST_IDLE_CYCLES || loop->loan_fails))
-      PetscCall(RouteFallBack(ksp, best->residual.tested, &changed));
-    if (changed) ksp->reason = KSP_CONVERGED_ITERATING;
-    if (changed) idle = 0;
-    if (changed && !route->on_interface) loop->bias = 1;
-    if (changed && !route->on_interface) loop->corrections = 0;
+      PetscCall(FallBack(loop, &changed));
+    if (changed) {
+      ksp->reason = KSP_CONVERGED_ITERATING;
+      idle        = 0;
+    }
     if (!ksp->reason && idle >= MOST_IDLE_CYCLES) ksp->reason = PetscIsInfOrNanReal(trial->residual.tested) ? KSP_DIVERGED_NANORINF : KSP_DIVERGED_BREAKDOWN;
     if (ksp->reason) break;
     if (!loop->sound || changed) projected->krylov.directions.count = 0;

@@ -57,9 +57,10 @@ PetscErrorCode SpectrumFormRitzVectors(const Spectrum *spectrum, PetscInt steps,
 /* Whether a symmetric matrix has the eigenvalues, as it has for CG with a definite preconditioner. */
 static PetscBool IsSymmetric(const Spectrum *spectrum)
 {
-  for (PetscInt k = 1; !spectrum->hessenberg && k < spectrum->size; k++)
+  if (spectrum->hessenberg) return PETSC_FALSE;
+  for (PetscInt k = 1; k < spectrum->size; k++)
     if ((spectrum->energy[k] < 0) != (spectrum->energy[0] < 0)) return PETSC_FALSE;
-  return (PetscBool)!spectrum->hessenberg;
+  return PETSC_TRUE;
 }
 
 /* The Hessenberg matrix, or else the Lanczos matrix with its signs. */

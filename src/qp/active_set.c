@@ -20,6 +20,7 @@ static const PetscReal tethered_work = 0.1, strain_in_fall = 0.3;
 static const PetscReal closing_speed = 1e-6;
 /* Rows contradict each other if every point that meets them is this many times further away than they overlap. */
 static const PetscReal out_of_reach = 1e8;
+/* Each sweep damps the multipliers that are out of balance by the penalty, so two firm ones take them below 1 / out_of_reach. */
 enum { BALANCING_SWEEPS = 2 };
 /* The recurrences lose this fraction of the forces. */
 static const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON;
@@ -289,8 +290,10 @@ static PetscErrorCode Step(Method *method, PetscReal *residual, QpEnd *end)
     PetscCall(method->guarded ? StepGuardedly(method, falls) : StepFully(method));
     PetscCall(Adopt(method, residual));
     PetscCall(FindContradiction(method, method->opening, &contradiction));
-    if (contradiction) *end = QP_INFEASIBLE;
-    if (contradiction) PetscCall(VecCopy(method->opening, method->iterate->multipliers));
+    if (contradiction) {
+      *end = QP_INFEASIBLE;
+      PetscCall(VecCopy(method->opening, method->iterate->multipliers));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,8 +8,8 @@
 #include "qp/face.h"
 #include "sys/events.h"
 
-enum { SPARE, RELIEVED, COARSE, BALANCED };
-enum { OPENING, FITTED, CLOSING };
+enum { SPARE, RELIEVED, COARSE, BALANCED }; /* in face->along */
+enum { OPENING, FITTED, CLOSING };          /* in face->across */
 
 /* Entries of N below this are rounding errors beside its unit diagonal. */
 static const PetscReal uncoupled = 100 * PETSC_MACHINE_EPSILON;

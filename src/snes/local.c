@@ -116,12 +116,16 @@ static PetscBool AssembleTangent(const Local *local)
     const PetscInt e = local->patch->element[m], first = elements->start[e], size = elements->start[e + 1] - first;
 
     ElementsEvaluate(elements, ELEMENT_TANGENT, e);
-    for (PetscInt a = 0; a < size; a++)
-      for (PetscInt b = 0, row = FreePlace(local, first + a); b < size && row >= 0; b++) {
+    for (PetscInt a = 0; a < size; a++) {
+      const PetscInt row = FreePlace(local, first + a);
+
+      if (row < 0) continue;
+      for (PetscInt b = 0; b < size; b++) {
         const PetscInt column = FreePlace(local, first + b);
 
         if (column >= 0) *Entry(tangent, row, column) += elements->output[a * size + b];
       }
+    }
   }
   for (PetscInt k = 0; k < tangent->start[tangent->size]; k++)
     if (PetscIsInfOrNanScalar(tangent->value[k])) return PETSC_FALSE;

@@ -20,8 +20,12 @@ static PetscErrorCode FindElements(const Relocalize *relocalize, Seam *seam, Pet
   PetscInt       *flag     = seam->row;
 
   PetscFunctionBegin;
-  for (const Patch *patch = relocalize->patches; patch < relocalize->patches + relocalize->count; patch++)
-    for (PetscInt p = patch->free_count; patch->chosen && p < patch->size; p++) flag[patch->unknown[p]] = elements->ranks[patch->unknown[p]] > 1;
+  for (PetscInt s = 0; s < relocalize->count; s++) {
+    const Patch *patch = &relocalize->patches[s];
+
+    if (!patch->chosen) continue;
+    for (PetscInt p = patch->free_count; p < patch->size; p++) flag[patch->unknown[p]] = elements->ranks[patch->unknown[p]] > 1;
+  }
   PetscCall(ElementsSumCopies(elements, flag, owned));
   PetscCall(PatchSurround(elements, relocalize->overlap, flag, &seam->patch));
   PetscCall(ElementsSumCopies(elements, flag, owned));
@@ -48,9 +52,9 @@ static PetscErrorCode CreateSeam(const Relocalize *relocalize, Seam *seam, Vec *
   PetscCall(StarBroadcast(elements->to_rows, MPIU_INT, owned, seam->row));
   count = 0;
   for (PetscInt i = 0; i < elements->size; i++) {
-    leaves[count] = i;
-    roots[count]  = seam->row[i];
-    count += seam->row[i] >= 0;
+    if (seam->row[i] < 0) continue;
+    leaves[count]  = i;
+    roots[count++] = seam->row[i];
   }
   PetscCall(VecGetLayout(*x, &layout));
   PetscCall(StarCreate(layout, count, leaves, roots, &seam->to_seam));

@@ -22,9 +22,12 @@ static PetscErrorCode SolvePatches(const Relocalize *relocalize, const InnerOpti
 
   PetscFunctionBegin;
   *total = 0;
-  for (Patch *patch = relocalize->patches; patch < relocalize->patches + relocalize->count && !elements->fault.code; patch++) {
-    PetscInt             iterations = 0;
-    const PetscErrorCode code       = patch->chosen ? PatchSolve(relocalize, patch, options, tolerance, &iterations) : PETSC_SUCCESS;
+  for (PetscInt s = 0; s < relocalize->count; s++) {
+    Patch   *patch = &relocalize->patches[s];
+    PetscInt iterations;
+
+    if (!patch->chosen || elements->fault.code) continue;
+    const PetscErrorCode code = PatchSolve(relocalize, patch, options, tolerance, &iterations);
 
     if (code) FaultRecord(&elements->fault, code, "A local solve failed on rank %d; check the options that begin with -%s", PetscGlobalRank, options->prefix);
     if (iterations) patch->active = PETSC_TRUE;
@@ -73,10 +76,12 @@ static PetscErrorCode SolveLocally(SNES snes, PetscReal noise, Vec x, Vec f, Pet
   PetscCall(AnyRank(PetscObjectComm((PetscObject)snes), (PetscBool)(relocalize->overlap > 0), &overlapping));
   PetscCall(ElementsGather(elements, f, elements->force));
   for (PetscInt s = 0; s < relocalize->count; s++) relocalize->patches[s].chosen = (PetscBool)(PatchImbalance(elements, &relocalize->patches[s]) > tolerance);
-  for (PetscInt sweep = 0, before = -1; sweep < relocalize->sweeps && relocalize->local_iterations > before; sweep++) {
-    before = relocalize->local_iterations;
+  for (PetscInt sweep = 0; sweep < relocalize->sweeps; sweep++) {
+    const PetscInt before = relocalize->local_iterations;
+
     PetscCall(Improve(snes, PETSC_FALSE, tolerance, x, f, norm));
     if (ranks > 1 && overlapping) PetscCall(Improve(snes, PETSC_TRUE, tolerance, x, f, norm));
+    if (relocalize->local_iterations == before) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,6 +145,7 @@ static PetscErrorCode Accept(SNES snes, Vec trial, Vec residual, PetscReal *norm
 /* A step is judged after the local solves: where a material yields, a good step raises the residual until they have run. */
 static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
 {
+  const int trials = ((Relocalize *)snes->data)->fallbacks ? 1 : TRIALS;
   Vec       trial = snes->work[WORK_TRIAL], residual = snes->work[WORK_TRIAL_RESIDUAL];
   PetscReal noise = 0, length = 1, reached;
   PetscBool changed;
@@ -148,7 +154,7 @@ static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
   PetscCall(FindGlobalStep(snes, &noise));
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESLineSearchPreCheck(snes->linesearch, snes->vec_sol, snes->vec_sol_update, &changed));
-  for (int k = 0; k < (((Relocalize *)snes->data)->fallbacks ? 1 : TRIALS); k++) {
+  for (int k = 0; k < trials; k++) {
     PetscCall(VecWAXPY(trial, -length, snes->vec_sol_update, snes->vec_sol));
     PetscCall(ComputeResidual(snes, trial, residual, &reached));
     PetscCall(SolveLocally(snes, noise, trial, residual, &reached));
