@@ -161,6 +161,29 @@ static PetscErrorCode CheckCost(Problem *problem, Ties *ties, const char method[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A PC that takes over between two solves must hear of the constraints before it judges the load, which only they balance. */
+static PetscErrorCode CheckNewPC(void)
+{
+  const PCType types[] = {PCBDD, PCFETI, PCBDD};
+  Problem      problem;
+  Ties         ties;
+  Solver       solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-load random -support none"));
+  PetscCall(TiesCreate(&problem, PETSC_FALSE, &ties));
+  PetscCall(SolverCreate(&solver, &problem, TIGHT));
+  for (PetscInt t = 0; t < LENGTH(types); t++) {
+    PetscCall(PCSetType(solver.pc, types[t]));
+    PetscCall(SolverHandOver(&solver));
+    PetscCall(SolveTied(&solver, ties.matrix, ties.gap));
+  }
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(TiesDestroy(&ties));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Row 17 repeats row 13, here with another right-hand side. */
 static PetscErrorCode CheckContradiction(Problem *problem, Ties *ties, const char method[])
 {
@@ -225,6 +248,7 @@ int main(int argc, char **argv)
   PetscCall(CheckTies("-material random", PETSC_FALSE));
   PetscCall(CheckTies("-material checkerboard -scale 1e12", PETSC_TRUE));
   PetscCall(CheckTies("-support none", PETSC_TRUE)); /* the constraints alone hold the structure */
+  PetscCall(CheckNewPC());
   PetscCall(ProblemCreate(&problem, "-load random"));
   PetscCall(TiesCreate(&problem, PETSC_TRUE, &ties));
   for (PetscInt s = 0; s < 2; s++) PetscCall(CheckCost(&problem, &ties, SOLVERS[s]));

@@ -162,16 +162,18 @@ static PetscErrorCode IsAdaptable(DD dd, KSP ksp, PetscBool *adaptable)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A set-up that was put off takes place now, unless this solve can do without. */
+/* The solver `projected` announces its constraints again, as the PC may be newer than its set-up. A set-up that was put off takes place now,
+   unless this solve can do without. */
 static PetscErrorCode Prepare(DD dd, KSP ksp)
 {
   PetscBool own, adaptable;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
+  if (own) PetscUseTypeMethod(ksp, setup);
   PetscCall(PCSetUp(dd->pc));
   PetscCall(IsAdaptable(dd, ksp, &adaptable));
   if (adaptable && !dd->status.failure) PetscCall(Amortize(dd));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
   dd->status.borrowing = (PetscBool)(own && adaptable && ProjectedCanBorrow(ksp) && KeepingGetLoan(dd).problem);
   if (!dd->status.borrowing) PetscCall(DDCatchUp(dd));
   PetscFunctionReturn(PETSC_SUCCESS);
