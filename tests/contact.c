@@ -181,6 +181,24 @@ static PetscErrorCode CheckPatch(Blocks *blocks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A set-up for another operator leaves the inequalities out, and so cannot serve once the matrix is the operator. */
+static PetscErrorCode CheckOtherOperatorFirst(void)
+{
+  Blocks blocks;
+  Mat    other;
+
+  PetscFunctionBeginUser;
+  PetscCall(BlocksCreate(&blocks));
+  PetscCall(MatDuplicate(blocks.equations.stiffness, MAT_COPY_VALUES, &other));
+  PetscCall(KSPSetOperators(blocks.ksp, other, blocks.equations.stiffness));
+  PetscCall(KSPSetUp(blocks.ksp));
+  PetscCall(KSPSetOperators(blocks.ksp, blocks.equations.stiffness, blocks.equations.stiffness));
+  PetscCall(CheckPatch(&blocks));
+  PetscCall(MatDestroy(&other));
+  PetscCall(BlocksDestroy(&blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The upper square is rounded, and the load grows. A new matrix of rows on the same unknowns keeps the set-up and the active set. */
 static PetscErrorCode CheckLoadSteps(Blocks *blocks)
 {
@@ -431,6 +449,7 @@ int main(int argc, char **argv)
   PetscCall(PetscLogDefaultBegin());
   PetscCall(BlocksCreate(&blocks));
   PetscCall(CheckPatch(&blocks));
+  PetscCall(CheckOtherOperatorFirst());
   PetscCall(Passed("patch test"));
   PetscCall(CheckLoadSteps(&blocks));
   PetscCall(Passed("load steps"));

@@ -32,6 +32,7 @@ typedef struct {
 typedef struct {
   PetscBool      ready;    /* the stages are those of the matrix in the snapshot */
   PetscBool      reusable; /* no setting has changed since they were made, and nothing has failed */
+  PetscBool      contact;  /* they were made for inequalities */
   Snapshot       snapshot;
   PCFailedReason failure;    /* of the latest set-up */
   PetscInt       iterations; /* since then: its solver's, or without one its applications */

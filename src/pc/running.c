@@ -44,7 +44,7 @@ static PetscErrorCode SetUp(DD dd)
   PetscCall(ImprintDestroy(&dd->imprint));
   PetscCall(DDSetUp(dd));
   PetscCall(DDPlanInput(dd).iterates ? DDMakeIteration(dd) : DDMakePreconditioner(dd));
-  dd->status = (Status){.ready = PETSC_TRUE, .reusable = PETSC_TRUE, .account = PlanOpenAccount(&dd->status.account)};
+  dd->status = (Status){.ready = PETSC_TRUE, .reusable = PETSC_TRUE, .contact = DDPlanInput(dd).contact, .account = PlanOpenAccount(&dd->status.account)};
   PetscCall(SnapshotTake(dd->pc->pmat, &dd->status.snapshot));
   PetscCall(KeepingBegin(dd));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -101,11 +101,13 @@ static PetscErrorCode PCRequestInterfaceProblem_DD(PC pc, PetscBool wanted, Mat 
                              .constrained = (PetscBool)((constraints && !(dual && wanted)) || (dd->contact && !wanted))};
 
   PetscFunctionBegin;
-  if (request.mpc != dd->request.mpc || !PlanServes(&dd->plan, &dd->stages.substructures, (PetscBool)(request.iterates && pc->mat == pc->pmat)))
-    DDInvalidate(dd);
+  if (request.mpc != dd->request.mpc) DDInvalidate(dd);
   PetscCall(PetscObjectReference((PetscObject)request.mpc));
   PetscCall(MatDestroy(&dd->request.mpc));
-  dd->request = request;
+  dd->request           = request;
+  const PlanInput input = DDPlanInput(dd);
+
+  if (dd->status.reusable && (input.contact != dd->status.contact || !PlanServes(&dd->plan, &dd->stages.substructures, input.iterates))) DDInvalidate(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
