@@ -134,6 +134,33 @@ static PetscErrorCode CheckOtherUses(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ApplyInMonitor(PETSC_UNUSED KSP ksp, PETSC_UNUSED PetscInt iteration, PETSC_UNUSED PetscReal norm, void *context)
+{
+  const Solver *solver = context;
+  Vec           response;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(solver->u, &response));
+  PetscCall(PCApply(solver->pc, solver->problem->load, response));
+  PetscCall(VecDestroy(&response));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A set-up within the monitor would destroy the problem that the solve has borrowed. */
+static PetscErrorCode CheckMonitor(void)
+{
+  Problem problem;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(Begin(&problem, &solver, "", ""));
+  PetscCall(KSPMonitorSet(solver.ksp, ApplyInMonitor, &solver, NULL));
+  PetscCall(Ripple(0.05, &problem));
+  PetscCall(ExpectKept(&solver, PETSC_TRUE));
+  PetscCall(End(&problem, &solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const problems[] = {"", "-source matis -keep_supports", "-source aij -idle_ranks 1", "-material random -contrast 1e4"};
@@ -144,6 +171,8 @@ int main(int argc, char **argv)
   for (PetscInt k = 0; k < LENGTH(problems); k++) PetscCall(CheckRipple(problems[k], "", 0.05, PETSC_TRUE));
   PetscCall(CheckRipple("", "", 1e-10, PETSC_TRUE));
   PetscCall(CheckRipple("-physics convection", "", 0.05, PETSC_TRUE));
+  if (PetscDefined(HAVE_HDF5)) PetscCall(CheckRipple("", "-pc_dd_save loans.h5", 0.05, PETSC_TRUE));
+  PetscCall(CheckMonitor());
   PetscCall(CheckDrift());
   PetscCall(Passed("close values"));
   PetscCall(CheckRipple("", "", 0.9, PETSC_FALSE));

@@ -27,7 +27,7 @@ static PetscErrorCode IsComparable(DD dd, PetscBool *comparable)
   PetscCall(MatGetNearNullSpace(matrix, &near_null_space));
   PetscCall(MatGetNearNullSpace(dd->pc->mat, &operators));
   PetscCall(AnyRank(model->comm,
-                    (PetscBool)(!dd->status.ready || !dd->status.reusable || dd->save_file || !assembled || !same_type || null_space != model->null_space ||
+                    (PetscBool)(!dd->status.ready || !dd->status.reusable || !assembled || !same_type || null_space != model->null_space ||
                                 (near_null_space ? near_null_space : operators) != model->near_null_space ||
                                 !PlanServes(&dd->plan, &dd->stages.substructures, DDPlanInput(dd).iterates)),
                     &differs));
@@ -65,6 +65,7 @@ PetscErrorCode KeepingConsider(DD dd, PetscBool *kept)
   status->lent = (PetscBool)!same;
   PetscCall(SubstructuresReplaceMatrix(&dd->stages.substructures, dd->pc->pmat));
   PetscCall(SnapshotTake(dd->pc->pmat, &status->snapshot));
+  PetscCall(DDSave(dd, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -205,7 +205,10 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
   error = f ? Prepare(dd, ksp) : PETSC_SUCCESS;
   /* Inside another preconditioner, the outer solver judges the load. */
   if (!error && !dd->status.failure && !once && f) error = FaultCatch((PetscBool)!ksp->errorifnotconverged, CheckSolve, ksp, &fault);
-  if (error) pc->presolvedone--; /* no PCPostSolve() will follow */
+  if (error) { /* no PCPostSolve() will follow */
+    pc->presolvedone--;
+    dd->status.borrowing = PETSC_FALSE;
+  }
   PetscCall(error);
   pc->failedreason      = dd->status.failure;
   dd->status.has_solver = PETSC_TRUE;

@@ -13,11 +13,11 @@ static PetscErrorCode PCSetUp_DD(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For so many loads. Gives NULL after a failure. */
+/* For so many loads. Gives NULL after a failure. A solve on loan needs the old problem to its end, so its monitors get that one. */
 static PetscErrorCode GetPreconditioner(DD dd, PetscInt loads, InterfaceProblem **problem)
 {
   PetscFunctionBegin;
-  PetscCall(DDCatchUp(dd));
+  if (!dd->status.borrowing) PetscCall(DDCatchUp(dd));
   if (!dd->stages.preconditioner && !dd->status.failure) PetscCall(DDRun(dd, DDMakePreconditioner));
   if (!dd->status.has_solver) StatusCount(&dd->status, loads);
   dd->pc->failedreason = dd->status.failure; /* a load that was refused is forgotten */
