@@ -208,6 +208,25 @@ static PetscErrorCode CheckExplicitTranspose(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A MATNEST may make nested vectors, which combine with no others. */
+static PetscErrorCode CheckNestedVectors(void)
+{
+  Problem problem, nested;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-source aij -parts 2 -cells 3"));
+  nested = problem;
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 1, NULL, 1, NULL, &problem.matrix, &nested.matrix));
+  PetscCall(MatNestSetVecType(nested.matrix, VECNEST));
+  PetscCall(SolverCreate(&solver, &nested, "-pc_dd_subdomains_per_rank 2 -pc_dd_view_subdomains ascii:/dev/null"));
+  PetscCall(CheckBlock(&solver, PETSC_FALSE, PETSC_FALSE));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(MatDestroy(&nested.matrix));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const starts[] = {"-ksp_initial_guess_nonzero", "-ksp_knoll", "-ksp_guess_type fischer -ksp_guess_fischer_model 2,5",
@@ -223,6 +242,7 @@ int main(int argc, char **argv)
   PetscCall(CheckExplicitTranspose());
   PetscCall(Passed("solves"));
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckApplications(&problem, METHODS[t]));
+  PetscCall(CheckNestedVectors());
   PetscCall(Passed("applications"));
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckConstraints(&problem, METHODS[t]));
   PetscCall(Passed("constraints"));

@@ -65,17 +65,18 @@ static PetscErrorCode PCApplyTranspose_DD(PC pc, Vec f, Vec u)
 static PetscErrorCode PCMatApply_DD(PC pc, Mat forces, Mat displacements)
 {
   InterfaceProblem *problem;
-  PetscInt          columns;
+  PetscInt          rows, columns;
   Vec               block[WIDEST_BLOCK] = {NULL}, column;
 
   PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(forces, &rows, NULL));
   PetscCall(MatGetSize(forces, NULL, &columns));
   PetscCall(GetPreconditioner(pc->data, columns, &problem));
   for (PetscInt first = 0; first < columns; first += WIDEST_BLOCK) {
     const PetscInt count = PetscMin(WIDEST_BLOCK, columns - first);
 
     for (PetscInt j = 0; j < count; j++) {
-      if (!block[j]) PetscCall(MatCreateVecs(pc->pmat, &block[j], NULL));
+      if (!block[j]) PetscCall(VecCreateOwned(PetscObjectComm((PetscObject)pc), rows, &block[j]));
       PetscCall(MatDenseGetColumnVecRead(forces, first + j, &column));
       PetscCall(problem ? VecCopy(column, block[j]) : VecFlagFailed(block[j]));
       PetscCall(MatDenseRestoreColumnVecRead(forces, first + j, &column));

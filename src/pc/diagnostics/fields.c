@@ -141,7 +141,7 @@ PetscErrorCode WriteFields(PC pc, const Substructures *substructures, const Null
   PetscCheck(mesh || !vtk, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "-pc_dd_view_subdomains needs a mesh to write VTK, but neither the solver nor the matrix has a DM with the matrix's layout; "
              "call KSPSetDM() or MatSetDM(), or choose hdf5:FILE or binary:FILE");
-  PetscCall(MatCreateVecs(pc->pmat, &values, NULL));
+  PetscCall(MatCreateVecs(substructures->matrix, &values, NULL));
   for (Field field = 0; field < FIELD_COUNT; field++) {
     PetscCall(Fill(substructures, mixed, field, values));
     PetscCall(Write(mesh, values, fields[field].name, viewer));
