@@ -107,8 +107,8 @@ static PetscErrorCode CheckSplit(Problem *problem, PetscBool by_field)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Any set of unknowns may be dual: here those of every third node. */
-static PetscErrorCode CheckSplitByNode(Problem *problem)
+/* Any set of unknowns may be dual: here those of every third node, of all ranks or of the first alone. */
+static PetscErrorCode CheckSplitByNode(Problem *problem, PetscBool all_ranks)
 {
   Solver   solver;
   PetscInt count = 0, *row;
@@ -118,9 +118,9 @@ static PetscErrorCode CheckSplitByNode(Problem *problem)
   PetscCall(PetscMalloc1(problem->owned, &row));
   for (PetscInt i = 0; i < problem->owned; i++)
     if (problem->unknown[i] / 6 % 3 == 0) row[count++] = problem->first + i;
-  PetscCall(ISCreateGeneral(PETSC_COMM_WORLD, count, row, PETSC_OWN_POINTER, &rows));
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, row, PETSC_OWN_POINTER, &rows));
   PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type hybriddd"));
-  PetscCall(PCHybridDDSetDualUnknowns(solver.pc, rows));
+  PetscCall(PCHybridDDSetDualUnknowns(solver.pc, all_ranks || !PetscGlobalRank ? rows : NULL));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectDirect(&solver));
   PetscCall(ExpectFixedForm(&solver));
@@ -148,7 +148,8 @@ int main(int argc, char **argv)
   PetscCall(CheckDualVariants(&problem));
   PetscCall(CheckSplit(&problem, PETSC_FALSE));
   PetscCall(CheckSplit(&problem, PETSC_TRUE));
-  PetscCall(CheckSplitByNode(&problem));
+  PetscCall(CheckSplitByNode(&problem, PETSC_TRUE));
+  PetscCall(CheckSplitByNode(&problem, PETSC_FALSE));
   PetscCall(Passed("splits by rows and by fields"));
   PetscCall(CheckStrip(&problem));
   PetscCall(ProblemDestroy(&problem));

@@ -92,7 +92,7 @@ PetscErrorCode PCHybridDDGetTreatment(PC pc, const char *letters[])
 
   Input Parameters:
 + pc     - the preconditioner
-. rows   - global rows, from any rank; `NULL` goes back to the treatment by component. The getter adds no reference.
+. rows   - global rows, from any rank; `NULL` on all goes back to the treatment by component. The getter adds no reference.
 . count  - how many fields, the same on all ranks; 0 goes back to the treatment by component
 - fields - their numbers; copied. The getter lends the copy.
 
@@ -105,12 +105,15 @@ PetscErrorCode PCHybridDDGetTreatment(PC pc, const char *letters[])
 @*/
 PetscErrorCode PCHybridDDSetDualUnknowns(PC pc, IS rows)
 {
-  DD dd;
+  DD        dd;
+  PetscBool listed;
 
   PetscFunctionBegin;
   PetscCall(DDFindOfType(pc, METHOD_HYBRID, &dd));
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)pc), (PetscBool)(rows != NULL), &listed));
   PetscCall(PetscObjectReference((PetscObject)rows));
+  if (listed && !rows) PetscCall(ISCreateStride(PETSC_COMM_SELF, 0, 0, 1, &rows));
   PetscCall(ISDestroy(&dd->settings.hybrid.dual_unknowns));
   dd->settings.hybrid.dual_unknowns = rows;
   DDInvalidate(dd);

@@ -75,25 +75,21 @@ static PetscErrorCode SaveComponents(IS components, MPI_Comm comm, PetscInt rows
 }
 
 /* A rank may list any row, and several ranks the same. The file has each once. */
-static PetscErrorCode SaveDualUnknowns(IS listed, MPI_Comm comm, PetscInt size, SavedProblem *problem)
+static PetscErrorCode SaveDualUnknowns(IS listed, PetscInt size, SavedProblem *problem)
 {
   const PetscInt *row;
   PetscInt        count;
-  PetscBool       any;
   Vec             marks, zero;
 
   PetscFunctionBegin;
-  PetscCall(AnyRank(comm, (PetscBool)(listed != NULL), &any));
-  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!listed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(problem->matrix, NULL, &marks));
   PetscCall(MatCreateVecs(problem->matrix, NULL, &zero));
-  if (listed) {
-    PetscCall(ISGetLocalSize(listed, &count));
-    PetscCall(ISGetIndices(listed, &row));
-    for (PetscInt k = 0; k < count; k++)
-      if (row[k] >= 0 && row[k] < size) PetscCall(VecSetValue(marks, row[k], 1, INSERT_VALUES));
-    PetscCall(ISRestoreIndices(listed, &row));
-  }
+  PetscCall(ISGetLocalSize(listed, &count));
+  PetscCall(ISGetIndices(listed, &row));
+  for (PetscInt k = 0; k < count; k++)
+    if (row[k] >= 0 && row[k] < size) PetscCall(VecSetValue(marks, row[k], 1, INSERT_VALUES));
+  PetscCall(ISRestoreIndices(listed, &row));
   PetscCall(VecAssemblyBegin(marks));
   PetscCall(VecAssemblyEnd(marks));
   PetscCall(VecWhichGreaterThan(marks, zero, &problem->dual_unknowns));
@@ -127,7 +123,7 @@ PetscErrorCode SaveHints(PC pc, const Hints *hints, IS dual_unknowns, SavedProbl
   PetscCall(SaveSpaces(pc, problem));
   PetscCall(SaveCoordinates(hints, comm, rows, problem));
   PetscCall(SaveComponents(hints->components, comm, rows, size, problem));
-  PetscCall(SaveDualUnknowns(dual_unknowns, comm, size, problem));
+  PetscCall(SaveDualUnknowns(dual_unknowns, size, problem));
   PetscCall(VecListSet(hints->vector_count, hints->vectors, &vectors->count, &vectors->vectors));
   for (int l = LIST_NEAR_NULL; l < LISTS; l++) PetscCall(DropMisfits(comm, rows, &problem->lists[l]));
   PetscFunctionReturn(PETSC_SUCCESS);

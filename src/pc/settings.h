@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
   PetscInt projector, balance;
   char     treatment[32]; /* p or d for each component; empty for automatic */
-  IS       dual_unknowns; /* or NULL; these and the fields override the treatment */
+  IS       dual_unknowns; /* or NULL on all ranks; these and the fields override the treatment */
   PetscInt field_count, *dual_fields;
 } HybridSettings;
 
