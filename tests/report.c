@@ -40,6 +40,8 @@ static PetscErrorCode CheckFigures(void)
       Expect(NULL, NumberAfter(&report, "memory      factors ") > NumberAfter(&report, "subdomain matrices ") / 2, "small factors in\n%s", report.text));
   PetscCall(ReportOn("-parts 1", "-pc_type feti", &report));
   PetscCall(ExpectText(NULL, &report, "condition   1,"));
+  PetscCall(ReportOn("", "-pc_bdd_direct true", &report));
+  PetscCall(ExpectText(NULL, &report, "kernels     not looked for"));
   Warnings warnings;
 
   PetscCall(WarningsBegin(&warnings));

@@ -69,7 +69,7 @@ static PetscErrorCode PrintSpaces(PetscViewer viewer, const Stages *stages, cons
   for (int k = 0; k < KERNEL_BINS; k++) {
     const PetscBool first = (PetscBool)!text.letters[0];
 
-    if (!census->kernels[k] || stages->substructures.algebraic) continue;
+    if (!census->kernels[k] || stages->substructures.algebraic || stages->substructures.superelements) continue;
     TextAdd(&text, "%s%d%s in %" PetscInt_FMT, first ? "dimension " : ", ", k, k + 1 == KERNEL_BINS ? " or more" : "", census->kernels[k]);
     if (first) TextAdd(&text, " subdomain%s", Plural(census->kernels[k]));
   }
