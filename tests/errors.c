@@ -100,6 +100,7 @@ static const struct {
   {"-pc_dd_scaling heavy", "heavy", "-pc_dd_scaling stiffness"},
   {"-pc_dd_kernel guessed", "guessed", "-pc_dd_kernel auto"},
   {"-pc_dd_constraints corners,ridges", "ridges", "-pc_dd_constraints corners"},
+  {"-pc_dd_constraints faces,none", "none", "-pc_dd_constraints none"},
   {"-pc_dd_constraint_handling ignore", "ignore", "-pc_dd_constraint_handling augment"},
   {"-pc_dd_subdomains_per_rank -3", "-3", "-pc_dd_subdomains_per_rank 1"},
   {"-pc_type feti -pc_feti_preconditioner neumann", "neumann", "-pc_feti_preconditioner lumped"},

@@ -216,7 +216,8 @@ static PetscErrorCode ParseConstraints(char list[], PetscInt *kinds)
   PetscFunctionBegin;
   PetscCheck(strlen(list) < LONGEST_VALUE - 1, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "The list of -pc_dd_constraints is too long; name each kind once");
   *kinds = 0;
-  for (char *word = list, *next; word && strcmp(word, "none") != 0; word = next) {
+  if (strcmp(list, "none") == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (char *word = list, *next; word; word = next) {
     next = strchr(word, ',');
     if (next) *next++ = '\0';
     PetscCall(ChoiceFind("-pc_dd_constraints", constraints, word, &kind));
