@@ -51,6 +51,23 @@ static PetscErrorCode CheckFigures(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under either name of preonly. */
+static PetscErrorCode CheckFirstApplicationOnly(Problem *problem, KSPType type)
+{
+  Solver     solver;
+  Transcript report;
+  Warnings   warnings;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, "-ksp_type %s", type));
+  PetscCall(WarningsBegin(&warnings));
+  for (int k = 0; k < 2; k++) PetscCall(SolveWithReport(&solver, &report));
+  PetscCall(WarningsEnd(&warnings));
+  PetscCall(Expect(&solver, !report.text[0], "a second application is reported"));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The ratio of the extreme moduli among all eigenvalues of M K, less those of the null space. */
 static PetscErrorCode ExactCondition(Problem *problem, const char options[], PetscReal *condition)
 {
@@ -189,6 +206,8 @@ int main(int argc, char **argv)
   PetscCall(CheckNoTrace(&problem, "-pc_type feti -pc_feti_preconditioner superlumped"));
   PetscCall(CheckNoTrace(&problem, "-ksp_projected_method mpcg"));
   PetscCall(Passed("results unchanged"));
+  PetscCall(CheckFirstApplicationOnly(&problem, KSPPREONLY));
+  PetscCall(CheckFirstApplicationOnly(&problem, "none"));
   PetscCall(CheckMonitor(&problem));
   PetscCall(ProblemDestroy(&problem));
   PetscCall(Passed("monitor"));

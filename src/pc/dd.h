@@ -120,7 +120,7 @@ PetscErrorCode DiagnosticsViewOptions(DD dd, PetscViewer viewer);
 PetscErrorCode DiagnosticsWatchStage(DD dd, PetscErrorCode (*stage)(DD dd), PetscBool first);
 PetscErrorCode DiagnosticsEndSetUp(DD dd);
 void           DiagnosticsBeginSolve(DD dd);
-PetscErrorCode DiagnosticsEndSolve(DD dd, KSP ksp);
+PetscErrorCode DiagnosticsEndSolve(DD dd, KSP ksp, PetscBool preonly);
 PetscErrorCode DiagnosticsRefuseLoad(DD dd, KSP ksp, PetscReal fraction);
 
 /* save.c. The KSP and the load are NULL before a set-up. */

@@ -219,10 +219,8 @@ PetscErrorCode PCPreSolve_DD(PC pc, KSP ksp, Vec f, PETSC_UNUSED Vec u)
     ksp->ops->solve = FailAtOnce;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (once || !f) DiagnosticsBeginSolve(dd);
-  if (once || !f) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPROJECTED, &own));
-  if (!own) PetscCall(CorrectionBegin(&dd->correction, ksp, pc->mat == pc->pmat ? &dd->stages.model : NULL));
+  if (f && !once && !own) PetscCall(CorrectionBegin(&dd->correction, ksp, pc->mat == pc->pmat ? &dd->stages.model : NULL));
   DiagnosticsBeginSolve(dd);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -241,8 +239,8 @@ PetscErrorCode PCPostSolve_DD(PC pc, KSP ksp, Vec f, Vec u)
   PetscCall(IsAdaptable(dd, ksp, &adaptable));
   if (adaptable && ksp->reason > 0 && !dd->stages.null_space.count) PlanChargeLoad(&dd->plan, ksp->its, dd->status.lent, &dd->lessons);
   PetscCall(CorrectionEnd(&dd->correction, ksp));
-  PetscCall(DiagnosticsEndSolve(dd, ksp));
   PetscCall(IsPreonly(ksp, &once));
+  PetscCall(DiagnosticsEndSolve(dd, ksp, once));
   if (once && f && ksp->reason > 0) PetscCall(WarnOfOneApplication(ksp, f, u, &dd->status.preonly_judged));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -104,18 +104,16 @@ static PetscErrorCode MakeReport(Diagnostics diagnostics, const Stages *stages, 
 }
 
 /* A solve that ended in an error has no reason. Under preonly every application would be a solve, so only the first is reported. */
-PetscErrorCode DiagnosticsEndSolve(DD dd, KSP ksp)
+PetscErrorCode DiagnosticsEndSolve(DD dd, KSP ksp, PetscBool preonly)
 {
   Diagnostics diagnostics = dd->diagnostics;
   Report      report      = {.ksp = ksp, .solved = PETSC_TRUE, .constrained = dd->request.constrained};
-  PetscBool   once;
 
   PetscFunctionBegin;
   diagnostics->solve = (Times){0};
   SpanClose(&diagnostics->solving, &diagnostics->solve);
   if (!diagnostics->report || !dd->status.ready || !ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
-  if (once && diagnostics->solves++) PetscFunctionReturn(PETSC_SUCCESS);
+  if (preonly && diagnostics->solves++) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Diagnose(&dd->stages.substructures, &dd->stages.null_space, report.constrained, &report.diagnosis));
   PetscCall(MakeReport(diagnostics, &dd->stages, &dd->settings, &report));
   PetscFunctionReturn(PETSC_SUCCESS);
