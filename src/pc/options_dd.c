@@ -60,9 +60,7 @@ PetscErrorCode PCDDGetSubdomainSize(PC pc, PetscInt *size)
 @*/
 PetscErrorCode PCDDSetCapture(PC pc, PetscBool capture)
 {
-  PetscFunctionBegin;
-  PetscCall(OptionSet(pc, OPTION_CAPTURE, capture ? 1 : 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return OptionSet(pc, OPTION_CAPTURE, capture ? 1 : 0);
 }
 
 PetscErrorCode PCDDGetCapture(PC pc, PetscBool *capture)

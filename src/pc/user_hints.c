@@ -101,8 +101,7 @@ PetscErrorCode PCDDSetShearModuli(PC pc, PetscInt count, const Vec moduli[])
 
   PetscFunctionBegin;
   PetscCall(GetForChange(pc, &dd));
-  if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecListSet(count, moduli, &dd->hints.moduli_count, &dd->hints.moduli));
+  if (dd) PetscCall(VecListSet(count, moduli, &dd->hints.moduli_count, &dd->hints.moduli));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

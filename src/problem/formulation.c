@@ -1,6 +1,9 @@
 /* What all interface problems on Substructures have: the coupling, the null space, and a preconditioner of the whole system. */
 #include "problem/building.h"
 
+/* A null vector of unit length that adds less than this to the others on the interface differs from them only inside. */
+static const PetscReal least_on_interface = 1e-5;
+
 PetscErrorCode FormulationCreate(const char name[], ProblemOps ops, size_t size, const ProblemInput *input, Vec dual, InterfaceProblem **problem)
 {
   const Substructures *substructures = input->substructures;
@@ -79,11 +82,10 @@ Findings ProblemFindings(const InterfaceProblem *problem)
 /* A primal problem's operator has the left null vectors too, on the interface. Those that barely move it are left out. */
 PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *null_space)
 {
-  const PetscReal  least_on_interface = 1e-5;
-  Formulation     *data               = problem->data;
-  const Interface *interface          = InterfaceOf(data->substructures);
-  PetscReal        stiffness          = 0;
-  Vec              interior, to_user = data->substructures->subdomains.to_user;
+  Formulation     *data      = problem->data;
+  const Interface *interface = InterfaceOf(data->substructures);
+  PetscReal        stiffness = 0;
+  Vec              to_user   = data->substructures->subdomains.to_user;
 
   PetscFunctionBegin;
   data->null_space = null_space;
@@ -92,26 +94,19 @@ PetscErrorCode ProblemSetNullSpace(InterfaceProblem *problem, const NullSpace *n
   data->flexibility = stiffness > 0 ? 1 / stiffness : 1;
   if (data->dual || !null_space->count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(null_space->count, &problem->null_vectors));
-  PetscCall(InterfaceCreateInterior(interface, &interior));
   for (PetscInt j = 0; j < null_space->count; j++) {
     Vec      *next = &problem->null_vectors[problem->null_count];
     PetscReal left;
 
     PetscCall(InterfaceCreateAssembled(interface, next));
-    PetscCall(InterfaceRestrict(interface, null_space->vectors[ADJOINT][j], interior, *next));
+    PetscCall(InterfaceRestrict(interface, null_space->vectors[ADJOINT][j], NULL, *next));
     if (to_user) PetscCall(VecPointwiseMult(*next, to_user, *next));
     if (to_user) PetscCall(VecNormalize(*next, NULL));
     PetscCall(VecListOrthogonalize(problem->null_count, problem->null_vectors, *next, NULL, &left));
     PetscCall(left > least_on_interface ? VecScale(*next, 1 / left) : VecDestroy(next));
     if (*next) problem->null_count++;
   }
-  PetscCall(VecDestroy(&interior));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool IsSingular(const Formulation *data)
-{
-  return (PetscBool)(data->null_space->count || data->substructures->model->supports.empty);
 }
 
 /* The null vectors and the empty rows get a stiffness like the others'. A balanced load does not feel it. But constraints, another operator or
@@ -136,10 +131,11 @@ PetscErrorCode ProblemPreconditionWhole(InterfaceProblem *problem, Form form, Ve
 
 PetscErrorCode ProblemPreconditionWholeBlock(InterfaceProblem *problem, PetscInt count, const Vec loads[])
 {
-  const Formulation *data = problem->data;
+  const Formulation *data     = problem->data;
+  const PetscBool    singular = (PetscBool)(data->null_space->count || data->substructures->model->supports.empty);
 
   PetscFunctionBegin;
-  if (problem->blocks && !data->dual && !IsSingular(data)) PetscCall(PrimalPreconditionWholeBlock(problem, count, loads));
+  if (problem->blocks && !data->dual && !singular) PetscCall(PrimalPreconditionWholeBlock(problem, count, loads));
   else
     for (PetscInt j = 0; j < count; j++) PetscCall(ProblemPreconditionWhole(problem, PLAIN, loads[j], loads[j]));
   PetscFunctionReturn(PETSC_SUCCESS);

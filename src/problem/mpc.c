@@ -51,8 +51,7 @@ PetscErrorCode CreateEmbedding(const Substructures *substructures, Mat *embeddin
   }
   PetscCall(VecRestoreArrayRead(places, &place));
   PetscCall(RowsToMat(interface->comm, &rows, interface->owned, embedding));
-  PetscCall(VecDestroy(&places));
-  PetscCall(VecDestroy(&numbers));
+  PetscCall(VecDestroyEach(&places, &numbers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
