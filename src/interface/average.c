@@ -41,7 +41,8 @@ PetscErrorCode RootAverageCreate(const Interface *interface, Map *average)
 static void CopyGroup(PetscInt size, const PetscScalar matrix[], PetscInt place, PetscInt width, const PetscScalar kind[], PetscScalar block[])
 {
   DenseCopyColumns(width, width, matrix + place * (size + 1), size, block, width);
-  for (PetscInt k = 0; kind && k < width * width; k++)
+  if (!kind) return;
+  for (PetscInt k = 0; k < width * width; k++)
     if (kind[k / width] != kind[k % width]) block[k] = 0;
 }
 

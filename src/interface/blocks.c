@@ -113,7 +113,7 @@ static PetscBool IsOnRank(const Interface *interface, const Peer *peer)
   return (PetscBool)(peer->subdomain >= interface->first_subdomain && peer->subdomain < interface->first_subdomain + interface->count);
 }
 
-/* Counts the entries that lie on other ranks, and lists them if there is room. */
+/* Counts the entries that lie on other ranks, and lists them unless `sources` is NULL. */
 static void ListFetched(Blocks *blocks, PetscSFNode sources[])
 {
   PetscInt count = 0;
@@ -124,8 +124,8 @@ static void ListFetched(Blocks *blocks, PetscSFNode sources[])
 
       size = (PetscInt)(EndOfSharer(peer, blocks->peers + blocks->first_peer[s + 1]) - peer);
       if (IsOnRank(blocks->interface, peer)) continue;
-      for (PetscInt k = 0; sources && k < size * size; k++)
-        sources[count + k] = (PetscSFNode){.rank = peer->rank, .index = peer[k / size].row + peer[k % size].column};
+      if (sources)
+        for (PetscInt k = 0; k < size * size; k++) sources[count + k] = (PetscSFNode){.rank = peer->rank, .index = peer[k / size].row + peer[k % size].column};
       count += size * size;
     }
     blocks->first_fetched[s + 1] = count;

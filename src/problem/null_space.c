@@ -223,7 +223,8 @@ static PetscErrorCode Complete(const Substructures *substructures, Form form, Pe
   const PetscBool   follow     = (PetscBool)(form == PLAIN && dependents->count);
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < count && (follow || substructures->subdomains.pressures); j++) {
+  if (!follow && !substructures->subdomains.pressures) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt j = 0; j < count; j++) {
     Vec       moved;
     PetscReal left;
 

@@ -111,9 +111,11 @@ static PetscErrorCode AddRigidBodyModes(const Model *model, MatNullSpace space, 
     PetscCall(VecAXPBY(candidates->vectors[j], 1 / largest, 0, given[j]));
     if (j < dimension) PetscCall(VecAbs(candidates->vectors[j]));
   }
-  for (PetscInt d = 0; dimension == 3 && d < 3 && candidates->aligned; d++)
+  if (dimension == 2) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt d = 0; d < 3 && candidates->aligned; d++)
     PetscCall(FindRotation(candidates->vectors[d], given + 3, candidates->vectors[3 + d], &candidates->aligned));
-  for (PetscInt j = dimension; j < count && !candidates->aligned; j++) PetscCall(VecCopy(given[j], candidates->vectors[j]));
+  if (!candidates->aligned)
+    for (PetscInt j = dimension; j < count; j++) PetscCall(VecCopy(given[j], candidates->vectors[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

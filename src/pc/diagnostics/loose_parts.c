@@ -22,7 +22,8 @@ static PetscErrorCode Eliminate(PetscInt count, Vec modes[], PetscInt j, Vec wor
   PetscCall(VecAbs(work));
   PetscCall(VecMax(work, &row, &largest));
   PetscCall(VecGetOwnershipRange(work, &first, &end));
-  for (PetscInt k = 0; k < count && row >= first && row < end; k++) PetscCall(VecGetValues(modes[k], 1, &row, &entry[k]));
+  if (row >= first && row < end)
+    for (PetscInt k = 0; k < count; k++) PetscCall(VecGetValues(modes[k], 1, &row, &entry[k]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, entry, (PetscMPIInt)count, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)work)));
   PetscCall(VecScale(modes[j], 1 / entry[j]));
   for (PetscInt k = 0; k < count; k++)

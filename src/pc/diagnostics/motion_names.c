@@ -190,17 +190,17 @@ static void AddRigid(const Candidates *candidates, const Motions *free, PetscInt
 /* Without geometry, rotations cannot be told from mechanisms. Without components, a constant is worth naming only if it is all there is. */
 static void AddConstants(const Candidates *candidates, const Motions *free, PetscInt modes, Text *text)
 {
-  PetscInt  component[MOST_CANDIDATES], named = 0;
-  PetscReal others;
+  PetscInt component[MOST_CANDIDATES], named = 0;
 
   if (candidates->count == 1 && free->count == modes) {
     TextAdd(text, "a constant shift");
     return;
   }
-  for (PetscInt m = 0; m < free->count && candidates->count > 1; m++) {
-    others = 0;
+  for (PetscInt m = 0; m < free->count; m++) {
+    PetscReal others = 0;
+
     for (PetscInt k = 0; k < free->leading[m]; k++) others += PetscAbsReal(free->motion[m][k]);
-    if (others < negligible) component[named++] = free->leading[m];
+    if (candidates->count > 1 && others < negligible) component[named++] = free->leading[m];
   }
   if (named) TextAdd(text, "a constant shift of component%s ", Plural(named));
   for (PetscInt m = 0; m < named; m++) TextAdd(text, "%s%" PetscInt_FMT, Separator(m, named), component[m]);
