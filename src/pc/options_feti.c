@@ -13,7 +13,7 @@
 - projector      - the identity, or one of the three preconditioners; by default Dirichlet's, or the lumped one if there are volume modes
 
   Options Database Keys:
-+ -pc_feti_preconditioner (dirichlet|lumped|superlumped)     - the stiffness
++ -pc_feti_preconditioner (dirichlet|lumped|superlumped)          - the stiffness
 - -pc_feti_projector (identity|superlumped|lumped|dirichlet|auto) - the weight
 
   Level: intermediate

@@ -13,7 +13,7 @@
 
   Options Database Keys:
 + -pc_hybriddd_projector (identity|superlumped|lumped|dirichlet|auto) - the weight
-- -pc_hybriddd_balance (true|false)                              - the flag
+- -pc_hybriddd_balance (true|false)                                   - the flag
 
   Level: intermediate
 

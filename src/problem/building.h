@@ -27,11 +27,11 @@ typedef struct {
   const Mpc           *mpc;
   const NullSpace     *null_space;
   PetscReal            flexibility; /* that the preconditioner of the whole system gives to null vectors and empty rows */
-  Basis               *responses;
-  Vec                  dual;     /* a trace that marks the dual unknowns, or NULL */
-  Coupling             coupling; /* J and Jt */
+  Basis               *responses;   /* see ProblemInput */
+  Vec                  dual;        /* a trace that marks the dual unknowns, or NULL */
+  Coupling             coupling;    /* J and Jt */
   Condensation         condensation;
-  PetscBool            anchored;
+  PetscBool            anchored; /* see Findings */
 
   PetscInt   columns;     /* of Z on this rank */
   PetscReal *shifts;      /* for each: what is added to its diagonal entry of C' F C, relative to its energy */

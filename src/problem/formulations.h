@@ -7,7 +7,7 @@
 
 /* mpc.c: multi-point constraints C u = a, as further rows of the jump operator. Start from {0}. */
 typedef struct {
-  Mat          given;  /* C, or NULL if there are none */
+  Mat          given;  /* C, borrowed; NULL if there are none */
   Mat          rows;   /* C on assembled vectors */
   Mat          scaled; /* diag(N)^-1 C diag(K)^-1 */
   CoarseSolver solver; /* of N = C diag(K)^-1 C' */

@@ -19,7 +19,7 @@ static PetscErrorCode Recover(InterfaceProblem *problem, Vec x, Vec u, PETSC_UNU
   return LoadsRecover(data, PLAIN, 1, &data->load, &x, NULL, &u);
 }
 
-/* If pressures have units of their own. */
+/* Needed only with pressures, whose equations have units of their own. */
 static PetscErrorCode Measure(InterfaceProblem *problem, PETSC_UNUSED Vec x, Vec r, PETSC_UNUSED Vec alpha, PetscReal *norm)
 {
   const Formulation *data = problem->data;

@@ -14,7 +14,8 @@ PetscErrorCode OperatorCreate(Vec shape, OperatorFn *apply, void *context, Mat *
 /* outer inner outer', which carries an operator on traces to the space of an interface problem. The inner operator must outlive it. */
 PetscErrorCode OperatorCompose(Map outer, TraceOperator inner, Mat *op);
 PetscErrorCode OperatorApply(Mat op, Form form, Vec x, Vec y);
-/* With block solves in the subdomains, if the operator is a composed one without a coarse part; y may then be x. Any other takes one vector at a time. */
+/* With block solves in the subdomains, if the operator is a composed one without a coarse part. Any other takes one vector at a time.
+   y may be x in the operators of a problem that takes blocks. */
 PetscErrorCode OperatorApplyBlock(Mat op, PetscInt count, const Vec x[], const Vec y[]);
 /* The factors of a composed operator, which are borrowed. Any other gives zeros. */
 PetscErrorCode OperatorGetFactors(Mat op, Map *outer, TraceOperator *inner);
