@@ -7,7 +7,7 @@ Try: mesh -mesh part.msh -material steel:210e3:0.3 -clamp base -load tip:0:0:-5 
 enum { MAX_GROUPS = 256 };
 
 /* What an option does to one group, given the numbers that follow the group's name. */
-typedef PetscErrorCode (*GroupAction)(const MeshFile *, const Group *, const PetscReal[3], Body *);
+typedef PetscErrorCode (*GroupAction)(const MeshFile *mesh, const Group *group, const PetscReal numbers[3], Body *body);
 
 static PetscErrorCode SetMaterial(PETSC_UNUSED const MeshFile *mesh, const Group *group, const PetscReal constants[3], Body *body)
 {

@@ -33,23 +33,23 @@ typedef struct {
 } Body;
 
 /* body.c */
-PetscErrorCode BodyCreate(PetscInt, PetscInt, PetscInt, Body *);
-PetscErrorCode BodyDestroy(Body *);
-PetscErrorCode BodyCountLabels(const Body *, PetscInt *);
-PetscErrorCode BodyClampLowest(Body *, PetscInt);
-PetscErrorCode CheckElasticConstants(PetscReal, PetscReal);
-PetscReal      RepeatableRandom(PetscInt, PetscInt);
+PetscErrorCode BodyCreate(PetscInt dim, PetscInt node_count, PetscInt cell_count, Body *body);
+PetscErrorCode BodyDestroy(Body *body);
+PetscErrorCode BodyCountLabels(const Body *body, PetscInt *count);
+PetscErrorCode BodyClampLowest(Body *body, PetscInt axis);
+PetscErrorCode CheckElasticConstants(PetscReal young, PetscReal poisson);
+PetscReal      RepeatableRandom(PetscInt stream, PetscInt index);
 
 /* cell.c */
-PetscErrorCode BodyCellStiffness(const Body *, const BodyCell *, PetscScalar[]);
-PetscErrorCode BodyCellAddWeight(Body *, const BodyCell *, const PetscReal[3]);
-PetscErrorCode BodyCellStress(const Body *, const BodyCell *, PetscReal[3][3]);
+PetscErrorCode BodyCellStiffness(const Body *body, const BodyCell *cell, PetscScalar stiffness[]);
+PetscErrorCode BodyCellAddWeight(Body *body, const BodyCell *cell, const PetscReal force[3]);
+PetscErrorCode BodyCellStress(const Body *body, const BodyCell *cell, PetscReal stress[3][3]);
 
 /* solve.c */
-PetscErrorCode BodySolve(Body *);
+PetscErrorCode BodySolve(Body *body);
 
 /* results.c */
-PetscErrorCode BodyCheckResultName(const char[]);
-PetscErrorCode BodyWriteResults(const Body *, const char[]);
+PetscErrorCode BodyCheckResultName(const char name[]);
+PetscErrorCode BodyWriteResults(const Body *body, const char name[]);
 
 #endif

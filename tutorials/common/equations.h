@@ -13,8 +13,8 @@ typedef struct {
   ISLocalToGlobalMapping map;
 } Numbering;
 
-PetscErrorCode NumberingCreate(Body *, PetscBool, PetscInt, Numbering *);
-PetscErrorCode NumberingDestroy(Numbering *);
+PetscErrorCode NumberingCreate(Body *body, PetscBool eliminate, PetscInt block_size, Numbering *numbering);
+PetscErrorCode NumberingDestroy(Numbering *numbering);
 
 typedef enum { CLAMP_ELIMINATION, CLAMP_ROWS, CLAMP_ROWS_COLUMNS, CLAMP_ELEMENTS, CLAMP_PENALTY, CLAMP_NONE } ClampMethod;
 
@@ -28,10 +28,10 @@ typedef struct {
   MatNullSpace rigid_modes;
 } Equations;
 
-PetscErrorCode EquationsAssemble(Body *, Equations *);
-PetscErrorCode EquationsGetLoad(const Equations *, const Body *, PetscInt, Vec);
-PetscErrorCode EquationsGetResidual(const Equations *, const Body *, Vec, Vec, PetscReal *);
-PetscErrorCode EquationsStoreDisplacement(const Equations *, Vec, Body *);
-PetscErrorCode EquationsDestroy(Equations *);
+PetscErrorCode EquationsAssemble(Body *body, Equations *equations);
+PetscErrorCode EquationsGetLoad(const Equations *equations, const Body *body, PetscInt number, Vec load);
+PetscErrorCode EquationsGetResidual(const Equations *equations, const Body *body, Vec load, Vec displacement, PetscReal *residual);
+PetscErrorCode EquationsStoreDisplacement(const Equations *equations, Vec displacement, Body *body);
+PetscErrorCode EquationsDestroy(Equations *equations);
 
 #endif

@@ -28,14 +28,14 @@ typedef struct {
 /* meshheader.c */
 enum { LONGEST_PROBLEM = 512 };
 
-PetscErrorCode MeshFileReadHeader(const char[], MeshFile *, char problem[LONGEST_PROBLEM]);
+PetscErrorCode MeshFileReadHeader(const char path[], MeshFile *mesh, char problem[LONGEST_PROBLEM]);
 
 /* meshfile.c */
-PetscErrorCode MeshFileRead(const char[], PetscInt, MeshFile *);
-PetscErrorCode MeshFileCreateBody(const MeshFile *, Body *);
-PetscErrorCode MeshFileGetNodes(const MeshFile *, PetscInt, PetscInt *, PetscInt[]);
-PetscErrorCode MeshFileGetOwnedArea(const MeshFile *, PetscInt, PetscReal *);
-PetscErrorCode MeshFileGetGroup(const MeshFile *, const char[], PetscBool, Group *);
-PetscErrorCode MeshFileDestroy(MeshFile *);
+PetscErrorCode MeshFileRead(const char path[], PetscInt refinements, MeshFile *mesh);
+PetscErrorCode MeshFileCreateBody(const MeshFile *mesh, Body *body);
+PetscErrorCode MeshFileGetNodes(const MeshFile *mesh, PetscInt point, PetscInt *count, PetscInt nodes[]);
+PetscErrorCode MeshFileGetOwnedArea(const MeshFile *mesh, PetscInt face, PetscReal *area);
+PetscErrorCode MeshFileGetGroup(const MeshFile *mesh, const char name[], PetscBool cells_only, Group *group);
+PetscErrorCode MeshFileDestroy(MeshFile *mesh);
 
 #endif

@@ -19,10 +19,10 @@ typedef struct {
   PetscLogDouble     assembly_time, setup_time, solve_time;
 } Outcome;
 
-PetscErrorCode CreateDefaultSolver(Mat, KSP *);
-PetscErrorCode ReadDemands(Demands *);
-PetscErrorCode TimerMark(PetscLogDouble, PetscLogDouble *);
-PetscErrorCode OutcomeReport(const Outcome *, const Demands *);
+PetscErrorCode CreateDefaultSolver(Mat stiffness, KSP *ksp);
+PetscErrorCode ReadDemands(Demands *demands);
+PetscErrorCode TimerMark(PetscLogDouble sign, PetscLogDouble *timer);
+PetscErrorCode OutcomeReport(const Outcome *outcome, const Demands *demands);
 
 #define Timed(timer, call) \
   do { \

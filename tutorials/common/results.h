@@ -4,6 +4,6 @@
 
 #include "equations.h"
 
-PetscErrorCode BodyWriteSubdomains(Body *, const Equations *);
+PetscErrorCode BodyWriteSubdomains(Body *body, const Equations *equations);
 
 #endif
