@@ -115,7 +115,8 @@ static PetscErrorCode Solve(const Equations *equations, PetscBool block, Vec loa
   PetscCall(PCSetType(pc, PCJACOBI));
   PetscCall(KSPSetFromOptions(ksp));
   if (block) PetscCall(SolveAsBlock(ksp, &equations->numbering, loads, solutions));
-  for (int k = 0; k < CASES && !block; k++) PetscCall(KSPSolve(ksp, loads[k], solutions[k]));
+  else
+    for (int k = 0; k < CASES; k++) PetscCall(KSPSolve(ksp, loads[k], solutions[k]));
   PetscCall(KSPDestroy(&ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

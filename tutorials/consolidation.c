@@ -75,10 +75,14 @@ static PetscErrorCode Consolidate(const MixedBody *body, PetscInt steps, Vec *st
   PetscCall(MatCreateVecs(matrix, state, &load));
   PetscCall(CreateDefaultSolver(matrix, &ksp));
   PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_TRUE));
-  for (PetscInt step = 0, iterations; step < steps; step++, *total += iterations) {
+  *total = 0;
+  for (PetscInt step = 0; step < steps; step++) {
+    PetscInt iterations;
+
     PetscCall(MatMultAdd(content, *state, forces, load));
     PetscCall(KSPSolve(ksp, load, *state));
     PetscCall(KSPGetIterationNumber(ksp, &iterations));
+    *total += iterations;
   }
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroy(&load));
@@ -92,7 +96,7 @@ int main(int argc, char **argv)
 {
   MixedBody body = {
     .dim = 3, .order = 2, .cells = {6, 6, 10}, .pressure = PRESSURE_CONTINUOUS, .shear = shear, .lame = lame, .usual_sign = PETSC_TRUE, .place = PlaceInLayer};
-  PetscInt  steps = 40, total = 0, given = 3;
+  PetscInt  steps = 40, total, given = 3;
   PetscReal error;
   Vec       state;
 

@@ -25,7 +25,6 @@ static PetscInt Node(const Mesh *mesh, PetscInt column, int half, PetscInt depth
 /* The sides are cut off, far from the contact, so that no cell is flat. The load is spread over the top. */
 static PetscErrorCode CreateCylinders(const Mesh *mesh, Body *body)
 {
-
   const PetscInt n = mesh->n;
 
   PetscFunctionBeginUser;

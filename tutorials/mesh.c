@@ -36,8 +36,11 @@ static PetscErrorCode Clamp(const MeshFile *mesh, const Group *group, PETSC_UNUS
 static PetscErrorCode Load(const MeshFile *mesh, const Group *group, const PetscReal force[3], Body *body)
 {
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < group->count && group->of_cells; k++) PetscCall(BodyCellAddWeight(body, &body->cells[group->points[k]], force));
-  for (PetscInt k = 0; k < group->count && !group->of_cells; k++) {
+  if (group->of_cells) {
+    for (PetscInt k = 0; k < group->count; k++) PetscCall(BodyCellAddWeight(body, &body->cells[group->points[k]], force));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt k = 0; k < group->count; k++) {
     PetscInt  count, nodes[CELL_MAX_NODES];
     PetscReal area;
 

@@ -45,7 +45,8 @@ static PetscErrorCode CreateJumps(PetscInt n, const Body *body, const Equations 
   for (PetscInt k = 0; k < body->node_count; k++) {
     const PetscInt label = body->nodes[k].label, index[2] = {label % (n + 1), label / (n + 1)};
 
-    for (PetscInt c = 0; c < 2 && numbering->owned[k] >= 0; c++) {
+    if (numbering->owned[k] < 0) continue;
+    for (PetscInt c = 0; c < 2; c++) {
       const PetscInt column = first + numbering->owned[k] + c;
 
       for (PetscInt axis = 0; axis < 2; axis++)

@@ -99,7 +99,8 @@ static History Integrate(const Plate *plate, PetscInt e, const PetscScalar u[], 
   for (int k = 0; k < 6; k++)
     for (int i = 0; i < 4; i++) {
       if (force) force[k] += area * B[k][i] * stress[i];
-      for (int l = 0; l < 6 && stiffness; l++)
+      if (!stiffness) continue;
+      for (int l = 0; l < 6; l++)
         for (int j = 0; j < 4; j++) stiffness[6 * k + l] += area * B[k][i] * moduli[i][j] * B[l][j];
     }
   return history;

@@ -9,7 +9,8 @@ static void AddBand(PetscInt side, PetscInt n, PetscInt first_label, const Petsc
 {
   const PetscInt rows = band[1] - band[0], base = body->node_count;
 
-  for (PetscInt k = 0; rows && k < (n + 1) * (rows + 1); k++) {
+  if (rows == 0) return;
+  for (PetscInt k = 0; k < (n + 1) * (rows + 1); k++) {
     const PetscInt i = k % (n + 1), j = band[0] + k / (n + 1);
     BodyNode      *node = &body->nodes[body->node_count++];
 
@@ -71,10 +72,12 @@ static PetscErrorCode CreateTies(const PetscInt n[2], const Body *body, const Eq
     const BodyNode *node = &body->nodes[k];
     const PetscInt  side = node->label >= PetscSqr(n[0] + 1), j = (PetscInt)(node->position[1] * n[side] + 0.5);
 
-    for (PetscInt i = 0; i <= n[1] && node->position[0] == 1 && numbering->owned[k] >= 0; i++) {
+    if (node->position[0] != 1 || numbering->owned[k] < 0) continue;
+    for (PetscInt i = 0; i <= n[1]; i++) {
       const PetscReal weight = (side ? 1 : -1) * Overlap(i, n[1], j, n[side]);
 
-      for (PetscInt c = 0; c < 2 && weight != 0; c++) PetscCall(MatSetValue(*ties, 2 * i + c, first + numbering->owned[k] + c, weight, INSERT_VALUES));
+      if (weight == 0) continue;
+      for (PetscInt c = 0; c < 2; c++) PetscCall(MatSetValue(*ties, 2 * i + c, first + numbering->owned[k] + c, weight, INSERT_VALUES));
     }
   }
   PetscCall(MatAssemblyBegin(*ties, MAT_FINAL_ASSEMBLY));

@@ -165,8 +165,10 @@ static PetscErrorCode CreateRigidModes(const Body *body, Equations *equations)
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, equations->numbering.owned_count, PETSC_DETERMINE, &positions));
   PetscCall(VecSetBlockSize(positions, body->dim));
   PetscCall(VecGetArrayWrite(positions, &values));
-  for (PetscInt n = 0; n < body->node_count; n++)
-    for (PetscInt i = 0; i < body->dim && equations->numbering.owned[n] >= 0; i++) values[equations->numbering.owned[n] + i] = body->nodes[n].position[i];
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    if (equations->numbering.owned[n] < 0) continue;
+    for (PetscInt i = 0; i < body->dim; i++) values[equations->numbering.owned[n] + i] = body->nodes[n].position[i];
+  }
   PetscCall(VecRestoreArrayWrite(positions, &values));
   PetscCall(MatNullSpaceCreateRigidBody(positions, &equations->rigid_modes));
   PetscCall(VecDestroy(&positions));
@@ -189,7 +191,8 @@ PetscErrorCode EquationsAssemble(Body *body, Equations *equations)
   PetscFunctionBeginUser;
   PetscCall(ReadOptions(equations));
   block_size = equations->hints ? body->dim : 1;
-  for (PetscInt n = 0; n < body->node_count && equations->method == CLAMP_NONE; n++) body->nodes[n].clamped = PETSC_FALSE;
+  if (equations->method == CLAMP_NONE)
+    for (PetscInt n = 0; n < body->node_count; n++) body->nodes[n].clamped = PETSC_FALSE;
   PetscCall(NumberingCreate(body, (PetscBool)(equations->method == CLAMP_ELIMINATION), block_size, &equations->numbering));
   PetscCall(CreateMatrix(block_size, equations));
   PetscCall(AddCells(body, equations));
@@ -200,17 +203,24 @@ PetscErrorCode EquationsAssemble(Body *body, Equations *equations)
 }
 
 /* Load 0 is the body's own. In a later one, each node's force keeps its size on average and takes a random direction. */
+static PetscReal NodeForce(const BodyNode *node, PetscInt dim, PetscInt number, PetscInt component)
+{
+  PetscReal force = 0;
+
+  if (number == 0) return node->force[component];
+  for (PetscInt j = 0; j < dim; j++) force += (2 * RepeatableRandom(9 * number + 3 * component + j, node->label) - 1) * node->force[j];
+  return force;
+}
+
 PetscErrorCode EquationsGetLoad(const Equations *equations, const Body *body, PetscInt number, Vec load)
 {
   PetscFunctionBeginUser;
   PetscCall(VecZeroEntries(load));
   for (PetscInt n = 0; n < body->node_count; n++) {
-    const BodyNode *node = &body->nodes[n];
+    if (body->nodes[n].clamped) continue;
+    for (PetscInt i = 0; i < body->dim; i++) {
+      const PetscReal force = NodeForce(&body->nodes[n], body->dim, number, i);
 
-    for (PetscInt i = 0; i < body->dim && !node->clamped; i++) {
-      PetscReal force = number ? 0 : node->force[i];
-
-      for (PetscInt j = 0; j < body->dim && number; j++) force += (2 * RepeatableRandom(9 * number + 3 * i + j, node->label) - 1) * node->force[j];
       PetscCall(VecSetValueLocal(load, equations->numbering.local[n] + i, equations->scale * force, ADD_VALUES));
     }
   }
@@ -224,14 +234,17 @@ PetscErrorCode EquationsGetLoad(const Equations *equations, const Body *body, Pe
 /* The norm with the penalised rows at their natural size: they would otherwise hide the error of all others. Overwrites the vector. */
 static PetscErrorCode NormWithoutPenalty(const Equations *equations, const Body *body, Vec vector, PetscReal *norm)
 {
-  PetscScalar *values;
-
   PetscFunctionBeginUser;
-  PetscCall(VecGetArray(vector, &values));
-  for (PetscInt n = 0; n < body->node_count && equations->method == CLAMP_PENALTY; n++)
-    for (PetscInt i = 0; i < body->dim && body->nodes[n].clamped && equations->numbering.owned[n] >= 0; i++)
-      values[equations->numbering.owned[n] + i] /= penalty_ratio;
-  PetscCall(VecRestoreArray(vector, &values));
+  if (equations->method == CLAMP_PENALTY) {
+    PetscScalar *values;
+
+    PetscCall(VecGetArray(vector, &values));
+    for (PetscInt n = 0; n < body->node_count; n++) {
+      if (!body->nodes[n].clamped || equations->numbering.owned[n] < 0) continue;
+      for (PetscInt i = 0; i < body->dim; i++) values[equations->numbering.owned[n] + i] /= penalty_ratio;
+    }
+    PetscCall(VecRestoreArray(vector, &values));
+  }
   PetscCall(VecNorm(vector, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,6 +29,7 @@ typedef struct {
 } Equations;
 
 PetscErrorCode EquationsAssemble(Body *body, Equations *equations);
+/* Load 0 is the body's own; later numbers give random ones. */
 PetscErrorCode EquationsGetLoad(const Equations *equations, const Body *body, PetscInt number, Vec load);
 PetscErrorCode EquationsGetResidual(const Equations *equations, const Body *body, Vec load, Vec displacement, PetscReal *residual);
 PetscErrorCode EquationsStoreDisplacement(const Equations *equations, Vec displacement, Body *body);

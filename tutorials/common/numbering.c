@@ -70,11 +70,13 @@ static PetscErrorCode CountEntries(const Body *body, PetscSF copies, const Petsc
   PetscCall(CombineCopies(copies, MPI_SUM, inside));
   PetscCall(CombineCopies(copies, MPI_SUM, outside));
   PetscCall(PetscMalloc2(numbering->owned_count, &numbering->inside, numbering->owned_count, &numbering->outside));
-  for (PetscInt n = 0; n < body->node_count; n++)
-    for (PetscInt i = 0; i < body->dim && numbering->owned[n] >= 0; i++) {
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    if (numbering->owned[n] < 0) continue;
+    for (PetscInt i = 0; i < body->dim; i++) {
       numbering->inside[numbering->owned[n] + i]  = PetscMin(inside[n], numbering->owned_count);
       numbering->outside[numbering->owned[n] + i] = PetscMin(outside[n], numbering->global_count - numbering->owned_count);
     }
+  }
   PetscCall(PetscFree3(seen_from, inside, outside));
   PetscCall(PetscFree(start));
   PetscCall(PetscFree(cells));
@@ -90,8 +92,10 @@ static PetscErrorCode CreateMap(const Body *body, PetscSF copies, PetscInt local
   PetscCall(PetscMalloc2(body->node_count, &global, local_count / block_size, &blocks));
   for (PetscInt n = 0; n < body->node_count; n++) global[n] = numbering->owned[n] < 0 ? 0 : end - numbering->owned_count + numbering->owned[n];
   PetscCall(CombineCopies(copies, MPI_MAX, global));
-  for (PetscInt n = 0; n < body->node_count; n++)
-    for (PetscInt i = 0; i < body->dim && numbering->local[n] >= 0; i++) blocks[(numbering->local[n] + i) / block_size] = (global[n] + i) / block_size;
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    if (numbering->local[n] < 0) continue;
+    for (PetscInt i = 0; i < body->dim; i++) blocks[(numbering->local[n] + i) / block_size] = (global[n] + i) / block_size;
+  }
   PetscCall(ISLocalToGlobalMappingCreate(PETSC_COMM_WORLD, block_size, local_count / block_size, blocks, PETSC_COPY_VALUES, &numbering->map));
   PetscCall(PetscFree2(global, blocks));
   PetscFunctionReturn(PETSC_SUCCESS);

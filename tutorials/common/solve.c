@@ -28,9 +28,10 @@ static PetscErrorCode GivePositions(const Equations *equations, const Body *body
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(numbering->owned_count * body->dim, &positions));
-  for (PetscInt n = 0; n < body->node_count; n++)
-    for (PetscInt i = 0; i < body->dim && numbering->owned[n] >= 0; i++)
-      PetscCall(PetscArraycpy(positions + (numbering->owned[n] + i) * body->dim, body->nodes[n].position, body->dim));
+  for (PetscInt n = 0; n < body->node_count; n++) {
+    if (numbering->owned[n] < 0) continue;
+    for (PetscInt i = 0; i < body->dim; i++) PetscCall(PetscArraycpy(positions + (numbering->owned[n] + i) * body->dim, body->nodes[n].position, body->dim));
+  }
   PetscCall(PCSetCoordinates(pc, body->dim, numbering->owned_count, positions));
   PetscCall(PetscFree(positions));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,7 +88,7 @@ static PetscErrorCode SolveLoads(KSP ksp, const Equations *equations, const Requ
   if (request->block) PetscCall(SolveBlock(ksp, equations, loads, body, outcome, &block));
   PetscCall(VecDuplicate(equations->support_load, &load));
   PetscCall(VecDuplicate(load, &displacement));
-  for (PetscInt number = 0; number < loads && outcome->reason >= 0; number++) {
+  for (PetscInt number = 0; number < loads; number++) {
     PetscInt  iterations;
     PetscReal residual;
 
@@ -101,9 +102,11 @@ static PetscErrorCode SolveLoads(KSP ksp, const Equations *equations, const Requ
     PetscCall(VecNorm(displacement, NORM_2, &residual));
     if (!PetscIsInfOrNanReal(residual)) PetscCall(EquationsGetResidual(equations, body, load, displacement, &residual));
     if (!(residual <= outcome->residual) && !PetscIsNanReal(outcome->residual)) outcome->residual = residual;
-    if (number) continue;
-    PetscCall(VecNorm(displacement, NORM_INFINITY, &outcome->largest_displacement));
-    PetscCall(EquationsStoreDisplacement(equations, displacement, body));
+    if (number == 0) {
+      PetscCall(VecNorm(displacement, NORM_INFINITY, &outcome->largest_displacement));
+      PetscCall(EquationsStoreDisplacement(equations, displacement, body));
+    }
+    if (outcome->reason < 0) break;
   }
   PetscCall(VecDestroy(&load));
   PetscCall(VecDestroy(&displacement));
