@@ -45,13 +45,10 @@ static PetscErrorCode AddCell(const Body *body, const Numbering *numbering, cons
 
   PetscFunctionBeginUser;
   PetscCall(BodyCellStiffness(body, cell, stiffness));
-  for (int a = 0; a < 8; a++) {
-    const PetscInt first = numbering->local[cell->nodes[a]];
-
-    for (int i = 0; i < 3; i++) rows[3 * a + i] = first < 0 ? -1 : first + i;
+  NumberingGetCellRows(numbering, body, cell, rows);
+  for (int a = 0; a < 8; a++)
     for (int k = 0; k < CASES; k++)
       for (int i = 0; i < 2; i++) affine[k][3 * a + axes[k][i]] += body->nodes[cell->nodes[a]].position[axes[k][1 - i]] / 2;
-  }
   for (int k = 0; k < CASES; k++) {
     for (int r = 0; r < 24; r++) {
       force[r] = 0;
@@ -167,8 +164,7 @@ int main(int argc, char **argv)
   PetscCheck(contrast > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-contrast must be positive, not %g", (double)contrast);
   PetscCall(CreateCube(cells, contrast, &body));
   PetscCall(EquationsAssemble(&body, &equations));
-  PetscCheck(equations.method == CLAMP_ELIMINATION && equations.prescribed == 0 && equations.scale == 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
-             "This program does not take -supports, -prescribed or -scale");
+  PetscCall(EquationsCheckDefaults(&equations));
   PetscCall(VecDuplicateVecs(equations.support_load, CASES, &loads));
   PetscCall(VecDuplicateVecs(equations.support_load, CASES, &solutions));
   PetscCall(AssembleLoads(&body, &equations, loads, effective));

@@ -41,15 +41,6 @@ static PetscErrorCode CreateMesh(PetscInt n, Beam *beam)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void ListRows(const Beam *beam, const BodyCell *cell, PetscInt rows[8])
-{
-  for (int k = 0; k < 8; k++) {
-    const PetscInt first = beam->equations.numbering.local[cell->nodes[k / 2]];
-
-    rows[k] = first < 0 ? -1 : first + k % 2;
-  }
-}
-
 static PetscErrorCode AssembleMass(Beam *beam)
 {
   PetscScalar masses[8];
@@ -60,7 +51,7 @@ static PetscErrorCode AssembleMass(Beam *beam)
   PetscCall(VecDuplicate(beam->equations.support_load, &beam->mass));
   PetscCall(VecSetOption(beam->mass, VEC_IGNORE_NEGATIVE_INDICES, PETSC_TRUE));
   for (PetscInt c = 0; c < beam->body.cell_count; c++) {
-    ListRows(beam, &beam->body.cells[c], rows);
+    NumberingGetCellRows(&beam->equations.numbering, &beam->body, &beam->body.cells[c], rows);
     PetscCall(VecSetValuesLocal(beam->mass, 8, rows, masses, ADD_VALUES));
   }
   PetscCall(VecAssemblyBegin(beam->mass));
@@ -93,7 +84,7 @@ static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, 
     PetscScalar values[8 * 8];
     PetscInt    rows[8];
 
-    ListRows(beam, &beam->body.cells[c], rows);
+    NumberingGetCellRows(&beam->equations.numbering, &beam->body, &beam->body.cells[c], rows);
     PetscCall(BodyCellStiffness(&beam->body, &beam->body.cells[c], values));
     for (int k = 0; k < 8; k++) values[9 * k] += shift * beam->node_mass;
     PetscCall(MatSetValuesLocal(matrix, 8, rows, 8, rows, values, ADD_VALUES));
@@ -188,8 +179,7 @@ int main(int argc, char **argv)
   PetscOptionsEnd();
   PetscCall(CreateMesh(cells, &beam));
   PetscCall(EquationsAssemble(&beam.body, &beam.equations));
-  PetscCheck(beam.equations.method == CLAMP_ELIMINATION && beam.equations.prescribed == 0 && beam.equations.scale == 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
-             "This program does not take -supports, -prescribed or -scale");
+  PetscCall(EquationsCheckDefaults(&beam.equations));
   PetscCall(AssembleMass(&beam));
   Vec *vectors[] = {&beam.weight, &beam.work, &u, &v};
   for (int k = 0; k < 4; k++) PetscCall(VecDuplicate(beam.mass, vectors[k]));

@@ -129,11 +129,7 @@ static PetscErrorCode CreateSolver(Plate *plate, SNES *snes)
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc2(body->cell_count + 1, &start, 6 * body->cell_count, &rows));
   for (PetscInt e = 0; e <= body->cell_count; e++) start[e] = 6 * e;
-  for (PetscInt k = 0; k < 6 * body->cell_count; k++) {
-    const PetscInt first = plate->equations.numbering.local[body->cells[k / 6].nodes[k % 6 / 2]];
-
-    rows[k] = first < 0 ? -1 : first + k % 2;
-  }
+  for (PetscInt e = 0; e < body->cell_count; e++) NumberingGetCellRows(&plate->equations.numbering, body, &body->cells[e], rows + start[e]);
   PetscCall(ISLocalToGlobalMappingApply(plate->equations.numbering.map, 6 * body->cell_count, rows, rows));
   PetscCall(SNESCreate(PETSC_COMM_WORLD, snes));
   PetscCall(SNESRelocalizeSetElements(*snes, body->cell_count, start, rows, ElementResidual, ElementTangent, plate));
@@ -243,8 +239,8 @@ int main(int argc, char **argv)
   PetscCheck(plate.yield > 0 && plate.hardening >= 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-yield must be positive, and -hardening not negative");
   PetscCall(CreateMesh(&plate));
   PetscCall(EquationsAssemble(&plate.body, &plate.equations));
-  PetscCheck(plate.equations.method == CLAMP_ELIMINATION && plate.equations.prescribed == 0 && plate.equations.scale == 1 && !plate.body.plane_stress,
-             PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "This program does not take -supports, -prescribed, -scale or -plane_stress");
+  PetscCall(EquationsCheckDefaults(&plate.equations));
+  PetscCheck(!plate.body.plane_stress, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "This program does not take -plane_stress");
   PetscCall(PetscMalloc1(plate.body.cell_count, &plate.history));
   PetscCall(VecDuplicate(plate.equations.support_load, &displacement));
 

@@ -83,11 +83,7 @@ static PetscErrorCode AddCells(const Body *body, Equations *equations)
     PetscInt       rows[CELL_MAX_UNKNOWNS];
     PetscScalar    stiffness[CELL_MAX_UNKNOWNS * CELL_MAX_UNKNOWNS], load[CELL_MAX_UNKNOWNS] = {0};
 
-    for (PetscInt a = 0; a < cell.node_count; a++) {
-      const PetscInt first = equations->numbering.local[cell.nodes[a]];
-
-      for (PetscInt i = 0; i < body->dim; i++) rows[a * body->dim + i] = first < 0 ? -1 : first + i; /* PETSc skips negative indices */
-    }
+    NumberingGetCellRows(&equations->numbering, body, &cell, rows);
     cell.young *= equations->scale;
     PetscCall(BodyCellStiffness(body, &cell, stiffness));
     if (clamp) ClampCell(body, &cell, equations->prescribed, stiffness, load);
@@ -199,6 +195,15 @@ PetscErrorCode EquationsAssemble(Body *body, Equations *equations)
   if (equations->method == CLAMP_ROWS || equations->method == CLAMP_ROWS_COLUMNS || equations->method == CLAMP_PENALTY) PetscCall(ClampMatrix(body, equations));
   if (equations->hints || equations->method == CLAMP_NONE) PetscCall(CreateRigidModes(body, equations));
   if (equations->hints) PetscCall(GiveHints(equations));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a program that adds terms of its own, which assume eliminated supports at rest and no scaling. */
+PetscErrorCode EquationsCheckDefaults(const Equations *equations)
+{
+  PetscFunctionBeginUser;
+  PetscCheck(equations->method == CLAMP_ELIMINATION && equations->prescribed == 0 && equations->scale == 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "This program does not take -supports, -prescribed or -scale");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,7 @@ typedef struct {
 } Numbering;
 
 PetscErrorCode NumberingCreate(Body *body, PetscBool eliminate, PetscInt block_size, Numbering *numbering);
+void           NumberingGetCellRows(const Numbering *numbering, const Body *body, const BodyCell *cell, PetscInt rows[]);
 PetscErrorCode NumberingDestroy(Numbering *numbering);
 
 typedef enum { CLAMP_ELIMINATION, CLAMP_ROWS, CLAMP_ROWS_COLUMNS, CLAMP_ELEMENTS, CLAMP_PENALTY, CLAMP_NONE } ClampMethod;
@@ -29,7 +30,7 @@ typedef struct {
 } Equations;
 
 PetscErrorCode EquationsAssemble(Body *body, Equations *equations);
-/* Load 0 is the body's own; later numbers give random ones. */
+PetscErrorCode EquationsCheckDefaults(const Equations *equations);
 PetscErrorCode EquationsGetLoad(const Equations *equations, const Body *body, PetscInt number, Vec load);
 PetscErrorCode EquationsGetResidual(const Equations *equations, const Body *body, Vec load, Vec displacement, PetscReal *residual);
 PetscErrorCode EquationsStoreDisplacement(const Equations *equations, Vec displacement, Body *body);

@@ -136,6 +136,16 @@ PetscErrorCode NumberingCreate(Body *body, PetscBool eliminate, PetscInt block_s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A cell's rows in the numbering of `map`. Those of an eliminated node are -1, which PETSc skips. */
+void NumberingGetCellRows(const Numbering *numbering, const Body *body, const BodyCell *cell, PetscInt rows[])
+{
+  for (PetscInt a = 0; a < cell->node_count; a++) {
+    const PetscInt first = numbering->local[cell->nodes[a]];
+
+    for (PetscInt i = 0; i < body->dim; i++) rows[a * body->dim + i] = first < 0 ? -1 : first + i;
+  }
+}
+
 PetscErrorCode NumberingDestroy(Numbering *numbering)
 {
   PetscFunctionBeginUser;
