@@ -121,12 +121,14 @@ static PetscErrorCode Solve(const Equations *equations, PetscBool block, Vec loa
 /* Turns Voigt's bound into the stiffness, by the work f_k' w_l that the inside releases. */
 static PetscErrorCode Report(const Body *body, const Equations *equations, Vec loads[], Vec solutions[], PetscReal effective[CASES][CASES])
 {
-  PetscReal worst = 0, max_residual = PETSC_MAX_REAL, expected[CASES];
+  PetscReal worst = 0, max_residual = PETSC_MAX_REAL, expected[CASES] = {0};
   PetscInt  expected_count = CASES;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-max_residual", &max_residual, NULL));
-  PetscCall(PetscOptionsGetRealArray(NULL, NULL, "-expect_diagonal", expected, &expected_count, NULL));
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Checks", NULL);
+  PetscCall(PetscOptionsReal("-max_residual", "Fail if a true relative residual is larger", NULL, max_residual, &max_residual, NULL));
+  PetscCall(PetscOptionsRealArray("-expect_diagonal", "Fail unless the stiffness has this diagonal", NULL, expected, &expected_count, NULL));
+  PetscOptionsEnd();
   for (int k = 0; k < CASES; k++) {
     PetscScalar released[CASES];
     PetscReal   residual;

@@ -1,6 +1,7 @@
 static const char help[] =
   "Terzaghi's consolidation: a layer of saturated clay is loaded at once, and drains through its top. Biot's equations have their usual\n\
-signs and SI units, on Taylor-Hood elements. Try: consolidation -cells 8,8,12 -dll_append libsubstruct.so -ksp_type projected -pc_type bdd\n\n";
+signs and SI units, on Taylor-Hood elements.\n\
+Try: consolidation -cells 8,8,12 -dll_append /path/to/libsubstruct.so -ksp_type projected -pc_type bdd\n\n";
 
 #include "common/mixed.h"
 #include "common/outcome.h"
@@ -96,15 +97,15 @@ int main(int argc, char **argv)
 {
   MixedBody body = {
     .dim = 3, .order = 2, .cells = {6, 6, 10}, .pressure = PRESSURE_CONTINUOUS, .shear = shear, .lame = lame, .usual_sign = PETSC_TRUE, .place = PlaceInLayer};
-  PetscInt  steps = 40, total, given = 3;
+  PetscInt  steps = 40, total;
   PetscReal error;
   Vec       state;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(PetscOptionsGetIntArray(NULL, NULL, "-cells", body.cells, &given, NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-steps", &steps, NULL));
-  PetscCheck(steps > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-steps takes a positive number");
-  if (given == 2) body.dim = 2;
+  PetscCall(MixedBodyReadCells(&body));
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Consolidation", NULL);
+  PetscCall(PetscOptionsBoundedInt("-steps", "Time steps", NULL, steps, &steps, NULL, 1));
+  PetscOptionsEnd();
   for (PetscInt d = 0; d < body.dim; d++) body.held[d][0] = body.held[d][1] = 1 << d;
   body.held[body.dim - 1][1]   = DRAINED;
   body.pushed[body.dim - 1][1] = weight;

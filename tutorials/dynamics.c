@@ -153,8 +153,10 @@ static PetscErrorCode Report(TS ts, const Beam *beam)
   PetscInt        steps, iterations;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-max_drift", &max_drift, NULL));
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-expect_displacement", &expected, NULL));
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Checks", NULL);
+  PetscCall(PetscOptionsReal("-max_drift", "Fail if the energy drifts by more, over the weight's largest work", NULL, max_drift, &max_drift, NULL));
+  PetscCall(PetscOptionsReal("-expect_displacement", "Fail unless the largest displacement is this", NULL, expected, &expected, NULL));
+  PetscOptionsEnd();
   PetscCall(TSGetStepNumber(ts, &steps));
   PetscCall(TSGetKSPIterations(ts, &iterations));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " steps, %" PetscInt_FMT " linear iterations, largest displacement %.5e, energy drift %.1e\n", steps,

@@ -1,6 +1,6 @@
 static const char help[] =
   "A quarter of a thick rubber pipe under inner pressure, in plane strain. It is incompressible, with a linear pressure in each cell.\n\
-Try: rubber -cells 8,16,8 -dll_append libsubstruct.so -ksp_type projected -pc_type bdd\n\n";
+Try: rubber -cells 8,16,8 -dll_append /path/to/libsubstruct.so -ksp_type projected -pc_type bdd\n\n";
 
 #include "common/mixed.h"
 #include "common/outcome.h"
@@ -52,14 +52,13 @@ int main(int argc, char **argv)
                          .held     = {{0, 0}, {HOLD_Y, HOLD_X}, {HOLD_Z, HOLD_Z}},
                          .pushed   = {{pressure, 0}}};
   PetscReal errors[2] = {0, 0};
-  PetscInt  iterations, given = 3;
+  PetscInt  iterations;
   Mat       matrix;
   Vec       load, solution;
   KSP       ksp;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(PetscOptionsGetIntArray(NULL, NULL, "-cells", body.cells, &given, NULL));
-  if (given == 2) body.dim = 2;
+  PetscCall(MixedBodyReadCells(&body));
   PetscCall(MixedBodySetUp(&body));
   PetscCall(MixedBodyAssemble(&body, &matrix, &load));
   PetscCall(VecDuplicate(load, &solution));

@@ -1,5 +1,5 @@
 static const char help[] = "A unit square of shell elements, clamped at x = 0, under its own weight. -angle curves it into a cylindrical canopy.\n\
-It needs no options. Constraints at the corners of many small subdomains save iterations, but take several times the coarse memory. Compare:\n\
+bdd needs no tuning. Constraints at the corners of many small subdomains save iterations, but take several times the coarse memory. Compare:\n\
   shell -dll_append /path/to/libsubstruct.so -pc_type bdd -pc_dd_subdomains_per_rank 64 -pc_dd_report\n\
 and the same with -pc_dd_constraints corners.\n\n";
 

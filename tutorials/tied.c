@@ -117,8 +117,10 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(SubstructInitializePackage());
-  PetscCall(PetscOptionsGetIntArray(NULL, NULL, "-cells", n, &count, NULL));
-  PetscCheck(n[0] > 0 && n[1] > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells takes two positive numbers, such as 16,23");
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Squares", NULL);
+  PetscCall(PetscOptionsIntArray("-cells", "Cells along a side of the left square, and of the right", NULL, n, &count, NULL));
+  PetscOptionsEnd();
+  PetscCheck(count != 1 && n[0] > 0 && n[1] > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells takes two positive numbers, such as 16,23");
   PetscCall(CreateSquares(n, &body));
   PetscCall(EquationsAssemble(&body, &equations));
   PetscCall(CreateTies(n, &body, &equations, &ties));

@@ -35,6 +35,20 @@ static PetscInt PressuresOfCell(const MixedBody *body)
   return body->pressure == PRESSURE_CONTINUOUS ? Power(2, body->dim) : 0;
 }
 
+PetscErrorCode MixedBodyReadCells(MixedBody *body)
+{
+  PetscInt  count = 3;
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Grid", NULL);
+  PetscCall(PetscOptionsIntArray("-cells", "Cells along each axis: two numbers for 2D, three for 3D", NULL, body->cells, &count, &given));
+  PetscOptionsEnd();
+  PetscCheck(!given || count >= 2, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells takes two or three numbers, such as 8,8,8");
+  if (given) body->dim = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MixedBodySetUp(MixedBody *body)
 {
   const PetscInt pressures = body->pressure == PRESSURE_CONTINUOUS ? CountPoints(body, 1, 1) : PressuresOfCell(body) * CountPoints(body, 1, 0);

@@ -31,6 +31,8 @@ typedef struct {
   PetscLayout layouts[ROW_KINDS];                  /* of the nodes, pressures and spare rows, from MixedBodySetUp() */
 } MixedBody;
 
+/* Reads -cells, whose length sets the dimension. */
+PetscErrorCode MixedBodyReadCells(MixedBody *body);
 PetscErrorCode MixedBodySetUp(MixedBody *body);
 PetscErrorCode MixedBodyDestroy(MixedBody *body);
 /* The row of a pressure, of a spare row, or of the first component of a node. Nodes and continuous pressures are numbered with x fastest. */
