@@ -239,7 +239,7 @@ PetscErrorCode PackedAnalyze(const Sparse *matrix, const PetscInt turn[], PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a size that is not 0. exact[] is a lower triangle of zeros, packed by columns, which the caller fills for PackedFactorize(). */
+/* For a size that is not 0. exact[] is a lower triangle of zeros, packed by columns, which the caller fills for PackedFactorizeSum(). */
 PetscErrorCode PackedCreateDense(PetscInt size, Packed *packed)
 {
   Sparse diagonal;

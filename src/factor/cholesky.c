@@ -65,14 +65,13 @@ VECTORIZED static PetscBool FactorizePanel(const Elimination *elimination, Fixin
   return PETSC_TRUE;
 }
 
+/* Once the panel has been summed. */
 static PetscBool Eliminate(Elimination *elimination, Fixing fixing, PetscInt s)
 {
   const Packed   *packed = elimination->analysis;
   const Supernode node   = GetSupernode(packed, s);
   PetscScalar    *entry  = packed->exact + packed->first_entry[s];
 
-  elimination->stride = PaddedHeight(node.height);
-  EliminationSumPanel(elimination, s);
   if (!IsTrailing(packed, s) && !FactorizePanel(elimination, fixing, node)) return PETSC_FALSE;
   for (PetscInt j = 0; j < node.width; entry += node.height - j++)
     memcpy(entry, elimination->panel + j * elimination->stride + j, (size_t)(node.height - j) * sizeof(PetscScalar));
@@ -80,24 +79,57 @@ static PetscBool Eliminate(Elimination *elimination, Fixing fixing, PetscInt s)
   return PETSC_TRUE;
 }
 
+/* With a communicator, the panels are summed over its ranks. All then meet the same pivots, but agree on a failure in case they round differently. */
+static PetscErrorCode EliminateAll(MPI_Comm comm, Elimination *elimination, Fixing fixing, PetscBool *done)
+{
+  const Packed *packed = elimination->analysis;
+  PetscBool     failed = PETSC_FALSE;
+  PetscScalar  *space;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(packed->widest * PaddedHeight(packed->tallest) + 2 * LANES, &space));
+  elimination->panel = AlignToLine(space + 1);
+  for (PetscInt s = 0; s < packed->supernodes && !failed; s++) {
+    const Supernode node = GetSupernode(packed, s);
+
+    elimination->stride = PaddedHeight(node.height);
+    EliminationSumPanel(elimination, s);
+    if (comm != MPI_COMM_NULL)
+      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, elimination->panel, (PetscMPIInt)(node.width * elimination->stride), MPIU_SCALAR, MPIU_SUM, comm));
+    failed = (PetscBool)!Eliminate(elimination, fixing, s);
+    if (comm != MPI_COMM_NULL) PetscCall(AnyRank(comm, failed, &failed));
+  }
+  *done = (PetscBool)!failed;
+  PetscCall(PetscFree(space));
+  PetscCall(EliminationDestroy(elimination));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Factorises the matrix with added[] (or nothing) on its diagonal. `done` is false if the sum is not positive definite.
-   Unless scale[] is NULL, a row whose pivot vanishes, as on a hinged piece, gets its scale added too. Without a matrix, it is that of PackedCreateDense(). */
+   Unless scale[] is NULL, a row whose pivot vanishes, as on a hinged piece, gets its scale added too. */
 PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done)
 {
-  const ptrdiff_t stride = PaddedHeight(packed->tallest);
-  Elimination     elimination;
-  PetscScalar    *space;
+  Elimination elimination;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(packed->rounded));
   if (!packed->exact) MallocToFill(packed->first_entry[packed->supernodes] + LANES, &packed->exact);
   PetscCall(EliminationCreate(packed, matrix, added, &elimination));
-  PetscCall(PetscMalloc1(packed->widest * stride + 2 * LANES, &space));
-  elimination.panel = AlignToLine(space + 1);
-  *done             = PETSC_TRUE;
-  for (PetscInt s = 0; s < packed->supernodes && *done; s++) *done = Eliminate(&elimination, (Fixing){scale, added}, s);
-  PetscCall(PetscFree(space));
-  PetscCall(EliminationDestroy(&elimination));
+  PetscCall(EliminateAll(MPI_COMM_NULL, &elimination, (Fixing){scale, added}, done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Gives every rank the factor of the sum of the ranks' matrices from PackedCreateDense(). Each subtracts from its own term what
+   its share of the finished supernodes adds to a panel, so the exchange that sums the terms also divides the work. */
+PetscErrorCode PackedFactorizeSum(MPI_Comm comm, Packed *packed, PetscBool *done)
+{
+  Elimination elimination;
+
+  PetscFunctionBegin;
+  PetscCall(EliminationCreate(packed, NULL, NULL, &elimination));
+  PetscCallMPI(MPI_Comm_rank(comm, &elimination.share));
+  PetscCallMPI(MPI_Comm_size(comm, &elimination.shares));
+  PetscCall(EliminateAll(comm, &elimination, (Fixing){0}, done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

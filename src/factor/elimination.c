@@ -6,7 +6,7 @@ PetscErrorCode EliminationCreate(const Packed *analysis, const Sparse *matrix, c
   const PetscInt size = analysis->size, count = analysis->supernodes;
 
   PetscFunctionBegin;
-  *elimination = (Elimination){.analysis = analysis, .finished = analysis, .matrix = matrix, .added = added};
+  *elimination = (Elimination){.analysis = analysis, .finished = analysis, .matrix = matrix, .added = added, .shares = 1};
   PetscCall(PetscMalloc7(size, &elimination->position, size, &elimination->supernode, size, &elimination->place, size + LANES, &elimination->relative, count,
                          &elimination->head, count, &elimination->next, count, &elimination->done));
   for (PetscInt s = 0; s < count; s++) {
@@ -101,7 +101,7 @@ void EliminationSumPanel(Elimination *elimination, PetscInt s)
     PetscInt        end    = elimination->done[d];
 
     while (end < source.height && source.row[end] < elimination->analysis->first_column[s + 1]) end++;
-    if (source.width) UpdatePanel(elimination, d, elimination->done[d], end);
+    if (source.width && d % elimination->shares == elimination->share) UpdatePanel(elimination, d, elimination->done[d], end);
     following = elimination->next[d];
     Enlist(elimination, d, end);
   }
@@ -124,6 +124,6 @@ PetscErrorCode EliminationDestroy(Elimination *elimination)
   PetscFunctionBegin;
   PetscCall(PetscFree7(elimination->position, elimination->supernode, elimination->place, elimination->relative, elimination->head, elimination->next,
                        elimination->done));
-  PetscCall(LogFlops(elimination->flops));
+  PetscCall(LogFlops(elimination->flops / elimination->shares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -80,6 +80,7 @@ PetscErrorCode PackedDestroy(Packed *packed);
 
 /* cholesky.c */
 PetscErrorCode PackedFactorize(Packed *packed, const Sparse *matrix, const PetscReal scale[], PetscReal added[], PetscBool *done);
+PetscErrorCode PackedFactorizeSum(MPI_Comm comm, Packed *packed, PetscBool *done);
 PetscErrorCode PackedRound(Packed *packed);
 
 /* pivoting.c */

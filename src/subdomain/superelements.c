@@ -42,7 +42,7 @@ PetscErrorCode SuperelementsAnalyze(const Subdomains *subdomains, Superelements 
   PetscCall(SumOverRanks(interface->comm, interface->owned, &cost->interface));
   const PetscReal size = (PetscReal)cost->interface;
 
-  cost->flops = most[0] + size * size * size / 3;
+  cost->flops = most[0] + size * size * size / 3; /* the ranks divide the last, but all store and exchange its result */
   cost->bytes = most[1] + size * size / 2 * sizeof(PetscScalar);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,7 +72,7 @@ static void AddSchur(PetscInt rows, const PetscInt place[], const PetscScalar sc
     }
 }
 
-/* Every rank sums and factorises the whole, so that a solve takes one exchange. The sums go a supernode at a time, which bounds MPI's buffers. */
+/* Every rank gets the whole factor, so that a solve takes one exchange. */
 static PetscErrorCode FactorizeSum(Superelements superelements, PetscBool *definite)
 {
   const Interface *interface = &superelements->subdomains->interface;
@@ -91,10 +91,7 @@ static PetscErrorCode FactorizeSum(Superelements superelements, PetscBool *defin
   PetscCall(sum->size ? PetscArrayzero(sum->exact, sum->first_entry[sum->supernodes]) : PackedCreateDense(size, sum));
   for (PetscInt s = 0; s < interface->count; s++)
     AddSchur(InterfaceSize(interface, s), interface->assembled + interface->trace_start[s], PackedTrailing(&superelements->each[s].factor), size, sum->exact);
-  for (PetscInt k = 0; k < sum->supernodes; k++)
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum->exact + sum->first_entry[k], (PetscMPIInt)(sum->first_entry[k + 1] - sum->first_entry[k]), MPIU_SCALAR,
-                               MPIU_SUM, interface->comm));
-  PetscCall(PackedFactorize(sum, NULL, NULL, NULL, definite));
+  PetscCall(PackedFactorizeSum(interface->comm, sum, definite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -174,10 +171,8 @@ PetscErrorCode SuperelementsFactorize(Superelements superelements, PetscBool *de
   PetscCall(AnyRank(subdomains->interface.comm, failed, &failed));
   *definite = (PetscBool)!failed;
   if (!failed) PetscCall(FactorizeSum(superelements, definite));
-  PetscCall(AnyRank(subdomains->interface.comm, (PetscBool) !*definite, &failed));
   PetscCall(PhaseEnd(PHASE_FACTOR));
-  *definite = PETSC_FALSE;
-  if (!failed) PetscCall(IsClearlyDefinite(superelements, definite));
+  if (*definite) PetscCall(IsClearlyDefinite(superelements, definite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
