@@ -109,6 +109,8 @@ SUBSTRUCT_EXTERN PetscErrorCode PCFETISetProjector(PC, PCFETIProjector);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetProjector(PC, PCFETIProjector *);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETISetSplitting(PC, PCFETISplitting);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetSplitting(PC, PCFETISplitting *);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETISetDirect(PC, PetscBool3);
+SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetDirect(PC, PetscBool3 *);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETISetMultipliers(PC, PCFETIMultipliers);
 SUBSTRUCT_EXTERN PetscErrorCode PCFETIGetMultipliers(PC, PCFETIMultipliers *);
 

@@ -1,4 +1,4 @@
-static const char help[] = "The direct method of bdd: on demand, where it is predicted to be cheaper, and after many loads.\n\n";
+static const char help[] = "The direct method: on demand, where it is predicted to be cheaper, and after many loads.\n\n";
 
 #include "support/support.h"
 
@@ -30,7 +30,8 @@ static PetscErrorCode CheckOnDemand(void)
                                   {"-parts 3 -cells 3 -source aij -idle_ranks 1", "-pc_dd_subdomains_per_rank 3 -ksp_projected_method mpcg"},
                                   {"-parts 3 -cells 3 -source aij", "-pc_dd_capture 0"},
                                   {"-parts 3 -cells 3 -source local -physics diffusion", "-ksp_projected_method gmres"},
-                                  {"-parts 2 -cells 4 -dim 3", ""}};
+                                  {"-parts 3 -cells 3 -source aij", "-pc_type feti -pc_feti_direct true"},
+{"-parts 2 -cells 4 -dim 3", ""}};
 
   PetscFunctionBeginUser;
   for (PetscInt c = 0; c < LENGTH(cases); c++) {
@@ -133,12 +134,13 @@ static PetscErrorCode CheckForecast(void)
   PetscCall(ProblemDestroy(&problem));
   PetscCall(CheckIterates(PLANE " -support none -load balanced", "", "not clearly definite"));
   PetscCall(CheckIterates(PLANE, "-pc_dd_scaling stiffness", "has shaped the iteration"));
+  PetscCall(CheckIterates(PLANE, "-pc_type feti", "feti always iterates"));
   PetscCall(Passed("a plane model is left whole"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A solid iterates on its first loads. It does so again once each matrix serves just one load. */
-static PetscErrorCode CheckManyLoads(void)
+static PetscErrorCode CheckManyLoads(const char type[])
 {
   Problem  problem;
   Solver   solver;
@@ -146,7 +148,7 @@ static PetscErrorCode CheckManyLoads(void)
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "-source aij -dim 3 -parts 2 -cells 12"));
-  PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type bdd"));
+  PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type %s", type));
   do {
     PetscCall(VecDestroy(&problem.load));
     PetscCall(ProblemNoise(&problem, loads++, &problem.load));
@@ -202,7 +204,8 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-large", &large, NULL));
   if (large) {
     PetscCall(CheckForecast());
-    PetscCall(CheckManyLoads());
+    PetscCall(CheckManyLoads("bdd"));
+    PetscCall(CheckManyLoads("feti"));
     PetscCall(CheckManyMatrices());
   } else {
     PetscCall(CheckOnDemand());

@@ -125,6 +125,7 @@ ACCESSOR(pc, PCBDD, Direct, PetscBool3)
 ACCESSOR(pc, PCFETI, Preconditioner, PCFETIPreconditioner)
 ACCESSOR(pc, PCFETI, Projector, PCFETIProjector)
 ACCESSOR(pc, PCFETI, Splitting, PCFETISplitting)
+ACCESSOR(pc, PCFETI, Direct, PetscBool3)
 ACCESSOR(pc, PCFETI, Multipliers, PCFETIMultipliers)
 ACCESSOR(pc, PCHybridDD, Projector, PCFETIProjector)
 ACCESSOR(pc, PCHybridDD, Balance, PetscBool)
@@ -159,6 +160,7 @@ static const struct {
   {AccessPCFETIPreconditioner, "feti", "-pc_feti_preconditioner superlumped", PC_FETI_PRECONDITIONER_SUPERLUMPED, PC_FETI_PRECONDITIONER_DIRICHLET, NULL},
   {AccessPCFETIProjector, "feti", "-pc_feti_projector lumped", PC_FETI_PROJECTOR_LUMPED, PC_FETI_PROJECTOR_AUTO, NULL},
   {AccessPCFETISplitting, "feti", "-pc_feti_splitting classical", PC_FETI_SPLITTING_CLASSICAL, PC_FETI_SPLITTING_CONDENSED, NULL},
+  {AccessPCFETIDirect, "feti", "-pc_feti_direct true", PETSC_BOOL3_TRUE, PETSC_BOOL3_UNKNOWN, NULL},
   {AccessPCFETIMultipliers, "feti", "-pc_feti_multipliers local", PC_FETI_MULTIPLIERS_LOCAL, PC_FETI_MULTIPLIERS_REDUNDANT, NULL},
   {AccessPCHybridDDProjector, "hybriddd", "-pc_hybriddd_projector superlumped", PC_FETI_PROJECTOR_SUPERLUMPED, PC_FETI_PROJECTOR_DIRICHLET, NULL},
   {AccessPCHybridDDBalance, "hybriddd", "-pc_hybriddd_balance false", PETSC_FALSE, PETSC_TRUE, NULL},

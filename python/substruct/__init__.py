@@ -119,6 +119,7 @@ PCBDDSetSinglePrecision, PCBDDGetSinglePrecision = _c.accessors("PCBDDSetSingleP
 PCFETISetPreconditioner, PCFETIGetPreconditioner = _c.accessors("PCFETISetPreconditioner", _c.PC, _c.choice(PCFETIPreconditioner))
 PCFETISetProjector, PCFETIGetProjector = _c.accessors("PCFETISetProjector", _c.PC, _c.choice(PCFETIProjector))
 PCFETISetSplitting, PCFETIGetSplitting = _c.accessors("PCFETISetSplitting", _c.PC, _c.choice(PCFETISplitting))
+PCFETISetDirect, PCFETIGetDirect = _c.accessors("PCFETISetDirect", _c.PC, _c.FLAG_OR_AUTOMATIC)
 PCFETISetMultipliers, PCFETIGetMultipliers = _c.accessors("PCFETISetMultipliers", _c.PC, _c.choice(PCFETIMultipliers))
 PCHybridDDSetTreatment, PCHybridDDGetTreatment = _c.accessors("PCHybridDDSetTreatment", _c.PC, _c.TEXT)
 PCHybridDDSetDualUnknowns, PCHybridDDGetDualUnknowns = _c.accessors("PCHybridDDSetDualUnknowns", _c.PC, _c.optional(_c.IS))

@@ -50,7 +50,7 @@ static const Option options[OPTIONS] = {
     "-pc_dd_constraints", "PCDDSetConstraints", "A list of corners, triangles, edges, faces, moments, strains; or none, or automatic"},
   [OPTION_BDD_BALANCE] = {METHOD_BDD, 1, AT(bdd.balance), FLAG, flags,
     "-pc_bdd_balance", "PCBDDSetBalance", "Use the coarse problem of the rigid modes"},
-  [OPTION_BDD_DIRECT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct), FLAG, flags,
+  [OPTION_BDD_DIRECT] = {METHOD_BDD, PETSC_DECIDE, AT(direct), FLAG, flags,
     "-pc_bdd_direct", "PCBDDSetDirect", "Factorise the interface instead of iterating on it: true, false or automatic"},
   [OPTION_BDD_DIRECT_LIMIT] = {METHOD_BDD, PETSC_DECIDE, AT(bdd.direct_limit), COUNT, NULL,
     "-pc_bdd_direct_limit", "PCBDDSetDirectLimit", "Largest coarse problem without a third level, or automatic"},
@@ -66,6 +66,8 @@ static const Option options[OPTIONS] = {
     "-pc_feti_splitting", "PCFETISetSplitting", "How the load is shared out"},
   [OPTION_FETI_MULTIPLIERS] = {METHOD_FETI, PC_FETI_MULTIPLIERS_REDUNDANT, AT(feti.multipliers), WORD, multipliers,
     "-pc_feti_multipliers", "PCFETISetMultipliers", "Which jumps have a multiplier"},
+  [OPTION_FETI_DIRECT] = {METHOD_FETI, PETSC_DECIDE, AT(direct), FLAG, flags,
+    "-pc_feti_direct", "PCFETISetDirect", "Factorise the interface instead of iterating on it: true, false, or automatic for many loads"},
   [OPTION_HYBRID_PROJECTOR] = {METHOD_HYBRID, PC_FETI_PROJECTOR_DIRICHLET, AT(hybrid.projector), WORD, projectors,
     "-pc_hybriddd_projector", "PCHybridDDSetProjector", "Weight Q of the projector"},
   [OPTION_HYBRID_BALANCE] = {METHOD_HYBRID, 1, AT(hybrid.balance), FLAG, flags,
@@ -98,7 +100,7 @@ void SettingsInitialize(Settings *settings)
 PetscBool SettingsShapeIteration(const Settings *settings)
 {
   for (int k = 0; k < OPTIONS; k++)
-    if (k != OPTION_CAPTURE && k != OPTION_REDISTRIBUTE && k != OPTION_BDD_DIRECT && *Field((Settings *)settings, &options[k]) != options[k].initial)
+    if (k != OPTION_CAPTURE && k != OPTION_REDISTRIBUTE && options[k].offset != AT(direct) && *Field((Settings *)settings, &options[k]) != options[k].initial)
       return PETSC_TRUE;
   return (PetscBool)(settings->threshold >= 0);
 }

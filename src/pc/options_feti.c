@@ -81,3 +81,32 @@ PetscErrorCode PCFETIGetMultipliers(PC pc, PCFETIMultipliers *multipliers)
 {
   return OptionGetEnum(pc, OPTION_FETI_MULTIPLIERS, (PetscEnum *)multipliers);
 }
+
+/*@
+  PCFETISetDirect, PCFETIGetDirect - Set and get whether `PCFETI` gives way to the direct method, which factorises the interface
+
+  Logically Collective
+
+  Input Parameters:
++ pc     - the preconditioner
+- direct - `PETSC_BOOL3_TRUE`, `PETSC_BOOL3_FALSE`, or `PETSC_BOOL3_UNKNOWN` (the default) to do so once the loads so far would have paid for it
+
+  Options Database Key:
+. -pc_feti_direct (automatic|true|false) - the choice
+
+  Level: intermediate
+
+  Note:
+  It needs a symmetric positive definite matrix, and no multi-point constraints. Otherwise the method iterates.
+
+.seealso: `PCFETI`, `PCBDDSetDirect()`
+@*/
+PetscErrorCode PCFETISetDirect(PC pc, PetscBool3 direct)
+{
+  return OptionSet(pc, OPTION_FETI_DIRECT, direct);
+}
+
+PetscErrorCode PCFETIGetDirect(PC pc, PetscBool3 *direct)
+{
+  return OptionGetEnum(pc, OPTION_FETI_DIRECT, (PetscEnum *)direct);
+}

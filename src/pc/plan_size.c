@@ -26,13 +26,13 @@ enum { LARGEST_INTERFACE = 20000 };
 /* Whether the method and the request allow the direct method, and the options ask for it or leave everything open. */
 static PetscErrorCode MayBeDirect(const PlanInput *input, Plan *plan, PetscBool *may)
 {
-  const char *const inner[] = {"pc_dd_dirichlet_", "pc_dd_neumann_", "pc_dd_balancing_", "pc_dd_coarse_"};
-  const PetscInt    asked   = input->settings->bdd.direct;
+  const char *const inner[] = {"pc_dd_dirichlet_", "pc_dd_neumann_", "pc_dd_balancing_", "pc_dd_coarse_", "pc_dd_projector_", "pc_bdd_level_"};
+  const PetscInt    asked   = input->settings->direct;
   PetscBool         shaped  = (PetscBool)(SettingsShapeIteration(input->settings) || input->hints->has_subdomains || input->hints->vector_count);
 
   PetscFunctionBegin;
   *may = PETSC_FALSE;
-  if (input->type != METHOD_BDD) PetscFunctionReturn(PETSC_SUCCESS);
+  if (input->type != METHOD_BDD && input->type != METHOD_FETI) PetscFunctionReturn(PETSC_SUCCESS);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(inner); k++) {
     InnerOptions options;
 
@@ -42,6 +42,7 @@ static PetscErrorCode MayBeDirect(const PlanInput *input, Plan *plan, PetscBool 
   if (!asked) Explain(plan, CHOICE_DIRECT, "no, as the option says");
   else if (asked == PETSC_DECIDE && shaped) Explain(plan, CHOICE_DIRECT, "no, because the user has shaped the iteration");
   else if (input->contact) Explain(plan, CHOICE_DIRECT, "no, because there are inequalities");
+  else if (input->has_mpc) Explain(plan, CHOICE_DIRECT, "no, because there are constraints");
   else if (input->lessons->unfit) Explain(plan, CHOICE_DIRECT, "no, because the matrix is not clearly definite, or the interface would be too large");
   else *may = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,7 +50,7 @@ static PetscErrorCode MayBeDirect(const PlanInput *input, Plan *plan, PetscBool 
 
 static inline PetscBool IsDemanded(const PlanInput *input)
 {
-  return (PetscBool)(input->settings->bdd.direct == 1 || input->lessons->due);
+  return (PetscBool)(input->settings->direct == 1 || input->lessons->due);
 }
 
 PetscErrorCode PlanSize(const PlanInput *input, Plan *plan)
@@ -77,8 +78,10 @@ PetscErrorCode PlanSize(const PlanInput *input, Plan *plan)
   PetscCallMPI(MPI_Comm_size(PetscObjectComm(input->owner), &ranks));
   PetscCall(ThreadsGetCount(&threads));
   choices->ranks = ranks;
+  const PetscBool iterates_first = (PetscBool)(input->lessons->too_dear || input->type == METHOD_FETI);
+
   for (int k = 0; k < 2; k++)
-    choices->whole_flops[k] = IsDemanded(input) ? PETSC_MAX_REAL : input->lessons->too_dear ? -1 : first_slack * first_load[k] / (PetscReal)threads;
+    choices->whole_flops[k] = IsDemanded(input) ? PETSC_MAX_REAL : iterates_first ? -1 : first_slack * first_load[k] / (PetscReal)threads;
   choices->least_whole = IsDemanded(input) ? 0 : 2 * AUTOMATIC_SUBDOMAIN_SIZE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +108,7 @@ PetscErrorCode PlanAfterSplitting(const PlanInput *input, const Model *model, co
   }
   if (!(lessons->bytes > 0 && lessons->price > 0)) lessons->price = new_cut + plan->forecast.flops / later_slack;
   plan->direct = (PetscBool)(plan->forecast.whole || IsDemanded(input));
-  if (!plan->direct) Explain(plan, CHOICE_DIRECT, "not for a first load, which it is not predicted to speed up");
+  if (!plan->direct) Explain(plan, CHOICE_DIRECT, "not for a first load, %s", input->type == METHOD_FETI ? "on which feti always iterates" : "which it is not predicted to speed up");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +156,7 @@ PetscErrorCode PlanAffordsDirect(const PlanInput *input, DirectCost cost, Plan *
   PetscCall(PlanPriceDirect(input, cost));
   *affords = (PetscBool)(!lessons->unfit && (IsDemanded(input) || lessons->price - new_cut <= iterating));
   if (!*affords) lessons->too_dear = PETSC_TRUE;
-  if (input->settings->bdd.direct == 1) Explain(plan, CHOICE_DIRECT, "yes, as the option says");
+  if (input->settings->direct == 1) Explain(plan, CHOICE_DIRECT, "yes, as the option says");
   else if (lessons->due) Explain(plan, CHOICE_DIRECT, "yes, because the iterations for %" PetscInt_FMT " loads have cost as much", lessons->loads);
   else
     Explain(plan, CHOICE_DIRECT, "yes, because it takes %.2g flops for each unknown, and iterating about %.2g", (double)(lessons->price - new_cut),

@@ -10,7 +10,6 @@ typedef enum { METHOD_BDD, METHOD_FETI, METHOD_HYBRID, METHOD_MIXED } MethodType
 /* Enumerations and flags are integers here, so that one table reads, sets and shows them all. */
 typedef struct {
   PetscInt balance, direct_limit, keep_factors;
-  PetscInt direct;           /* PETSC_DECIDE, 0 or 1 */
   PetscInt single_precision; /* of the Neumann factors: PETSC_DECIDE, 0 or 1 */
 } BddSettings;
 
@@ -35,6 +34,7 @@ typedef struct {
   PetscInt       constraints, handling; /* PETSC_DECIDE, which is no set of bits, or a bitwise or of PCDDConstraint */
   PetscReal      threshold;             /* of the GenEO modes */
   PetscInt       store_images;          /* of the coarse vectors: PETSC_DECIDE, 0 or 1 */
+  PetscInt       direct;                /* for bdd and feti: the same three values */
   BddSettings    bdd;
   FetiSettings   feti;
   HybridSettings hybrid;
