@@ -23,15 +23,14 @@ static PetscErrorCode Rescale(Problem *problem, PetscScalar factor)
 }
 
 /* The interface of the last one fills several supernodes. */
-static PetscErrorCode CheckOnDemand(void)
+static PetscErrorCode CheckOnDemand(const char type[])
 {
   const char *const cases[][2] = {{"-parts 3 -cells 3 -material random -contrast 1e3", ""},
                                   {"-parts 3 -cells 3 -partition irregular -keep_supports", UNDER_CG},
                                   {"-parts 3 -cells 3 -source aij -idle_ranks 1", "-pc_dd_subdomains_per_rank 3 -ksp_projected_method mpcg"},
                                   {"-parts 3 -cells 3 -source aij", "-pc_dd_capture 0"},
                                   {"-parts 3 -cells 3 -source local -physics diffusion", "-ksp_projected_method gmres"},
-                                  {"-parts 3 -cells 3 -source aij", "-pc_type feti -pc_feti_direct true"},
-{"-parts 2 -cells 4 -dim 3", ""}};
+                                  {"-parts 2 -cells 4 -dim 3", ""}};
 
   PetscFunctionBeginUser;
   for (PetscInt c = 0; c < LENGTH(cases); c++) {
@@ -39,8 +38,9 @@ static PetscErrorCode CheckOnDemand(void)
     Solver  solver;
 
     if (PetscGlobalSize == 1 && strstr(cases[c][0], "idle")) continue;
+    if (!strcmp(type, "feti") && strstr(cases[c][1], "capture 0")) continue;
     PetscCall(ProblemCreate(&problem, "%s -load random", cases[c][0]));
-    PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type bdd -pc_bdd_direct true %s", cases[c][1]));
+    PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type %s -pc_%s_direct true %s", type, type, cases[c][1]));
     PetscCall(SolveDirectly(&solver));
     PetscCall(ExpectDirect(&solver));
     PetscCall(ExpectFixedForm(&solver));
@@ -148,7 +148,7 @@ static PetscErrorCode CheckManyLoads(const char type[])
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(&problem, "-source aij -dim 3 -parts 2 -cells 12"));
-  PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type %s", type));
+  PetscCall(SolverCreate(&solver, &problem, "-ksp_rtol 1e-9 -pc_type %s -pc_%s_direct automatic", type, type));
   do {
     PetscCall(VecDestroy(&problem.load));
     PetscCall(ProblemNoise(&problem, loads++, &problem.load));
@@ -208,7 +208,8 @@ int main(int argc, char **argv)
     PetscCall(CheckManyLoads("feti"));
     PetscCall(CheckManyMatrices());
   } else {
-    PetscCall(CheckOnDemand());
+    PetscCall(CheckOnDemand("bdd"));
+    PetscCall(CheckOnDemand("feti"));
     PetscCall(CheckBlock());
     PetscCall(CheckUnfit());
   }

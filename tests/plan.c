@@ -6,7 +6,7 @@ static const char help[] = "The view gives each automatic choice with its reason
 static const struct {
   const char *problem, *solver, *shown;
 } CHOICES[] = {
-  {"-source aij", "-pc_type bdd", "subdomain size: 2500 unknowns"},
+  {"-source aij", "-pc_type bdd", "subdomain size: 2000 unknowns"},
   {"-source aij", "-pc_type bdd -pc_dd_subdomain_size 60", "subdomain size: as the options say"},
   {"-hint_coordinates", "-pc_type feti", "search for kernels: from the graph, whose spare"},
   {"-hint_coordinates", "-pc_type feti -pc_dd_kernel geometric", "search for kernels: from the rigid motions"},

@@ -21,7 +21,7 @@ typedef struct {
   ptrdiff_t        stride;           /* of the panel */
   const PetscReal *sign;             /* of each finished column; NULL if all are positive */
   PetscScalar     *multipliers;      /* with signs: room for w (w + UPDATED_COLUMNS) entries, for the widest finished supernode */
-  PetscMPIInt      share, shares; /* only the finished supernodes with this remainder are subtracted */
+  PetscMPIInt      share, shares;    /* only the finished supernodes with this remainder are subtracted */
   double           flops;
 } Elimination;
 

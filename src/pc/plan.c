@@ -6,6 +6,8 @@
    of every set-up, so it must gain more, and relieve a rank of several subdomains. */
 static const PetscReal poor_surface = 3, poor_imbalance = 1.25, least_surface_gain = 2, least_balance_gain = 1.15;
 enum { FEWEST_TO_RELIEVE = 3 };
+/* Unknowns of a rank. Fewer are not worth a move. */
+enum { LEAST_SHARE = 2500 };
 /* So many tiny subdomains on a rank cost less than a move. */
 enum { MOST_STRAYS = 8 };
 
@@ -84,7 +86,7 @@ static PetscBool Condenses(const PlanInput *input)
 /* A count of subdomains for each rank tells how the user wants the work shared, so that no balance is poor. */
 static Moving ChooseMoving(const Settings *settings)
 {
-  const PetscInt share = PetscMax(settings->size, AUTOMATIC_SUBDOMAIN_SIZE);
+  const PetscInt share = PetscMax(settings->size, LEAST_SHARE);
 
   return (Moving){.when          = settings->redistribute == PETSC_DECIDE ? MOVE_IF_POOR
                                    : settings->redistribute               ? MOVE_ALWAYS
@@ -92,7 +94,7 @@ static Moving ChooseMoving(const Settings *settings)
                   .least_share   = share,
                   .surface       = poor_surface,
                   .imbalance     = poor_imbalance,
-                  .least_busiest = settings->per_rank > 0 ? PETSC_MAX_INT : FEWEST_TO_RELIEVE * AUTOMATIC_SUBDOMAIN_SIZE,
+                  .least_busiest = settings->per_rank > 0 ? PETSC_MAX_INT : FEWEST_TO_RELIEVE * LEAST_SHARE,
                   .surface_gain  = least_surface_gain,
                   .balance_gain  = least_balance_gain,
                   .most_strays   = MOST_STRAYS};

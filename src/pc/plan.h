@@ -8,9 +8,9 @@
 #include "problem/formulations.h"
 
 /* Unknowns of a subdomain, with its interface. Smaller ones enlarge the coarse problem; in larger ones the factors cost more per unknown. */
-enum { AUTOMATIC_SUBDOMAIN_SIZE = 2500 };
+enum { AUTOMATIC_SUBDOMAIN_SIZE = 2000 };
 /* That cost follows the separators. So in slender frames, shells and plane models subdomains grow, until it takes nearly as many unknowns to halve one as in a solid. */
-enum { LARGEST_AUTOMATIC_SIZE = 10000, WANTED_SEPARATOR = 185 };
+enum { LARGEST_AUTOMATIC_SIZE = 10000, WANTED_SEPARATOR = 160 };
 
 /* What an iterative set-up for new values costs. */
 enum { SETUP_IN_ITERATIONS = 28 };

@@ -3,7 +3,7 @@
 #include "pc/plan.h"
 
 /* An algebraic cut costs iterations, so a MATIS local matrix is left whole up to this many times the automatic size. */
-enum { OVERSIZE = 8 };
+enum { OVERSIZE = 10 };
 /* With more pressures than this share of the other unknowns, a pair has checkerboards along every row of a subdomain's elements. Each is a volume mode,
    so large subdomains have far fewer in all. */
 static const PetscReal many_pressures = 0.25;
@@ -19,7 +19,9 @@ static const PetscReal new_cut = 2e5;
 static const PetscReal flops_per_byte = 6;
 enum { DIRECT_SOLVE = 3, STEPS_ON_LOAN = 4, FEWEST_LOADS = 3 };
 /* For many loads, the factors may grow by this much. */
-static const PetscReal most_growth = 4;
+static const PetscReal most_growth = 5;
+/* A rank with fewer unknowns takes milliseconds either way, and iterates as on a large problem. */
+enum { LEAST_WHOLE = 5000 };
 /* Every rank holds the interface's dense factor, which has 1.6 GB at this size. */
 enum { LARGEST_INTERFACE = 20000 };
 
@@ -77,12 +79,12 @@ PetscErrorCode PlanSize(const PlanInput *input, Plan *plan)
   if (!plan->direct || named) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(PetscObjectComm(input->owner), &ranks));
   PetscCall(ThreadsGetCount(&threads));
-  choices->ranks = ranks;
+  choices->ranks                 = ranks;
   const PetscBool iterates_first = (PetscBool)(input->lessons->too_dear || input->type == METHOD_FETI);
 
   for (int k = 0; k < 2; k++)
     choices->whole_flops[k] = IsDemanded(input) ? PETSC_MAX_REAL : iterates_first ? -1 : first_slack * first_load[k] / (PetscReal)threads;
-  choices->least_whole = IsDemanded(input) ? 0 : 2 * AUTOMATIC_SUBDOMAIN_SIZE;
+  choices->least_whole = IsDemanded(input) ? 0 : LEAST_WHOLE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +110,9 @@ PetscErrorCode PlanAfterSplitting(const PlanInput *input, const Model *model, co
   }
   if (!(lessons->bytes > 0 && lessons->price > 0)) lessons->price = new_cut + plan->forecast.flops / later_slack;
   plan->direct = (PetscBool)(plan->forecast.whole || IsDemanded(input));
-  if (!plan->direct) Explain(plan, CHOICE_DIRECT, "not for a first load, %s", input->type == METHOD_FETI ? "on which feti always iterates" : "which it is not predicted to speed up");
+  if (!plan->direct)
+    Explain(plan, CHOICE_DIRECT, "not for a first load, %s",
+            input->type == METHOD_FETI ? "on which feti always iterates" : "which it is not predicted to speed up");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

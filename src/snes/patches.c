@@ -1,7 +1,9 @@
 /* Cuts a rank's elements into subdomains, and grows each into a patch. */
-#include "pc/plan.h"
 #include "splitting/splitting.h"
 #include "snes/relocalize.h"
+
+/* Unknowns, without the overlap. The factors of larger patches cost more for each, and smaller ones hold less of a nonlinear zone. */
+enum { AUTOMATIC_PATCH_SIZE = 2500 };
 
 /* Appends the elements that share an unknown with element e and do not bear the stamp yet, and stamps them. Without a list it only counts. */
 static PetscInt AppendNeighbors(const Elements *elements, PetscInt e, PetscInt stamp, PetscInt mark[], PetscInt count, PetscInt list[])
@@ -47,7 +49,7 @@ static PetscErrorCode Cut(Relocalize *relocalize, PetscInt *first[], PetscInt *m
 {
   const Elements *elements = relocalize->elements;
   const PetscBool exact    = (PetscBool)(relocalize->per_rank > 0);
-  const PetscInt  size     = relocalize->size > 0 ? relocalize->size : AUTOMATIC_SUBDOMAIN_SIZE;
+  const PetscInt  size     = relocalize->size > 0 ? relocalize->size : AUTOMATIC_PATCH_SIZE;
   PetscInt       *label;
   Graph           graph;
 

@@ -95,6 +95,7 @@ PetscErrorCode ExpectRoutes(const Solver *solver)
   if (coarse && Has(solver->options.text, "coarse_pc_factor_mat_solver_type superlu_dist")) PetscCall(ExpectWords(solver, &view, "by superlu_dist"));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPROJECTED, &projected));
   if (!projected || !Has(view.text, "last solve: ") || Has(view.text, ROUTE_LOAN)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (Has(solver->options.text, "-pc_feti_direct") && Has(view.text, "the interface is factorised")) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ExpectWords(solver, &view, ProblemOf(solver, (PetscBool)(!null_vectors && !Has(view.text, "constraints in the matrix")))));
   PetscCall(KSPProjectedGetMethod(solver->ksp, &method));
   if (method != KSP_PROJECTED_AUTO) PetscCall(ExpectWords(solver, &view, method == KSP_PROJECTED_GMRES ? "GMRES on " : "CG on "));
