@@ -284,10 +284,11 @@ int main(int argc, char **argv)
   # all but float (3768, 13301). Displaced supports look like divergence (10257). PETSc's LU meets tiny units (234).
   # Stiff rows take up all of the load (1126, 3700, 3790). PETSc's GMRES needs a restart (566).
   # A new set-up must not take one coarse vector's response for another's (5072, 6710).
+  # A pin by a mild penalty holds the hinted translations of an algebraic cut (6672).
   test:
     suffix: sturdy
     nsize: {{1 2}}
-    args: -seeds 618,812,2046,3768,8101,8434,10257,13301,14493,234,566,1126,3700,3790,5072,6710 -must_converge
+    args: -seeds 618,812,2046,3768,8101,8434,10257,13301,14493,234,566,1126,3700,3790,5072,6710,6672 -must_converge
     output_file: output/properties_quick.out
 
 TEST*/

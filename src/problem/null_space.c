@@ -146,7 +146,26 @@ static PetscErrorCode SpanSamples(Sampler *sampler, PetscInt *count, Vec basis[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The force of u on the rows without a support, each divided by its diagonal entry. Both are in the subdomains' units. */
+/* `marks` may be NULL. */
+static PetscErrorCode ZeroWhere(Vec marks, Vec x)
+{
+  const PetscScalar *mark;
+  PetscScalar       *entry;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  if (!marks) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(x, &rows));
+  PetscCall(VecGetArrayRead(marks, &mark));
+  PetscCall(VecGetArray(x, &entry));
+  for (PetscInt i = 0; i < rows; i++)
+    if (mark[i] != (PetscScalar)0) entry[i] = 0;
+  PetscCall(VecRestoreArray(x, &entry));
+  PetscCall(VecRestoreArrayRead(marks, &mark));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The force of u on the rows that are not prescribed, each divided by its diagonal entry. Both are in the subdomains' units. */
 static PetscErrorCode ScaledForce(const Substructures *substructures, Form form, Vec scale, Vec u, Vec force)
 {
   Vec moved;
@@ -161,7 +180,7 @@ static PetscErrorCode ScaledForce(const Substructures *substructures, Form form,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the combinations of the candidates that the matrix itself confirms. */
+/* Keeps the combinations of the candidates that the matrix itself confirms. A mild penalty's rows count: a hinted motion may move them. */
 static PetscErrorCode KeepNullVectors(const Substructures *substructures, Form form, PetscInt count, Vec candidates[], PetscInt *kept, Vec vectors[])
 {
   Mat          matrix = substructures->matrix;
@@ -176,7 +195,8 @@ static PetscErrorCode KeepNullVectors(const Substructures *substructures, Form f
   PetscCall(MatGetDiagonal(matrix, scale));
   PetscCall(ApplyUnits(substructures, form, scale));
   PetscCall(VecReciprocal(scale));
-  PetscCall(VecPointwiseMult(scale, substructures->model->supports.ordinary, scale));
+  PetscCall(ZeroWhere(substructures->model->supports.compliance, scale));
+  PetscCall(ZeroWhere(substructures->model->supports.dependents.compliance, scale));
   for (PetscInt j = 0; j < count; j++) PetscCall(ScaledForce(substructures, form, scale, candidates[j], forces[j]));
   for (PetscInt j = 0; j < count; j++) PetscCall(VecListDot(count, forces, 1, &forces[j], gram + j * count));
   PetscCall(DenseEigen(count, gram, values));
