@@ -193,21 +193,25 @@ PetscErrorCode BoundsOverrideSupports(const Bounds *bounds, Vec diagonal, Vec co
 
 PetscErrorCode BoundsMeasure(const Bounds *bounds, Vec x, Vec residual, PetscReal *norm, PetscInt *active)
 {
-  const PetscScalar *value, *force;
+  const PetscScalar *value;
+  PetscScalar       *force;
   PetscReal          sums[2] = {0};
   Limits             limits;
 
   PetscFunctionBegin;
   PetscCall(GetLimits(bounds, &limits));
   PetscCall(VecGetArrayRead(x, &value));
-  PetscCall(VecGetArrayRead(residual, &force));
+  PetscCall(VecGetArray(residual, &force));
   for (PetscInt i = 0; i < limits.count; i++) {
     const int side = PetscRealPart(force[i]) > 0 ? LOWER : UPPER;
 
-    if (PetscRealPart(value[i]) == Limit(&limits, side, i) && !PetscIsInfOrNanScalar(force[i])) sums[1] += force[i] != (PetscScalar)0;
-    else sums[0] += Squared(force[i]);
+    if (PetscRealPart(value[i]) == Limit(&limits, side, i) && !PetscIsInfOrNanScalar(force[i])) {
+      sums[1] += force[i] != (PetscScalar)0;
+      force[i] = 0;
+    }
+    sums[0] += Squared(force[i]);
   }
-  PetscCall(VecRestoreArrayRead(residual, &force));
+  PetscCall(VecRestoreArray(residual, &force));
   PetscCall(VecRestoreArrayRead(x, &value));
   PetscCall(RestoreLimits(bounds, &limits));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)x)));

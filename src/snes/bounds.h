@@ -21,7 +21,7 @@ PetscErrorCode BoundsProject(const Bounds *bounds, Vec step, Vec x);
 PetscErrorCode BoundsClose(const Bounds *bounds, Vec forces, Vec step);
 /* An equation in one unknown is a support, and no force moves it. So where it asks for a value beyond a bound, the load is changed to ask for the bound. */
 PetscErrorCode BoundsOverrideSupports(const Bounds *bounds, Vec diagonal, Vec coupling, Vec x, Vec load);
-/* The norm of a residual without what the bounds bear, as in PETSc's own solvers, and the number of bounds that bear some. */
+/* Takes from a residual what the bounds bear, as PETSc's own solvers do. Gives its norm, and the number of bounds that bear some. */
 PetscErrorCode BoundsMeasure(const Bounds *bounds, Vec x, Vec residual, PetscReal *norm, PetscInt *active);
 PetscErrorCode BoundsDestroy(Bounds *bounds);
 

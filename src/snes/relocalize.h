@@ -5,10 +5,11 @@
 #include <petscsf.h>
 #include <substruct.h>
 #include "factor/direct.h"
+#include "snes/penalties.h"
 #include "sys/map.h"
 
 /* The solver's work vectors. */
-enum { WORK_TRIAL, WORK_TRIAL_RESIDUAL, WORK_COUNT };
+enum { WORK_TRIAL, WORK_TRIAL_RESIDUAL, WORK_FIRST_RESIDUAL, WORK_COUNT };
 
 typedef enum { ELEMENT_RESIDUAL, ELEMENT_TANGENT } ElementQuantity;
 
@@ -52,6 +53,7 @@ typedef struct {
   PetscReal     local_rtol;
   PetscInt      local_max_it, sweeps;
   PetscBool     global, global_chosen;
+  Penalties     penalties;
   Elements     *elements;
   PetscObjectId cut_from; /* the elements that the patches belong to, or 0 */
   PetscInt      count, total;

@@ -145,10 +145,11 @@ static PetscErrorCode Accept(SNES snes, Vec trial, Vec residual, PetscReal *norm
 /* A step is judged after the local solves: where a material yields, a good step raises the residual until they have run. */
 static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
 {
-  const int trials = ((Relocalize *)snes->data)->fallbacks ? 1 : TRIALS;
-  Vec       trial = snes->work[WORK_TRIAL], residual = snes->work[WORK_TRIAL_RESIDUAL];
-  PetscReal noise = 0, length = 1, reached;
-  PetscBool changed;
+  const Relocalize *relocalize = snes->data;
+  const int         trials     = relocalize->fallbacks ? 1 : TRIALS;
+  Vec               trial = snes->work[WORK_TRIAL], residual = snes->work[WORK_TRIAL_RESIDUAL];
+  PetscReal         noise = 0, length = 1, reached;
+  PetscBool         changed;
 
   PetscFunctionBegin;
   PetscCall(FindGlobalStep(snes, &noise));
@@ -158,7 +159,7 @@ static PetscErrorCode TakeGlobalStep(SNES snes, PetscReal *norm)
     PetscCall(VecWAXPY(trial, -length, snes->vec_sol_update, snes->vec_sol));
     PetscCall(ComputeResidual(snes, trial, residual, &reached));
     PetscCall(SolveLocally(snes, noise, trial, residual, &reached));
-    if (IsSufficientDecrease(*norm, reached, length)) {
+    if (IsSufficientDecrease(*norm, reached, length) || reached < relocalize->penalties.noise) {
       *norm = reached;
       PetscCall(Accept(snes, trial, residual, norm));
       PetscFunctionReturn(PETSC_SUCCESS);
@@ -179,9 +180,10 @@ static PetscErrorCode Judge(SNES snes, PetscInt iteration, PetscReal norm, Petsc
   snes->norm = norm;
   PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
   PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
+  PetscCall(VecCopy(snes->vec_func, snes->work[WORK_TRIAL_RESIDUAL]));
   PetscCall(SNESLogConvergenceHistory(snes, norm, linear_iterations));
   if (PetscIsInfOrNanReal(norm)) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
-  else if (tests) PetscUseTypeMethod(snes, converged, iteration, snes->xnorm, snes->ynorm, norm, &snes->reason, snes->cnvP);
+  else if (tests) PetscCall(PenaltiesTest(&((Relocalize *)snes->data)->penalties, snes, snes->work[WORK_FIRST_RESIDUAL], snes->work[WORK_TRIAL_RESIDUAL]));
   if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE) snes->reason = SNES_CONVERGED_ITERATING;
   if (!snes->reason && iteration >= snes->max_its) snes->reason = tests ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS;
   PetscCall(SNESMonitor(snes, iteration, norm));
@@ -210,6 +212,7 @@ static PetscErrorCode Start(SNES snes, PetscReal *norm)
   snes->numFailures = snes->numLinearSolveFailures = 0;
   snes->iter                                       = 0;
   snes->ttol                                       = 0;
+  relocalize->penalties                            = (Penalties){.inflation = 1};
   if (!snes->vec_func_init_set) PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
   snes->vec_func_init_set = PETSC_FALSE;
   PetscCall(VecNorm(snes->vec_func, NORM_2, norm));

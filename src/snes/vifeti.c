@@ -7,6 +7,7 @@
 #include "ksp/ksp.h"
 #include "ksp/residual.h"
 #include "snes/bounds.h"
+#include "snes/penalties.h"
 #include "snes/vifeti.h"
 #include "sys/failure.h"
 
@@ -19,10 +20,11 @@ static const PetscReal most_dominance = 1e3;
 /* No step aims further below the tolerance of the whole solve. */
 static const PetscReal margin = 0.5;
 
-enum { LOAD, REACTIONS, DIAGONAL, COUPLING, PREDICTED, SPARE, WORK_VECTORS };
+enum { LOAD, REACTIONS, DIAGONAL, COUPLING, PREDICTED, FIRST_RESIDUAL, SPARE, WORK_VECTORS };
 
 typedef struct {
   Bounds    bounds;
+  Penalties penalties;
   PetscInt  active, jacobians; /* in the latest solve */
   PetscBool linear;            /* the Jacobian has predicted the latest step */
   PetscBool monitor;
@@ -51,7 +53,8 @@ static PetscErrorCode UpdateJacobian(SNES snes)
 /* The linear tolerance is relative to the norm that is tested, which lacks the reactions. */
 static PetscErrorCode PoseStep(SNES snes)
 {
-  const Bounds *bounds = &((Vifeti *)snes->data)->bounds;
+  const Vifeti *vifeti = snes->data;
+  const Bounds *bounds = &vifeti->bounds;
   Vec          *work   = snes->work;
   PetscReal     forces;
 
@@ -67,7 +70,7 @@ static PetscErrorCode PoseStep(SNES snes)
   PetscCall(VecPointwiseMult(work[SPARE], work[SPARE], snes->vec_sol));
   PetscCall(VecPointwiseMaxAbs(work[SPARE], work[LOAD], work[SPARE]));
   PetscCall(VecNorm(work[SPARE], NORM_2, &forces));
-  PetscCall(ProjectedSetReference(snes->ksp, snes->norm, PetscMax(rounding * forces, margin * snes->ttol)));
+  PetscCall(ProjectedSetReference(snes->ksp, snes->norm, PetscMax(rounding * forces, margin * snes->ttol / vifeti->penalties.inflation)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,17 +125,17 @@ static PetscErrorCode TakeWholeStep(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Within the step tolerance the residual is too noisy to search on. Nor is it for a search that does not move to claim convergence. */
+/* Within the step tolerance, or the penalties' rounding errors, the residual is too noisy to search on. Nor is it for a search that does not move to claim convergence. */
 static PetscErrorCode SearchLine(SNES snes)
 {
   SNESLineSearchReason outcome;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(snes->vec_sol_update, NORM_2, &snes->ynorm));
-  const PetscBool tiny = (PetscBool)(snes->ynorm <= snes->stol * snes->xnorm);
+  const PetscBool noisy = (PetscBool)(snes->ynorm <= snes->stol * snes->xnorm || snes->norm < ((Vifeti *)snes->data)->penalties.noise);
 
-  if (!tiny) PetscCall(SearchBesideReactions(snes));
-  if (tiny || snes->reason > 0) {
+  if (!noisy) PetscCall(SearchBesideReactions(snes));
+  if (noisy || snes->reason > 0) {
     PetscCall(TakeWholeStep(snes));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -168,11 +171,12 @@ static PetscErrorCode Judge(SNES snes, PetscInt iteration, PetscInt linear_itera
 
   PetscFunctionBegin;
   snes->iter = iteration;
-  PetscCall(BoundsMeasure(&vifeti->bounds, snes->vec_sol, snes->vec_func, &snes->norm, &vifeti->active));
+  PetscCall(VecCopy(snes->vec_func, snes->work[SPARE]));
+  PetscCall(BoundsMeasure(&vifeti->bounds, snes->vec_sol, snes->work[SPARE], &snes->norm, &vifeti->active));
   PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
   PetscCall(SNESLogConvergenceHistory(snes, snes->norm, linear_iterations));
   if (PetscIsInfOrNanReal(snes->norm)) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
-  else if (tests) PetscUseTypeMethod(snes, converged, iteration, snes->xnorm, snes->ynorm, snes->norm, &snes->reason, snes->cnvP);
+  else if (tests) PetscCall(PenaltiesTest(&vifeti->penalties, snes, snes->work[FIRST_RESIDUAL], snes->work[SPARE]));
   if (!snes->reason && iteration >= snes->max_its) snes->reason = tests ? SNES_DIVERGED_MAX_IT : SNES_CONVERGED_ITS;
   PetscCall(SNESMonitor(snes, iteration, snes->norm));
   if (vifeti->monitor)
@@ -231,6 +235,7 @@ static PetscErrorCode Solve(SNES snes)
   snes->vec_func_init_set      = PETSC_FALSE;
   vifeti->jacobians            = 0;
   vifeti->linear               = PETSC_FALSE;
+  vifeti->penalties            = (Penalties){.inflation = 1};
   PetscCall(ChooseSolver(snes));
   PetscCall(FaultCatch((PetscBool)!snes->errorifnotconverged, FindBounds, snes, &fault));
   if (fault.code) {
