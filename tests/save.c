@@ -1,6 +1,7 @@
 static const char help[] = "A saved problem replays to the answer and the iterations of the solve that saved it, and a failed write destroys nothing.\n\n";
 
 #define _POSIX_C_SOURCE 200809L
+#include "replay/replay.h"
 #include "support/replayed.h"
 #include "support/support.h"
 #include <glob.h>
@@ -105,6 +106,38 @@ static PetscErrorCode CheckConstraints(Problem *problem, const char method[])
   PetscCall(SolverDestroy(&solver));
   PetscCall(MatDestroy(&tie));
   PetscCall(VecDestroy(&gap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every unknown is to be 1, and one in small units is to be 2. */
+static PetscErrorCode CheckGapInSmallUnits(Problem *problem)
+{
+  System     system = {.saved.matrix = problem->assembled, .load = problem->load, .free = problem->load};
+  SavedRows *rows   = &system.saved.constraints;
+  Gauge      gauge  = {0};
+  Solver     solver;
+  PetscReal  residual, gap;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, problem->owned, problem->owned, problem->size, problem->size, 1, NULL, 0, NULL, &rows->matrix));
+  PetscCall(MatCreateVecs(rows->matrix, NULL, &rows->target));
+  for (PetscInt i = problem->first; i < problem->first + problem->owned; i++) {
+    PetscCall(MatSetValue(rows->matrix, i, i, i ? 1 : 1e-14, INSERT_VALUES));
+    PetscCall(VecSetValue(rows->target, i, i ? 1 : 2e-14, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(rows->matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(rows->matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(VecAssemblyBegin(rows->target));
+  PetscCall(VecAssemblyEnd(rows->target));
+  PetscCall(SolverCreate(&solver, problem, "-pc_type none"));
+  PetscCall(VecSet(solver.u, 1));
+  PetscCall(GaugeSetUp(&gauge, solver.ksp, PETSC_FALSE, problem->load));
+  PetscCall(SystemMeasureAnswer(&system, &gauge, solver.u, rows->target, NULL, &residual, &gap));
+  PetscCall(Expect(NULL, PetscAbsReal(gap - 0.5) < 1e-12, "the violated row has a gap of %g", (double)gap));
+  PetscCall(GaugeDestroy(&gauge));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(MatDestroy(&rows->matrix));
+  PetscCall(VecDestroy(&rows->target));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -309,6 +342,7 @@ int main(int argc, char **argv)
   PetscCall(Passed("sources and hints"));
   PetscCall(CheckConstraints(&problem, "-pc_type feti"));
   PetscCall(CheckConstraints(&problem, "-pc_type bdd"));
+  PetscCall(CheckGapInSmallUnits(&problem));
   PetscCall(CheckOperators(&problem));
   PetscCall(Passed("constraints and operators"));
   PetscCall(CheckSequence());

@@ -66,8 +66,10 @@ static PetscErrorCode Describe(const SavedProblem *saved)
   PetscCall(MatGetSize(saved->matrix, &rows, NULL));
   if (saved->constraints.matrix) PetscCall(MatGetSize(saved->constraints.matrix, &constraints, NULL));
   if (saved->inequalities.matrix) PetscCall(MatGetSize(saved->inequalities.matrix, &inequalities, NULL));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "problem: %" PetscInt_FMT " unknowns, %" PetscInt_FMT " subdomains (%s), %" PetscInt_FMT " constraints%s\n", rows,
-                        saved->total, saved->origin.source, constraints + inequalities, saved->transposed ? ", transposed" : ""));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "problem: %" PetscInt_FMT " unknowns, %" PetscInt_FMT " subdomains (%s), %" PetscInt_FMT " constraints", rows,
+                        saved->total, saved->origin.source, constraints));
+  if (inequalities) PetscCall(PetscPrintf(PETSC_COMM_WORLD, ", %" PetscInt_FMT " inequalities", inequalities));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", saved->transposed ? ", transposed" : ""));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "saved by: %s\nsaved solver: %s\n", saved->origin.creator, saved->origin.solver));
   if (!saved->lists[LIST_LOAD].count) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: no solve followed the set-up, so the load is made up\n"));
   if (saved->approximate)

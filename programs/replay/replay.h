@@ -52,6 +52,7 @@ typedef struct {
   PetscReal      relative, absolute; /* the tolerances that the answer is judged by */
   PetscReal      first_residual;
   PetscReal      residual, gap; /* both relative */
+  const char    *rows;          /* the name of those that the gap is measured on */
   PetscLogDouble set_up, solve;
   PetscBool      solved;
 } Run;

@@ -251,6 +251,7 @@ static PetscErrorCode Judge(const System *system, Run *run)
   PetscCall(SystemMeasureAnswer(system, &run->gauge, run->u, multipliers, contact, &norm, &run->gap));
   PetscCall(VecNorm(system->load, NORM_2, &load));
   if (load == 0 || contact) load = PetscMax(load, run->first_residual);
+  run->rows     = !contact ? "constraints" : multipliers ? "constraints and inequalities" : "inequalities";
   run->residual = load > 0 ? norm / load : norm;
   run->solved = (PetscBool)(reason > 0 && !PetscIsInfOrNanReal(norm) && norm <= drift * PetscMax(run->relative * load, run->absolute) && MeetsConstraints(run));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -282,12 +283,12 @@ PetscErrorCode RunPrint(const Run *run)
   PetscCall(KSPGetIterationNumber(run->ksp, &iterations));
   PetscCall(PetscPrintf(comm, "solver: %s with %s on %d rank%s, to %.1e\n", method, preconditioner, ranks, ranks > 1 ? "s" : "", (double)run->relative));
   PetscCall(PetscPrintf(comm, LINE_ITERATIONS "%" PetscInt_FMT "\n" LINE_RESIDUAL "%.3e\n", iterations, (double)run->residual));
-  if (run->gap != 0) PetscCall(PetscPrintf(comm, "gap in the constraints: %.3e\n", (double)run->gap));
+  if (run->gap != 0) PetscCall(PetscPrintf(comm, "gap in the %s: %.3e\n", run->rows, (double)run->gap));
   PetscCall(PetscPrintf(comm, LINE_SET_UP "%.4f s\n" LINE_SOLVE "%.4f s\n", run->set_up, run->solve));
   if (run->solved) PetscCall(PetscPrintf(comm, LINE_RESULT RESULT_SOLVED "\n"));
   else if (reason <= 0) PetscCall(PetscPrintf(comm, LINE_RESULT "failed with %s\n", KSPConvergedReasons[reason]));
   else if (!MeetsConstraints(run))
-    PetscCall(PetscPrintf(comm, LINE_RESULT "failed: the solver reports %s, but the constraints do not hold\n", KSPConvergedReasons[reason]));
+    PetscCall(PetscPrintf(comm, LINE_RESULT "failed: the solver reports %s, but the %s do not hold\n", KSPConvergedReasons[reason], run->rows));
   else
     PetscCall(
       PetscPrintf(comm, LINE_RESULT "failed: the solver reports %s, but the true residual is %.1e\n", KSPConvergedReasons[reason], (double)run->residual));

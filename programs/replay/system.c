@@ -196,10 +196,34 @@ static PetscErrorCode ForgiveOpenRows(Vec forces, Vec overlap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the rows' forces to a sum, and raises `gap` to |C u - a|, relative to the terms that cancel in it. */
+/* Takes each entry of |C u - a| relative to the terms that cancel in it, as each row has its own units. */
+static PetscErrorCode MakeRelative(Mat rows, PetscReal displacement, Vec overlap)
+{
+  PetscScalar *depth;
+  PetscInt     first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(rows, &first, &end));
+  PetscCall(VecGetArray(overlap, &depth));
+  for (PetscInt row = first; row < end; row++) {
+    const PetscReal    violation = PetscAbsScalar(depth[row - first]);
+    const PetscScalar *value;
+    PetscReal          size = 0;
+    PetscInt           length;
+
+    PetscCall(MatGetRow(rows, row, &length, NULL, &value));
+    for (PetscInt k = 0; k < length; k++) size += PetscAbsScalar(value[k]);
+    PetscCall(MatRestoreRow(rows, row, &length, NULL, &value));
+    if (violation > 0) depth[row - first] = violation / (violation + size * displacement);
+  }
+  PetscCall(VecRestoreArray(overlap, &depth));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the rows' forces to a sum, and raises `gap` to the widest relative one. */
 static PetscErrorCode MeasureRows(const SavedRows *rows, PetscBool unilateral, Vec u, Vec multipliers, Vec force, PetscReal *gap)
 {
-  PetscReal widest, size, displacement;
+  PetscReal widest, displacement;
   Vec       overlap;
 
   PetscFunctionBegin;
@@ -208,10 +232,10 @@ static PetscErrorCode MeasureRows(const SavedRows *rows, PetscBool unilateral, V
   PetscCall(MatMult(rows->matrix, u, overlap));
   if (rows->target) PetscCall(VecAXPY(overlap, -1, rows->target));
   if (unilateral) PetscCall(ForgiveOpenRows(multipliers, overlap));
-  PetscCall(VecNorm(overlap, NORM_INFINITY, &widest));
   PetscCall(VecNorm(u, NORM_INFINITY, &displacement));
-  PetscCall(MatNorm(rows->matrix, NORM_INFINITY, &size));
-  if (widest > 0) *gap = PetscMax(*gap, widest / (widest + size * displacement));
+  PetscCall(MakeRelative(rows->matrix, displacement, overlap));
+  PetscCall(VecNorm(overlap, NORM_INFINITY, &widest));
+  *gap = PetscMax(*gap, widest);
   PetscCall(VecDestroy(&overlap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
