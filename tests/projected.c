@@ -186,11 +186,57 @@ static PetscErrorCode CheckUnlimited(Problem *problem, const char krylov[])
   PetscCall(MatAssemblyBegin(loads, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(loads, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDuplicate(loads, MAT_DO_NOT_COPY_VALUES, &solutions));
-  PetscCall(KSPMatSolve(solver.ksp, loads, solutions));
-  PetscCall(MatGetColumnVector(solutions, solver.u, 0));
-  PetscCall(ExpectResidual(&solver, 1e-10));
+  PetscCall(KSPMatSolve(solver->ksp, loads, solutions));
+  PetscCall(MatGetColumnVector(solutions, solver->u, 0));
   PetscCall(MatDestroy(&loads));
   PetscCall(MatDestroy(&solutions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The steps of the block count for each load. */
+static PetscErrorCode CheckBlockLimit(Problem *problem, const char method[])
+{
+  Solver   solver;
+  PetscInt iterations;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -ksp_max_it 3 %s", method));
+  PetscCall(SolveAsBlock(&solver));
+  PetscCall(KSPGetIterationNumber(solver.ksp, &iterations));
+  PetscCall(Expect(&solver, iterations == 3, "a block took %" PetscInt_FMT " iterations", iterations));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The largest integer stands for no limit. */
+static PetscErrorCode CheckUnlimited(Problem *problem, const char krylov[])
+{
+  Solver solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type bdd -ksp_projected_method %s", krylov));
+  PetscCall(KSPProjectedSetRestart(solver.ksp, PETSC_MAX_INT));
+  PetscCall(KSPProjectedSetRecycle(solver.ksp, PETSC_MAX_INT));
+  PetscCall(SolveAsBlock(&solver));
+  PetscCall(ExpectResidual(&solver, 1e-10));
+  PetscCall(SolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The superlumped preconditioner refuses a set-up that has not been told of the solver. */
+static PetscErrorCode CheckNewPreconditioner(Problem *problem)
+{
+  Solver solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type bdd"));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(PCSetType(solver.pc, PCFETI));
+  PetscCall(PCFETISetPreconditioner(solver.pc, PC_FETI_PRECONDITIONER_SUPERLUMPED));
+  PetscCall(SolverHandOver(&solver));
+  PetscCall(KSPSetOperators(solver.ksp, problem->matrix, problem->matrix));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectResidual(&solver, 1e-10));
   PetscCall(SolverDestroy(&solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -371,6 +417,7 @@ int main(int argc, char **argv)
   for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckRestart(&problem, METHODS[t]));
   PetscCall(CheckUnlimited(&problem, "cg"));
   PetscCall(CheckUnlimited(&problem, "gmres"));
+  PetscCall(CheckNewPreconditioner(&problem));
   PetscCall(Passed("restarts"));
   for (PetscInt m = 0; m < 3; m++) PetscCall(CheckEigenvalues(&problem, methods[m]));
   PetscCall(Passed("eigenvalues"));

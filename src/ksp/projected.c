@@ -351,6 +351,7 @@ PetscErrorCode KSPCreate_Projected(KSP ksp)
   projected->settings.restart = DEFAULT_RESTART;
   projected->settings.recycle = DEFAULT_RECYCLE;
   ksp->data                   = projected;
+  ksp->setupnewmatrix         = PETSC_TRUE; /* the PC may be new too, and must hear the request before its set-up */
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));
