@@ -244,6 +244,27 @@ static PetscErrorCode CheckUnitsAndSigns(PressureKind pressure)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In these units the pressures' rows make up the residual. A monitor must show no less. */
+static PetscErrorCode CheckMonitoredNorm(const char method[])
+{
+  PetscReal history[4], load, residual;
+  Saddle    saddle;
+  Solver    solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(SaddleCreate((Recipe){.dim = 2, .order = 2, .cells = 6, .pressure = PRESSURE_CONTINUOUS, .modulus = 1e-9}, &saddle));
+  PetscCall(Prepare(&saddle, method, &solver));
+  PetscCall(KSPSetTolerances(solver.ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, 3));
+  PetscCall(KSPSetResidualHistory(solver.ksp, history, LENGTH(history), PETSC_TRUE));
+  PetscCall(SolverAttempt(&solver));
+  PetscCall(TrueResidual(&solver, &residual));
+  PetscCall(VecNorm(saddle.problem.load, NORM_2, &load));
+  PetscCall(Expect(&solver, history[3] > 0.5 * residual * load, "a residual of %g is shown as %g", (double)(residual * load), (double)history[3]));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(SaddleDestroy(&saddle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* PCApply is linear, and PCApplyTranspose is its transpose, so that the transposed system is solved too. */
 static PetscErrorCode CheckFixedForm(Recipe recipe)
 {
@@ -466,6 +487,7 @@ static PetscErrorCode CheckPressures(void)
   PetscCall(Check("a nest, with Biot's signs", recipe, 2, "share out its couplings"));
   PetscCall(CheckUnitsAndSigns(PRESSURE_PER_CELL));
   PetscCall(CheckUnitsAndSigns(PRESSURE_CONTINUOUS));
+  for (PetscInt t = 0; t < TYPE_COUNT; t++) PetscCall(CheckMonitoredNorm(METHODS[t]));
   PetscCall(Passed("units and signs make no difference"));
   recipe            = per_cell;
   recipe.usual_sign = recipe.supports = recipe.pairs = PETSC_TRUE;

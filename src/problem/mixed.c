@@ -85,6 +85,7 @@ static PetscErrorCode Measure(InterfaceProblem *problem, Vec mu, PETSC_UNUSED Ve
   PetscCall(LocalOperatorApply(LocalOperatorOf(data->substructures, SOLVER_DIRICHLET), PLAIN, data->traces[0], data->traces[1]));
   PetscCall(MapApply(data->coupling.unscaled, data->traces[1], data->assembled));
   PetscCall(VecAXPY(data->assembled, -1, data->load.condensed));
+  PetscCall(WeighResidual(problem, data->assembled));
   PetscCall(VecNorm(data->assembled, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
