@@ -406,6 +406,33 @@ static PetscErrorCode SolveString(SNESType type, String string, Vec u, SNESConve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On three ranks the bounds have the right length, and the second rank has its share. */
+static PetscErrorCode SolveWithMisplacedBounds(PETSC_UNUSED Solver *unused)
+{
+  String string = {.end_stiffness = 1};
+  SNES   snes;
+  Mat    tangent;
+  Vec    u, forces, bound;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, POINTS, POINTS, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, &tangent));
+  PetscCall(MatCreateVecs(tangent, &u, &forces));
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, POINTS + (PetscGlobalRank == 0) - (PetscGlobalRank == 2), PETSC_DETERMINE, &bound));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  PetscCall(SNESSetType(snes, SNESVIFETI));
+  PetscCall(SNESSetFunction(snes, forces, ComputeFunction, &string));
+  PetscCall(SNESSetJacobian(snes, tangent, tangent, ComputeJacobian, &string));
+  PetscCall(SNESVISetVariableBounds(snes, bound, bound));
+  const PetscErrorCode error = SNESSolve(snes, NULL, u);
+
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(MatDestroy(&tangent));
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&forces));
+  PetscCall(VecDestroy(&bound));
+  PetscFunctionReturn(error);
+}
+
 /* The last string has a penalty on its ends, whose rounding errors exceed all other forces. */
 static PetscErrorCode CheckBounds(void)
 {
@@ -436,6 +463,7 @@ static PetscErrorCode CheckBounds(void)
   PetscCall(SolveString(SNESVIFETI, (String){.end_stiffness = 1}, u, &reason));
   PetscCall(WarningsEnd(&warnings));
   PetscCall(Expect(NULL, reason < 0 && strstr(warnings.text, "unknown 64 must lie between"), "crossed bounds: %s", warnings.text));
+  PetscCall(ExpectRefusal(NULL, SolveWithMisplacedBounds, "bounds 66 65"));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&reference));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,7 +2,6 @@
    which keeps its factors. The line search then judges the residual beside the forces that the step has found for the bounds. */
 #include <petsc/private/linesearchimpl.h>
 #include <petsc/private/snesimpl.h>
-#include <petsc/private/vecimpl.h>
 #include <petscdm.h>
 #include "ksp/ksp.h"
 #include "ksp/residual.h"
@@ -185,6 +184,22 @@ static PetscErrorCode Judge(SNES snes, PetscInt iteration, PetscInt linear_itera
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckLayout(Vec x, Vec bound)
+{
+  PetscInt rows, given;
+  Fault    fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &rows));
+  PetscCall(VecGetLocalSize(bound, &given));
+  if (given != rows)
+    FaultRecord(&fault, PETSC_ERR_ARG_SIZ,
+                "Rank %d has %" PetscInt_FMT " bounds for %" PetscInt_FMT " unknowns; create the bounds with VecDuplicate() of the solution", PetscGlobalRank,
+                given, rows);
+  PetscCall(FaultRaise(PetscObjectComm((PetscObject)x), &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Bounds that a function or the DM gives are asked for at each solve, as they may move with time. */
 static PetscErrorCode FindBounds(void *context)
 {
@@ -201,8 +216,8 @@ static PetscErrorCode FindBounds(void *context)
     if (snes->ops->computevariablebounds) PetscUseTypeMethod(snes, computevariablebounds, snes->xl, snes->xu);
     else if (on_dm) PetscCall(DMComputeVariableBounds(snes->dm, snes->xl, snes->xu));
   }
-  VecCheckSameSize(snes->vec_sol, 1, snes->xl, 2);
-  VecCheckSameSize(snes->vec_sol, 1, snes->xu, 3);
+  PetscCall(CheckLayout(snes->vec_sol, snes->xl));
+  PetscCall(CheckLayout(snes->vec_sol, snes->xu));
   PetscCall(BoundsSetUp(&((Vifeti *)snes->data)->bounds, snes->xl, snes->xu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
