@@ -263,7 +263,7 @@ static PetscErrorCode SetEntry(Vec vector, PetscInt row, PetscReal value)
 static PetscErrorCode CheckRefusals(Blocks *blocks)
 {
   char words[64];
-  Vec  target;
+  Vec  target, forces;
 
   PetscFunctionBeginUser;
   PetscCall(PetscSNPrintf(words, sizeof(words), "the body moves between unknowns %" PetscInt_FMT, blocks->upper + 1));
@@ -279,6 +279,7 @@ static PetscErrorCode CheckRefusals(Blocks *blocks)
   PetscCall(VecDestroy(&target));
   PetscCall(SetEntry(blocks->gap, 2, NAN));
   PetscCall(ExpectEnd(blocks, KSP_DIVERGED_NANORINF, "The gap of inequality 2", NULL));
+  PetscCall(KSPProjectedGetContactForces(blocks->ksp, &forces));
   PetscCall(SetEntry(blocks->gap, 2, PETSC_INFINITY));
   PetscCall(ExpectEnd(blocks, KSP_CONVERGED_RTOL, "", NULL));
   PetscCall(KSPSetTolerances(blocks->ksp, 1e-17, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));

@@ -85,7 +85,7 @@ static PetscErrorCode GetSolved(KSP ksp, Inequalities **inequalities)
 {
   PetscFunctionBegin;
   PetscCall(GetInequalities(ksp, inequalities));
-  PetscCheck((*inequalities)->outcome.steps || (*inequalities)->warm, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck((*inequalities)->forces && ((*inequalities)->outcome.steps || (*inequalities)->warm || ksp->reason < 0), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "There are no contact forces before a solve with KSPProjectedSetInequalities()");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +105,7 @@ static PetscErrorCode GetSolved(KSP ksp, Inequalities **inequalities)
   Level: intermediate
 
   Note:
-  The solver owns both. The next solve overwrites the forces, and releases the index set.
+  The solver owns both. The next solve overwrites the forces, and releases the index set. After a solve that has failed they mean nothing.
 
 .seealso: `KSPProjectedSetInequalities()`
 @*/
