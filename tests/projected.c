@@ -168,17 +168,13 @@ static PetscErrorCode CheckRestart(Problem *problem, const char method[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest integer stands for no limit. */
-static PetscErrorCode CheckUnlimited(Problem *problem, const char krylov[])
+static PetscErrorCode SolveAsBlock(Solver *solver)
 {
-  Solver solver;
-  Mat    loads, solutions;
-  Vec    column;
+  const Problem *problem = solver->problem;
+  Mat            loads, solutions;
+  Vec            column;
 
   PetscFunctionBeginUser;
-  PetscCall(SolverCreate(&solver, problem, TIGHT " -pc_type bdd -ksp_projected_method %s", krylov));
-  PetscCall(KSPProjectedSetRestart(solver.ksp, PETSC_MAX_INT));
-  PetscCall(KSPProjectedSetRecycle(solver.ksp, PETSC_MAX_INT));
   PetscCall(MatCreateDense(PETSC_COMM_WORLD, problem->owned, PETSC_DECIDE, problem->size, 1, NULL, &loads));
   PetscCall(MatDenseGetColumnVecWrite(loads, 0, &column));
   PetscCall(VecCopy(problem->load, column));
@@ -411,6 +407,7 @@ int main(int argc, char **argv)
   PetscCall(Passed("monitors"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckStopping(&problem, methods[m]));
   for (PetscInt t = 0; t < 2 * TYPE_COUNT; t++) PetscCall(CheckGivingUp(METHODS[t / 2], t % 2 ? "gmres" : "auto"));
+  for (PetscInt m = 0; m < 2; m++) PetscCall(CheckBlockLimit(&problem, methods[m]));
   PetscCall(Passed("stopping tests"));
   for (PetscInt m = 0; m < LENGTH(methods); m++) PetscCall(CheckGuess(&problem, methods[m]));
   PetscCall(Passed("initial guesses"));

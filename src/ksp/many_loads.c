@@ -27,7 +27,7 @@ static PetscErrorCode SearchTogether(KSP ksp, PetscInt count, const Vec forces[]
   InterfaceProblem *problem    = projected->route.problem;
   Directions       *directions = &projected->krylov.directions;
   const PetscInt    limit      = projected->settings.recycle + projected->block_room;
-  Goal              goal       = {.most_steps = ksp->max_it};
+  Goal              goal       = {.most_steps = ksp->max_it - !problem->ops.recover_block};
   Vec              *x;
 
   PetscFunctionBegin;
@@ -79,18 +79,24 @@ static PetscErrorCode SearchColumns(KSP ksp, Mat loads, PetscInt first, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveColumn(KSP ksp, Mat loads, PetscInt j, PetscBool transposed, PetscBool guessed, Mat solutions)
+/* The block has used `steps` of the load's iterations, which a line of -ksp_converged_reason would leave out. */
+static PetscErrorCode SolveColumn(KSP ksp, Mat loads, PetscInt j, PetscBool transposed, PetscInt steps, PetscBool guessed, Mat solutions)
 {
   const PetscBool guess_zero = ksp->guess_zero;
   PetscErrorCode  error;
+  PetscViewer     viewer = NULL;
   Vec             f, u;
 
   PetscFunctionBegin;
   PetscCall(MatDenseGetColumnVecRead(loads, j, &f));
   PetscCall(MatDenseGetColumnVec(solutions, j, &u));
   if (guessed) ksp->guess_zero = PETSC_FALSE;
-  error           = transposed ? KSPSolveTranspose(ksp, f, u) : KSPSolve(ksp, f, u);
+  if (steps) PetscCall(KSPHideReasonView(ksp, &viewer));
+  ksp->max_it -= steps;
+  error = transposed ? KSPSolveTranspose(ksp, f, u) : KSPSolve(ksp, f, u);
+  ksp->max_it += steps;
   ksp->guess_zero = guess_zero;
+  if (steps) PetscCall(KSPRestoreReasonView(ksp, &viewer));
   PetscCall(MatDenseRestoreColumnVec(solutions, j, &u));
   PetscCall(MatDenseRestoreColumnVecRead(loads, j, &f));
   PetscCall(error);
@@ -103,17 +109,18 @@ static PetscErrorCode SolveColumns(KSP ksp, Mat loads, PetscBool sound, Mat solu
   const PetscBool    transposed = KSPMatSolveIsTransposed(ksp);
   KSPConvergedReason worst      = KSP_CONVERGED_ATOL;
   PCFailedReason     cause      = PC_NOERROR;
-  PetscInt           columns, most = 0, steps = 0;
+  PetscInt           columns, most = 0;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(loads, NULL, &columns));
   for (PetscInt first = 0, count; first < columns; first += count) {
     PetscBool guessed = PETSC_FALSE;
+    PetscInt  steps   = 0;
 
     count = (columns - first) / ((columns - first + WIDEST_BLOCK - 1) / WIDEST_BLOCK);
     if (sound && worst > 0) PetscCall(SearchColumns(ksp, loads, first, count, solutions, &steps, &guessed));
     for (PetscInt j = first; j < first + count; j++) {
-      PetscCall(SolveColumn(ksp, loads, j, transposed, guessed, solutions));
+      PetscCall(SolveColumn(ksp, loads, j, transposed, steps, guessed, solutions));
       most = PetscMax(most, steps + ksp->its);
       if (worst > 0) {
         cause = ksp->pc->failedreason;

@@ -75,6 +75,15 @@ static inline PetscErrorCode OptionsCreateViewer(MPI_Comm comm, PetscOptions opt
   #define KSPMatSolveIsTransposed(ksp) ((ksp)->transpose.solve_requested)
 #endif
 
+/* Silence -ksp_converged_reason for a while. Later releases keep its viewer, which waits in `kept`; earlier ones look for it after each solve. */
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define KSPHideReasonView(ksp, kept)    (*(kept) = NULL, PetscOptionsPushGetViewerOff(PETSC_TRUE))
+  #define KSPRestoreReasonView(ksp, kept) PetscOptionsPopGetViewerOff()
+#else
+  #define KSPHideReasonView(ksp, kept)    (*(kept) = (ksp)->convergedreasonviewer, (ksp)->convergedreasonviewer = NULL, PETSC_SUCCESS)
+  #define KSPRestoreReasonView(ksp, kept) ((ksp)->convergedreasonviewer = *(kept), PETSC_SUCCESS)
+#endif
+
 #if PETSC_VERSION_LT(3, 25, 0)
   #define SNESCheckJacobianDomainError           SNESCheckJacobianDomainerror
   #define SNES_LINESEARCH_FAILED_FUNCTION_DOMAIN SNES_LINESEARCH_FAILED_DOMAIN
