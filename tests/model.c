@@ -106,6 +106,26 @@ static PetscErrorCode CheckMultipliers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rows 2 and 3 are a pair, unless the column of either is out of proportion. */
+static PetscErrorCode CheckPair(PetscInt spoilt)
+{
+  const PetscInt rows[]      = {0, 1, 2, 3};
+  PetscScalar    value[4][4] = {{2, -1, 1, 1}, {-1, 2, -1, -1}, {1, -1, -1, 1}, {1, -1, 1, -1}};
+  Model          model;
+  Mat            mat;
+
+  PetscFunctionBegin;
+  if (spoilt) value[0][spoilt] = 3;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 4, 4, 4, NULL, 4, NULL, &mat));
+  if (!PetscGlobalRank) PetscCall(MatSetValues(mat, 4, rows, 4, rows, &value[0][0], INSERT_VALUES));
+  PetscCall(Assemble(mat));
+  PetscCall(ModelCreate(mat, &no_hints, &model));
+  EXPECT(model.multipliers.count == !spoilt);
+  PetscCall(ModelDestroy(&model));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The motions load nothing, and are independent: they are orthogonal, as the grid is symmetric about its mean. */
 static PetscErrorCode ExpectMotions(Mat mat, const Hints *hints, PetscBool allow_null_space, PetscInt expected)
 {
@@ -290,6 +310,9 @@ int main(int argc, char **argv)
   }
   PetscCall(CheckMeasures(MATDENSE));
   PetscCall(CheckMultipliers());
+  PetscCall(CheckPair(0));
+  PetscCall(CheckPair(2));
+  PetscCall(CheckPair(3));
   PetscCall(Report("rows"));
   PetscCall(CheckHints(2));
   PetscCall(CheckHints(3));

@@ -11,14 +11,15 @@ static const PetscReal throughout = 0.8;
 /* A triangle has three fluxes. */
 enum { FEWEST_OF_PRESSURE = 3 };
 
-/* What is known of each row. All but the last three are 1 or 0. */
-enum { STIFF, CANDIDATE, PAIRED, MULTIPLIER, PARTNER, RATIO, DIAGONAL, FACTS };
+/* What is known of each row. All but the last two are 1 or 0. */
+enum { STIFF, CANDIDATE, PAIRED, MULTIPLIER, RATIO, DIAGONAL, FACTS };
 
 typedef struct {
   const Model *model;
   Mat          matrix; /* with all its entries in MatGetRow() */
   Mat          rows;   /* those of the candidates; the others are empty */
   Vec          of[FACTS];
+  PetscInt    *partner; /* of each row, or else the row itself */
 } Search;
 
 PetscErrorCode MatReadRows(Mat matrix, Vec marks, Reading reading, Mat *read)
@@ -143,18 +144,17 @@ static PetscErrorCode ProposePartners(const Search *search, PetscInt partner[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two rows are a pair if they respond alike to noise on all other unknowns. Each row's partner is stored, or else the row itself. */
+/* Two rows are a pair if they respond alike to noise on all other unknowns. */
 static PetscErrorCode FindPairs(Search *search)
 {
   const PetscLayout  layout = search->model->layout;
   const PetscScalar *own;
   PetscScalar       *of[WIDEST_BLOCK];
-  PetscInt          *partner;
+  PetscInt          *partner = search->partner;
   RowCopies          theirs;
   Vec                noise, response;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(layout->n, &partner));
   PetscCall(ProposePartners(search, partner));
   PetscCall(RowCopiesCreate(layout, layout->n, partner, &theirs));
   PetscCall(MatCreateProbe(search->rows, &noise));
@@ -170,14 +170,13 @@ static PetscErrorCode FindPairs(Search *search)
   for (PetscInt i = 0; i < layout->n; i++) {
     const PetscBool paired = (PetscBool)(partner[i] >= 0 && PetscAbsScalar(own[i] - theirs.value[i]) <= same_row * PetscAbsScalar(own[i]));
 
-    of[PAIRED][i]  = paired ? 1 : 0;
-    of[PARTNER][i] = (PetscReal)(paired ? partner[i] : layout->rstart + i);
+    of[PAIRED][i] = paired ? 1 : 0;
+    if (!paired) partner[i] = layout->rstart + i;
   }
   PetscCall(VecBlockRestoreArrays(FACTS, search->of, of));
   PetscCall(VecRestoreArrayRead(response, &own));
   PetscCall(RowCopiesDestroy(&theirs));
   PetscCall(VecDestroyEach(&noise, &response));
-  PetscCall(PetscFree(partner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -260,6 +259,23 @@ static PetscErrorCode CheckColumns(Search *search)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A pair is kept only if both its rows are. */
+static PetscErrorCode AgreeWithPartners(Search *search)
+{
+  const PetscLayout layout = search->model->layout;
+  PetscScalar      *kept;
+  RowCopies         theirs;
+
+  PetscFunctionBegin;
+  PetscCall(RowCopiesCreate(layout, layout->n, search->partner, &theirs));
+  PetscCall(RowCopiesFromRows(&theirs, search->of[MULTIPLIER]));
+  PetscCall(VecGetArray(search->of[MULTIPLIER], &kept));
+  for (PetscInt i = 0; i < layout->n; i++) kept[i] *= theirs.value[i];
+  PetscCall(VecRestoreArray(search->of[MULTIPLIER], &kept));
+  PetscCall(RowCopiesDestroy(&theirs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* T has a row for each single multiplier, and one for each pair, on the rank of its first. */
 static PetscErrorCode CreateSelection(const Search *search, Multipliers *multipliers)
 {
@@ -271,7 +287,7 @@ static PetscErrorCode CreateSelection(const Search *search, Multipliers *multipl
   PetscFunctionBegin;
   PetscCall(VecBlockGetArrays(FACTS, search->of, of));
   for (PetscInt i = 0; i < layout->n; i++) {
-    const PetscInt row = layout->rstart + i, partner = (PetscInt)PetscRealPart(of[PARTNER][i]);
+    const PetscInt row = layout->rstart + i, partner = search->partner[i];
 
     if (of[MULTIPLIER][i] == (PetscScalar)0 || partner < row) continue;
     PetscCall(RowsAdd(&rows, row, partner > row ? 0.5 : 1));
@@ -352,10 +368,13 @@ static PetscErrorCode Examine(Search *search, Model *model)
   PetscFunctionBegin;
   PetscCall(ModelCreateAssembled(model, &search->matrix));
   PetscCall(MatReadRows(search->matrix, search->of[CANDIDATE], READ_VALUES, &search->rows));
+  PetscCall(PetscMalloc1(model->layout->n, &search->partner));
   PetscCall(FindPairs(search));
   PetscCall(LeaveOutPressures(search));
   PetscCall(CheckColumns(search));
+  PetscCall(AgreeWithPartners(search));
   PetscCall(CreateSelection(search, &model->multipliers));
+  PetscCall(PetscFree(search->partner));
   PetscCall(model->multipliers.count ? Extract(search, model) : MultipliersDestroy(&model->multipliers));
   PetscCall(MatDestroy(&search->rows));
   PetscCall(MatDestroy(&search->matrix));
