@@ -290,7 +290,7 @@ static PetscErrorCode ReadTreatment(PC pc, OptionItems PetscOptionsObject)
 {
   const char *current = DDFromPC(pc)->settings.hybrid.treatment;
   char        letters[LONGEST_VALUE];
-  PetscInt    fields[MOST_FIELDS], count = MOST_FIELDS;
+  PetscInt    fields[MOST_FIELDS + 1], count = MOST_FIELDS + 1;
   PetscBool   given;
 
   PetscFunctionBegin;
@@ -299,6 +299,8 @@ static PetscErrorCode ReadTreatment(PC pc, OptionItems PetscOptionsObject)
   if (given) PetscCall(PCHybridDDSetTreatment(pc, strcmp(letters, automatic) == 0 ? "" : letters));
   PetscCall(PetscOptionsName("-pc_hybriddd_dual_fields", "A list of the DM's fields that are dual", "PCHybridDDSetDualFields", &given));
   PetscCall(PetscOptionsGetIntArray(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_hybriddd_dual_fields", fields, &count, &given));
+  PetscCheck(count <= MOST_FIELDS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_hybriddd_dual_fields takes at most %d fields; call PCHybridDDSetDualFields()", MOST_FIELDS);
   if (given) PetscCall(PCHybridDDSetDualFields(pc, count, fields));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -132,6 +132,7 @@ PetscErrorCode PCHybridDDSetDualFields(PC pc, PetscInt count, const PetscInt fie
 {
   DD        dd;
   PetscInt *copy;
+  PetscBool same = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(DDFindOfType(pc, METHOD_HYBRID, &dd));
@@ -139,6 +140,8 @@ PetscErrorCode PCHybridDDSetDualFields(PC pc, PetscInt count, const PetscInt fie
   PetscCheck(count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The number of dual fields cannot be negative, but is %" PetscInt_FMT, count);
   for (PetscInt k = 0; k < count; k++) PetscValidLogicalCollectiveInt(pc, fields[k], 3);
   if (!dd) PetscFunctionReturn(PETSC_SUCCESS);
+  if (count == dd->settings.hybrid.field_count) PetscCall(PetscArraycmp(fields, dd->settings.hybrid.dual_fields, count, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(count, &copy));
   PetscCall(PetscArraycpy(copy, fields, count));
   PetscCall(PetscFree(dd->settings.hybrid.dual_fields));
