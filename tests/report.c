@@ -183,6 +183,7 @@ static PetscErrorCode CheckMonitor(Problem *problem)
   PetscCall(PCDDSetMonitor(solver.pc, NULL));
   PetscCall(TranscriptEnd(&lines));
   for (PetscInt k = 0; k < LENGTH(phases) && next; k++) next = strstr(next, phases[k]);
+  if (next && strstr(strstr(lines.text, "kernels") + 1, "kernels and GenEO modes\n")) next = NULL;
   PetscCall(Expect(&solver, next && !strncmp(lines.text, solver.options.prefix, strlen(solver.options.prefix)), "the monitor printed\n%s", lines.text));
   PetscCall(SolverDestroy(&solver));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,6 +13,7 @@ struct _n_Diagnostics {
   Span           solving;
   PetscInt       solves;      /* since the latest set-up */
   PetscLogDouble began, said; /* when the running stage began, and when the monitor last printed */
+  Phase          announced;   /* by that line */
 };
 
 /* viewers.c. The caller destroys the viewer, which may be NULL. */

@@ -28,6 +28,9 @@ static PetscErrorCode Hear(void *context, Phase phase, PetscInt done, PetscInt c
 
   PetscFunctionBegin;
   if (!doing[phase] || (done && MPI_Wtime() - dd->diagnostics->said < seconds_between_lines)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!done && phase == PHASE_MODES && dd->diagnostics->announced == phase)
+    PetscFunctionReturn(PETSC_SUCCESS); /* judging the modes goes on from finding them */
+  dd->diagnostics->announced = phase;
   TextAdd(&text, "%s", doing[phase]);
   if (phase == PHASE_FACTOR)
     TextAdd(&text, " with the interface %s", dd->stages.substructures.average.form[PLAIN] ? "free" : "held"); /* the scaling is made in between */
