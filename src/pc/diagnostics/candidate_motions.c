@@ -92,6 +92,7 @@ static PetscErrorCode AddRigidBodyModes(const Model *model, MatNullSpace space, 
   PetscBool  has_constant, last_translates, suits = PETSC_TRUE;
   PetscInt   count, dimension;
   const Vec *given;
+  Vec        mixed[3];
 
   PetscFunctionBegin;
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,15 +108,19 @@ static PetscErrorCode AddRigidBodyModes(const Model *model, MatNullSpace space, 
     PetscReal largest;
 
     PetscCall(VecDuplicate(model->supports.ordinary, &candidates->vectors[candidates->count++]));
+    PetscCall(VecCopyEntries(given[j], candidates->vectors[j]));
     PetscCall(VecNorm(given[j], NORM_INFINITY, &largest));
-    PetscCall(VecAXPBY(candidates->vectors[j], 1 / largest, 0, given[j]));
+    PetscCall(VecScale(candidates->vectors[j], 1 / largest));
     if (j < dimension) PetscCall(VecAbs(candidates->vectors[j]));
   }
   if (dimension == 2) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt d = 0; d < 3; d++) PetscCall(VecGetPlain(given[3 + d], &mixed[d]));
   for (PetscInt d = 0; d < 3 && candidates->aligned; d++)
-    PetscCall(FindRotation(candidates->vectors[d], given + 3, candidates->vectors[3 + d], &candidates->aligned));
-  if (!candidates->aligned)
-    for (PetscInt j = dimension; j < count; j++) PetscCall(VecCopy(given[j], candidates->vectors[j]));
+    PetscCall(FindRotation(candidates->vectors[d], mixed, candidates->vectors[3 + d], &candidates->aligned));
+  for (PetscInt d = 0; d < 3; d++) {
+    if (!candidates->aligned) PetscCall(VecCopy(mixed[d], candidates->vectors[3 + d]));
+    PetscCall(VecRestorePlain(given[3 + d], PETSC_FALSE, &mixed[d]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
