@@ -8,12 +8,21 @@ typedef struct Peer {
   PetscInt row, column;     /* in the sharer's: where its row starts among that rank's values, and its place */
 } Peer;
 
+/* Collective. */
+static PetscErrorCode CheckCountable(MPI_Comm comm, PetscInt64 values)
+{
+  Fault fault = {0};
+
+  if (values > PETSC_MAX_INT)
+    FaultRecord(&fault, PETSC_ERR_SUP, "A rank's dense Schur complements would have %g entries; use more ranks, or -pc_dd_scaling stiffness", (double)values);
+  return FaultRaise(comm, &fault);
+}
+
 PetscErrorCode BlocksCreate(const Interface *interface, Vec marks, Blocks *blocks)
 {
   const PetscScalar *marked;
   PetscInt64         values = 0;
   PetscInt           count  = 0;
-  Fault              fault  = {0};
 
   PetscFunctionBegin;
   *blocks = (Blocks){.interface = interface};
@@ -28,9 +37,7 @@ PetscErrorCode BlocksCreate(const Interface *interface, Vec marks, Blocks *block
     blocks->first_value[s + 1] = (PetscInt)values;
   }
   PetscCall(VecRestoreArrayRead(marks, &marked));
-  if (values > PETSC_MAX_INT)
-    FaultRecord(&fault, PETSC_ERR_SUP, "A rank's dense Schur complements would have %g entries; use more ranks, or -pc_dd_scaling stiffness", (double)values);
-  PetscCall(FaultRaise(interface->comm, &fault));
+  PetscCall(CheckCountable(interface->comm, values));
   PetscCall(PetscCalloc1(values, &blocks->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,9 +121,9 @@ static PetscBool IsOnRank(const Interface *interface, const Peer *peer)
 }
 
 /* Counts the entries that lie on other ranks, and lists them unless `sources` is NULL. */
-static void ListFetched(Blocks *blocks, PetscSFNode sources[])
+static PetscInt64 ListFetched(Blocks *blocks, PetscSFNode sources[])
 {
-  PetscInt count = 0;
+  PetscInt64 count = 0;
 
   for (PetscInt s = 0; s < blocks->interface->count; s++) {
     for (PetscInt p = blocks->first_peer[s], size; p < blocks->first_peer[s + 1]; p += size) {
@@ -126,10 +133,11 @@ static void ListFetched(Blocks *blocks, PetscSFNode sources[])
       if (IsOnRank(blocks->interface, peer)) continue;
       if (sources)
         for (PetscInt k = 0; k < size * size; k++) sources[count + k] = (PetscSFNode){.rank = peer->rank, .index = peer[k / size].row + peer[k % size].column};
-      count += size * size;
+      count += PetscSqr((PetscInt64)size);
     }
-    blocks->first_fetched[s + 1] = count;
+    blocks->first_fetched[s + 1] = (PetscInt)count;
   }
+  return count;
 }
 
 PetscErrorCode BlocksShare(Blocks *blocks)
@@ -142,10 +150,10 @@ PetscErrorCode BlocksShare(Blocks *blocks)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(blocks->interface->comm, &rank));
   PetscCall(ListPeers(rank, blocks));
-  ListFetched(blocks, NULL);
+  PetscCall(CheckCountable(blocks->interface->comm, ListFetched(blocks, NULL)));
   PetscCall(PetscMalloc1(blocks->first_fetched[count], &sources));
   PetscCall(PetscMalloc1(blocks->first_fetched[count], &blocks->fetched));
-  ListFetched(blocks, sources);
+  (void)ListFetched(blocks, sources);
   PetscCall(PetscSFCreate(blocks->interface->comm, &star));
   PetscCall(PetscSFSetGraph(star, blocks->first_value[count], blocks->first_fetched[count], NULL, PETSC_OWN_POINTER, sources, PETSC_OWN_POINTER));
   PetscCall(StarBroadcast(star, MPIU_SCALAR, blocks->value, blocks->fetched));

@@ -3,12 +3,18 @@
 
 enum { FIRST_CAPACITY = 1024 }; /* of rows and of entries, so that a small matrix allocates once */
 
+/* It is an error to need more than a PetscInt can count. */
+static PetscErrorCode Grow(PetscInt64 needed, PetscInt *capacity)
+{
+  return PetscIntCast(PetscMax(needed, PetscMin(needed + *capacity + FIRST_CAPACITY, PETSC_MAX_INT)), capacity);
+}
+
 /* Makes room for more entries. */
 PetscErrorCode RowsReserve(Rows *rows, PetscInt more)
 {
   PetscFunctionBegin;
-  if (rows->entries + more <= rows->entry_capacity) PetscFunctionReturn(PETSC_SUCCESS);
-  rows->entry_capacity = 2 * rows->entry_capacity + more + FIRST_CAPACITY;
+  if (more <= rows->entry_capacity - rows->entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Grow((PetscInt64)rows->entries + more, &rows->entry_capacity));
   PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscInt), &rows->column));
   PetscCall(PetscRealloc((size_t)rows->entry_capacity * sizeof(PetscScalar), &rows->value));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -27,8 +33,8 @@ PetscErrorCode RowsAdd(Rows *rows, PetscInt column, PetscScalar value)
 PetscErrorCode RowsEnd(Rows *rows)
 {
   PetscFunctionBegin;
-  if (rows->rows + 2 > rows->row_capacity) {
-    rows->row_capacity = 2 * rows->row_capacity + FIRST_CAPACITY;
+  if (rows->rows > rows->row_capacity - 2) {
+    PetscCall(Grow((PetscInt64)rows->rows + 2, &rows->row_capacity));
     PetscCall(PetscRealloc((size_t)rows->row_capacity * sizeof(PetscInt), &rows->start));
   }
   rows->start[0]            = 0;
