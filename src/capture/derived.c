@@ -143,12 +143,17 @@ static PetscErrorCode Combine(Mat Y, PetscBool add, PetscScalar factor, Mat X, M
     if (pair[k]->ops->axpy == HookAXPY) pair[k]->ops->axpy = watch->original.table[STORAGE_USUAL].axpy;
     if (pair[k]->ops->copy == HookCopy) pair[k]->ops->copy = watch->original.table[STORAGE_USUAL].copy;
   }
-  CallSuspended(add ? MatAXPY(Y, factor, X, structure) : MatCopy(X, Y, structure));
+  CaptureSuspend();
+  const PetscErrorCode error = add ? MatAXPY(Y, factor, X, structure) : MatCopy(X, Y, structure);
+
+  CaptureResume();
   for (int k = 0; k < 2; k++) {
     if (!hooked[k]) continue;
     PetscCall(GetWatch(pair[k], &watch));
     InstallHooks(pair[k], watch, STORAGE_USUAL);
   }
+  if (error) PetscCall(RecordClear(&record));
+  PetscCall(error);
   PetscCall(ReplaceRecordOf(Y, &record));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
