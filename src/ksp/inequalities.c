@@ -49,7 +49,7 @@ static PetscErrorCode ReleaseResults(Inequalities *inequalities)
   The rows hold together with those of `KSPProjectedSetConstraints()`. They may be redundant, and K may be singular. A load that lifts a body
   off, or rows that contradict each other, end the solve with `KSP_DIVERGED_PC_FAILED` and a message.
 
-  A solve starts from the active rows of the last one, if that converged and the rows have the same layout.
+  A solve starts from the active rows of the last one, if that converged and the rows have the same layout. `KSPReset()` drops the inequalities.
 
 .seealso: `KSPPROJECTED`, `KSPProjectedGetContactForces()`, `SNESVIFETI`
 @*/

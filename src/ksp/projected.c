@@ -151,6 +151,7 @@ PetscErrorCode KSPProjectedGetRecycle(KSP ksp, PetscInt *recycle)
   Note:
   `PCFETI` and `PCHYBRIDDD` take the constraints into their interface problem, and K may then be singular. With any other preconditioner
   the iteration is projected on them. Redundant rows are accepted; contradictory ones end the solve with `KSP_DIVERGED_PC_FAILED`.
+  `KSPReset()` drops the constraints.
 
 .seealso: `KSPPROJECTED`
 @*/
