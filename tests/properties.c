@@ -274,10 +274,10 @@ int main(int argc, char **argv)
 
   # PETSc's CG drifts (3428), or stops early under a penalty (1756). Multipreconditioning on single elements must stay cheap (5236).
   # Nitsche's method inflates the load (4316), and supports of the same scale as the other rows do (660).
-  # So does a stiff averaging link, whose rows have many scales (8178).
+  # So does a stiff averaging link, whose rows have many scales (8178). Ties hide the rounding errors of penalised rollers (4522).
   test:
     suffix: honest
-    args: -seeds 660,1756,3428,4316,5236,8178
+    args: -seeds 660,1756,3428,4316,4522,5236,8178
     output_file: output/properties_quick.out
 
   # FETI's estimate misleads (812, 8101), or its iteration stalls (618, 2046, 8434, 14493). Condensed constraints meet subdomains that

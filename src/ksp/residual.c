@@ -3,7 +3,9 @@
    A penalty with a non-zero value puts a huge load on a few stiff rows, which take it up by moving alone. Relaxing those rows, with the others
    held, leaves the load that the structure really carries. A residual is relaxed in the same way, and must meet the tolerance against that
    load too. Divided by the sizes of its rows, it must also be small beside the displacement. */
+#include <petsc/private/kspimpl.h>
 #include "ksp/residual.h"
+#include "sys/failure.h"
 
 /* Rows whose scale is within this factor of that of the loaded ones are relaxed with them. */
 static const PetscReal similar_scale = 100;
@@ -21,6 +23,8 @@ enum { FIRST_STEPS = 15, STEPS_TO_HALVE = 5 };
 /* A penalty of low rank leaves motions free, along which its rounding errors act as forces. They may exceed the tolerance by the first factor.
    Where they exceed the second fraction of the load, a residual that happens to be small proves nothing. */
 static const PetscReal tolerated_rounding = 20, doubtful_rounding = 1e-6;
+/* Those forces may move the structure by this multiple of the tolerance, which leaves room for its condition number. */
+static const PetscReal tolerated_motion = 1e3;
 /* A computed residual is within this factor of the estimate of its rounding errors. */
 static const PetscReal rounding_spread = 3;
 
@@ -313,6 +317,18 @@ PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Forces such as the rounding of u causes, less what the penalties take up. */
+static PetscErrorCode SampleRounding(Gauge *gauge, Vec u, Vec errors)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(errors, gauge->scale, u));
+  PetscCall(VecScale(errors, PETSC_MACHINE_EPSILON));
+  PetscCall(VecSetNoise(gauge->work[SEARCH], 0));
+  PetscCall(VecPointwiseMult(errors, gauge->work[SEARCH], errors));
+  PetscCall(GaugeRelax(gauge, errors, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. `norm` is that of u's true residual, and `relaxed` is its defect after GaugeRelax(); without one, only rounding is estimated. */
 PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judgement *residual)
 {
@@ -327,9 +343,7 @@ PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judg
   PetscCall(VecNorm(errors, NORM_2, &hidden));
   residual->rounding = hidden;
   if (inflated) {
-    PetscCall(VecSetNoise(gauge->work[SEARCH], 0));
-    PetscCall(VecPointwiseMult(errors, gauge->work[SEARCH], errors));
-    PetscCall(GaugeRelax(gauge, errors, NULL));
+    PetscCall(SampleRounding(gauge, u, errors));
     PetscCall(VecNorm(errors, NORM_2, &hidden));
     hidden *= gauge->inflation;
     residual->rounding = PetscMax(residual->rounding, hidden);
@@ -345,6 +359,34 @@ PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judg
   PetscCall(ScaledNorm(gauge, relaxed, &part));
   size = PetscMax(size, gauge->scaled_load);
   if (size > 0) residual->tested = PetscMax(residual->tested, part / size * gauge->load);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective, after a solve that has converged. Stiff ties can inflate even the load that is left without the penalties, until the forces of
+   rounding look small beside it. So where a penalty leaves far more of those than the other rows make, the motion that they cause must be small too. */
+PetscErrorCode GaugeCheckRounding(Gauge *gauge, KSP ksp, PetscErrorCode (*respond)(KSP, Vec force, Vec motion))
+{
+  Vec       errors = gauge->work[SPARE], motion = gauge->work[RESPONSE];
+  PetscReal share[SHARES], left, moved, size;
+  char      message[256];
+
+  PetscFunctionBegin;
+  if (!(gauge->inflation > 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SampleRounding(gauge, ksp->vec_sol, errors));
+  PetscCall(VecNorm(errors, NORM_2, &left));
+  PetscCall(VecPointwiseMult(motion, gauge->scale, ksp->vec_sol));
+  PetscCall(Apportion(gauge, motion, share));
+  if (left <= inflation_by_stiff_rows * PETSC_MACHINE_EPSILON * share[OTHER]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(respond(ksp, errors, motion));
+  PetscCall(VecNorm(motion, NORM_2, &moved));
+  PetscCall(VecNorm(ksp->vec_sol, NORM_2, &size));
+  const PetscReal tolerance = PetscMax(PetscMax(ksp->rtol, ksp->abstol / gauge->load), PETSC_SQRT_MACHINE_EPSILON);
+
+  if (!(moved > tolerated_motion * tolerance * size)) PetscFunctionReturn(PETSC_SUCCESS);
+  ksp->reason = KSP_DIVERGED_BREAKDOWN;
+  (void)snprintf(message, sizeof(message), "The rounding errors of a penalty change the solution by about %.0e of its size; lower the penalty",
+                 (double)(moved / size));
+  PetscCall(WarnOnce((PetscObject)ksp, message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,6 +33,8 @@ PetscErrorCode MeasureCoupling(Mat matrix, PetscBool transposed, Vec diagonal, V
 PetscErrorCode GaugeSetUp(Gauge *gauge, KSP ksp, PetscBool transposed, Vec load);
 PetscErrorCode GaugeRelax(Gauge *gauge, Vec defect, Vec u);
 PetscErrorCode GaugeJudge(Gauge *gauge, Vec u, PetscReal norm, Vec relaxed, Judgement *residual);
+/* `respond` solves the system roughly. */
+PetscErrorCode GaugeCheckRounding(Gauge *gauge, KSP ksp, PetscErrorCode (*respond)(KSP ksp, Vec force, Vec motion));
 PetscErrorCode GaugeDestroy(Gauge *gauge);
 
 #endif

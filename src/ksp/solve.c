@@ -338,6 +338,28 @@ PetscErrorCode RestoreUnknowns(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One step of minimal residuals, which leaves the stored directions alone. */
+static PetscErrorCode SolveRoughly(KSP ksp, Vec force, Vec motion)
+{
+  enum { X, R, Z, FZ, VECTORS };
+  const Projected  *projected = ksp->data;
+  InterfaceProblem *problem   = projected->route.problem;
+  PetscScalar       product;
+  PetscReal         square;
+  Vec              *v;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(projected->krylov.x, VECTORS, &v));
+  PetscCall(ProblemStart(problem, force, NULL, v[X], v[R]));
+  PetscCall(ProblemPrecondition(problem, v[R], v[Z], NULL));
+  PetscCall(ProblemApply(problem, v[Z], v[FZ]));
+  PetscCall(VecDotNorm2(v[R], v[FZ], &product, &square));
+  if (square > 0) PetscCall(VecAXPY(v[X], product / square, v[Z]));
+  PetscCall(problem->ops.recover(problem, v[X], motion, NULL));
+  PetscCall(VecDestroyVecs(VECTORS, &v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RunLoop(Loop *loop)
 {
   KSP        ksp       = loop->ksp;
@@ -361,6 +383,9 @@ static PetscErrorCode RunLoop(Loop *loop)
   }
   projected->outcome.digits = CountDigits(ksp, best->residual.tested);
   if (!ksp->reason) PetscCall(RunCycles(loop));
+  if (ksp->reason > 0 && ksp->converged == KSPConvergedDefault && ksp->normtype == KSP_NORM_UNPRECONDITIONED && !best->multipliers &&
+      !projected->route.loan.problem)
+    PetscCall(GaugeCheckRounding(&projected->gauge, ksp, SolveRoughly));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -198,6 +198,7 @@ static PetscErrorCode CheckAnswer(Correction *correction, KSP ksp, PetscReal ref
     PetscCall(error);
     if (ksp->reason < 0) break;
   }
+  if (passes) PetscCall(GaugeCheckRounding(&correction->gauge, ksp, KSP_PCApply));
   if (passes) PetscFunctionReturn(PETSC_SUCCESS);
   ksp->reason = KSP_DIVERGED_BREAKDOWN;
   (void)snprintf(message, sizeof(message),
