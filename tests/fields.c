@@ -189,6 +189,7 @@ int main(int argc, char **argv)
     PetscCall(CheckRefusal(&problem, "-pc_dd_report :absent/report.txt", "-pc_dd_report cannot write"));
     PetscCall(CheckRefusal(&problem, "-pc_dd_monitor binary:refused.bin", "-pc_dd_monitor text binary"));
     PetscCall(RemoveScratch("refused.bin"));
+    PetscCall(CheckRefusal(&problem, "-pc_type hybriddd -pc_hybriddd_dual_fields 0-33", "at most 32"));
   } else {
     PetscCall(CheckFields(&problem, "-pc_type bdd", "111"));
     PetscCall(CheckFields(&problem, "-pc_type feti", "222"));
