@@ -1,4 +1,4 @@
-static const char help[] = "The supernodal Cholesky and L D L' factors on random patterns, judged by the residual.\n\n";
+static const char help[] = "The supernodal Cholesky and L D L' factors on random patterns, judged by the residual, and the choice of fixing unknowns.\n\n";
 
 #include "factor/factor.h"
 #include "factor/packed.h"
@@ -177,11 +177,106 @@ static PetscErrorCode CheckMatrix(PetscInt seed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Makes the matrix the Laplacian of its graph, with random weights, and labels each row with the first of its connected piece. */
+static void MakeLaplacian(Sparse *matrix, PetscReal units, PetscInt piece[])
+{
+  for (PetscInt i = 0; i < matrix->size; i++) {
+    PetscScalar sum = 0;
+
+    for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++) {
+      matrix->value[k] = matrix->column[k] == i ? 0 : -units * (1 + PetscAbsScalar(matrix->value[k]));
+      sum += matrix->value[k];
+    }
+    matrix->value[SparseDiagonalPosition(matrix, i)] = -sum;
+    piece[i]                                         = i;
+  }
+  for (PetscBool changed = PETSC_TRUE; changed;) {
+    changed = PETSC_FALSE;
+    for (PetscInt i = 0; i < matrix->size; i++)
+      for (PetscInt k = matrix->start[i]; k < matrix->start[i + 1]; k++)
+        if (piece[matrix->column[k]] < piece[i]) {
+          piece[i] = piece[matrix->column[k]];
+          changed  = PETSC_TRUE;
+        }
+  }
+}
+
+/* A Laplacian has one null vector for each piece. Without its diagonal it is indefinite, and its pivots vanish too. */
+static PetscErrorCode CheckSemidefinite(PetscInt seed)
+{
+  enum { SIZE = 90 };
+  const PetscReal chances[] = {0, 0.01, 0.03, 0.2}, units[] = {1, 1e-20, 1e11};
+  Packed          packed = {0};
+  Sparse          matrix;
+  PetscInt        piece[SIZE] = {0}, fixed[SIZE] = {0}, wrong = 0;
+  PetscReal       scale[SIZE], added[SIZE] = {0};
+  PetscBool       done;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateMatrix(seed, SIZE, 2 + Below(seed, -2, 12), chances[seed % LENGTH(chances)], &matrix));
+  MakeLaplacian(&matrix, units[seed % LENGTH(units)], piece);
+  SparseScales(&matrix, scale);
+  PetscCall(PackedAnalyze(&matrix, NULL, 0, &packed));
+  PetscCall(PackedFactorize(&packed, &matrix, scale, added, &done));
+  PetscCall(Expect(NULL, done, "seed %" PetscInt_FMT ": a semi-definite matrix was refused", seed));
+  for (PetscInt i = 0; i < SIZE; i++) fixed[piece[i]] += added[i] != 0;
+  for (PetscInt i = 0; i < SIZE; i++) wrong += fixed[i] != (piece[i] == i);
+  PetscCall(Expect(NULL, !wrong, "seed %" PetscInt_FMT ": %" PetscInt_FMT " pieces have not exactly one fixed row", seed, wrong));
+  for (PetscInt i = 0; i < SIZE; i++) matrix.value[SparseDiagonalPosition(&matrix, i)] += added[i];
+  if (done) PetscCall(CheckSolve(&packed, &matrix, 3, 1e-11));
+
+  for (PetscInt i = 0; i < SIZE; i++) matrix.value[SparseDiagonalPosition(&matrix, i)] = added[i] = 0;
+  PetscCall(PackedFactorize(&packed, &matrix, scale, added, &done));
+  PetscCall(Expect(NULL, !done, "seed %" PetscInt_FMT ": a matrix with a zero diagonal was factorised", seed));
+  for (PetscInt i = 0; i < SIZE; i++)
+    PetscCall(Expect(NULL, added[i] == 0 || matrix.start[i + 1] == matrix.start[i] + 1, "seed %" PetscInt_FMT ": a zero pivot above entries was fixed", seed));
+  PetscCall(PackedDestroy(&packed));
+  PetscCall(SparseDestroy(&matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A chain of nodes gets the rows of four, also if those at its ends are `broken`: their own rows are not coupled, and so count as a node each. */
+static PetscErrorCode CheckFixingUnknowns(PetscInt width, PetscBool broken)
+{
+  enum { NODES = 60, WIDEST = 3, FIXING_NODES = 4 };
+  const PetscInt size = NODES * width;
+  Sparse         matrix;
+  PetscInt       fixed[NODES * WIDEST], entries = 0, count, distinct;
+
+  PetscFunctionBeginUser;
+  PetscCall(SparseAllocate(size, 3 * width * size, &matrix));
+  for (PetscInt i = 0; i < size; i++) {
+    const PetscInt node = i / width;
+
+    for (PetscInt j = PetscMax(node - 1, 0) * width; j < PetscMin(node + 2, NODES) * width; j++) {
+      if (broken && (node == 0 || node == NODES - 1) && j / width == node && j != i) continue;
+      matrix.column[entries]  = j;
+      matrix.value[entries++] = 1;
+    }
+    matrix.start[i + 1] = entries;
+  }
+  PetscCall(FixingUnknowns(&matrix, 0, 0, NULL, NULL, &count, fixed));
+  distinct = count;
+  PetscCall(PetscSortRemoveDupsInt(&distinct, fixed));
+  PetscCall(Expect(NULL, distinct == count && count / width == FIXING_NODES, "%d fixing unknowns, %d of them distinct, for nodes of %d rows", (int)count,
+                   (int)distinct, (int)width));
+  PetscCall(Expect(NULL, fixed[0] < width && fixed[distinct - 1] >= size - width, "an end of the chain is not fixed"));
+  PetscCall(SparseDestroy(&matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
   for (PetscInt seed = 0; seed < 240; seed++) PetscCall(CheckMatrix(seed));
   PetscCall(Passed("random patterns"));
+  for (PetscInt seed = 0; seed < 36; seed++) PetscCall(CheckSemidefinite(seed));
+  PetscCall(Passed("vanished pivots"));
+  for (PetscInt width = 1; width <= 3; width++) {
+    PetscCall(CheckFixingUnknowns(width, PETSC_FALSE));
+    PetscCall(CheckFixingUnknowns(width, PETSC_TRUE));
+  }
+  PetscCall(Passed("fixing unknowns"));
   return TestEnd();
 }
 
