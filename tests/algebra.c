@@ -1,6 +1,6 @@
-static const char help[] = "Dense products, tridiagonal eigenproblems, Gram-Schmidt and the generalised inverse, judged by identities.\n\n";
+static const char help[] = "Dense products, tridiagonal eigenproblems, Gram-Schmidt, the generalised inverse and GenEO modes, judged by identities.\n\n";
 
-#include "factor/factor.h"
+#include "subdomain/local.h"
 #include "support/support.h"
 #include "sys/map.h"
 
@@ -149,6 +149,49 @@ static PetscErrorCode CheckInverse(PetscBool hermitian)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The flexibility of a chain of unit springs that is held at one end. */
+static PetscErrorCode ApplyChain(const void *context, PETSC_UNUSED PetscInt s, PETSC_UNUSED Form form, PetscInt vectors, const PetscScalar x[], PetscScalar y[])
+{
+  const Subdomain *subdomain = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscArrayzero(y, subdomain->boundary * vectors));
+  for (PetscInt i = 0; i < subdomain->boundary; i++)
+    for (PetscInt j = 0; j < subdomain->boundary; j++)
+      for (PetscInt v = 0; v < vectors; v++) y[i * vectors + v] += (PetscReal)(1 + PetscMin(i, j)) * x[j * vectors + v];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every mode is below the threshold, so the search exhausts the interface, and its modes are exact: S q = energy W q, and q' W q = 1. */
+static PetscErrorCode CheckExhaustedSearch(PetscInt rows)
+{
+  const Subdomain     subdomain = {.boundary = rows};
+  const LocalOperator neumann   = {.context = &subdomain, .apply = ApplyChain};
+  const GenEOSearch   geneo     = {.threshold = 100, .essential = 100, .count = rows};
+  Modes               modes     = {0};
+  PetscReal          *weight;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(rows, &weight));
+  for (PetscInt i = 0; i < rows; i++) weight[i] = 2 + Pseudorandom(rows, i);
+  PetscCall(ModesRefine(&subdomain, neumann, 0, geneo, weight, &modes));
+  PetscCall(Expect(NULL, modes.count == rows, "%" PetscInt_FMT " modes on an interface of %" PetscInt_FMT, modes.count, rows));
+  for (PetscInt j = 0; j < modes.count; j++) {
+    const PetscScalar *q     = modes.vectors[PLAIN] + j;
+    PetscReal          error = PetscAbsReal(DenseColumnNormSquared(rows, modes.count, q, weight) - 1);
+
+    for (PetscInt i = 0; i < rows; i++) {
+      const PetscScalar own = q[i * modes.count], before = i ? q[(i - 1) * modes.count] : 0, after = i + 1 < rows ? q[(i + 1) * modes.count] : own;
+
+      error += PetscAbsScalar(2 * own - before - after - modes.energy[j] * weight[i] * own);
+    }
+    PetscCall(Expect(NULL, error < PETSC_SQRT_MACHINE_EPSILON, "mode %" PetscInt_FMT " of %" PetscInt_FMT " is off by %.1e", j, rows, (double)error));
+  }
+  PetscCall(ModesRelease(&modes));
+  PetscCall(PetscFree(weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestBegin(&argc, &argv, help));
@@ -162,6 +205,8 @@ int main(int argc, char **argv)
   PetscCall(CheckInverse(PETSC_TRUE));
   PetscCall(CheckInverse(PETSC_FALSE));
   PetscCall(Passed("generalised inverses"));
+  for (PetscInt rows = 1; rows <= 20; rows++) PetscCall(CheckExhaustedSearch(rows));
+  PetscCall(Passed("GenEO modes of small interfaces"));
   return TestEnd();
 }
 
