@@ -137,6 +137,39 @@ static PetscErrorCode CheckStaleParts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* New units leave bdd its Neumann factors and kernels, with which it balances the loads of the coarse constraints. */
+static PetscErrorCode CheckKeptKernels(PetscReal factor)
+{
+  Problem  problem;
+  Solver   solver;
+  PetscInt kept = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-parts 4 -cells 8 -load random"));
+  PetscCall(SolverCreate(&solver, &problem, TIGHT " -pc_type bdd -pc_dd_constraints corners,edges,faces -ksp_projected_recycle 0"));
+  PetscCall(SolverSolve(&solver));
+  const PetscInt before = solver.iterations;
+
+  for (PetscInt e = 0; e < problem.model.element_count; e++) problem.model.element[e].modulus *= factor;
+  PetscCall(ProblemAssemble(&problem));
+  DDRenew(DDFromPC(solver.pc));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectDirect(&solver));
+  const Substructures *substructures = &DDFromPC(solver.pc)->stages.substructures;
+
+  for (PetscInt s = 0; s < substructures->subdomains.count; s++) {
+    const Modes *modes = &substructures->modes[SOLVER_NEUMANN][s];
+
+    kept += modes->kernel && modes->version < substructures->subdomains.each[s].value_version;
+  }
+  PetscCall(SumOverRanks(PETSC_COMM_WORLD, kept, &kept));
+  PetscCall(Expect(&solver, kept == 12, "%" PetscInt_FMT " of the 12 floating subdomains kept their kernels", kept));
+  PetscCall(Expect(&solver, PetscAbsInt(solver.iterations - before) <= 1, "%" PetscInt_FMT " iterations become %" PetscInt_FMT, before, solver.iterations));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *const sources[] = {"-source given", "-source matis", "-source aij -idle_ranks 1"};
@@ -148,6 +181,9 @@ int main(int argc, char **argv)
   PetscCall(Passed("changes of values, supports and symmetry"));
   PetscCall(CheckStaleParts());
   PetscCall(Passed("stale parts"));
+  PetscCall(CheckKeptKernels(1e7));
+  PetscCall(CheckKeptKernels(1e-7));
+  PetscCall(Passed("coarse constraints with kept kernels"));
   return TestEnd();
 }
 
