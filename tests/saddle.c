@@ -440,6 +440,22 @@ static PetscErrorCode CheckWithoutElements(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The coarse matrix is factorised, however low the limit for that. */
+static PetscErrorCode CheckNoThirdLevel(Recipe recipe)
+{
+  Saddle saddle;
+  Solver solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(SaddleCreate(recipe, &saddle));
+  PetscCall(Prepare(&saddle, "-pc_type bdd -pc_bdd_direct_limit 5", &solver));
+  PetscCall(Solve(&saddle, &solver, 50));
+  PetscCall(ExpectInView(&solver, PETSC_TRUE, "third level: none, because pressures"));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(SaddleDestroy(&saddle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckMultipliers(void)
 {
   const Recipe held   = {.dim = 2, .order = 1, .cells = 24, .supports = PETSC_TRUE, .ties = PETSC_TRUE};
@@ -499,6 +515,8 @@ static PetscErrorCode CheckPressures(void)
   PetscCall(Passed("Newton's method"));
   PetscCall(CheckWithoutElements());
   PetscCall(Passed("pressures without elements are refused"));
+  PetscCall(CheckNoThirdLevel(per_cell));
+  PetscCall(Passed("pressures get no third level"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
