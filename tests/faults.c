@@ -257,6 +257,40 @@ static PetscErrorCode Check(const Scenario *scenario, const char method[], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The function that gets no memory on the last rank. */
+static const char *starved;
+static PetscErrorCode (*sound_malloc)(size_t, PetscBool, int, const char[], const char[], void **);
+
+static PetscErrorCode Malloc_Faulty(size_t bytes, PetscBool clear, int line, const char function[], const char file[], void **memory)
+{
+  return OnLastRank() && !strcmp(function, starved) ? PETSC_ERR_MEM : sound_malloc(bytes, clear, line, function, file, memory);
+}
+
+static PetscErrorCode CheckLackOfMemory(const char function[], const char method[])
+{
+  Problem problem;
+  Solver  solver;
+  char    words[64];
+
+  PetscFunctionBeginUser;
+  PetscCall(Watchdog(SECONDS, "no memory in %s, %s", function, method));
+  PetscCall(ProblemCreate(&problem, "-cells 2 -load random"));
+  PetscCall(SolverCreate(&solver, &problem, TIGHT " %s", method));
+  PetscCall(PetscSNPrintf(words, sizeof(words), "subdomain rank %d memory", PetscGlobalSize - 1));
+  starved       = function;
+  sound_malloc  = PetscTrMalloc;
+  PetscTrMalloc = Malloc_Faulty;
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL)); /* the default one lists that rank's memory */
+  PetscCall(ExpectFailure(&solver, KSP_DIVERGED_PC_FAILED, words));
+  PetscCall(PetscPopErrorHandler());
+  PetscTrMalloc = sound_malloc;
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectDirect(&solver));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscBool leaking = PETSC_FALSE;
@@ -273,6 +307,11 @@ int main(int argc, char **argv)
     PetscCall(Check(scenario, METHODS[(scenario - SCENARIOS) % 2], PETSC_TRUE));
     if (!projected_only) PetscCall(Check(scenario, "-pc_type bdd " UNDER_CG, PETSC_FALSE));
     PetscCall(Passed(scenario->name));
+  }
+  if (!leaking) {
+    PetscCall(CheckLackOfMemory("ModesRefine", "-pc_type bdd"));
+    PetscCall(CheckLackOfMemory("PackedFactorize", "-pc_type bdd -pc_bdd_direct true"));
+    PetscCall(Passed("no memory for the GenEO search, or for the direct method's factor"));
   }
   PetscCall(Watchdog(0, "the end"));
   return TestEnd();
