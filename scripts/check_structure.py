@@ -93,7 +93,7 @@ def check_prototypes(code: str) -> Complaints:
     """Prototypes and types of functions start their lines, where the bodies of functions and structs are indented."""
     for match in re.finditer(r"^\w[\w \t*]*[ *](?:\(\*?(\w+)\)|(\w+))\(", code, re.MULTILINE):
         unnamed = [parameter for parameter in split(enclosed(code, match.end() - 1), ",") if not is_named(parameter)]
-        if unnamed:
+        if unnamed and match[2] != "__attribute__":
             yield match.start(), f"{match[1] or match[2]}() has parameters without names: {', '.join(unnamed)}"
 
 

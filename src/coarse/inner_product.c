@@ -16,7 +16,6 @@ INLINED void AddRows(int rows, const Block *a, PetscInt i, ptrdiff_t width, cons
     for (ptrdiff_t j = 0; j < width; j++) {
       PetscScalar total = sum[j];
 
-#pragma GCC unroll 6
       for (int r = 0; r < rows; r++) total += factor[r] * b[r * width + j];
       sum[j] = total;
     }

@@ -118,14 +118,16 @@ static PetscErrorCode SearchSubdomain(void *context, PetscInt s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces the modes that are MODES_WANTING. The blocks hold S on the whole interface of those subdomains. */
+/* Collective. Replaces the modes that are MODES_WANTING. The blocks hold S on the whole interface of those subdomains. */
 PetscErrorCode ModesFindTrue(const Subdomains *subdomains, LocalOperator neumann, const Blocks *schur, Map average, GenEOSearch geneo, Modes modes[])
 {
   Search search = {.subdomains = subdomains, .neumann = neumann, .schur = schur, .geneo = geneo, .modes = modes};
 
   PetscFunctionBegin;
   PetscCall(RowsAppend(&search.shares, average.form[ADJOINT]));
-  PetscCall(ForEach(subdomains->count, neumann.concurrent, SearchSubdomain, &search));
+  const PetscErrorCode error = ForEachOnAllRanks(subdomains->interface.comm, subdomains->count, neumann.concurrent, SearchSubdomain, &search);
+
   PetscCall(RowsDestroy(&search.shares));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

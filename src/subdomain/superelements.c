@@ -31,12 +31,14 @@ PetscErrorCode SuperelementsAnalyze(const Subdomains *subdomains, Superelements 
     PetscCall(PetscCalloc1(subdomains->count, &(*superelements)->each));
     (*superelements)->subdomains = subdomains;
   }
-  PetscCall(ForEach(subdomains->count, PETSC_TRUE, Analyze, *superelements));
+  const PetscErrorCode error = ForEachOnAllRanks(interface->comm, subdomains->count, PETSC_TRUE, Analyze, *superelements);
+
+  PetscCall(PhaseEnd(PHASE_FACTOR));
+  PetscCall(error);
   for (PetscInt s = 0; s < subdomains->count; s++) {
     most[0] += PackedFlops(&(*superelements)->each[s].factor);
     most[1] += (PetscReal)PackedBytes(&(*superelements)->each[s].factor);
   }
-  PetscCall(PhaseEnd(PHASE_FACTOR));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPIU_REAL, MPIU_MAX, interface->comm));
   PetscCall(MaxOverRanks(interface->comm, interface->copies + interface->interior_start[interface->count], &cost->unknowns));
   PetscCall(SumOverRanks(interface->comm, interface->owned, &cost->interface));
