@@ -1,5 +1,6 @@
 /* The third level. The coarse matrix is decomposed in its turn, by a preconditioner on its entries, and a fixed number of Chebyshev steps stands
    in for its inverse. That is a linear, symmetric, positive map, so it can serve in a preconditioner, but not in an operator. */
+#include <substruct.h>
 #include "coarse/backends.h"
 
 /* The steps reduce any error to this fraction. The local solves amplify what remains of an imbalance, so that more costs iterations. */
@@ -168,6 +169,7 @@ PetscErrorCode LevelCreate(const Team *team, Mat matrix, PetscInt count, const V
   PetscCall(CreateIteration(moved, options, level));
   PetscCall(MatDestroy(&moved));
   PetscCall(PCSetType(level->pc, type));
+  PetscCall(PCDDSetRedistribute(level->pc, PETSC_BOOL3_FALSE)); /* rows that reach the neighbours' neighbours make any distribution look poor */
   PetscCall(PCSetFromOptions(level->pc));
   PetscCall(PCSetUp(level->pc));
   PetscCall(PCGetFailedReason(level->pc, &failed));
