@@ -45,10 +45,11 @@ typedef struct {
   PCFETISplitting   load_splitting;
   PCFETIMultipliers multipliers;
   PetscInt          direct_limit;   /* if positive, a larger C' F C gets a third level of this type, where that works */
+  PetscBool         level_if_heavy; /* so does one that outweighs its room on a rank */
   PetscLogDouble    largest_images; /* if positive: an F C of more bytes, over all ranks, is not stored, and F is applied instead */
   PCType            level_type;
   InnerOptions      level_options;
-  CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver;
+  CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver, level_solver;
   PetscBool         root_weights; /* the Robin problems are weighted by the roots of the inverse multiplicities */
 } ProblemPlan;
 
