@@ -54,7 +54,7 @@ static PetscErrorCode CheckStrip(PetscInt length, PetscBool inexact, PetscReal a
   PetscCall(MatCreateVecs(matrix, &exact, &x));
   PetscCall(VecDuplicate(x, &work));
   PetscCall(VecSet(work, 1));
-  if (inexact) PetscCall(CoarseSolverCreateInexact(copy, 1, &work, PCBDD, &settings.options, &solver));
+  if (inexact) PetscCall(CoarseSolverCreateInexact(copy, 1, &work, PCBDD, &settings, &solver));
   else PetscCall(CoarseSolverCreate(&copy, NULL, PETSC_TRUE, &settings, &solver));
   PetscCheck(solver, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "The third level gave up on a strip of %" PetscInt_FMT " rows", length);
   PetscCall(VecSetNoise(exact, 3));
@@ -101,9 +101,64 @@ static PetscErrorCode CheckLevel(const char problem_options[], const char method
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A matrix without room on one rank goes to all that have rows, where its inertia must still be found. */
+static PetscErrorCode CheckInertia(PetscReal shift)
+{
+  const CoarseSettings settings = {.options.prefix = "strip_", .largest_redundant = 2000, .largest_gathered = 32000, .room = 1};
+  CoarseSolver         solver;
+  Mat                  matrix;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateStrip(10, 6, &matrix));
+  PetscCall(MatShift(matrix, shift));
+  PetscCall(CoarseSolverCreate(&matrix, NULL, PETSC_TRUE, &settings, &solver));
+  PetscCall(Expect(NULL, CoarseSolverIsIndefinite(solver) == (shift < 0), "a strip that is shifted by %g has the wrong inertia", (double)shift));
+  PetscCall(CoarseSolverDestroy(&solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The coarse matrix of so many small subdomains outweighs their factors. */
+static PetscErrorCode CheckHeavy(const char support[], const char route[])
+{
+  Problem problem;
+  Solver  solver;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem, "-dim 3 -parts 7 -cells 2 %s", support));
+  PetscCall(SolverCreate(&solver, &problem, "-pc_type bdd -ksp_rtol 1e-6"));
+  PetscCall(SolverSolve(&solver));
+  PetscCall(ExpectResidual(&solver, 1e-6));
+  PetscCall(ExpectInView(&solver, PETSC_TRUE, route));
+  PetscCall(SolverDestroy(&solver));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSharing(void)
+{
+  PetscMPIInt ranks;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(CheckInertia(0));
+  PetscCall(CheckInertia(-0.1));
+  PetscCall(Passed("the inertia of a shared matrix"));
+  PetscCall(CheckHeavy("", ranks < 4 ? "on the first rank" : ranks < 16 ? "of the ranks by mumps" : "steps with a third level"));
+  if (ranks == 4) PetscCall(CheckHeavy("-support none -load balanced", "singular, solved on 4 of the ranks"));
+  PetscCall(Passed("a heavy coarse matrix leaves the first rank"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
+  PetscBool sharing;
+
   PetscCall(TestBegin(&argc, &argv, help));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-sharing", &sharing));
+  if (sharing) {
+    PetscCall(CheckSharing());
+    return TestEnd();
+  }
   PetscCall(CheckStrip(50, PETSC_FALSE, 1e-9));
   PetscCall(CheckStrip(300, PETSC_FALSE, 1e-9));
   PetscCall(CheckStrip(1700, PETSC_FALSE, 1e-9));
@@ -125,5 +180,16 @@ int main(int argc, char **argv)
   test:
     suffix: all
     nsize: {{1 2 5}}
+
+  testset:
+    requires: mumps !complex
+    args: -sharing
+    output_file: output/levels_sharing.out
+    test:
+      suffix: sharing
+      nsize: {{2 4}}
+    test:
+      suffix: sharing_slow
+      nsize: 16
 
 TEST*/

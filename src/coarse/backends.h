@@ -32,7 +32,7 @@ typedef struct {
   Vec         load, solution;
 } Team;
 
-PetscErrorCode TeamCreate(Mat matrix, PetscBool everyone, Team *team);
+PetscErrorCode TeamCreate(Mat matrix, PetscInt share, Team *team);
 PetscErrorCode TeamTakeMatrix(const Team *team, Mat matrix, Mat *taken);
 PetscErrorCode TeamTakeLoad(const Team *team, Vec load);
 PetscErrorCode TeamGiveSolution(const Team *team, Vec solution);

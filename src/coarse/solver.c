@@ -12,6 +12,10 @@ static const PetscReal first_shift      = 2e3 * PETSC_MACHINE_EPSILON;
 /* A factorisation is tried without a shift, with the first, and with one that also covers the rounding errors of long sums. */
 static const PetscReal shift_growth = 30;
 enum { ATTEMPTS = 3 };
+/* A gathered matrix and its factor take about this for each entry of the matrix. A member of a team needs several times as much for each of its own,
+   since it also holds copies, fronts or overlaps, and buffers. */
+enum { BYTES_IF_GATHERED = 32, BYTES_IN_TEAM = 256 };
+enum { MOST_ROWS_PER_MEMBER = 2500 }; /* one subdomain of a third level */
 
 struct _n_CoarseSolver {
   Mat       matrix; /* scaled; kept if it is singular */
@@ -66,9 +70,36 @@ static MatSolverType ParallelPackage(PetscBool definite)
   return PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : NULL;
 }
 
+/* MUMPS has the only parallel Cholesky factorisation, and none for complex Hermitian matrices. It counts negative pivots, which no LU does. */
+static PetscBool HasParallelCholesky(const InnerOptions *options)
+{
+  return (PetscBool)(PetscDefined(HAVE_MUMPS) && !PetscDefined(USE_COMPLEX) && !options->chosen);
+}
+
+/* Collective on the team. Not `done` unless the matrix is definite. */
+static PetscErrorCode FactorDefinite(PC cholesky, PetscBool *done, Fault *fault)
+{
+  PetscInt negatives = 0;
+  Mat      factor;
+
+  PetscFunctionBegin;
+  PetscCall(PCFactorSetUpMatSolverType(cholesky));
+  PetscCall(PCFactorGetMatrix(cholesky, &factor));
+#if defined(PETSC_HAVE_MUMPS)
+  PetscCall(MatMumpsSetIcntl(factor, 13, 1)); /* ScaLAPACK would not count the pivots of the last front */
+#endif
+  PetscCall(DirectSolverFactorize(cholesky, done, fault));
+#if defined(PETSC_HAVE_MUMPS)
+  if (*done) PetscCall(MatMumpsGetInfog(factor, 12, &negatives));
+#endif
+  if (negatives) *done = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FactorInTeam(CoarseSolver solver, Vec shifts, PetscBool definite, const InnerOptions *options, PetscBool *done, Fault *fault)
 {
-  Mat moved;
+  const PetscBool cholesky = (PetscBool)(definite && HasParallelCholesky(options));
+  Mat             moved;
 
   PetscFunctionBegin;
   PetscCall(PCDestroy(&solver->direct));
@@ -77,11 +108,13 @@ static PetscErrorCode FactorInTeam(CoarseSolver solver, Vec shifts, PetscBool de
   *done = PETSC_TRUE;
   if (!moved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAddDiagonal(moved, solver->team.load));
-  const PetscErrorCode error = DirectSolverCreate(moved, PCLU, ParallelPackage(definite), options, &solver->direct);
+  if (cholesky) PetscCall(MatSetOption(moved, MAT_SPD, PETSC_TRUE));
+  const PetscErrorCode error =
+    DirectSolverCreate(moved, cholesky ? PCCHOLESKY : PCLU, cholesky ? MATSOLVERMUMPS : ParallelPackage(definite), options, &solver->direct);
 
   PetscCall(MatDestroy(&moved));
   PetscCall(error);
-  PetscCall(DirectSolverFactorize(solver->direct, done, fault));
+  PetscCall(cholesky ? FactorDefinite(solver->direct, done, fault) : DirectSolverFactorize(solver->direct, done, fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,21 +134,42 @@ static PetscErrorCode SolveOnce(CoarseSolver solver, Form form, Vec load, Vec so
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. Whether the matrix and its factor would take more than their room on one rank. */
+PetscErrorCode CoarseMatrixIsHeavy(Mat matrix, const CoarseSettings *settings, PetscBool *heavy)
+{
+  MatInfo info = {0};
+
+  PetscFunctionBegin;
+  if (settings->room > 0) PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  *heavy = (PetscBool)(BYTES_IF_GATHERED * info.nz_used > settings->room);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As many as fit in a rank's room. */
+static PetscInt RowsPerMember(PetscInt size, PetscLogDouble entries, PetscLogDouble room)
+{
+  if (!(room > 0)) return MOST_ROWS_PER_MEMBER;
+  return (PetscInt)PetscClipInterval(room * (PetscLogDouble)size / (BYTES_IN_TEAM * PetscMax(entries, 1)), 1, MOST_ROWS_PER_MEMBER);
+}
+
 /* A solver that the user has chosen may be one for all ranks. */
 static PetscErrorCode Place(CoarseSolver solver, const CoarseSettings *settings)
 {
-  const PetscBool large = (PetscBool)(solver->size > settings->largest_gathered);
-  PetscMPIInt     ranks;
-  MatInfo         info;
+  PetscMPIInt ranks;
+  MatInfo     info;
+  PetscBool   heavy = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (HasParallelCholesky(&settings->options)) PetscCall(CoarseMatrixIsHeavy(solver->matrix, settings, &heavy));
   PetscCall(MatGetInfo(solver->matrix, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)solver->matrix), &ranks));
-  if (settings->options.chosen || (large && ranks > 1 && ParallelPackage(solver->hermitian)))
-    PetscCall(TeamCreate(solver->matrix, (PetscBool)!large, &solver->team));
-  else
-    PetscCall(
-      GatheredCreate(solver->matrix, (PetscBool)(solver->size <= settings->largest_redundant && info.nz_used <= MOST_REDUNDANT_ENTRIES), &solver->gathered));
+  const PetscBool large = (PetscBool)(solver->size > settings->largest_gathered);
+  const PetscBool small = (PetscBool)(solver->size <= settings->largest_redundant && info.nz_used <= MOST_REDUNDANT_ENTRIES);
+
+  if (settings->options.chosen && !large) PetscCall(TeamCreate(solver->matrix, 0, &solver->team));
+  else if (settings->options.chosen || ((large || heavy) && ranks > 1 && ParallelPackage(solver->hermitian)))
+    PetscCall(TeamCreate(solver->matrix, RowsPerMember(solver->size, info.nz_used, settings->room), &solver->team));
+  else PetscCall(GatheredCreate(solver->matrix, small, &solver->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,11 +266,13 @@ PetscErrorCode CoarseSolverCreate(Mat *matrix, Vec reference, PetscBool hermitia
 
 /* Collective. For a definite matrix, of which some nearly null vectors are known: a solver for preconditioners only, or NULL if that fails.
    `type` names the preconditioner of the third level in PETSc's registry. */
-PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], PCType type, const InnerOptions *options, CoarseSolver *created)
+PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec motions[], PCType type, const CoarseSettings *settings, CoarseSolver *created)
 {
-  MPI_Comm     comm  = PetscObjectComm((PetscObject)matrix);
-  Fault        fault = {0};
-  CoarseSolver solver;
+  const InnerOptions *options = &settings->options;
+  MPI_Comm            comm    = PetscObjectComm((PetscObject)matrix);
+  Fault               fault   = {0};
+  CoarseSolver        solver;
+  MatInfo             info;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&solver));
@@ -225,7 +281,8 @@ PetscErrorCode CoarseSolverCreateInexact(Mat matrix, PetscInt count, const Vec m
   PetscCall(MatGetSize(matrix, &solver->size, NULL));
   PetscCall(MatCreateVecs(matrix, &solver->scale, &solver->load));
   PetscCall(VecSet(solver->scale, 1));
-  PetscCall(TeamCreate(matrix, PETSC_FALSE, &solver->team));
+  PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  PetscCall(TeamCreate(matrix, RowsPerMember(solver->size, info.nz_used, settings->room), &solver->team));
   const PetscErrorCode error = LevelCreate(&solver->team, matrix, count, motions, type, options, &solver->level);
 
   if (error)

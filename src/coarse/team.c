@@ -1,16 +1,14 @@
 /* Moves a coarse problem to a sub-communicator, where each rank has enough rows to be worth its messages. */
 #include "coarse/backends.h"
 
-enum { ROWS_PER_MEMBER = 2500 }; /* one subdomain of a third level */
-
-static PetscBool ReachesMultiple(const PetscInt range[], PetscMPIInt rank)
+static PetscBool ReachesMultiple(const PetscInt range[], PetscMPIInt rank, PetscInt share)
 {
-  return (PetscBool)((range[rank] + ROWS_PER_MEMBER - 1) / ROWS_PER_MEMBER != (range[rank + 1] + ROWS_PER_MEMBER - 1) / ROWS_PER_MEMBER);
+  return (PetscBool)((range[rank] + share - 1) / share != (range[rank + 1] + share - 1) / share);
 }
 
-/* Collective. A rank is a member if the number of one of its rows is a multiple of ROWS_PER_MEMBER, which keeps a subdomain's rows together.
-   With `everyone`, all ranks keep their rows. The communicator is new even then: two SuperLU_DIST factors on one would share a process grid. */
-PetscErrorCode TeamCreate(Mat matrix, PetscBool everyone, Team *team)
+/* Collective. A rank is a member if the number of one of its rows is a multiple of `share`, which keeps a subdomain's rows together.
+   With a share of 0, all ranks are. The communicator is new even then: two SuperLU_DIST factors on one would share a process grid. */
+PetscErrorCode TeamCreate(Mat matrix, PetscInt share, Team *team)
 {
   MPI_Comm        comm = PetscObjectComm((PetscObject)matrix);
   const PetscInt *range;
@@ -22,8 +20,8 @@ PetscErrorCode TeamCreate(Mat matrix, PetscBool everyone, Team *team)
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCall(MatGetOwnershipRanges(matrix, &range));
-  for (next = rank + 1; !everyone && next < ranks && !ReachesMultiple(range, next);) next++;
-  team->member        = (PetscBool)(everyone || ReachesMultiple(range, rank));
+  for (next = rank + 1; share && next < ranks && !ReachesMultiple(range, next, share);) next++;
+  team->member        = (PetscBool)(!share || ReachesMultiple(range, rank, share));
   const PetscInt rows = team->member ? range[next] - range[rank] : 0;
 
   PetscCall(SumOverRanks(comm, team->member, &members));
@@ -45,14 +43,18 @@ PetscErrorCode TeamTakeMatrix(const Team *team, Mat matrix, Mat *taken)
   PetscMPIInt ranks;
   Rows        rows  = {0};
   Mat         moved = NULL;
+  MatInfo     info;
 
   PetscFunctionBegin;
   *taken = NULL;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)matrix), &ranks));
   if (team->members < ranks) PetscCall(MatCreateSubMatrix(matrix, team->rows, team->rows, MAT_INITIAL_MATRIX, &moved));
+  PetscCall(MatGetInfo(moved ? moved : matrix, MAT_LOCAL, &info));
+  PetscCall(RowsReserve(&rows, (PetscInt)info.nz_used));
   PetscCall(RowsAppend(&rows, moved ? moved : matrix));
   PetscCall(MatDestroy(&moved));
   if (team->member) PetscCall(RowsToMat(team->comm, &rows, rows.rows, taken));
+  PetscCall(RowsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

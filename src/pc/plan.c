@@ -63,9 +63,15 @@ enum { SMALL_IMAGES = 16 };
    relative stiffness. Below this stiffness, less than two digits remain. */
 static const PetscReal lowest_condensed = 10 * PETSC_SQRT_MACHINE_EPSILON;
 
+/* A rank's factors are about half of its memory, so a coarse problem of their size leaves it within 1.5 of the others. So many MiB are little
+   beside what any MPI process takes. Fewer ranks than this would gain too little from sharing to pay for a parallel solver. */
+enum { LEAST_COARSE_ROOM = 16, FEWEST_TO_SHARE = 4 };
+
 /* A third level costs about a microsecond for each entry of the coarse matrix in a solve, or five times that if it must do without rigid
    motions. A factorisation costs as much at these sizes: its work per entry grows with the size in a solid, and with its root in a sheet. */
 enum { DIRECT_IN_SOLID = 32000, DIRECT_IN_SHEET = 1000000, WITHOUT_MOTIONS = 5 };
+/* An iteration's steps with a third level read about this many times as much as a solve with the coarse factor. So many ranks make up for that. */
+enum { LEVEL_OVER_FACTOR = 16 };
 /* A subdomain has 8 to 12 faces and corners in a sheet, and 26 or more faces, edges and corners in a solid. */
 enum { MOST_GROUPS_IN_SHEET = 16 };
 
@@ -359,10 +365,13 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
   const Interface *interface = InterfaceOf(substructures);
   ProblemPlan     *problem   = &plan->problem;
   PetscInt         groups;
+  PetscMPIInt      ranks;
 
   PetscFunctionBegin;
-  problem->level_type = PCBDD;
-  PetscCall(InnerOptionsFind(input->owner, "pc_bdd_level_", NULL, &problem->level_options));
+  PetscCallMPI(MPI_Comm_size(interface->comm, &ranks));
+  problem->level_type        = PCBDD;
+  problem->level_solver.room = problem->balancing_solver.room;
+  PetscCall(InnerOptionsFind(input->owner, "pc_bdd_level_", NULL, &problem->level_solver.options));
   PetscCall(SumOverRanks(interface->comm, interface->groups, &groups));
   const PetscBool solid = (PetscBool)(groups > MOST_GROUPS_IN_SHEET * interface->total);
 
@@ -376,24 +385,49 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
     Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->direct_limit);
   } else if (problem->balancing_solver.options.chosen) Explain(plan, CHOICE_LEVEL, "none, because the options name a coarse solver");
   else {
-    problem->direct_limit = (solid ? DIRECT_IN_SOLID : DIRECT_IN_SHEET) * (substructures->subdomains.motions ? 1 : WITHOUT_MOTIONS);
-    Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, where it beats a factorisation when subdomains have %s neighbours",
-            problem->direct_limit, solid ? "many" : "few");
+    problem->direct_limit   = (solid ? DIRECT_IN_SOLID : DIRECT_IN_SHEET) * (substructures->subdomains.motions ? 1 : WITHOUT_MOTIONS);
+    problem->level_if_heavy = (PetscBool)(solid && ranks >= LEVEL_OVER_FACTOR && !substructures->algebraic && !substructures->indefinite);
+    Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, where it beats a factorisation when subdomains have %s neighbours%s",
+            problem->direct_limit, solid ? "many" : "few", problem->level_if_heavy ? ", or if the factor would outweigh a rank's own" : "");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlaceCoarseSolvers(PetscObject owner, ProblemPlan *problem)
+/* The bytes that a coarse problem may take on one rank, or 0 for any number. */
+static PetscErrorCode ChooseCoarseRoom(MPI_Comm comm, const Substructures *substructures, PetscLogDouble *room)
 {
+  Memory      factors = {0};
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  *room = 0;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (ranks < FEWEST_TO_SHARE) PetscFunctionReturn(PETSC_SUCCESS);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(substructures->solvers); k++) PetscCall(LocalSolverAddMemory(substructures->solvers[k], &factors));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &factors.bytes, 1, MPI_DOUBLE, MPI_SUM, comm));
+  *room = PetscMax(factors.bytes / ranks, LEAST_COARSE_ROOM << 20);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlaceCoarseSolvers(PetscObject owner, const Substructures *substructures, Plan *plan)
+{
+  ProblemPlan          *problem   = &plan->problem;
   CoarseSettings *const solvers[] = {&problem->balancing_solver, &problem->projector_solver, &problem->condensed_solver, &problem->mpc_solver,
                                      &problem->null_space_solver};
   const char *const     names[]   = {"pc_dd_balancing_", "pc_dd_projector_", "pc_dd_condensed_", "pc_dd_mpc_", "pc_dd_nullspace_"};
+  PetscLogDouble        room;
+  char                  limit[32] = "";
 
   PetscFunctionBegin;
+  PetscCall(ChooseCoarseRoom(PetscObjectComm(owner), substructures, &room));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(solvers); k++) {
-    *solvers[k] = (CoarseSettings){.largest_redundant = LARGEST_REDUNDANT, .largest_gathered = LARGEST_GATHERED};
+    *solvers[k] = (CoarseSettings){.largest_redundant = LARGEST_REDUNDANT, .largest_gathered = LARGEST_GATHERED, .room = room};
     PetscCall(InnerOptionsFind(owner, names[k], "pc_dd_coarse_", &solvers[k]->options));
   }
+  if (room > 0) PetscCall(PetscSNPrintf(limit, sizeof(limit), " and %d MiB", (int)(room / (1 << 20))));
+  Explain(plan, CHOICE_PLACEMENT,
+          "on every rank up to %d rows and %d entries, which saves a message, and on one up to %d rows%s, unless the options name a solver", LARGEST_REDUNDANT,
+          MOST_REDUNDANT_ENTRIES, LARGEST_GATHERED, limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -500,10 +534,7 @@ PetscErrorCode PlanProblem(const PlanInput *input, const Substructures *substruc
   problem->preconditioner = stiffness[settings->feti.preconditioner];
   problem->load_splitting = (PCFETISplitting)settings->feti.splitting;
   problem->multipliers    = (PCFETIMultipliers)settings->feti.multipliers;
-  PetscCall(PlaceCoarseSolvers(input->owner, problem));
-  Explain(plan, CHOICE_PLACEMENT,
-          "on every rank up to %d rows and %d entries, which saves a message, and on one up to %d rows, unless the options name a solver", LARGEST_REDUNDANT,
-          MOST_REDUNDANT_ENTRIES, LARGEST_GATHERED);
+  PetscCall(PlaceCoarseSolvers(input->owner, substructures, plan));
   if (settings->scaling != PC_DD_SCALING_AUTO) Explain(plan, CHOICE_SCALING, "as the option says");
   else
     Explain(plan, CHOICE_SCALING,

@@ -152,7 +152,7 @@ static PetscErrorCode TryThirdLevel(const Formulation *data, Mat matrix, CoarseS
 
   PetscFunctionBegin;
   PetscCall(CoarseMotionsCreate(&substructures->subdomains, space->vectors[PLAIN].basis, substructures->components, &count, &motions));
-  const PetscErrorCode error = CoarseSolverCreateInexact(matrix, count, motions, data->plan->level_type, &data->plan->level_options, &space->solver);
+  const PetscErrorCode error = CoarseSolverCreateInexact(matrix, count, motions, data->plan->level_type, &data->plan->level_solver, &space->solver);
 
   PetscCall(VecDestroyVecs(count, &motions));
   PetscCall(error);
@@ -166,7 +166,7 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
   const PetscInt     limit = data->plan->direct_limit;
   const Map          J = data->coupling.unscaled, Jt = data->coupling.scaled;
   PetscErrorCode     error = PETSC_SUCCESS;
-  PetscBool          shifted;
+  PetscBool          shifted, heavy = PETSC_FALSE;
   TraceOperator      response;
   Mat                matrix;
   Vec                reference;
@@ -186,7 +186,8 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
     PetscCall(BasisDestroy(&spread[form]));
     PetscCall(BasisDestroy(&image[form]));
   }
-  if (limit > 0 && CoarseSpaceSize(problem->balancing) > limit && !shifted) error = TryThirdLevel(data, matrix, problem->balancing);
+  if (data->plan->level_if_heavy) PetscCall(CoarseMatrixIsHeavy(matrix, &data->plan->level_solver, &heavy));
+  if (limit > 0 && (heavy || CoarseSpaceSize(problem->balancing) > limit) && !shifted) error = TryThirdLevel(data, matrix, problem->balancing);
   PetscCall(CoarseSpaceFactorize(error ? NULL : problem->balancing, &matrix, &reference, problem->symmetric, &data->plan->balancing_solver));
   PetscCall(error);
   PetscCall(SumOverRanks(InterfaceOf(data->substructures)->comm, data->columns, &problem->balancing->size));
