@@ -48,7 +48,6 @@ typedef struct {
   PetscBool         level_if_heavy; /* so does one that outweighs its room on a rank */
   PetscLogDouble    largest_images; /* if positive: an F C of more bytes, over all ranks, is not stored, and F is applied instead */
   PCType            level_type;
-  InnerOptions      level_options;
   CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver, level_solver;
   PetscBool         root_weights; /* the Robin problems are weighted by the roots of the inverse multiplicities */
 } ProblemPlan;
