@@ -102,7 +102,7 @@ def print_row(counts: Counts) -> None:
 def network_time(measured: Case, messages: float, reductions: float, ranks: int) -> float:
     """In a large cube each rank has 26 neighbours; in the measured one, fewer."""
     side = round(measured.ranks ** (1 / 3))
-    neighbours = (3 * side - 2) ** 3 / measured.ranks - 1
+    neighbours: float = (3 * side - 2) ** 3 / measured.ranks - 1
     return LATENCY * (messages * 26 / neighbours + 2 * math.log2(ranks) * reductions)
 
 
