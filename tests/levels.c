@@ -104,7 +104,7 @@ static PetscErrorCode CheckLevel(const char problem_options[], const char method
 /* A matrix without room on one rank goes to all that have rows, where its inertia must still be found. */
 static PetscErrorCode CheckInertia(PetscReal shift)
 {
-  const CoarseSettings settings = {.options.prefix = "strip_", .largest_redundant = 2000, .largest_gathered = 32000, .room = 1};
+  const CoarseSettings settings = {.options.prefix = "strip_", .largest_gathered = 1, .room = 1};
   CoarseSolver         solver;
   Mat                  matrix;
 
@@ -118,13 +118,13 @@ static PetscErrorCode CheckInertia(PetscReal shift)
 }
 
 /* The coarse matrix of so many small subdomains outweighs their factors. */
-static PetscErrorCode CheckHeavy(const char support[], const char route[])
+static PetscErrorCode CheckHeavy(const char model[], const char route[])
 {
   Problem problem;
   Solver  solver;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(&problem, "-dim 3 -parts 7 -cells 2 %s", support));
+  PetscCall(ProblemCreate(&problem, "-dim 3 -cells 2 %s", model));
   PetscCall(SolverCreate(&solver, &problem, "-pc_type bdd -ksp_rtol 1e-6"));
   PetscCall(SolverSolve(&solver));
   PetscCall(ExpectResidual(&solver, 1e-6));
@@ -143,8 +143,8 @@ static PetscErrorCode CheckSharing(void)
   PetscCall(CheckInertia(0));
   PetscCall(CheckInertia(-0.1));
   PetscCall(Passed("the inertia of a shared matrix"));
-  PetscCall(CheckHeavy("", ranks < 4 ? "on the first rank" : ranks < 16 ? "of the ranks by mumps" : "steps with a third level"));
-  if (ranks == 4) PetscCall(CheckHeavy("-support none -load balanced", "singular, solved on 4 of the ranks"));
+  PetscCall(CheckHeavy("-parts 7", ranks < 16 ? "on the first rank" : "steps with a third level"));
+  if (ranks == 4) PetscCall(CheckHeavy("-parts 10 -support none -load balanced", "singular, solved on 4 of the ranks by mumps"));
   PetscCall(Passed("a heavy coarse matrix leaves the first rank"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
