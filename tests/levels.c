@@ -143,7 +143,8 @@ static PetscErrorCode CheckSharing(void)
   PetscCall(CheckInertia(0));
   PetscCall(CheckInertia(-0.1));
   PetscCall(Passed("the inertia of a shared matrix"));
-  PetscCall(CheckHeavy("-parts 7", ranks < 16 ? "on the first rank" : "steps with a third level"));
+  PetscCall(CheckHeavy("-parts 7", "on the first rank"));
+  if (ranks == 16) PetscCall(CheckHeavy("-parts 10", "steps with a third level"));
   if (ranks == 4) PetscCall(CheckHeavy("-parts 10 -support none -load balanced", "singular, solved on 4 of the ranks by mumps"));
   PetscCall(Passed("a heavy coarse matrix leaves the first rank"));
   PetscFunctionReturn(PETSC_SUCCESS);

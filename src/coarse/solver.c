@@ -15,8 +15,6 @@ enum { ATTEMPTS = 3 };
 /* A gathered matrix and its factor take about this for each entry of the matrix. A member of a team needs several times as much for each of its own,
    since it also holds copies, fronts or overlaps, and buffers. */
 enum { BYTES_IF_GATHERED = 32, BYTES_IN_TEAM = 256 };
-/* MUMPS takes about so many MiB on each member for itself, so that sharing a lighter matrix would raise the peak. */
-enum { PARALLEL_OVERHEAD = 48 };
 enum { MOST_ROWS_PER_MEMBER = 2500 }; /* one subdomain of a third level */
 
 struct _n_CoarseSolver {
@@ -164,8 +162,7 @@ static PetscErrorCode Place(CoarseSolver solver, const CoarseSettings *settings)
   PetscCall(MatGetInfo(solver->matrix, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)solver->matrix), &ranks));
   const PetscBool large = (PetscBool)(solver->size > settings->largest_gathered);
-  const PetscBool heavy =
-    (PetscBool)(settings->room > 0 && BYTES_IF_GATHERED * info.nz_used > settings->room + (PARALLEL_OVERHEAD << 20) && HasParallelCholesky(&settings->options));
+  const PetscBool heavy = (PetscBool)(settings->room > 0 && BYTES_IF_GATHERED * info.nz_used > settings->room && HasParallelCholesky(&settings->options));
   const PetscBool small = (PetscBool)(solver->size <= settings->largest_redundant && info.nz_used <= MOST_REDUNDANT_ENTRIES);
 
   if (settings->options.chosen && !large) PetscCall(TeamCreate(solver->matrix, 0, &solver->team));
