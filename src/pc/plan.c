@@ -64,7 +64,7 @@ enum { SMALL_IMAGES = 16 };
 static const PetscReal lowest_condensed = 10 * PETSC_SQRT_MACHINE_EPSILON;
 
 /* A rank's factors are about half of its memory, so a coarse problem of their size leaves it within 1.5 of the others. So many MiB are half
-   of what any MPI process takes, and what MUMPS takes on each rank for itself. Fewer ranks than this would gain too little from sharing to pay for a parallel solver. */
+   of what any MPI process takes, and what MUMPS takes on each rank for itself. Fewer ranks than this would gain too little from sharing. */
 enum { LEAST_COARSE_ROOM = 48, FEWEST_TO_SHARE = 4 };
 
 /* A third level costs about a microsecond for each entry of the coarse matrix in a solve, or five times that if it must do without rigid
