@@ -369,9 +369,9 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(interface->comm, &ranks));
-  problem->level_type        = PCBDD;
-  problem->level_solver.room = problem->balancing_solver.room;
-  PetscCall(InnerOptionsFind(input->owner, "pc_bdd_level_", NULL, &problem->level_solver.options));
+  problem->level.type        = PCBDD;
+  problem->level.solver.room = problem->balancing_solver.room;
+  PetscCall(InnerOptionsFind(input->owner, "pc_bdd_level_", NULL, &problem->level.solver.options));
   PetscCall(SumOverRanks(interface->comm, interface->groups, &groups));
   const PetscBool solid = (PetscBool)(groups > MOST_GROUPS_IN_SHEET * interface->total);
 
@@ -381,14 +381,14 @@ static PetscErrorCode ChooseThirdLevel(const PlanInput *input, const Substructur
   else if (substructures->hubs) Explain(plan, CHOICE_LEVEL, "none, because there are hubs");
   else if (substructures->subdomains.pressures) Explain(plan, CHOICE_LEVEL, "none, because pressures make the coarse matrix indefinite");
   else if (input->settings->bdd.direct_limit > 0) {
-    problem->direct_limit = input->settings->bdd.direct_limit;
-    Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->direct_limit);
+    problem->level.direct_limit = input->settings->bdd.direct_limit;
+    Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, as the option says", problem->level.direct_limit);
   } else if (problem->balancing_solver.options.chosen) Explain(plan, CHOICE_LEVEL, "none, because the options name a coarse solver");
   else {
-    problem->direct_limit   = (solid ? DIRECT_IN_SOLID : DIRECT_IN_SHEET) * (substructures->subdomains.motions ? 1 : WITHOUT_MOTIONS);
-    problem->level_if_heavy = (PetscBool)(solid && ranks >= LEVEL_OVER_FACTOR && !substructures->algebraic && !substructures->indefinite);
+    problem->level.direct_limit = (solid ? DIRECT_IN_SOLID : DIRECT_IN_SHEET) * (substructures->subdomains.motions ? 1 : WITHOUT_MOTIONS);
+    problem->level.if_heavy     = (PetscBool)(solid && ranks >= LEVEL_OVER_FACTOR && !substructures->algebraic && !substructures->indefinite);
     Explain(plan, CHOICE_LEVEL, "beyond %" PetscInt_FMT " coarse vectors, where it beats a factorisation when subdomains have %s neighbours%s",
-            problem->direct_limit, solid ? "many" : "few", problem->level_if_heavy ? ", or if the factor would outweigh a rank's own" : "");
+            problem->level.direct_limit, solid ? "many" : "few", problem->level.if_heavy ? ", or if the factor would outweigh a rank's own" : "");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -439,7 +439,8 @@ static PetscErrorCode ChooseProjector(PetscInt named, const Subdomains *subdomai
   PetscFunctionBegin;
   plan->problem.projector = (PCFETIProjector)named;
   if (named != PC_FETI_PROJECTOR_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt s = 0; subdomains->volumes && s < subdomains->count; s++) modes += subdomains->volumes[s].own;
+  if (subdomains->volumes)
+    for (PetscInt s = 0; s < subdomains->count; s++) modes += subdomains->volumes[s].own;
   PetscCall(SumOverRanks(subdomains->interface.comm, modes, &modes));
   plan->problem.projector = modes ? PC_FETI_PROJECTOR_LUMPED : PC_FETI_PROJECTOR_DIRICHLET;
   Explain(plan, CHOICE_PROJECTOR,
@@ -469,9 +470,13 @@ static PetscErrorCode ChooseForNegativeModes(const Substructures *substructures,
   PetscBool    found   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt s = 0; plan->local.geneo.eigensolver && !substructures->algebraic && s < substructures->subdomains.count; count += modes[s++].count)
-    for (PetscInt j = 0; j < modes[s].count && LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s)->shifted; j++)
-      if (modes[s].energy[j] < clearly_negative) found = PETSC_TRUE;
+  if (plan->local.geneo.eigensolver && !substructures->algebraic)
+    for (PetscInt s = 0; s < substructures->subdomains.count; s++) {
+      count += modes[s].count;
+      if (!LocalSolverGetInverse(substructures->solvers[SOLVER_NEUMANN], s)->shifted) continue;
+      for (PetscInt j = 0; j < modes[s].count; j++)
+        if (modes[s].energy[j] < clearly_negative) found = PETSC_TRUE;
+    }
   PetscCall(AnyRank(InterfaceOf(substructures)->comm, found, &found));
   if (found) PetscCall(SumOverRanks(InterfaceOf(substructures)->comm, count, &count));
   if (found && substructures->any_dual && !substructures->any_primal) {
@@ -480,7 +485,7 @@ static PetscErrorCode ChooseForNegativeModes(const Substructures *substructures,
     Explain(plan, CHOICE_FORMULATION, "the GenEO modes are balanced, and the preconditioner is BDD's, because some modes are negative");
   }
   problem->negative_modes  = found;
-  plan->balances_negatives = (PetscBool)(found && problem->balance && (!problem->direct_limit || count <= problem->direct_limit));
+  plan->balances_negatives = (PetscBool)(found && problem->balance && (!problem->level.direct_limit || count <= problem->level.direct_limit));
   if (substructures->indefinite && plan->local.free_problems.positive)
     Explain(plan, CHOICE_INVERSES, "made definite%s, because some subdomains are indefinite and the preconditioner must not be",
             plan->balances_negatives ? " where a negative mode is not balanced" : "");
@@ -613,7 +618,7 @@ PetscBool PlanRevise(const InterfaceProblem *problem, Plan *plan)
     Explain(plan, CHOICE_PROJECTOR, "superlumped, because the other made G' Q G singular");
     return PETSC_TRUE;
   }
-  if (plan->problem.direct_limit && CoarseSpaceSize(problem->balancing) > plan->problem.direct_limit && !CoarseSpaceIsInexact(problem->balancing))
+  if (plan->problem.level.direct_limit && CoarseSpaceSize(problem->balancing) > plan->problem.level.direct_limit && !CoarseSpaceIsInexact(problem->balancing))
     Explain(plan, CHOICE_LEVEL, "none, because it does not converge");
   return PETSC_FALSE;
 }

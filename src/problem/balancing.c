@@ -152,7 +152,7 @@ static PetscErrorCode TryThirdLevel(const Formulation *data, Mat matrix, CoarseS
 
   PetscFunctionBegin;
   PetscCall(CoarseMotionsCreate(&substructures->subdomains, space->vectors[PLAIN].basis, substructures->components, &count, &motions));
-  const PetscErrorCode error = CoarseSolverCreateInexact(matrix, count, motions, data->plan->level_type, &data->plan->level_solver, &space->solver);
+  const PetscErrorCode error = CoarseSolverCreateInexact(matrix, count, motions, data->plan->level.type, &data->plan->level.solver, &space->solver);
 
   PetscCall(VecDestroyVecs(count, &motions));
   PetscCall(error);
@@ -163,7 +163,7 @@ static PetscErrorCode TryThirdLevel(const Formulation *data, Mat matrix, CoarseS
 static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spread[2], Basis image[2])
 {
   const Formulation *data  = problem->data;
-  const PetscInt     limit = data->plan->direct_limit;
+  const PetscInt     limit = data->plan->level.direct_limit;
   const Map          J = data->coupling.unscaled, Jt = data->coupling.scaled;
   PetscErrorCode     error = PETSC_SUCCESS;
   PetscBool          shifted, heavy = PETSC_FALSE;
@@ -186,7 +186,7 @@ static PetscErrorCode Assemble(InterfaceProblem *problem, Basis z[2], Basis spre
     PetscCall(BasisDestroy(&spread[form]));
     PetscCall(BasisDestroy(&image[form]));
   }
-  if (data->plan->level_if_heavy) PetscCall(CoarseMatrixIsHeavy(matrix, &data->plan->level_solver, &heavy));
+  if (data->plan->level.if_heavy) PetscCall(CoarseMatrixIsHeavy(matrix, &data->plan->level.solver, &heavy));
   if (limit > 0 && (heavy || CoarseSpaceSize(problem->balancing) > limit) && !shifted) error = TryThirdLevel(data, matrix, problem->balancing);
   PetscCall(CoarseSpaceFactorize(error ? NULL : problem->balancing, &matrix, &reference, problem->symmetric, &data->plan->balancing_solver));
   PetscCall(error);

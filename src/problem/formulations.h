@@ -33,6 +33,14 @@ typedef struct {
 PetscErrorCode NullSpaceFind(const Substructures *substructures, const Mpc *mpc, PetscBool anchored, const CoarseSettings *settings, NullSpace *null_space);
 PetscErrorCode NullSpaceDestroy(NullSpace *null_space);
 
+/* When C' F C gets a third level, where that works. */
+typedef struct {
+  PetscInt       direct_limit; /* beyond so many rows; never if it is 0 */
+  PetscBool      if_heavy;     /* also if it outweighs its room on a rank */
+  PCType         type;
+  CoarseSettings solver;
+} LevelPlan;
+
 /* What a formulation is to be made of. */
 typedef struct {
   PetscBool         balance;                   /* C has the subdomains' modes */
@@ -44,11 +52,9 @@ typedef struct {
   PCFETIProjector   preconditioner, projector; /* the local stiffness in the dual M, and in Q */
   PCFETISplitting   load_splitting;
   PCFETIMultipliers multipliers;
-  PetscInt          direct_limit;   /* if positive, a larger C' F C gets a third level of this type, where that works */
-  PetscBool         level_if_heavy; /* so does one that outweighs its room on a rank */
   PetscLogDouble    largest_images; /* if positive: an F C of more bytes, over all ranks, is not stored, and F is applied instead */
-  PCType            level_type;
-  CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver, level_solver;
+  LevelPlan         level;
+  CoarseSettings    balancing_solver, projector_solver, condensed_solver, mpc_solver, null_space_solver;
   PetscBool         root_weights; /* the Robin problems are weighted by the roots of the inverse multiplicities */
 } ProblemPlan;
 
