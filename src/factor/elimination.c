@@ -25,7 +25,7 @@ static void StartPanel(const Elimination *elimination, PetscInt s)
   const Supernode node   = GetSupernode(elimination->analysis, s);
   const Sparse   *matrix = elimination->matrix;
 
-  memset(elimination->panel, 0, (size_t)(node.width * elimination->stride) * sizeof(PetscScalar));
+  memset(elimination->panel - 1, 0, (size_t)(node.width * elimination->stride + 1) * sizeof(PetscScalar));
   for (PetscInt i = 0; i < node.height; i++) elimination->place[node.row[i]] = i;
   for (PetscInt j = 0; j < node.width; j++) {
     const PetscInt i      = elimination->analysis->permutation[node.row[j]];
