@@ -18,8 +18,8 @@ static const PetscReal new_cut = 2e5;
 /* An iteration streams the factors from memory. A direct solve costs about so many iterations, and a later matrix needs several. */
 static const PetscReal flops_per_byte = 6;
 enum { DIRECT_SOLVE = 3, STEPS_ON_LOAN = 4, FEWEST_LOADS = 3 };
-/* For many loads, the factors may grow by this much. */
-static const PetscReal most_growth = 5;
+/* For many loads, the factors may grow by the first factor, or by the second while a rank's stay within the bytes that a core commonly has to spare. */
+static const PetscReal most_growth = 5, growth_if_small = 10, spare_bytes = 1.5e9;
 /* A rank with fewer unknowns takes milliseconds either way, and iterates as on a large problem. */
 enum { LEAST_WHOLE = 5000 };
 /* Every rank holds the interface's dense factor, which has 1.6 GB at this size. */
@@ -205,7 +205,7 @@ PetscErrorCode PlanPriceIteration(const Substructures *substructures, Lessons *l
   const PetscReal bytes = (PetscReal)factors.bytes / (PetscReal)PetscMax(unknowns, 1);
 
   lessons->iteration = flops_per_byte * bytes;
-  lessons->room      = most_growth * bytes;
+  lessons->room      = PetscClipInterval(spare_bytes / (PetscReal)PetscMax(unknowns, 1), most_growth * bytes, growth_if_small * bytes);
   lessons->changed   = PETSC_FALSE;
   ChargeSetUp(lessons);
   PetscFunctionReturn(PETSC_SUCCESS);
