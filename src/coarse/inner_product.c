@@ -22,18 +22,13 @@ INLINED void AddRows(int rows, const Block *a, PetscInt i, ptrdiff_t width, cons
   }
 }
 
-static PetscBool SameColumns(const Block *a, PetscInt i, PetscInt j)
-{
-  const PetscInt length = a->start[i + 1] - a->start[i];
-
-  return (PetscBool)(a->start[j + 1] - a->start[j] == length && !memcmp(a->place + a->start[i], a->place + a->start[j], (size_t)length * sizeof(PetscInt)));
-}
-
 /* product += a' b, for a sparse a. The rows of a face have the same few columns, and go together. */
 VECTORIZED static void MultiplySparse(const Block *a, PetscInt width, const PetscScalar b[], PetscScalar product[])
 {
+  const Sparse pattern = {.start = a->start, .column = a->place};
+
   for (PetscInt i = 0, end = 1; i < a->rows; end++) {
-    while (end < a->rows && SameColumns(a, i, end)) end++;
+    while (end < a->rows && SparseSameColumns(&pattern, i, end)) end++;
     for (; i + TILE_ROWS <= end; i += TILE_ROWS) AddRows(TILE_ROWS, a, i, width, b, product);
     for (; i + 3 <= end; i += 3) AddRows(3, a, i, width, b, product);
     for (; i < end; i++) AddRows(1, a, i, width, b, product);

@@ -15,7 +15,7 @@ enum { ATTEMPTS = 3 };
 /* A gathered matrix and its factor take about this for each entry of the matrix. A member of a team needs several times as much for each of its own,
    since it also holds copies, fronts or overlaps, and buffers. */
 enum { BYTES_IF_GATHERED = 32, BYTES_IN_TEAM = 256 };
-enum { MOST_ROWS_PER_MEMBER = 2500 }; /* one subdomain of a third level */
+enum { MOST_ROWS_PER_MEMBER = 2500 }; /* about one subdomain of a third level */
 
 struct _n_CoarseSolver {
   Mat       matrix; /* scaled; kept if it is singular */
@@ -134,14 +134,20 @@ static PetscErrorCode SolveOnce(CoarseSolver solver, Form form, Vec load, Vec so
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Whether the matrix and its factor would take more than their room on one rank. */
+/* Whether a matrix and its factor would take more than their room on one rank. */
+static PetscBool IsHeavy(PetscLogDouble entries, PetscLogDouble room)
+{
+  return (PetscBool)(room > 0 && BYTES_IF_GATHERED * entries > room);
+}
+
+/* Collective. */
 PetscErrorCode CoarseMatrixIsHeavy(Mat matrix, const CoarseSettings *settings, PetscBool *heavy)
 {
   MatInfo info = {0};
 
   PetscFunctionBegin;
   if (settings->room > 0) PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
-  *heavy = (PetscBool)(BYTES_IF_GATHERED * info.nz_used > settings->room);
+  *heavy = IsHeavy(info.nz_used, settings->room);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,7 +168,7 @@ static PetscErrorCode Place(CoarseSolver solver, const CoarseSettings *settings)
   PetscCall(MatGetInfo(solver->matrix, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)solver->matrix), &ranks));
   const PetscBool large = (PetscBool)(solver->size > settings->largest_gathered);
-  const PetscBool heavy = (PetscBool)(settings->room > 0 && BYTES_IF_GATHERED * info.nz_used > settings->room && HasParallelCholesky(&settings->options));
+  const PetscBool heavy = (PetscBool)(IsHeavy(info.nz_used, settings->room) && HasParallelCholesky(&settings->options));
   const PetscBool small = (PetscBool)(solver->size <= settings->largest_redundant && info.nz_used <= MOST_REDUNDANT_ENTRIES);
 
   if (settings->options.chosen && !large) PetscCall(TeamCreate(solver->matrix, 0, &solver->team));

@@ -5,7 +5,7 @@
 #include "coarse/basis.h"
 
 /* How a coarse matrix is solved: on every rank up to the first size, on the first rank up to the second, and beyond that on a sub-communicator.
-   It also goes there if it would take well over `room` bytes on one rank, unless that is 0. */
+   It also goes there if it would take more than `room` bytes on one rank, unless that is 0. */
 typedef struct {
   InnerOptions   options;
   PetscInt       largest_redundant, largest_gathered;
